@@ -1,0 +1,145 @@
+"""What a solver is asked and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, Mask
+
+Family = Literal["binomial", "gaussian", "cox"]
+Ties = Literal["efron", "breslow"]
+Solver = Literal["auto", "gradient_ascent"]
+MethodName = Literal[
+    "newton",
+    "firth",
+    "lasso",
+    "ridge",
+    "elastic_net",
+    "smoothed",
+    "l2_fused_ridge",
+    "l2_fused_lasso",
+    "l1_fused_lasso",
+    "lars",
+    "lar",
+]
+
+WITH_LAMBDA = ("lasso", "ridge", "elastic_net", "l2_fused_ridge", "l2_fused_lasso", "l1_fused_lasso")
+WITH_FUSION = ("smoothed", "l2_fused_ridge", "l2_fused_lasso", "l1_fused_lasso")
+WITH_EDGES = ("smoothed", "l2_fused_ridge", "l2_fused_lasso")
+WITH_L1_NORM = ("lars", "lar")
+WITH_GRADIENT_ASCENT = ("lasso", "l2_fused_lasso")
+WITHOUT_PENALTY = ("newton", "firth")
+
+PATH_TOLERANCE = 1e-7
+FINAL_TOLERANCE = 1e-9
+# Holds a penalised fit whose free directions separate the classes. It acts on directions scaled to unit SD.
+SEPARATION_RIDGE = 1e-4
+# A column whose SD is below this share of its mean's size varies by rounding alone.
+CONSTANT_BELOW = 1e-12
+
+
+@dataclass(frozen=True)
+class Response:
+    """The outcome: 0/1 classes, a continuous value, or 0/1 events with their follow-up `time`."""
+
+    family: Family
+    y: Floats
+    time: Floats | None = None
+    ties: Ties = "efron"
+
+    def take(self, rows: Indices | Mask) -> Self:
+        return type(self)(self.family, self.y[rows], None if self.time is None else self.time[rows], self.ties)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A penalty's shape, without its strength. Features are named by their column numbers.
+
+    Fusion follows `edges` (one row per pair) if given, else `chains` (each lists neighbours in order), else the
+    columns' order. Constant and unpenalised features leave their chain, and their neighbours are linked.
+    """
+
+    name: MethodName = "lasso"
+    standardize: bool = True
+    alpha: float = 0.5
+    unpenalized: Sequence[int] = ()
+    chains: Sequence[Indices] | None = None
+    edges: Indices | None = None
+    solver: Solver = "auto"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Penalty strengths, one entry per point, most penalised first; None where the method has no such strength.
+
+    With two penalties, `lambdas` falls within each run of equal `lambda_fusion`, and `lambda_fusion` falls from run
+    to run. An unpenalised method has the single point `Grid()`.
+    """
+
+    lambdas: Floats | None = None
+    lambda_fusion: Floats | None = None
+    l1_norms: Floats | None = None
+
+    def __len__(self) -> int:
+        return next((len(axis) for axis in self._axes() if axis is not None), 1)
+
+    def take(self, points: Sequence[int] | Indices) -> Self:
+        return type(self)(*(None if axis is None else axis[np.asarray(points, np.intp)] for axis in self._axes()))
+
+    def _axes(self) -> tuple[Floats | None, Floats | None, Floats | None]:
+        return self.lambdas, self.lambda_fusion, self.l1_norms
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state after one Newton step; the first is the start, with a step of 0."""
+
+    objective: float
+    kkt_residual: float
+    step: float
+
+
+@dataclass(frozen=True)
+class Path:
+    """One fit per point of `grid`, in the features' own units.
+
+    Only the features in `columns` are ever non-zero, so `values` (points by `columns`) stays small on wide data.
+    A Cox fit has no intercept of its own: `intercepts` then centres the linear predictor at the training means.
+    """
+
+    grid: Grid
+    intercepts: Floats
+    columns: Indices
+    values: Floats
+    means: Floats
+    scales: Floats  # each feature's SD (1/n), and 0 for a constant one
+    objectives: Floats
+    kkt_residuals: Floats
+    converged: Mask
+    separated: dict[int, Indices] = field(default_factory=dict)  # point -> the features that separate there
+    iterations: Sequence[Iteration] = ()  # newton and firth
+    covariance: Floats | None = None  # newton and firth, if converged: of the intercept, then every feature
+    actions: Sequence[tuple[int, bool]] = ()  # the knots of lars and lar: a feature, and whether it enters
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Points by features."""
+        dense = np.zeros((len(self.intercepts), len(self.scales)))
+        dense[:, self.columns] = self.values
+        return dense
+
+    def predict(self, X: Floats) -> Floats:
+        """Linear predictors, points by rows."""
+        used = X if len(self.columns) == X.shape[1] else X[:, self.columns]
+        return self.values @ used.T + self.intercepts[:, None]
+
+
+class CollinearError(Exception):
+    """An unpenalised fit has no unique answer: `columns` depend linearly on earlier ones."""
+
+    def __init__(self, columns: Indices) -> None:
+        super().__init__(columns)
+        self.columns = columns
