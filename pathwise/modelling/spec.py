@@ -1,0 +1,224 @@
+"""The job spec: everything a user may say about a fit.
+
+An option whose default depends on the method or the data is None until `checks.check` settles it, and stays None where
+it does not apply. A settled spec can therefore be sent again.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+
+from pathwise.solvers.problem import MethodName, Solver, Ties
+
+Scheme = Literal["kfold", "loo", "approximate_loo", "bootstrap632"]
+Metric = Literal["deviance", "auc", "brier", "pearson", "error", "mse", "mae", "concordance"]
+Rule = Literal["best", "one_se", "minimax"]
+
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Value = StrictBool | StrictInt | Number | StrictStr
+Strength = Annotated[Number, Field(ge=0, le=1e100)]
+Strengths = Strength | Annotated[list[Strength], Field(min_length=1, max_length=10_000)]
+Share = Annotated[Number, Field(gt=0, lt=1)]
+Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
+Sample = Annotated[list[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, serialize_by_alias=True, use_attribute_docstrings=True, hide_input_in_errors=True
+    )
+
+
+class Outcome(Section):
+    """What to predict. Classes give a logistic model, a continuous column a linear one, and `time` a Cox model."""
+
+    column: str
+    """The outcome's column; with `time`, the event's."""
+    positive: Value | Annotated[list[Value], Field(min_length=1)] | None = None
+    """The class or classes that count as the event. Required unless the classes are 0/1 or true/false."""
+    time: str | None = None
+    """The column of follow-up times, for a Cox model."""
+    ties: Ties | None = None
+    """How a Cox model treats tied event times. Default: `efron`."""
+    transform: Literal["log"] | None = None
+    """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
+
+
+class Columns(Section):
+    """The roles of the dataset's columns."""
+
+    features: Annotated[list[str], Field(min_length=1)] | None = None
+    """The candidate features. Default: every column with no other role, except identifiers and dates."""
+    exclude: list[str] = []
+    """Columns to leave out."""
+    categorical: list[str] = []
+    """Numeric columns whose values are codes for levels."""
+    id: str | None = None
+    """The column that labels each row's out-of-fold prediction. Default: the row number."""
+    patient: str | None = None
+    """The column that says whose row it is. A patient's rows stay together in every split."""
+
+
+class Impute(Section):
+    """How missing feature values are filled."""
+
+    method: Literal["median", "knn", "pmm"]
+    """The median, the 10 most similar features, or chained equations with predictive mean matching."""
+    copies: Annotated[StrictInt, Field(ge=1, le=100)] | None = None
+    """How many imputed copies `pmm` draws. Default: 3."""
+
+
+class Visits(Section):
+    """Turn each measurement into its average over the baseline visits and its change at follow-up."""
+
+    column: str | None = None
+    """The column that names each row's visit, in a long table. Without it, visits are suffixes, as in `X_pre`."""
+    baseline: Value | Annotated[list[Value], Field(min_length=1)]
+    """The baseline visit or visits."""
+    follow_up: Value
+    """The follow-up visit."""
+    scale: StrictBool = False
+    """Z-score each visit's columns first."""
+
+    @property
+    def baselines(self) -> list[Value]:
+        return self.baseline if isinstance(self.baseline, list) else [self.baseline]
+
+
+class Prepare(Section):
+    """Steps before the fit. Each is learned again inside every resample."""
+
+    standardize: StrictBool | None = None
+    """Penalise coefficients of features scaled to unit SD. Default: true, but false for the fusion methods."""
+    clean: StrictBool = False
+    """Drop empty columns, empty rows, constant columns and collinear columns."""
+    max_missing: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """Drop columns with a larger share of missing values."""
+    median_normalize: StrictBool = False
+    """Subtract each row's median, and add the training rows' overall median."""
+    drop_correlated: Share | None = None
+    """Keep one feature of each group that is linked by a correlation above this, such as 0.9."""
+    impute: Impute | None = None
+    """Fill missing feature values."""
+    visits: Visits | None = None
+    """Combine repeated measurements into one row per patient."""
+
+
+class Penalty(Section):
+    """The penalty's strength and shape. Give only what the method uses."""
+
+    lambda_: Strengths | None = Field(None, alias="lambda")
+    """A strength, or a list of them in any order. Default: an automatic grid."""
+    n_lambda: Count | None = None
+    """The automatic grid's length. Default: 100; 20 with two penalties; 1,000 L1 norms for `lars` and `lar`."""
+    lambda_min_ratio: Share | None = None
+    """The automatic grid's smallest `lambda` over its largest. The default depends on the method and the data."""
+    lambda_fusion: Strengths | None = None
+    """The fusion penalty's strength, or a list of them. Default: an automatic grid."""
+    n_lambda_fusion: Count | None = None
+    """The automatic fusion grid's length. Default: 5; 100 for `smoothed`."""
+    alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The lasso's share of the `elastic_net` penalty. Default: 0.5."""
+    l1_norm: Strengths | None = None
+    """For `lars` and `lar`: the standardised coefficients' L1 norm, or a list of them. Default: an automatic grid."""
+    unpenalized: list[str] = []
+    """Features that are always in the model. A categorical column stands for all its levels."""
+    edges: Annotated[list[tuple[str, str]], Field(min_length=1)] | None = None
+    """Pairs of features to fuse, in place of the chain of neighbours. Not for `l1_fused_lasso`."""
+
+
+class Tuning(Section):
+    """How the penalty is chosen, and out-of-fold performance measured."""
+
+    scheme: Scheme | None = None
+    """Default: `kfold`."""
+    folds: Annotated[StrictInt, Field(ge=2, le=10_000)] | None = None
+    """For `kfold`: how many folds, stratified by class or event. Default: 5."""
+    repeats: Count | None = None
+    """For `kfold`: how many times fresh folds are drawn. Default: 1."""
+    fold_column: str | None = None
+    """For `kfold`: a column that gives each row's fold, in place of drawn folds."""
+    bootstraps: Count | None = None
+    """For `bootstrap632`: how many samples are drawn. Default: 25."""
+    samples: Annotated[list[Sample], Field(min_length=1, max_length=10_000)] | None = None
+    """For `bootstrap632`: lists of 0-based training rows, in place of drawn samples."""
+    metric: Metric | None = None
+    """Classes: `deviance` (default), `auc`, `brier`, `pearson`, `error`. Continuous: `mse` (default), `mae`.
+    Cox: `deviance` (default), `concordance`."""
+    rule: Rule = "best"
+    """The best mean score, the most penalised point within one standard error of it, or the best worst fold."""
+    refine: StrictBool = False
+    """Add a finer grid between the chosen point's neighbours, and choose again."""
+
+
+class Holdout(Section):
+    """Rows that play no part in preparation, tuning or the threshold. Give `fraction`, or `column` and `value`."""
+
+    fraction: Share | None = None
+    """The share to hold out, stratified and seeded."""
+    column: str | None = None
+    """The column that marks held-out rows."""
+    value: Value | None = None
+    """The value that marks them."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        by_fraction = self.fraction is not None
+        if by_fraction == (self.column is not None) or by_fraction == (self.value is not None):
+            raise ValueError("give either `fraction`, or both `column` and `value`")
+        return self
+
+
+class Threshold(Section):
+    """The probability from which a case is labelled positive. Give one of the three."""
+
+    value: Share | None = None
+    """A fixed probability."""
+    sensitivity: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The highest threshold that reaches this sensitivity."""
+    rule: Literal["youden"] | None = None
+    """The threshold with the largest sum of sensitivity and specificity."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if [self.value, self.sensitivity, self.rule].count(None) != 2:
+            raise ValueError("give exactly one of `value`, `sensitivity` and `rule`")
+        return self
+
+
+class Validation(Section):
+    """Repeat the whole procedure, tuning included, on bootstrap samples to measure its optimism and stability."""
+
+    bootstraps: Annotated[StrictInt, Field(ge=2, le=10_000)] = 200
+    """How many samples are drawn."""
+
+
+class JobSpec(Section):
+    """A request to fit a model. Only `dataset_id` and `outcome` are required."""
+
+    dataset_id: str = Field(max_length=200)
+    """The dataset to fit on."""
+    outcome: Outcome
+    name: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
+    """The name under which the model gets its next version. Default: from the dataset's name."""
+    method: MethodName = "lasso"
+    """The estimator. `newton` and `firth` have no penalty to choose."""
+    columns: Columns = Columns()
+    prepare: Prepare = Prepare()
+    penalty: Penalty = Penalty()
+    solver: Solver = "auto"
+    """`gradient_ascent` is Goeman's algorithm, for `lasso` and `l2_fused_lasso`. It reaches the same optimum."""
+    tuning: Tuning | None = None
+    """Default: 5-fold cross-validation when there is a penalty to choose, else none."""
+    holdout: Holdout | None = None
+    """Default: none."""
+    refit: StrictBool = False
+    """Fit the selected features again without a penalty, inside resamples too."""
+    threshold: Threshold | None = None
+    """For classes only. Default: 0.5."""
+    validation: Validation | None = None
+    """Default: none."""
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
+    """Fixes every random draw: folds, samples, the holdout and imputations."""
