@@ -1,1 +1,52 @@
-"""Pathwise turns a clinical table into a validated, sparse prediction model and serves it."""
+"""Pathwise turns a clinical table into a validated, sparse prediction model and serves it.
+
+The names exported here are public. Every module below this one is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pathwise.errors import (
+    ConflictError,
+    ForbiddenError,
+    InvalidInputError,
+    NotFoundError,
+    PathwiseError,
+    TooLargeError,
+    TooManyError,
+    UnauthenticatedError,
+    UnavailableError,
+)
+
+if TYPE_CHECKING:
+    from pathwise.client import Client, JobError
+    from pathwise.solvers.api import fit_path
+
+__all__ = [
+    "Client",
+    "ConflictError",
+    "ForbiddenError",
+    "InvalidInputError",
+    "JobError",
+    "NotFoundError",
+    "PathwiseError",
+    "TooLargeError",
+    "TooManyError",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "fit_path",
+]
+
+# Loaded on first use, so that the API process never imports numba and `pathwise --help` stays quick.
+_LAZY = {"Client": "pathwise.client", "JobError": "pathwise.client", "fit_path": "pathwise.solvers.api"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pathwise' has no attribute {name!r}")
+        return getattr(import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
