@@ -1,0 +1,133 @@
+"""Connections and transactions. Faults leave here as errors that hold no SQL and no values."""
+
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import orjson
+from sqlalchemy import URL, Connection, create_engine, event, exc, func, make_url, select
+
+from pathwise.errors import InvalidInputError, PathwiseError, UnavailableError
+from pathwise.settings import Settings
+
+# Without these, a cut cable would hang a request for as long as TCP keeps trying.
+POSTGRESQL_TIMEOUTS = {
+    "connect_timeout": "3",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "tcp_user_timeout": "10000",
+}
+POSTGRESQL_DISK_FULL = "53100"
+SQLITE_BUSY_SECONDS = 60
+
+
+class Database:
+    """A pool of connections. It connects at first use; make it after any fork."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.embedded = settings.embedded
+        self.url = _url(settings)
+        # Autocommit spares a read its BEGIN and ROLLBACK; `write` opens its own transaction.
+        self.engine = create_engine(
+            self.url,
+            isolation_level="AUTOCOMMIT",
+            hide_parameters=True,
+            pool_pre_ping=not self.embedded,
+            pool_use_lifo=True,
+            max_overflow=15,
+            json_serializer=lambda value: orjson.dumps(value).decode(),
+            json_deserializer=orjson.loads,
+            connect_args={"timeout": SQLITE_BUSY_SECONDS} if self.embedded else {},
+        )
+        event.listen(self.engine, "connect", _configure_sqlite if self.embedded else _configure_postgresql)
+        self._thread = threading.local()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """A connection on which each statement stands alone, or the open transaction of this thread."""
+        if (transaction := getattr(self._thread, "transaction", None)) is not None:
+            yield transaction
+            return
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
+            raise _unavailable(getattr(error, "orig", None)) from None
+        except (exc.DataError, UnicodeEncodeError, OverflowError):
+            raise InvalidInputError(
+                "invalid_request", "A name or number cannot be stored. Remove control characters, or use a smaller one."
+            ) from None
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that commits when the block ends. Store calls inside the block join it."""
+        with self.read() as connection:
+            if getattr(self._thread, "transaction", None) is not None:
+                yield connection
+                return
+            # SQLite cannot wait for its write lock once a transaction has read, so take it first.
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.embedded else "BEGIN")
+            self._thread.transaction = connection
+            try:
+                yield connection
+                connection.commit()
+            finally:
+                self._thread.transaction = None
+
+    @contextmanager
+    def write_alone(self, subject: str) -> Iterator[Connection]:
+        """Like `write`, but one transaction at a time for each subject, as SQLite's always are."""
+        with self.write() as connection:
+            if not self.embedded:
+                connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(subject.encode()))))
+            yield connection
+
+    def is_up(self) -> bool:
+        try:
+            with self.read() as connection:
+                connection.execute(select(1))
+        except UnavailableError:
+            return False
+        return True
+
+    def close(self) -> None:
+        """Close the idle connections. The next use opens new ones."""
+        self.engine.dispose()
+
+
+def _url(settings: Settings) -> URL:
+    if settings.database_url is None:
+        file = settings.data_path("pathwise.db")
+        return URL.create("sqlite", database=str(file))
+    try:
+        url = make_url(settings.database_url)
+    except (exc.ArgumentError, ValueError):
+        raise InvalidInputError(
+            "invalid_setting", "PATHWISE_DATABASE_URL must look like postgresql://user:password@host:5432/database."
+        ) from None
+    return url.set(query={**POSTGRESQL_TIMEOUTS, **url.query})
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON", "journal_size_limit = 67108864"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _configure_postgresql(connection: Any, _: object) -> None:
+    # A process frozen inside a transaction must not keep its locks for ever.
+    connection.execute("SET idle_in_transaction_session_timeout = '30s'")
+
+
+def _unavailable(cause: BaseException | None) -> PathwiseError:
+    state = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
+    if state in (POSTGRESQL_DISK_FULL, "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE"):
+        return UnavailableError(
+            "storage_full", "The database's disk is full, so nothing was stored. Free some space and try again."
+        )
+    return UnavailableError(
+        "database_unavailable",
+        f"The database is not available ({state or 'no connection'}). Check that it is running, then try again.",
+    )
