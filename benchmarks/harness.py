@@ -61,11 +61,17 @@ class Verdict:
     met: bool | None
 
 
+def wants_more(runs: list[float], *, once: bool) -> bool:
+    if once:
+        return not runs
+    return len(runs) < MOST_RUNS and (len(runs) < FEWEST_RUNS or sum(runs) < BUDGET_SECONDS)
+
+
 def repeat(call: Callable[[], T], *, once: bool = False) -> tuple[list[float], T]:
     """Warm up, then time several calls. Return their times and the last result."""
     result = call()
     runs: list[float] = []
-    while not runs or (not once and len(runs) < MOST_RUNS and (len(runs) < FEWEST_RUNS or sum(runs) < BUDGET_SECONDS)):
+    while wants_more(runs, once=once):
         start = time.perf_counter()
         result = call()
         runs.append(time.perf_counter() - start)

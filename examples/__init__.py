@@ -1,0 +1,1 @@
+"""Whole studies, run through `pathwise.Client`."""
