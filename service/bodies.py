@@ -1,0 +1,109 @@
+"""Request bodies, read within the limits on size and depth."""
+
+import json
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+from starlette.types import Message
+
+from pathwise.errors import InvalidInputError, TooLargeError
+from service.dependencies import backend_of
+
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+
+
+def limited(request: Request, limit: int, setting: str | None = None) -> Request:
+    """The same request, but reading more than `limit` bytes of its body is refused with the setting's name."""
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise _too_large(limit, setting)
+    received = 0
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        if received > limit:
+            raise _too_large(limit, setting)
+        return message
+
+    return Request(request.scope, receive)
+
+
+def _too_large(limit: int, setting: str | None) -> TooLargeError:
+    cure = f"Send less, or raise {setting}." if setting else "Send less."
+    return TooLargeError("body_too_large", f"The request's body is over the limit of {limit:,} bytes. {cure}")
+
+
+async def read_body(request: Request, limit: int) -> bytes:
+    """A JSON body, or one in a format that stands in for JSON."""
+    return await limited(request, limit, "PATHWISE_MAX_JSON_BYTES").body()
+
+
+async def read_json(request: Request) -> Any:
+    settings = backend_of(request).settings
+    return parse_json(await read_body(request, settings.max_json_bytes), settings.max_json_depth)
+
+
+def parse_json(body: bytes, max_depth: int) -> Any:
+    if body.count(b"[") + body.count(b"{") > max_depth and _depth(body) > max_depth:
+        raise InvalidInputError(
+            "json_too_deep",
+            f"The JSON is nested more than {max_depth} deep. Flatten it, or raise PATHWISE_MAX_JSON_DEPTH.",
+        )
+    try:
+        return orjson.loads(body)
+    except orjson.JSONDecodeError as fault:
+        place = f"line {fault.lineno}, column {fault.colno}"
+    # Python clients write NaN and Infinity, and Windows ones a BOM. Reading them lets a later check name the field.
+    with suppress(ValueError, TypeError):
+        value = json.loads(body.decode("utf-8-sig"))
+        orjson.dumps(value)  # refuses lone surrogates, which could not be stored or echoed
+        return value
+    raise InvalidInputError("invalid_json", f"The body is not valid JSON in UTF-8: see {place}.")
+
+
+def _depth(body: bytes) -> int:
+    """Found from the bytes alone, so that a body that is too deep is never built in memory."""
+    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(DEPTH_STEPS, NOT_STRUCTURE).replace(b'""', b"")
+    steps = np.frombuffer(marks, np.int8)
+    quotes = steps == ord('"')
+    outside_strings = ~(np.logical_xor.accumulate(quotes) | quotes)
+    return int(np.cumsum(steps[outside_strings], dtype=np.int32).max(initial=0))
+
+
+class JsonRoute(APIRoute):
+    """A route whose declared body is read within the limits, and as JSON whatever its Content-Type says."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_json(request: Request) -> Response:
+            settings = backend_of(request).settings
+            body = await read_body(request, settings.max_json_bytes)
+            if b"\\u0000" in body.replace(b"\\\\", b""):
+                raise InvalidInputError("invalid_request", "The body holds a NUL character (\\u0000). Remove it.")
+            value = parse_json(body, settings.max_json_depth) if body else None
+            return await handle(_ParsedRequest(request, body, value))
+
+        return handle_json if self.body_field else handle
+
+
+class _ParsedRequest(Request):
+    def __init__(self, request: Request, body: bytes, value: Any) -> None:
+        headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._bytes, self._value = body, value
+
+    async def body(self) -> bytes:
+        return self._bytes
+
+    async def json(self) -> Any:
+        return self._value
