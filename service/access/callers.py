@@ -1,0 +1,60 @@
+"""The holder of a valid key, and the dependencies with which a route says which role it needs."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from pathwise.errors import ForbiddenError, UnauthenticatedError
+from pathwise.store.keys import Role
+
+INCLUDED_ROLES: dict[Role, frozenset[Role]] = {
+    "monitor": frozenset({"monitor"}),
+    "predict": frozenset({"predict"}),
+    "train": frozenset({"train", "predict"}),
+    "admin": frozenset({"admin", "train", "predict", "monitor"}),
+}
+
+
+@dataclass(frozen=True)
+class Caller:
+    key_id: str
+    role: Role
+    models: frozenset[str] | None = None  # None: every model
+
+    def may(self, role: Role) -> bool:
+        return role in INCLUDED_ROLES[self.role]
+
+    def require(self, role: Role) -> None:
+        if not self.may(role):
+            raise ForbiddenError(
+                "forbidden", f"This needs the role {role}, and the key has the role {self.role}. Ask an admin for one."
+            )
+
+    def may_use(self, model_name: str) -> None:
+        if self.models is not None and model_name not in self.models:
+            raise ForbiddenError(
+                "model_not_allowed", "The key is limited to other models. Ask an admin for a key that names this one."
+            )
+
+
+@dataclass(frozen=True)
+class Requires:
+    role: Role
+
+    async def __call__(self, request: Request) -> Caller:
+        caller: Caller | None = request.scope.get("caller")
+        if caller is None:
+            raise no_key()
+        caller.require(self.role)
+        return caller
+
+
+def no_key() -> UnauthenticatedError:
+    return UnauthenticatedError("unauthenticated", "Send an API key in the header `Authorization: Bearer KEY`.")
+
+
+Monitor = Annotated[Caller, Depends(Requires("monitor"))]
+Predictor = Annotated[Caller, Depends(Requires("predict"))]
+Trainer = Annotated[Caller, Depends(Requires("train"))]
+Admin = Annotated[Caller, Depends(Requires("admin"))]

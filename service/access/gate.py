@@ -1,0 +1,39 @@
+"""Turns away a request with no valid key before any of its body is read. A route is closed unless it is listed here."""
+
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from pathwise.errors import PathwiseError
+from service.access.callers import Caller, no_key
+from service.access.keyring import sign_in
+from service.serving.refusals import refusal_response
+
+OPEN_PATHS = frozenset({"/health", "/ready", "/docs", "/openapi.json", "/", "/favicon.ico", "/ui"})
+# The pages under /ui check their own session.
+OPEN_PREFIXES = ("/static-offline-docs/", "/ui/")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and not is_open(scope["path"]):
+            try:
+                scope["caller"] = await _identify(scope)
+            except PathwiseError as error:
+                return await refusal_response(scope["path"], error)(scope, receive, send)
+        return await self.app(scope, receive, send)
+
+
+def is_open(path: str) -> bool:
+    return path in OPEN_PATHS or path.startswith(OPEN_PREFIXES)
+
+
+async def _identify(scope: Scope) -> Caller:
+    for name, value in scope["headers"]:
+        if name == b"authorization":
+            scheme, _, key = value.partition(b" ")
+            if scheme.lower() == b"bearer":
+                return await sign_in(HTTPConnection(scope), key.decode(errors="replace"))
+    raise no_key()
