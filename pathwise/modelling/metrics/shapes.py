@@ -40,10 +40,16 @@ class Block(TypedDict, total=False):
     log_likelihood: Measure
     deviance: Measure
     brier: Measure
+    brier_low: Measure
+    brier_high: Measure
     sse: Measure
     pearson: Measure
     calibration_intercept: Measure
+    calibration_intercept_low: Measure
+    calibration_intercept_high: Measure
     calibration_slope: Measure
+    calibration_slope_low: Measure
+    calibration_slope_high: Measure
     error: Measure
     sensitivity: Measure
     specificity: Measure
@@ -53,9 +59,15 @@ class Block(TypedDict, total=False):
     chi_squared: ChiSquared
     specificity_at_full_sensitivity: Measure
     mse: Measure
+    mse_low: Measure
+    mse_high: Measure
     mae: Measure
+    mae_low: Measure
+    mae_high: Measure
     r2: Measure
     concordance: Measure
+    concordance_low: Measure
+    concordance_high: Measure
 
 
 class Series(Stored):
