@@ -1,0 +1,1 @@
+"""Bytes in, a typed table out; joins and summaries of tables."""

@@ -1,0 +1,165 @@
+"""The typed table that every other layer works from.
+
+All cells live in one matrix, so that 50,000 columns cost no more than 50,000 rows. A column of text holds
+positions in its `levels`. Messages count rows from 1, without the header.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.tables.names import Names, label, suggestion
+
+ColumnType = Literal["numeric", "categorical", "date", "identifier"]
+
+
+class Column(NamedTuple):
+    name: str
+    type: ColumnType
+    # None when the matrix holds the numbers themselves. A numeric column with unreadable cells keeps its text here.
+    levels: tuple[str, ...] | None = None
+
+    @property
+    def unreadable(self) -> bool:
+        """Whether this is a column of numbers with cells, such as <0.01, that are not numbers."""
+        return self.type == "numeric" and self.levels is not None
+
+
+@dataclass(frozen=True)
+class FeatureTable:
+    """Features in chain order: group by group, and by position within each. Names are the table's own."""
+
+    features: tuple[str, ...]
+    groups: tuple[str, ...]
+    positions: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Methods that take a column's name forgive case and spaces, and refuse an unknown one (`unknown_column`)."""
+
+    columns: tuple[Column, ...]
+    values: Floats  # rows by columns, column-major; NaN is missing
+    warnings: tuple[Notice, ...] = ()
+    detected: Mapping[str, Any] = field(default_factory=dict)  # how the file was read, as plain JSON
+    feature_table: FeatureTable | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def missing(self) -> Indices:
+        """The number of missing cells in each column."""
+        return np.asarray(np.isnan(self.values).sum(axis=0))
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self.names)
+
+    def find(self, name: str) -> str | None:
+        """The table's own spelling of a name, if it has that column."""
+        return self._names.find(name)
+
+    def position(self, name: str) -> int:
+        position = self._names.position(name)
+        if position is None:
+            hint = suggestion(name, self.names) or f" Its columns are {listed(self.names)}."
+            raise InvalidInputError("unknown_column", f"The table has no column {name!r}.{hint}", [name])
+        return position
+
+    def column(self, name: str) -> Column:
+        return self.columns[self.position(name)]
+
+    def is_missing(self, name: str) -> Mask:
+        return np.isnan(self.values[:, self.position(name)])
+
+    def matrix(self, names: Iterable[str]) -> Floats:
+        """A column-major copy of these columns as numbers. Refuses cells that are not (`non_numeric_values`)."""
+        positions = [self.position(name) for name in names]
+        matrix = self.values.T[positions].T
+        for target, position in enumerate(positions):
+            if self.columns[position].levels is not None:
+                matrix[:, target] = self._text_as_numbers(self.names[position])
+        return matrix
+
+    def numbers(self, name: str) -> Floats:
+        return self.matrix([name])[:, 0]
+
+    def codes(self, name: str) -> tuple[Indices, tuple[str, ...]]:
+        """Any column as levels: each row's position among them (-1 if missing), and the levels that occur.
+
+        They are in code-point order, or in numeric order if all are numbers.
+        """
+        position = self.position(name)
+        values, levels = self.values[:, position], self.columns[position].levels
+        present = ~np.isnan(values)
+        codes = np.full(self.rows, -1, dtype=np.intp)
+        seen, codes[present] = np.unique(values[present], return_inverse=True)
+        return codes, tuple(label(value) if levels is None else levels[int(value)] for value in seen.tolist())
+
+    def labels(self, name: str) -> list[str | None]:
+        """Any column as text, such as ids to echo."""
+        codes, levels = self.codes(name)
+        lookup = [*levels, None]
+        return [lookup[code] for code in codes.tolist()]
+
+    def cells(self, name: str) -> list[float | str | None]:
+        """A column as JSON would carry it: numbers if it is cleanly numeric, else text."""
+        position = self.position(name)
+        if self.columns[position].levels is not None:
+            return list(self.labels(name))
+        return [None if value != value else value for value in self.values[:, position].tolist()]
+
+    def take(self, rows: Indices | Mask) -> "Table":
+        return replace(self, values=np.asfortranarray(self.values[rows]))
+
+    def describe(self) -> dict[str, Any]:
+        """What a dataset's answer says of the table, as plain JSON."""
+        return {
+            "rows": self.rows,
+            "columns": [
+                {"name": column.name, "type": column.type, "missing": missing}
+                for column, missing in zip(self.columns, self.missing.tolist(), strict=True)
+            ],
+            "warnings": [asdict(notice) | {"columns": list(notice.columns)} for notice in self.warnings],
+            "detected": dict(self.detected),
+        }
+
+    def _text_as_numbers(self, name: str) -> Floats:
+        codes, levels = self.codes(name)
+        numbers: Floats = np.array([*map(as_number, levels), np.nan])[codes]
+        if (rows := np.flatnonzero(np.isnan(numbers) & (codes >= 0))).size:
+            raise InvalidInputError("non_numeric_values", not_numbers(name, rows), [name])
+        return numbers
+
+
+def as_number(level: str) -> float:
+    """The finite number that a level spells, or NaN."""
+    try:
+        number = float(level)
+    except ValueError:
+        return np.nan
+    return number if abs(number) < np.inf and "_" not in level else np.nan
+
+
+def name_rows(rows: Indices) -> str:
+    """Rows for a message, from their 0-based positions."""
+    return f"row{'s' * (len(rows) > 1)} {listed((rows + 1).tolist())}"
+
+
+def not_numbers(name: str, rows: Indices) -> str:
+    return (
+        f"Column {name!r} has cells that are not plain numbers, in {name_rows(rows)} (not counting the header). "
+        "Correct them, or upload again with their text as the option `missing`. "
+        "A job can also leave the column out (`columns.exclude`) or use it as levels (`columns.categorical`)."
+    )
