@@ -20,6 +20,8 @@ POSTGRESQL_TIMEOUTS = {
     "keepalives_interval": "2",
     "tcp_user_timeout": "10000",
 }
+# A failed connection has no code, and its full text names hosts and users.
+CONNECTION_FAULTS = ("password authentication failed", "no password supplied", "does not exist", "too many clients")
 POSTGRESQL_DISK_FULL = "53100"
 SQLITE_BUSY_SECONDS = 60
 
@@ -101,6 +103,8 @@ class Database:
 def _url(settings: Settings) -> URL:
     if settings.database_url is None:
         file = settings.data_path("pathwise.db")
+        if not file.exists():
+            file.touch(mode=0o600)
         return URL.create("sqlite", database=str(file))
     try:
         url = make_url(settings.database_url)
@@ -127,7 +131,8 @@ def _unavailable(cause: BaseException | None) -> PathwiseError:
         return UnavailableError(
             "storage_full", "The database's disk is full, so nothing was stored. Free some space and try again."
         )
+    reason = state or next((known for known in CONNECTION_FAULTS if known in str(cause)), "no connection")
     return UnavailableError(
         "database_unavailable",
-        f"The database is not available ({state or 'no connection'}). Check that it is running, then try again.",
+        f"The database is not available ({reason}). Check that it is running and set up right, then try again.",
     )

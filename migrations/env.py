@@ -1,0 +1,6 @@
+"""Run on the connection, and inside the transaction, that `pathwise.store.migrating` has opened and locked."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+context.run_migrations()

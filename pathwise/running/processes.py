@@ -1,0 +1,72 @@
+"""The two kinds of process. Run as a module, this is a child of the supervisor."""
+
+import os
+import pkgutil
+import signal
+import socket
+import sys
+import threading
+
+import uvicorn
+
+from pathwise.errors import UnavailableError
+from pathwise.logs import configure_logging
+from pathwise.settings import Settings, load_settings
+
+GRACEFUL_SECONDS = 3
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+        raise UnavailableError(
+            "cannot_listen",
+            f"Cannot listen on {host}:{port}: {reason}. Stop what is using it, or choose another --host or --port.",
+        ) from None
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    configure_logging(settings.log_level)
+    config = uvicorn.Config(
+        "service.app:create_app",
+        factory=True,
+        access_log=False,
+        log_config=None,
+        log_level="warning",
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=GRACEFUL_SECONDS,
+    )
+    # Uvicorn raises the signal again once it has shut down, and a requested stop is no failure.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+    server = uvicorn.Server(config)
+    server.run(sockets=[listener])
+    if not server.started:
+        sys.exit(1)
+
+
+def run_worker(settings: Settings) -> None:
+    configure_logging(settings.log_level)
+    # Resamples have the threads. BLAS reads these when it is loaded, which the import below does.
+    os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
+    pkgutil.resolve_name("workers.main:run")(settings)
+
+
+def _stop_with_supervisor() -> None:
+    """Standard input is a pipe from the supervisor, so it ends however the supervisor does."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_stop_with_supervisor, daemon=True).start()
+    if sys.argv[1] == "api":
+        run_api(load_settings(), socket.socket(fileno=int(sys.argv[2])))
+    else:
+        run_worker(load_settings())

@@ -1,0 +1,89 @@
+"""Keeps child processes running until a signal comes, and then leaves none behind."""
+
+import contextlib
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+
+from pathwise.errors import UnavailableError
+
+CHECK_SECONDS = 0.1
+STOP_SECONDS = 8
+# A child that fails by itself this often, each time this soon after its start, will never run.
+FAILED_STARTS = 3
+START_SECONDS = 30
+
+log = logging.getLogger(__name__)
+
+
+class Child:
+    """An API process on the given socket, or else a worker."""
+
+    def __init__(self, listener: socket.socket | None = None) -> None:
+        self._role = "worker" if listener is None else "api"
+        self._descriptors = [] if listener is None else [listener.fileno()]
+        self._failed_starts = 0
+        self._start()
+
+    def restart_if_ended(self) -> None:
+        code = self._process.poll()
+        if code is None:
+            return
+        self._clear()
+        failed_start = code > 0 and time.monotonic() - self._started < START_SECONDS
+        self._failed_starts = self._failed_starts + 1 if failed_start else 0
+        if self._failed_starts == FAILED_STARTS:
+            raise UnavailableError("cannot_start", f"The {self._role} process keeps failing. The log above says why.")
+        log.warning("The %s process ended with code %d. Starting another.", self._role, code)
+        self._start()
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def await_stop(self, deadline: float) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(max(0, deadline - time.monotonic()))
+        self._clear()
+
+    def _start(self) -> None:
+        self._started = time.monotonic()
+        # -P keeps the current folder off the import path. A session of its own keeps Ctrl-C for the supervisor.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "pathwise.running.processes", self._role, *map(str, self._descriptors)],
+            stdin=subprocess.PIPE,
+            pass_fds=self._descriptors,
+            start_new_session=True,
+        )
+
+    def _clear(self) -> None:
+        """End whatever is left of the child's process group, such as a dead worker's pool."""
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        if self._process.stdin is not None:
+            self._process.stdin.close()
+
+
+def supervise(listeners: Sequence[socket.socket | None]) -> None:
+    """Run one child for each item until SIGTERM, SIGINT or SIGHUP."""
+    received: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # as under nohup
+            signal.signal(number, lambda number, _: received.append(number))
+    children = [Child(listener) for listener in listeners]
+    try:
+        while not received:
+            for child in children:
+                child.restart_if_ended()
+            time.sleep(CHECK_SECONDS)
+    finally:
+        for child in children:
+            child.ask_to_stop()
+        deadline = time.monotonic() + STOP_SECONDS
+        for child in children:
+            child.await_stop(deadline)

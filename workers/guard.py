@@ -1,0 +1,100 @@
+"""What runs beside a fit: it renews the lease, enforces the limits, and stops a fit that is no longer wanted."""
+
+import contextlib
+import logging
+import os
+import threading
+import time
+from typing import Self
+
+import psutil
+
+from pathwise.errors import PathwiseError, TooLargeError, UnavailableError
+from pathwise.settings import Settings
+from pathwise.store import attempts
+from pathwise.store.database import Database
+
+RENEW_SECONDS = 0.25
+MEASURE_SECONDS = 0.05
+GRACE_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class AbandonedError(Exception):
+    """The attempt is over: the job was cancelled, failed at a limit, or went to another worker."""
+
+
+class Guard:
+    """Kernels release the GIL, so these threads run however long one call of a kernel takes."""
+
+    def __init__(self, settings: Settings, database: Database, attempt: attempts.Attempt) -> None:
+        self._settings = settings
+        self._database = database
+        self._attempt = attempt
+        self._position = (0.0, "starting")
+        self._abandoned = False
+        self._finished = threading.Event()
+
+    def __enter__(self) -> Self:
+        # Two threads, so that a slow database cannot blind the memory limit.
+        threading.Thread(target=self._keep_lease, daemon=True).start()
+        threading.Thread(target=self._enforce_limits, args=(psutil.Process().memory_info().rss,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+
+    def report(self, fraction: float, stage: str) -> None:
+        if self._abandoned:
+            raise AbandonedError
+        self._position = (fraction, stage)
+
+    def _keep_lease(self) -> None:
+        lease = self._settings.lease_seconds
+        while not self._finished.wait(min(RENEW_SECONDS, lease / 4)):
+            fraction, stage = self._position
+            # The fit goes on through an outage. If the job has moved meanwhile, the next renewal says so.
+            with contextlib.suppress(UnavailableError):
+                if not attempts.renew(
+                    self._database, attempt=self._attempt, lease_seconds=lease, progress=fraction, stage=stage
+                ):
+                    self._stop(GRACE_SECONDS)
+
+    def _enforce_limits(self, idle_bytes: int) -> None:
+        deadline = time.monotonic() + self._settings.max_job_seconds
+        process = psutil.Process()
+        while not self._finished.wait(MEASURE_SECONDS):
+            if process.memory_info().rss - idle_bytes > self._settings.max_job_memory_bytes:
+                self._fail(_memory_limit(self._settings), grace_seconds=0)
+            elif time.monotonic() > deadline:
+                self._fail(_time_limit(self._settings), grace_seconds=GRACE_SECONDS)
+
+    def _fail(self, error: PathwiseError, *, grace_seconds: float) -> None:
+        log.warning("Job %s failed: %s.", self._attempt.job_id, error.code)
+        with contextlib.suppress(UnavailableError):
+            attempts.fail(self._database, attempt=self._attempt, error=error)
+        self._stop(grace_seconds)
+
+    def _stop(self, grace_seconds: float) -> None:
+        """Let the fit stop at its next report, or else end the process, which the pool replaces."""
+        self._abandoned = True
+        if not self._finished.wait(grace_seconds):
+            log.warning("Ending the process that is still busy with job %s.", self._attempt.job_id)
+            os._exit(1)
+
+
+def _time_limit(settings: Settings) -> PathwiseError:
+    return TooLargeError(
+        "time_limit",
+        f"The job ran for more than {settings.max_job_seconds:g} seconds, the limit set by PATHWISE_MAX_JOB_SECONDS. "
+        "Use fewer resamples or penalties, or raise the limit.",
+    )
+
+
+def _memory_limit(settings: Settings) -> PathwiseError:
+    return TooLargeError(
+        "memory_limit",
+        f"The job took more than {settings.max_job_memory_bytes.human_readable(separator=' ')} of memory, the limit "
+        "set by PATHWISE_MAX_JOB_MEMORY_BYTES. Use fewer rows, features or penalties, or raise the limit.",
+    )

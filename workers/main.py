@@ -1,0 +1,140 @@
+"""The worker's main process: Celery's pool, and a thread that sweeps, shows the worker alive and stops it."""
+
+import contextlib
+import logging
+import os
+import signal
+import socket
+import threading
+from typing import Any, NoReturn
+
+import psutil
+from celery import signals
+from pathwise.solvers.warmup import compile_kernels
+
+from pathwise.errors import UnavailableError
+from pathwise.settings import Settings
+from pathwise.store import attempts, workers
+from pathwise.store.database import Database
+from pathwise.store.queue import JobQueue, celery_app
+from pathwise.store.schema import new_id
+from workers.sweeper import Sweeper
+
+SWEEP_SECONDS = 1.0
+RECYCLE_KIB = 2**20
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: Settings) -> NoReturn:
+    log.info("Loading the kernels. The first start on a machine compiles them, and jobs wait until that is done.")
+    compile_kernels()
+    keeper = Keeper(settings)
+    # Celery would otherwise replace the JSON logs, here and in every child.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    logging.getLogger("celery").setLevel(logging.WARNING)
+    controller = _controller(settings, keeper)
+    keeper.start()
+    controller.start()
+    keeper.stop(exit_code=1)
+
+
+def _controller(settings: Settings, keeper: "Keeper") -> Any:
+    # A message that comes back while its job still runs finds it claimed, so this time-out can be short.
+    app = celery_app(settings, visibility_timeout=settings.lease_seconds)
+    redis = settings.broker_url is not None
+    app.conf.update(
+        include=["workers.fit_task"],
+        # On Redis a worker takes only what it can start. Polling transports acknowledge up to 2 s late, which
+        # would stall a worker with such a limit; there is one worker then, so it may hold every message.
+        task_acks_late=redis,
+        worker_prefetch_multiplier=1 if redis else 0,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_prefetch_count_reduction=False,
+        worker_enable_remote_control=False,
+        worker_disable_rate_limits=True,
+        worker_lost_wait=0.1,
+        worker_max_memory_per_child=RECYCLE_KIB,
+        worker_proc_alive_timeout=120,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+    )
+    return app.WorkController(
+        hostname=f"{keeper.worker_id}@{socket.gethostname()}",
+        concurrency=settings.worker_jobs,
+        pool_cls="prefork",
+        ready_callback=lambda _: keeper.announce(),
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+
+
+class Keeper:
+    def __init__(self, settings: Settings) -> None:
+        self.worker_id = new_id()
+        self._settings = settings
+        self._database = Database(settings)
+        self._queue = JobQueue(settings, self._database)
+        self._sweeper = Sweeper(settings, self._database, self._queue)
+        self._busy = threading.RLock()
+        self._wake = threading.Event()
+        self._ready = False
+        self._stopping = False
+
+    def start(self) -> None:
+        os.register_at_fork(before=self._before_fork, after_in_parent=self._busy.release)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._ask_to_stop)
+        threading.Thread(target=self._keep, daemon=True).start()
+
+    def announce(self) -> None:
+        log.info("Worker %s is ready.", self.worker_id)
+        self._ready = True
+        self._wake.set()
+
+    def stop(self, *, exit_code: int) -> NoReturn:
+        """Kill the fits and hand their jobs back. A fit writes nothing until it ends, so nothing needs tidying."""
+        self._busy.acquire()  # for good: the pool must not replace these children
+        children = psutil.Process().children(recursive=True)
+        for child in children:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                child.kill()
+        psutil.wait_procs(children, timeout=2)
+        try:
+            attempts.hand_back(self._database, worker_id=self.worker_id)
+            workers.leave(self._database, worker_id=self.worker_id)
+        except UnavailableError:
+            log.warning("The database is down, so this worker's jobs will be taken over when their leases end.")
+        finally:
+            os._exit(exit_code)
+
+    def _ask_to_stop(self, *_: object) -> None:
+        self._stopping = True
+        self._wake.set()
+
+    def _before_fork(self) -> None:
+        # A child must inherit neither a lock that this thread holds nor an open SQLite file.
+        self._busy.acquire()
+        self._database.close()
+
+    def _keep(self) -> None:
+        while True:
+            self._wake.wait(min(SWEEP_SECONDS, self._settings.lease_seconds / 4))
+            self._wake.clear()
+            if self._stopping:
+                self.stop(exit_code=0)
+            if self._ready:
+                with self._busy:
+                    self._tend()
+
+    def _tend(self) -> None:
+        try:
+            self._sweeper.sweep()
+            workers.beat(self._database, worker_id=self.worker_id, seconds=self._settings.lease_seconds)
+            self._queue.tidy()
+        except UnavailableError as error:
+            log.warning("The sweep failed: %s", error.detail)
+        except Exception:
+            log.exception("The sweep failed.")

@@ -1,0 +1,46 @@
+"""What makes every job end: it finds jobs that lost their worker or their message, and queues them again."""
+
+import time
+
+from celery.worker import state
+
+from pathwise.errors import UnavailableError
+from pathwise.settings import Settings
+from pathwise.store import attempts
+from pathwise.store.database import Database
+from pathwise.store.queue import JobQueue
+
+RECONNECT_SECONDS = 5.0
+
+
+class Sweeper:
+    """Every worker has one. Their updates are conditional, so they need no leader."""
+
+    def __init__(self, settings: Settings, database: Database, queue: JobQueue) -> None:
+        self._lease_seconds = settings.lease_seconds
+        self._database = database
+        self._queue = queue
+        self._lenient_until = 0.0
+        # Messages may have gone with an earlier worker, so the first sweep waits for none to grow old.
+        self._stale_seconds = 0.0
+
+    def sweep(self) -> None:
+        try:
+            if time.monotonic() >= self._lenient_until:
+                attempts.release_expired(self._database)
+            self._republish()
+        except UnavailableError:
+            # No lease can be renewed during an outage, so give their holders time to reconnect after it.
+            self._lenient_until = time.monotonic() + min(RECONNECT_SECONDS, 2 * self._lease_seconds)
+            raise
+
+    def _republish(self) -> None:
+        queued = attempts.count_queued(self._database)
+        if queued and (in_broker := self._queue.length()) is not None:
+            # A job that is old only because the queue is long still has its message, and needs no second one.
+            held_here = len(state.reserved_requests) - len(state.active_requests)
+            stale_seconds = self._stale_seconds if in_broker + held_here < queued else None
+            for job_id in attempts.take_for_publishing(self._database, stale_seconds=stale_seconds):
+                if not self._queue.publish(job_id):
+                    break
+        self._stale_seconds = self._lease_seconds
