@@ -22,6 +22,14 @@ if BACKEND not in ("embedded", "servers"):
     raise pytest.UsageError("PATHWISE_TEST_BACKEND must be embedded or servers")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark what depends on PATHWISE_TEST_BACKEND, so that CI can repeat just that."""
+    for item in items:
+        if {"service", "make_service", "settings"} & set(item.fixturenames) and "faults" not in item.path.parts:
+            item.add_marker("backend")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_installation_untouched(tmp_path_factory):
     """No test may reach the database or the data folder of whoever runs it."""

@@ -1,0 +1,127 @@
+"""The one task: claim a job, fit it, and store the outcome. It runs in a child of the pool."""
+
+import functools
+import gc
+import logging
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from celery import shared_task, signals
+from pathwise.modelling.checks import JobLimits, check
+from pathwise.modelling.fit import fit
+from pathwise.tables.reading import read_table
+
+from pathwise.data import WDBC
+from pathwise.errors import PathwiseError, UnavailableError
+from pathwise.modelling.results import FitResult
+from pathwise.modelling.spec import JobSpec
+from pathwise.settings import Settings, load_settings
+from pathwise.store import attempts, datasets
+from pathwise.store.database import Database
+from pathwise.store.models import NewModel
+from pathwise.store.queue import FIT_TASK
+from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.storage import from_parquet, to_parquet
+from workers.guard import AbandonedError, Guard
+
+RETRY_SECONDS = 0.5
+
+Result = TypeVar("Result")
+
+log = logging.getLogger(__name__)
+
+
+@functools.cache
+def _installation() -> tuple[Settings, Database]:
+    settings = load_settings()
+    return settings, Database(settings)
+
+
+def _warm_up(**_: object) -> None:
+    """Fit the bundled data once, so that no job pays for late imports, thread pools or the first connection."""
+    settings, database = _installation()
+    database.is_up()
+    table = from_parquet(to_parquet(read_table(WDBC, ReadOptions(), ReadLimits())))
+    spec = JobSpec.model_validate(
+        {"dataset_id": "warm-up", "outcome": {"column": "diagnosis", "positive": "M"}, "penalty": {"n_lambda": 5}}
+    )
+    limits = JobLimits(levels=settings.max_levels, fits=Settings.model_fields["max_fits"].default)
+    fit(table, check(spec, table, limits), threads=_threads(settings), progress=lambda *_: None)
+    # What exists now lives for ever, so no later collection need walk it in the middle of a job.
+    gc.freeze()
+
+
+def _run(task: Any, job_id: str) -> None:
+    settings, database = _installation()
+    worker_id = task.request.hostname.partition("@")[0]
+    try:
+        attempt = attempts.claim(database, job_id=job_id, worker_id=worker_id, lease_seconds=settings.lease_seconds)
+    except UnavailableError:
+        log.warning("Job %s stays queued, since the database is down.", job_id)
+        return
+    if attempt is not None:
+        with Guard(settings, database, attempt) as guard:
+            outcome = _attempt(settings, database, attempt, guard)
+        log.info("Job %s %s.", job_id, outcome)
+
+
+def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, guard: Guard) -> str:
+    try:
+        sha256 = _persist(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
+        table = from_parquet(_persist(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
+        result = fit(table, JobSpec.model_validate(attempt.spec), threads=_threads(settings), progress=guard.report)
+        model, results = _stored_forms(result, sha256)
+        stored = _persist(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
+    except AbandonedError:
+        stored = False
+    except Exception as error:
+        reason = _reason(error, attempt.job_id)
+        if _persist(lambda: attempts.fail(database, attempt=attempt, error=reason)):
+            return f"failed: {reason.code}"
+        stored = False
+    return "succeeded" if stored else "is no longer this worker's, so nothing was stored"
+
+
+def _stored_forms(result: FitResult, dataset_sha256: str) -> tuple[NewModel, dict[str, bytes]]:
+    provenance = result.model.provenance.model_copy(update={"dataset_sha256": dataset_sha256})
+    model = result.model.model_copy(update={"provenance": provenance})
+    parts = {"path": result.path, "cv": result.cv, "holdout": result.holdout}
+    return (
+        NewModel(model.model_dump_json(), model.family, model.method, model.converged),
+        {kind: part.to_bytes() for kind, part in parts.items() if part is not None},
+    )
+
+
+def _persist(step: Callable[[], Result]) -> Result:
+    """Wait out a database outage, so that it costs no finished fit. The guard's time limit bounds the wait."""
+    while True:
+        try:
+            return step()
+        except UnavailableError as error:
+            if error.code != "database_unavailable":
+                raise
+            time.sleep(RETRY_SECONDS)
+
+
+def _reason(error: Exception, job_id: str) -> PathwiseError:
+    """Why the job fails. It is not tried again, since a fit is deterministic."""
+    if isinstance(error, PathwiseError):
+        return error
+    if isinstance(error, MemoryError):
+        return PathwiseError("out_of_memory", "The worker ran out of memory. Give it more, or make the job smaller.")
+    log.error("Job %s hit a fault in Pathwise.", job_id, exc_info=error)
+    return PathwiseError(
+        "internal_error",
+        f"The fit hit a fault in Pathwise ({type(error).__name__}). Report it with the worker's log for this job.",
+    )
+
+
+def _threads(settings: Settings) -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return settings.job_threads or usable or 1
+
+
+signals.worker_process_init.connect(_warm_up)
+shared_task(name=FIT_TASK, bind=True)(_run)
