@@ -13,8 +13,13 @@ from starlette.requests import ClientDisconnect
 from pathwise.errors import PathwiseError
 from pathwise.settings import Settings, load_settings
 from service import health, hospital
+from service.datasets import routes as datasets
 from service.dependencies import open_backend
+from service.jobs import routes as jobs
+from service.models import routes as models
+from service.openapi import DESCRIPTION, complete_openapi
 from service.problems import problem_response
+from service.queries import ONLY_KNOWN_OPTIONS
 from service.web.mount import add_pages
 
 
@@ -29,8 +34,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app = FastAPIOffline(
         title="Pathwise",
         version=version("pathwise"),
+        description=DESCRIPTION,
         lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
         redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
         # FastAPI's own OpenTelemetry records hold exception texts, which can quote a patient's values.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
@@ -40,7 +48,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.add_middleware(middleware)
     for router in (*hospital.ROUTERS, health.router):
         app.include_router(router)
+    for router in (datasets.router, jobs.router, models.router):
+        app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])
     add_pages(app)
+    complete_openapi(app)
     return app
 
 

@@ -1,0 +1,1 @@
+"""Datasets: `actions` does the work, for `routes` and for the web pages."""

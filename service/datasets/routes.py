@@ -1,0 +1,110 @@
+"""The /datasets routes."""
+
+from itertools import accumulate
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Path, Query, Request, Response
+from pathwise.tables.correlations import correlations
+from pathwise.tables.summary import summarize
+
+from pathwise.errors import InvalidInputError, listed
+from pathwise.store import datasets
+from service import examples
+from service.access import Trainer
+from service.answers import heavy_answer, json_answer, located_answer
+from service.bodies import JsonRoute
+from service.datasets import actions
+from service.datasets.schemas import Correlations, Dataset, JoinRequest, Summary, UploadOptions, describe
+from service.dependencies import BackendDep
+from service.pagination import Page, PagingDep
+from service.uploads import receive_upload
+
+COLUMNS_ON_A_PAGE = 100_000
+
+router = APIRouter(prefix="/datasets", tags=["datasets"], route_class=JsonRoute)
+
+DatasetId = Annotated[str, Path(description="The `id` that POST /datasets gave.")]
+
+FILE = {"type": "string", "format": "binary"}
+PARTS = {
+    "file": FILE | {"description": "CSV or other delimited text, xlsx, xls, Parquet, JSON or JSON Lines; or gzip."},
+    "name": {"type": "string", "description": "Default: the file's name.", "examples": ["wdbc"]},
+    "features": FILE | {"description": "A table of `feature,group,position` that orders the features."},
+}
+UPLOAD_BODY = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {"schema": {"type": "object", "properties": PARTS, "required": ["file"]}},
+        "application/octet-stream": {"schema": FILE},
+        "text/csv": {"schema": {"type": "string"}, "examples": examples.TABLES},
+    },
+}
+
+
+@router.post("", status_code=201, response_model=Dataset, openapi_extra={"requestBody": UPLOAD_BODY})
+async def upload_dataset(
+    request: Request, options: Annotated[UploadOptions, Query()], backend: BackendDep, _: Trainer
+) -> Response:
+    """Upload a table, as the part `file` or as the whole body. Query options override what is detected."""
+    async with receive_upload(request) as upload:
+        if unknown := sorted(upload.fields.keys() - PARTS.keys()):
+            detail = f"The parts {listed(unknown)} are not known. Options for reading the file go in the query."
+            raise InvalidInputError("invalid_request", detail)
+        dataset = await backend.heavy(actions.create_dataset, backend, upload, options, name=options.name)
+    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+
+
+@router.get("", response_model=Page[Dataset])
+def list_datasets(backend: BackendDep, _: Trainer, paging: PagingDep) -> Response:
+    """Newest first. A page ends early rather than describe many very wide tables."""
+    entries = datasets.entries(backend.database, cursor=paging.cursor, limit=paging.limit).items
+    fitting = sum(total <= COLUMNS_ON_A_PAGE for total in accumulate(entry.width for entry in entries))
+    page = datasets.page(backend.database, cursor=paging.cursor, limit=max(fitting, 1))
+    return json_answer({"items": [describe(dataset) for dataset in page.items], "next": page.next})
+
+
+@router.get("/{dataset_id}", response_model=Dataset)
+def get_dataset(dataset_id: DatasetId, backend: BackendDep, _: Trainer) -> Response:
+    return json_answer(describe(datasets.get(backend.database, dataset_id=dataset_id)))
+
+
+@router.delete("/{dataset_id}", status_code=204)
+def delete_dataset(dataset_id: DatasetId, backend: BackendDep, caller: Trainer) -> None:
+    """Remove the rows. Models made from them keep working. It is a 409 while a job is using them."""
+    actions.delete_dataset(backend, dataset_id, caller=caller)
+
+
+@router.get("/{dataset_id}/summary", response_model=Summary)
+async def summarize_dataset(
+    dataset_id: DatasetId,
+    backend: BackendDep,
+    _: Trainer,
+    by: Annotated[str | None, Query(description="The column whose levels are the groups, such as the outcome.")] = None,
+) -> Response:
+    """The usual Table 1: each column in each group, and a test across the groups."""
+    return await heavy_answer(backend, lambda: summarize(actions.load_table(backend, dataset_id), by))
+
+
+@router.get("/{dataset_id}/correlations", response_model=Correlations)
+async def correlate_dataset(
+    dataset_id: DatasetId,
+    backend: BackendDep,
+    _: Trainer,
+    threshold: Annotated[float, Query(ge=0, le=1, description="Link columns whose |r| is above this.")] = 0.9,
+    limit: Annotated[int, Query(ge=1, le=100_000, description="The most pairs to list.")] = 1000,
+) -> Response:
+    """Strongly correlated pairs of numeric columns, and the groups that they link."""
+    return await heavy_answer(backend, lambda: correlations(actions.load_table(backend, dataset_id), threshold, limit))
+
+
+@router.post("/{dataset_id}/join", status_code=201, response_model=Dataset)
+async def join_datasets(
+    dataset_id: DatasetId,
+    join: Annotated[JoinRequest, Body(openapi_examples=examples.JOINS)],
+    request: Request,
+    backend: BackendDep,
+    _: Trainer,
+) -> Response:
+    """Add another dataset's columns by a key, as a new dataset. Its warnings report the keys that had no match."""
+    dataset = await backend.heavy(actions.join_datasets, backend, dataset_id, join)
+    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)

@@ -1,0 +1,78 @@
+"""What the dataset routes take and answer."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from pathwise.errors import Notice
+from pathwise.store.datasets import DatasetRecord
+from pathwise.tables.options import ReadOptions
+from pathwise.tables.table import ColumnType
+
+LONGEST_NAME = 200
+
+
+class UploadOptions(ReadOptions):
+    name: str | None = Field(None, max_length=LONGEST_NAME, description="Default: the file's name.")
+
+
+class JoinRequest(BaseModel, extra="forbid"):
+    dataset_id: str = Field(description="The other dataset.")
+    on: str = Field(description="This dataset's key column.")
+    other_on: str | None = Field(None, description="The other's key column, if its name differs.")
+    how: Literal["inner", "left"] = Field("inner", description="`left` keeps this dataset's rows that have no match.")
+    name: str | None = Field(None, max_length=LONGEST_NAME, description="Default: this dataset's name.")
+
+
+class DatasetEntry(BaseModel):
+    id: str
+    name: str
+    rows: int
+    width: int = Field(description="The number of columns.")
+    sha256: str = Field(description="Of the uploaded file; for a join, of the joined table as it is stored.")
+    created_at: datetime
+
+
+class Column(BaseModel):
+    name: str
+    type: ColumnType
+    missing: int
+
+
+class Dataset(DatasetEntry):
+    columns: list[Column]
+    warnings: list[Notice]
+    detected: dict[str, Any] = Field(description="How the file was read, and what was skipped.")
+
+
+def describe(dataset: DatasetRecord) -> dict[str, Any]:
+    """A `Dataset` as plain JSON, which spares a wide table one object for each of its columns."""
+    return {name: getattr(dataset, name) for name in DatasetEntry.model_fields} | dataset.description
+
+
+class ColumnSummary(BaseModel):
+    by: dict[str, dict[str, Any]] = Field(description="For each group: `mean`, `sd` and so on, or counts of levels.")
+    p: float | None = Field(description="Wilcoxon's rank-sum, Kruskal-Wallis or chi-squared test across the groups.")
+
+
+class Summary(BaseModel):
+    groups: dict[str, int] = Field(description="The number of rows in each group.")
+    columns: dict[str, ColumnSummary]
+
+
+class Pair(BaseModel):
+    a: str
+    b: str
+    r: float
+
+
+class CorrelatedGroup(BaseModel):
+    keep: str
+    drop: list[str]
+
+
+class Correlations(BaseModel):
+    pairs: list[Pair] = Field(description="Strongest first, up to `limit`.")
+    total_pairs: int
+    groups: list[CorrelatedGroup] = Field(description="What `drop_correlated` would keep and drop.")

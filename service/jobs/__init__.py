@@ -1,0 +1,1 @@
+"""Jobs: `actions` does the work, for `routes` and for the web pages."""

@@ -1,0 +1,63 @@
+"""Submitting jobs and reading their results. Every function blocks."""
+
+import re
+import unicodedata
+
+from pathwise.modelling.checks import JobLimits, check
+
+from pathwise.errors import ConflictError, NotFoundError
+from pathwise.modelling.results import StoredCV, StoredPath
+from pathwise.modelling.spec import JobSpec
+from pathwise.store import datasets, jobs
+from pathwise.store.jobs import JobRecord, ResultKind
+from pathwise.store.schema import ID
+from service.access import Caller
+from service.datasets.actions import load_table
+from service.dependencies import Backend
+
+
+def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_key: str | None = None) -> JobRecord:
+    """Refuse at once what can be known to be wrong; else commit the job, and only then tell the workers."""
+    settings = backend.settings
+    name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
+    limits = JobLimits(levels=settings.max_levels, fits=settings.max_fits)
+    settled = check(spec.model_copy(update={"name": name}), load_table(backend, spec.dataset_id), limits)
+    job, is_new = jobs.submit(
+        backend.database,
+        dataset_id=spec.dataset_id,
+        name=name,
+        spec=settled.model_dump(mode="json"),
+        key_id=caller.key_id,
+        max_queued=settings.max_queued_jobs,
+        idempotency_key=idempotency_key,
+    )
+    if is_new:
+        backend.queue.publish(job.id)
+    return job
+
+
+def model_name(dataset_name: str) -> str:
+    """The default name of a dataset's models: 'Étude 2' gives 'Etude-2'."""
+    plain = unicodedata.normalize("NFKD", dataset_name).encode("ascii", "ignore").decode()
+    name = re.sub(r"[^A-Za-z0-9._-]+", "-", plain).strip("._-")[:64]
+    return name if name and not ID.fullmatch(name) else "model"
+
+
+def load_path(backend: Backend, job_id: str) -> StoredPath:
+    return StoredPath.from_bytes(_result(backend, job_id, "path"))
+
+
+def load_cv(backend: Backend, job_id: str) -> StoredCV:
+    return StoredCV.from_bytes(_result(backend, job_id, "cv"))
+
+
+def _result(backend: Backend, job_id: str, kind: ResultKind) -> bytes:
+    job = jobs.get(backend.database, job_id=job_id)
+    if not job.ended:
+        raise ConflictError("job_not_finished", f"The job is {job.status}. Wait with GET /jobs/{job.id}?wait=60.")
+    if job.status != "succeeded":
+        raise ConflictError("job_has_no_result", f"The job's status is {job.status}, so it has no results.")
+    stored = jobs.result(backend.database, job_id=job_id, kind=kind)
+    if stored is None:
+        raise NotFoundError("no_tuning", "This job had no penalty to choose. Send `tuning` to cross-validate it.")
+    return stored

@@ -1,0 +1,1 @@
+"""Models: `actions` does the work, for `routes` and for the web pages."""

@@ -1,0 +1,60 @@
+"""Reading, promoting, evaluating and comparing models. Every function blocks."""
+
+from collections.abc import Sequence
+
+from pathwise.modelling.comparison import Candidate, Comparison, compare
+from pathwise.modelling.evaluation import Evaluation, evaluate
+
+from pathwise.errors import InvalidInputError
+from pathwise.modelling.model import Model, load_model
+from pathwise.modelling.results import StoredHoldout
+from pathwise.store import audit, jobs, models
+from pathwise.store.audit import ModelLabel
+from pathwise.store.models import ModelRecord
+from pathwise.store.references import parse_reference
+from service.access import Caller
+from service.datasets.actions import load_table
+from service.dependencies import Backend
+from service.models.schemas import Alias
+from service.serving.cache import follow_aliases
+
+MOST_COMPARED = 20
+
+
+def open_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[ModelRecord, Model]:
+    if name := parse_reference(reference).name:  # before the look-up, which would tell whether the model exists
+        caller.may_use(name)
+    record = models.resolve(backend.database, reference=reference)
+    caller.may_use(record.name)
+    return record, load_model(models.document(backend.database, model_id=record.id))
+
+
+def promote(backend: Backend, *, name: str, alias: str, version: int, caller: Caller) -> Alias:
+    with backend.database.write() as connection:
+        record, previous = models.promote(backend.database, name=name, alias=alias, version=version)
+        audit.record(
+            connection,
+            action="model.promoted",
+            key_id=caller.key_id,
+            model=ModelLabel(record.id, record.name, record.version),
+            detail={"alias": alias, "previous_version": previous},
+        )
+    follow_aliases()
+    return Alias(name=name, alias=alias, version=version, model_id=record.id, previous_version=previous)
+
+
+def evaluate_model(backend: Backend, reference: str, *, dataset_id: str, by: str | None, caller: Caller) -> Evaluation:
+    _, model = open_model(backend, reference, caller=caller)
+    return evaluate(model, load_table(backend, dataset_id), by)
+
+
+def compare_models(backend: Backend, references: Sequence[str], *, caller: Caller) -> Comparison:
+    if not 2 <= len(references) <= MOST_COMPARED:
+        raise InvalidInputError("invalid_request", f"Name 2 to {MOST_COMPARED} models, as in `models=wdbc:1,wdbc:2`.")
+    return compare([_candidate(backend, reference, caller) for reference in references])
+
+
+def _candidate(backend: Backend, reference: str, caller: Caller) -> Candidate:
+    record, model = open_model(backend, reference, caller=caller)
+    stored = jobs.result(backend.database, job_id=record.job_id, kind="holdout") if record.job_id else None
+    return Candidate(reference, model, StoredHoldout.from_bytes(stored) if stored else None)

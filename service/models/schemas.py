@@ -1,0 +1,57 @@
+"""What the model routes take and answer."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, StrictInt, create_model
+
+from pathwise.modelling.model import Model
+from pathwise.modelling.preparation.recipe import Input
+from pathwise.solvers.problem import Family, MethodName
+
+
+class ModelInputs(BaseModel):
+    """All that a key with the role `predict` is told of a model."""
+
+    id: str
+    name: str
+    version: int
+    family: Family
+    inputs: list[Input] = Field(description="What /predict needs.")
+
+
+class ModelEntry(BaseModel):
+    id: str
+    name: str
+    version: int
+    aliases: list[str]
+    job_id: str | None = Field(description="Null for an imported model, as is `dataset_id`.")
+    dataset_id: str | None
+    family: Family
+    method: MethodName
+    converged: bool
+    created_at: datetime
+
+
+# This only documents `Model.describe`, which leaves out the recipe and trims the other two.
+_DESCRIBED: dict[str, Any] = {
+    name: (field.annotation, field) for name, field in Model.model_fields.items() if name != "recipe"
+} | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...)}
+ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted model.", **_DESCRIBED)
+
+
+class Promotion(BaseModel, extra="forbid"):
+    version: Annotated[StrictInt, Field(ge=1, lt=10**9)]
+
+
+class Alias(BaseModel):
+    name: str
+    alias: str
+    version: int
+    model_id: str
+    previous_version: int | None = Field(description="Promote this one to roll back.")
+
+
+class EvaluationRequest(BaseModel, extra="forbid"):
+    dataset_id: str = Field(description="A dataset with the model's inputs and its outcome.")
+    by: str | None = Field(None, description="A column of subgroups or sites, each of which gets a block of its own.")

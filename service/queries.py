@@ -1,0 +1,27 @@
+"""A misspelt query option is refused, not ignored."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from fastapi import Depends, Request
+from fastapi.dependencies.utils import get_dependant, get_flat_params
+from fastapi.params import Header, Path
+
+from pathwise.errors import InvalidInputError, listed
+
+
+async def _refuse_unknown_options(request: Request) -> None:
+    known = _options(request.scope["endpoint"], request.scope["route"].path)
+    if unknown := [name for name in request.query_params if name not in known]:
+        takes = f"It takes {listed(known, most=20)}." if known else "It takes none."
+        raise InvalidInputError("invalid_request", f"This route has no query option {listed(unknown)}. {takes}")
+
+
+@cache
+def _options(endpoint: Callable[..., Any], path: str) -> list[str]:
+    parameters = get_flat_params(get_dependant(path=path, call=endpoint))
+    return [parameter.alias for parameter in parameters if not isinstance(parameter.field_info, Path | Header)]
+
+
+ONLY_KNOWN_OPTIONS = Depends(_refuse_unknown_options)

@@ -1,0 +1,86 @@
+"""Uploaded tables, streamed to a private folder that lasts as long as the request."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from anyio import CancelScope, to_thread
+from fastapi import Query, Request
+from python_multipart.multipart import parse_options_header
+
+from pathwise.errors import InvalidInputError
+from pathwise.settings import Settings
+from pathwise.tables.options import ReadLimits, ReadOptions
+from service.dependencies import backend_of
+from service.multipart import PartWriter
+
+BLOCK_BYTES = 2**20
+# Boundaries and part headers do not count against the limit. The reader then checks each file's exact size.
+MULTIPART_ALLOWANCE = 16 * 1024
+
+ReadOptionsDep = Annotated[ReadOptions, Query()]
+
+
+@dataclass(frozen=True)
+class Upload:
+    file: Path
+    filename: str | None = None
+    features: Path | None = None
+    fields: dict[str, str] = field(default_factory=dict)
+
+
+def read_limits(settings: Settings) -> ReadLimits:
+    return ReadLimits(bytes=int(settings.max_upload_bytes), cells=settings.max_cells, columns=settings.max_columns)
+
+
+@asynccontextmanager
+async def receive_upload(request: Request) -> AsyncIterator[Upload]:
+    """The table in a request: its multipart `file`, or else its whole body."""
+    kind, parameters = parse_options_header(request.headers.get("content-type"))
+    folder = TemporaryDirectory(prefix="pathwise-upload-")
+    try:
+        if kind.lower() == b"multipart/form-data":
+            yield await _receive_parts(request, parameters.get(b"boundary", b""), Path(folder.name))
+        else:
+            yield await _receive_raw(request, Path(folder.name, "file"))
+    finally:
+        with CancelScope(shield=True):
+            await to_thread.run_sync(folder.cleanup)
+
+
+async def _receive_raw(request: Request, path: Path) -> Upload:
+    with path.open("wb") as file:
+        await _pour(request, file.write, allowance=0)
+    return Upload(path)
+
+
+async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upload:
+    with closing(PartWriter(boundary, folder, ("file", "features"))) as parts:
+        await _pour(request, parts.write, allowance=MULTIPART_ALLOWANCE)
+    parts.check_complete()
+    table, features = parts.files.get("file"), parts.files.get("features")
+    if table is None:
+        raise InvalidInputError("file_required", "Send the table in the part named `file`, or as the whole body.")
+    if features and not features.filename and not features.path.stat().st_size:  # a form's file input, left empty
+        features = None
+    fields = {name: text.decode(errors="replace") for name, text in parts.fields.items()}
+    return Upload(table.path, table.filename, features.path if features else None, fields)
+
+
+async def _pour(request: Request, write: Callable[[bytes], object], allowance: int) -> None:
+    """Hand the body to `write` in blocks, on a thread, and stop as soon as it is known to be too large."""
+    limits = read_limits(backend_of(request).settings)
+    if (declared := request.headers.get("content-length", "")).isdecimal():
+        limits.check_bytes(int(declared) - allowance)
+    chunks: list[bytes] = []
+    received = written = 0
+    async for chunk in request.stream():  # its last chunk is always empty
+        chunks.append(chunk)
+        received += len(chunk)
+        limits.check_bytes(received - allowance)
+        if received - written >= BLOCK_BYTES or not chunk:
+            await to_thread.run_sync(write, b"".join(chunks))
+            chunks, written = [], received
