@@ -17,7 +17,6 @@ from service.access.callers import Caller
 from service.access.throttle import Throttle
 
 ENVIRONMENT_ADMIN = Caller("environment", "admin")
-REFRESH_SECONDS = 0.5
 OVERDUE_SECONDS = 2
 # The start of a digest finds the candidate, and the whole is then compared in constant time.
 LOOKUP_DIGITS = 16
@@ -45,7 +44,7 @@ class Keyring:
             self._read_at = started
 
     async def sign_in(self, key: str, address: str) -> Caller:
-        """Only failures are throttled: a hospital's systems share one proxy, and one's bad key must not stop the rest."""
+        """Only failures are throttled: many systems share one proxy, and a bad key in one must not stop the rest."""
         digest = keys.digest(key)
         caller = self._find(digest)
         if caller is None and self._throttle.failures(address) < self._throttle.limit:

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -12,7 +13,6 @@ from pathwise.store import audit
 from pathwise.store.database import Database
 from service.audit.journal import Journal
 
-DRAIN_SECONDS = 0.5
 EXPIRY_SECONDS = 60
 # Well inside what PostgreSQL takes as one JSON value: an event that it refused would block all those behind it.
 LARGEST_EVENT_BYTES = 128 * 2**20
@@ -72,6 +72,12 @@ class Trail:
         days = self._settings.audit_retention_days
         if days is not None and time.monotonic() >= self._next_expiry and not audit.expire(self._database, days=days):
             self._next_expiry = time.monotonic() + min(EXPIRY_SECONDS, days * 86400)
+
+    def close(self) -> None:
+        """What cannot be stored now stays in the folder, for the next process."""
+        self.journal.seal()
+        with suppress(UnavailableError):
+            self.drain()
 
     def _store(self, events: bytes) -> None:
         audit.add_once(self._database, events=events.decode())

@@ -28,7 +28,6 @@ ISSUE_TYPES_BY_CODE = {
     "unknown_level": "code-invalid",
     "mixed_patients": "business-rule",
     "ambiguous_observations": "multiple-matches",
-    "not_bound": "not-supported",
     "unknown_modifier": "extension",
 }
 

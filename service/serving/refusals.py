@@ -18,6 +18,7 @@ def refusal_response(path: str, error: Exception) -> Response:
             return Response(orjson.dumps(operation_outcome(status, refusal)), status, HEADERS.get(status), FHIR_JSON)
         case ["v2"]:
             body = {"error": f"{refusal.code}: {refusal.detail}"}
+            status = 400 if status == 422 else status  # the protocol's status for a bad request
             return Response(orjson.dumps(body), status, HEADERS.get(status), "application/json")
         case _:
             return problem_response(error)

@@ -1,0 +1,70 @@
+"""GET /audit."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from pathwise.store import audit
+from service.access import Admin
+from service.dependencies import BackendDep
+from service.pagination import Page, PagingDep
+
+router = APIRouter(tags=["audit"])
+
+
+class AuditEvent(BaseModel):
+    id: str
+    time: datetime
+    action: audit.Action
+    key_id: str | None = Field(description="`environment` stands for PATHWISE_API_KEY.")
+    request_id: str | None
+    model: audit.ModelLabel | None
+    detail: dict[str, Any] = Field(description="For a prediction: `route`, `inputs` or `inputs_sha256`, `outputs`.")
+
+
+@router.get("/audit", response_model=Page[AuditEvent])
+def list_events(
+    request: Request,
+    backend: BackendDep,
+    paging: PagingDep,
+    caller: Admin,
+    action: audit.Action | None = None,
+    key_id: str | None = None,
+    request_id: str | None = None,
+    model: Annotated[str | None, Query(description="A model's name.")] = None,
+    version: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
+    since: Annotated[datetime | None, Query(description="From this time on; UTC unless it has an offset.")] = None,
+    until: Annotated[datetime | None, Query(description="Before this time.")] = None,
+) -> Response:
+    """Predictions and changes, newest first. Follow `next` until it is null: large events make a page short."""
+    request.app.state.trail.catch_up()
+    found = audit.page(
+        backend.database,
+        matching=audit.AuditFilter(action, key_id, request_id, model, version),
+        since=_aware(since),
+        until=_aware(until),
+        cursor=paging.cursor,
+        limit=paging.limit,
+    )
+    page = {"items": list(map(_event, found.items)), "next": found.next}
+    return Response(orjson.dumps(page, option=orjson.OPT_UTC_Z), media_type="application/json")
+
+
+def _aware(moment: datetime | None) -> datetime | None:
+    return moment if moment is None or moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _event(record: audit.AuditRecord) -> dict[str, Any]:
+    model = {"id": record.model_id, "name": record.model_name, "version": record.model_version}
+    return {
+        "id": record.id,
+        "time": record.time,
+        "action": record.action,
+        "key_id": record.key_id,
+        "request_id": record.request_id,
+        "model": model if record.model_id else None,
+        "detail": orjson.Fragment(record.detail),
+    }

@@ -1,0 +1,98 @@
+"""The models that this process has loaded. Answering from one needs no database, so it goes on through an outage."""
+
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar
+from weakref import WeakSet
+
+from anyio import to_thread
+from pathwise.modelling.scoring import Scorer
+
+from pathwise.errors import UnavailableError
+from pathwise.modelling.model import Model, load_model
+from pathwise.store import bindings, models, targets
+from pathwise.store.audit import ModelLabel
+from pathwise.store.database import Database
+from pathwise.store.references import Reference, parse_reference
+from service.access import Caller
+
+MOST_MODELS = 256
+
+
+@dataclass
+class Served:
+    label: ModelLabel
+    model: Model
+    scorer: Scorer
+    bindings: str | None  # JSON
+    used_at: float
+
+
+class ModelCache:
+    instances: ClassVar[WeakSet["ModelCache"]] = WeakSet()
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._served: dict[str, Served] = {}
+        self._ids: dict[Reference, str] = {}
+        self._asked: set[Reference] = set()
+        # Held while reading references and noting them, so that an older reading never replaces a newer one.
+        self._following = threading.Lock()
+        self.instances.add(self)
+
+    async def get(self, caller: Caller, text: str) -> Served:
+        reference = parse_reference(text)
+        if reference.name is not None:  # before the look-up, which would tell whether the model exists
+            caller.may_use(reference.name)
+        served = self._served.get(self._ids.get(reference, ""))
+        if served is None:
+            served = await to_thread.run_sync(self._find, text)
+        caller.may_use(served.label.name)
+        served.used_at = time.monotonic()
+        self._asked.add(reference)
+        return served
+
+    def refresh(self) -> None:
+        """Follow aliases and bindings, and load a newly promoted version before anyone asks for it."""
+        for model_id in self._follow():
+            self._find(model_id)
+
+    def _follow(self) -> set[str]:
+        """Returns the ids of the versions that have taken an alias from a loaded one."""
+        with self._following:
+            if not self._served:
+                return set()
+            now = targets.current(self._database, names={served.label.name for served in self._served.values()})
+            in_use = (alias for alias in now if alias in self._asked and self._ids.get(alias) in self._served)
+            wanted = {now[alias] for alias in in_use} - self._served.keys()
+            self._ids.update(now)
+            documents = bindings.documents(self._database, model_ids=list(self._served))
+            for model_id, served in self._served.items():
+                served.bindings = documents.get(model_id)
+            return wanted
+
+    def _find(self, text: str) -> Served:
+        record = models.resolve(self._database, reference=text)
+        served = self._served.get(record.id) or self._load(ModelLabel(record.id, record.name, record.version))
+        with self._following:
+            self._served[record.id] = served
+            self._ids[Reference(id=record.id)] = record.id
+            self._ids[Reference(name=record.name, version=record.version)] = record.id
+            self._ids.update(targets.current(self._database, names=[record.name]))
+            if len(self._served) > MOST_MODELS:
+                del self._served[min(self._served, key=lambda model_id: self._served[model_id].used_at)]
+        return served
+
+    def _load(self, label: ModelLabel) -> Served:
+        model = load_model(models.document(self._database, model_id=label.id))
+        bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
+        return Served(label, model, Scorer(model), bound, time.monotonic())
+
+
+def follow_aliases() -> None:
+    """Let this process see at once a change that it has made. The others see it at their next refresh."""
+    for cache in list(ModelCache.instances):
+        with suppress(UnavailableError):
+            cache.refresh()

@@ -1,0 +1,120 @@
+"""The one way to a prediction. Every route and page comes through here, so none can answer unrecorded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+from anyio import CapacityLimiter, to_thread
+from pathwise.modelling.scoring import Predictions
+from starlette.requests import HTTPConnection
+
+from pathwise import logs
+from pathwise.errors import TooLargeError
+from pathwise.store.audit import ModelLabel
+from pathwise.tables.table import Table
+from pathwise.tables.writing import write_csv
+from service.access import Caller
+from service.audit.trail import Trail
+from service.serving.cache import ModelCache, Served
+from service.telemetry.metrics import Metrics
+
+Route = Literal["predict", "file", "fhir", "v2", "web"]
+Rows = list[dict[str, Any]] | Mapping[str, Sequence[Any]] | Table
+
+# Up to here, scoring takes less time than handing the work to a thread and back.
+MOST_VALUES_ON_THE_LOOP = 2000
+BATCHES_AT_ONCE = 2
+
+
+@dataclass(frozen=True)
+class Answer:
+    request_id: str | None
+    model: ModelLabel
+    predictions: Predictions
+    records: list[dict[str, Any]]
+
+    def json(self) -> dict[str, Any]:
+        return {"request_id": self.request_id, "model": vars(self.model), "predictions": self.records}
+
+    def csv(self) -> bytes:
+        version = f"{self.model.name}:{self.model.version}"
+        columns = {**self.predictions.columns(), "model": [version] * len(self.records)}
+        return write_csv(columns, zip(*columns.values(), strict=True))
+
+
+class PredictionService:
+    def __init__(self, models: ModelCache, trail: Trail, metrics: Metrics, *, max_records: int) -> None:
+        self._models, self._trail, self._metrics = models, trail, metrics
+        self._max_records = max_records
+        self._batches = CapacityLimiter(BATCHES_AT_ONCE)
+
+    async def model(self, caller: Caller, reference: str) -> Served:
+        caller.require("predict")
+        return await self._models.get(caller, reference)
+
+    def check_count(self, records: int) -> None:
+        if records > self._max_records:
+            raise TooLargeError(
+                "too_many_records",
+                f"The request has {records:,} records, and the limit is {self._max_records:,}. "
+                "Send them in several requests, or raise PATHWISE_MAX_PREDICT_RECORDS.",
+            )
+
+    async def predict(
+        self,
+        caller: Caller,
+        served: Served,
+        rows: Rows,
+        *,
+        route: Route,
+        explain: bool = False,
+        times: Sequence[float] | None = None,
+        basis: Sequence[object] = (),
+    ) -> Answer:
+        """Score records, columns or a table. `basis` tells the audit trail where the values came from."""
+        count = _count(rows)
+        self.check_count(count)
+        context: dict[str, Any] = {"route": route}
+        if times:
+            context["times"] = times
+        if basis:
+            context["basis"] = basis
+        answer = partial(self._answer, caller, served, rows, explain, times, context)
+        values = count * (10 + len(served.model.inputs) + len(times or ()))
+        if values <= MOST_VALUES_ON_THE_LOOP and not isinstance(rows, Table):
+            return answer()
+        return await to_thread.run_sync(answer, limiter=self._batches)
+
+    def _answer(
+        self,
+        caller: Caller,
+        served: Served,
+        rows: Rows,
+        explain: bool,
+        times: Sequence[float] | None,
+        context: dict[str, Any],
+    ) -> Answer:
+        if isinstance(rows, list):
+            predictions = served.scorer.score_records(rows, explain=explain, times=times)
+        elif isinstance(rows, Table):
+            predictions = served.scorer.score_table(rows, explain=explain, times=times)
+        else:
+            predictions = served.scorer.score_columns(rows, explain=explain, times=times)
+        records = predictions.records()
+        self._trail.record_prediction(
+            key_id=caller.key_id, model=served.label, inputs=predictions.inputs(), outputs=records, context=context
+        )
+        self._metrics.count_predictions(served.label, records)
+        return Answer(logs.request_id.get(), served.label, predictions, records)
+
+
+def _count(rows: Rows) -> int:
+    if isinstance(rows, list):
+        return len(rows)
+    return rows.frame.height if isinstance(rows, Table) else max(map(len, rows.values()), default=0)
+
+
+def predictions_of(request: HTTPConnection) -> PredictionService:
+    predictions: PredictionService = request.app.state.predictions
+    return predictions

@@ -1,0 +1,109 @@
+"""POST /predict."""
+
+from typing import Annotated, Any
+
+import orjson
+from anyio import to_thread
+from fastapi import APIRouter, Query, Request, Response
+from pathwise.tables.reading import read_table
+from pydantic import Field
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from pathwise.data import WDBC
+from pathwise.errors import InvalidInputError
+from pathwise.tables.options import ReadOptions
+from service.access import Caller, Predictor
+from service.bodies import read_json
+from service.dependencies import backend_of
+from service.serving.predictions import Answer, predictions_of
+from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
+from service.uploads import read_limits, receive_upload
+
+router = APIRouter(tags=["predictions"])
+
+
+class FileOptions(ReadOptions):
+    model: str | None = Field(None, description="Set this to send a table file, in place of the JSON body.")
+    explain: bool = Field(False, description="For a file: add each input's contribution.")
+    times: list[Time] = Field([], max_length=MOST_TIMES, description="For a file and a Cox model: survival times.")
+
+
+def _request_body() -> dict[str, Any]:
+    with WDBC.open() as file:
+        header, row = next(file), next(file)
+    cells = zip(header.strip().split(","), row.strip().split(","), strict=True)
+    case = {name: float(cell) for name, cell in cells if name not in ("id", "diagnosis")}
+    example = {"model": "wdbc", "records": [{"id": "case-1", **case}]}
+    file_schema = {"type": "string", "format": "binary"}
+    content = {
+        "application/json": {"schema": inline_schema(PredictRequest), "example": example},
+        "text/csv": {"schema": {"type": "string"}, "example": header + row},
+        "multipart/form-data": {
+            "schema": {"type": "object", "required": ["file"], "properties": {"file": file_schema}}
+        },
+    }
+    return {"required": True, "content": content}
+
+
+@router.post(
+    "/predict",
+    response_model=PredictResponse,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    openapi_extra={"requestBody": _request_body()},
+)
+async def predict(request: Request, caller: Predictor, options: Annotated[FileOptions, Query()]) -> Response:
+    """Score JSON records, or with `model` in the query, every row of a table file. `Accept: text/csv` gives CSV."""
+    if options.model is None:
+        if options != FileOptions():
+            raise InvalidInputError(
+                "invalid_request", "Options in the query are for a file, with `model`. With JSON, put them in the body."
+            )
+        return await _predict_records(request, caller)
+    predictions, backend = predictions_of(request), backend_of(request)
+    served = await predictions.model(caller, options.model)
+    async with receive_upload(request) as upload:
+        if upload.features or upload.fields:
+            raise InvalidInputError("invalid_request", "Send only the part `file`, and put options in the query.")
+        table = await backend.heavy(read_table, upload.file, options, read_limits(backend.settings))
+    answer = await predictions.predict(
+        caller, served, table, route="file", explain=options.explain, times=options.times or None
+    )
+    return await _respond(request, answer)
+
+
+async def _predict_records(request: Request, caller: Caller) -> Response:
+    predictions = predictions_of(request)
+    if request.headers.get("content-type", "").startswith(("text/csv", "multipart/")):
+        raise InvalidInputError("invalid_request", "To score a file, name the model in the query: /predict?model=NAME.")
+    body = PredictRequest.model_validate(await read_json(request))
+    served = await predictions.model(caller, body.model)
+    answer = await predictions.predict(
+        caller, served, body.records, route="predict", explain=body.explain, times=body.times or None
+    )
+    return await _respond(request, answer)
+
+
+async def _respond(request: Request, answer: Answer) -> Response:
+    if _prefers_csv(request.headers.get("accept", "")):
+        return Response(await to_thread.run_sync(answer.csv), media_type="text/csv")
+    return Response(orjson.dumps(answer.json()), media_type="application/json")
+
+
+def _prefers_csv(accept: str) -> bool:
+    return "text/csv" in accept and "application/json" not in accept.partition("text/csv")[0]
+
+
+class Shortcut:
+    """Takes JSON predictions past FastAPI's routing and dependencies, which cost more than the prediction does."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("path") != "/predict" or scope.get("method") != "POST" or scope["query_string"]:
+            return await self.app(scope, receive, send)
+        scope["route"] = router.routes[0]
+        caller: Caller = scope["caller"]
+        caller.require("predict")
+        response = await _predict_records(Request(scope, receive), caller)
+        return await response(scope, receive, send)

@@ -1,0 +1,78 @@
+"""Export and import, which move a model between installations."""
+
+import hashlib
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Path, Query, Request, Response
+from pathwise.modelling.scoring import Scorer
+from pydantic import BaseModel, Field
+
+from pathwise.errors import InvalidInputError
+from pathwise.modelling.model import load_model
+from pathwise.store import audit, models
+from pathwise.store.audit import ModelLabel
+from pathwise.store.database import Database
+from service.access import Caller, Trainer
+from service.bodies import read_json
+from service.dependencies import BackendDep
+from service.serving.cache import follow_aliases
+
+router = APIRouter(tags=["models"])
+
+EXPORTED = {
+    "description": "An exported model.",
+    "content": {"application/json": {"schema": {"type": "object", "required": ["format", "coefficients"]}}},
+}
+
+
+class Origin(BaseModel):
+    """What the exporting installation called the model."""
+
+    id: Annotated[str, Field(max_length=64)] | None = None
+    name: Annotated[str, Field(max_length=64)] | None = None
+    version: Annotated[int, Field(ge=1, lt=2**31)] | None = None
+
+
+@router.get("/models/{ref}/export", response_class=Response, responses={200: EXPORTED})
+def export_model(ref: Annotated[str, Path(examples=["wdbc"])], backend: BackendDep, caller: Trainer) -> Response:
+    """The whole model as JSON. It holds aggregates, and no patient's row."""
+    record = models.resolve(backend.database, reference=ref)
+    document = orjson.loads(models.document(backend.database, model_id=record.id))
+    return Response(
+        orjson.dumps({"id": record.id, "name": record.name, "version": record.version, **document}),
+        headers={"Content-Disposition": f'attachment; filename="{record.name}-{record.version}.json"'},
+        media_type="application/json",
+    )
+
+
+@router.post("/models/import", status_code=201, openapi_extra={"requestBody": {"required": True, **EXPORTED}})
+async def import_model(
+    request: Request,
+    response: Response,
+    backend: BackendDep,
+    caller: Trainer,
+    name: Annotated[str | None, Query(description="Default: the name that it was exported under.")] = None,
+) -> ModelLabel:
+    """Check an exported model and add it as the next version of its name. It gets no alias until it is promoted."""
+    label = await backend.heavy(_import, backend.database, await read_json(request), name, caller)
+    response.headers["Location"] = f"/models/{label.id}"
+    return label
+
+
+def _import(database: Database, exported: Any, name: str | None, caller: Caller) -> ModelLabel:
+    if not isinstance(exported, dict):
+        raise InvalidInputError("invalid_model", "Send the JSON object that GET /models/{REF}/export gave.")
+    origin = Origin.model_validate(exported)
+    model = load_model({key: value for key, value in exported.items() if key not in Origin.model_fields})
+    Scorer(model)  # what cannot be served is not stored
+    if (name := name or origin.name) is None:
+        raise InvalidInputError("invalid_name", "The file names no model. Add ?name=NAME.")
+    new = models.NewModel(model.model_dump_json(), model.family, model.method, model.converged)
+    with database.write() as connection:
+        record = models.add(database, name=name, model=new)
+        label = ModelLabel(record.id, record.name, record.version)
+        detail = {"origin": origin.model_dump(), "sha256": hashlib.sha256(new.document.encode()).hexdigest()}
+        audit.record(connection, action="model.imported", key_id=caller.key_id, model=label, detail=detail)
+    follow_aliases()
+    return label

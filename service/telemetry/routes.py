@@ -1,0 +1,14 @@
+"""GET /metrics."""
+
+from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
+
+from service.access import Monitor
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request, caller: Monitor) -> PlainTextResponse:
+    """Counters and gauges in Prometheus's text format."""
+    return PlainTextResponse(request.app.state.metrics.exposition(), media_type="text/plain; version=0.0.4")
