@@ -19,7 +19,7 @@ from pathwise.errors import (
 )
 
 if TYPE_CHECKING:
-    from pathwise.client import Client, JobError
+    from pathwise.client.api import Client, JobError
     from pathwise.solvers.api import fit_path
 
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the API process never imports numba and `pathwise --help` stays quick.
-_LAZY = {"Client": "pathwise.client", "JobError": "pathwise.client", "fit_path": "pathwise.solvers.api"}
+_LAZY = {"Client": "pathwise.client.api", "JobError": "pathwise.client.api", "fit_path": "pathwise.solvers.api"}
 
 if not TYPE_CHECKING:
 

@@ -1,5 +1,6 @@
 """The `pathwise` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import json
 import sys
 
 from pathwise import errors
@@ -19,9 +20,12 @@ EXIT_CODES = {
 
 def main() -> None:
     from pathwise.cli.app import app
+    from pathwise.cli.printing import plain
 
     try:
         app(prog_name="pathwise")
     except errors.PathwiseError as error:
-        print(f"Error: {error.detail} ({error.code})", file=sys.stderr)
+        if "--json" in sys.argv:
+            print(json.dumps({"error": {"code": error.code, "detail": error.detail, "columns": error.columns}}))
+        print(f"Error ({error.code}): {plain(error.detail)}", file=sys.stderr)
         sys.exit(next((code for kind, code in EXIT_CODES.items() if isinstance(error, kind)), 1))

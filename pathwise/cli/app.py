@@ -1,13 +1,36 @@
 """Every command, under one name."""
 
+from typing import Annotated
+
 import typer
 
-from pathwise.cli import server
+from pathwise.cli import demo, jobs, keys, models, server
 
 app = typer.Typer(
-    help="Turn a clinical table into a validated, sparse prediction model, and serve it.",
     no_args_is_help=True,
-    # A pretty traceback would print local variables, and so patients' values.
+    # A pretty traceback can print local variables, and so patients' values.
     pretty_exceptions_enable=False,
 )
-app.add_typer(server.commands)
+for module in (demo, jobs, models, server):
+    app.add_typer(module.commands)
+app.add_typer(keys.commands, name="keys")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("pathwise"))
+        raise typer.Exit
+
+
+@app.callback()
+def _pathwise(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turn a clinical table into a validated, sparse prediction model, and serve it.
+
+    Start with `pathwise demo` or `pathwise serve`. Other commands call PATHWISE_URL with PATHWISE_API_KEY.
+    """

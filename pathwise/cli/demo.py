@@ -1,0 +1,72 @@
+"""`pathwise demo`."""
+
+import signal
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pathwise.cli.options import AsJson
+from pathwise.cli.printing import emit, say, table
+from pathwise.cli.views import reference, show_model, show_predictions
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(
+    data_dir: Annotated[Path | None, typer.Option(help="The data folder, in place of PATHWISE_DATA_DIR.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the 80/20 split and the folds.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Run a whole study of the Wisconsin breast cancer data on the embedded service."""
+    from rich.console import Console
+
+    from pathwise.demo.embedded import embedded_service
+    from pathwise.demo.study import run_study
+    from pathwise.settings import load_settings
+
+    folder = data_dir or load_settings().data_dir
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, and so stops the service
+    say(f"Starting the embedded service in {folder}", aside=True)
+    with ExitStack() as stack:
+        with Console(stderr=True).status("Waiting for the worker. Its first start compiles the solvers."):
+            client = stack.enter_context(embedded_service(folder))
+        study = run_study(client, seed=seed, progress=not as_json)
+    emit(study, _show_study, as_json=as_json)
+    if not as_json:
+        where = f" --data-dir {data_dir}" if data_dir else ""
+        say(f"Serve these models with `pathwise serve{where}`, or `make serve` in a checkout.")
+
+
+def _show_study(study: dict[str, Any]) -> None:
+    from pathwise.demo.study import FEATURED, HOLDOUT_METRICS
+
+    models = study["models"]
+    say()
+    say("Wisconsin Diagnostic Breast Cancer data, by Wolberg, Street and Mangasarian")
+    say()
+    show_model(models[FEATURED])
+    say()
+    say(f"Four models on the same {models[FEATURED]['metrics']['holdout']['n']} held-out cases", "bold")
+    table(
+        ["Model", "Features", "AUC", "Sens.", "Spec.", "Spec. at full sens.", "Warnings"],
+        [
+            [
+                title,
+                len(model["selected"]),
+                *(f"{model['metrics']['holdout'][metric]:.3f}" for metric in HOLDOUT_METRICS),
+                [warning["code"] for warning in model["warnings"]],
+            ]
+            for title, model in models.items()
+        ],
+    )
+    say(f"They are stored as {', '.join(map(reference, models.values()))}.")
+    say("`pathwise models NAME` explains a model's warnings.")
+    if p_values := [test["p"] for test in study["tests"] if test["p"] is not None]:
+        say(f"DeLong's paired test between their AUCs: the smallest p is {min(p_values):.2g}.")
+    say()
+    say(f"The first case in the file, whose diagnosis is {study['diagnosis']}, through /predict", "bold")
+    show_predictions(study["prediction"])

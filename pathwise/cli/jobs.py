@@ -1,0 +1,131 @@
+"""Commands that start and follow jobs."""
+
+import json
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pathwise.cli.options import AsJson, Limit, Reading, connect, pairs, read_json, read_options
+from pathwise.cli.printing import emit, listing, say, warn
+from pathwise.cli.views import reference, show_model
+from pathwise.errors import InvalidInputError
+
+commands = typer.Typer()
+
+Names = list[str] | None
+
+
+@commands.command()
+def fit(
+    file: Annotated[Path, typer.Argument(help="The table: CSV, Excel, Parquet or JSON.")],
+    outcome: Annotated[str | None, typer.Option(help="The column to predict; with --time, the event.")] = None,
+    positive: Annotated[Names, typer.Option(help="The class that counts as the event. Repeatable.")] = None,
+    time: Annotated[str | None, typer.Option(help="The column of follow-up times, for a Cox model.")] = None,
+    name: Annotated[str | None, typer.Option(help="The model's name. Default: from the file's.")] = None,
+    method: Annotated[str | None, typer.Option(help="lasso (default), ridge, newton, firth, lars and others.")] = None,
+    exclude: Annotated[Names, typer.Option(help="A column to leave out. Repeatable.")] = None,
+    categorical: Annotated[Names, typer.Option(help="A numeric column of codes. Repeatable.")] = None,
+    patient: Annotated[str | None, typer.Option(help="The column that says whose row it is.")] = None,
+    impute: Annotated[str | None, typer.Option(help="Fill missing values by median, knn or pmm.")] = None,
+    holdout: Annotated[float | None, typer.Option(help="The share of rows to keep back for testing.")] = None,
+    feature_table: Annotated[Path | None, typer.Option(help="A table of feature, group and position.")] = None,
+    spec: Annotated[Path | None, typer.Option(help="A job as a JSON file, which other options override.")] = None,
+    settings: Annotated[
+        Names, typer.Option("--set", metavar="FIELD=VALUE", help="Any field of a job, as in tuning.rule=one_se.")
+    ] = None,
+    reading: Reading = None,
+    wait: Annotated[bool, typer.Option(help="Wait for the model, or print the job's id at once.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Upload a table, fit a model and print it. Ctrl-C cancels the job."""
+    from pathwise.client.api import deleted_if_refused
+
+    flags = {
+        "outcome.column": outcome,
+        "outcome.positive": positive,
+        "outcome.time": time,
+        "name": name,
+        "method": method,
+        "columns.exclude": exclude,
+        "columns.categorical": categorical,
+        "columns.patient": patient,
+        "prepare.impute.method": impute,
+        "holdout.fraction": holdout,
+    }
+    job = read_json(spec) if spec else {}
+    for field, value in flags.items():
+        if value is not None:
+            _assign(job, field, value)
+    for field, text in pairs("--set", settings):
+        _assign(job, field, _json_or_text(text))
+    if not isinstance(job.get("outcome"), dict):
+        raise InvalidInputError("outcome_required", "Name the column to predict with --outcome.")
+
+    client = connect()
+    dataset = client.upload(file, features=feature_table, **read_options(reading))
+    if not as_json:
+        say(f"Read {dataset['rows']} rows and {len(dataset['columns'])} columns from {file}")
+    warn(dataset["warnings"], aside=as_json)
+    with deleted_if_refused(client, dataset):
+        started = client.submit(dataset, **job)
+    if not wait:
+        emit(started, lambda _: say(f"Started. Follow it with: pathwise jobs {started['id']} --wait"), as_json=as_json)
+        return
+    model = client.wait(started, progress=not as_json, cancel_on_interrupt=True)
+    emit(model, show_model, as_json=as_json)
+    if not as_json:
+        say(f"Score new rows with: pathwise predict {reference(model)} FILE")
+
+
+def _assign(job: dict[str, Any], field: str, value: object) -> None:
+    *sections, last = field.split(".")
+    for section in sections:
+        if not isinstance(job.get(section), dict):
+            job[section] = {}
+        job = job[section]
+    job[last] = value
+
+
+def _json_or_text(text: str) -> object:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+@commands.command()
+def jobs(
+    job: Annotated[str | None, typer.Argument(help="A job's id.")] = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for that job, and print its model.")] = False,
+    limit: Limit = 20,
+    as_json: AsJson = False,
+) -> None:
+    """List jobs, or show one."""
+    if job is None and wait:
+        raise InvalidInputError("invalid_option", "--wait needs a job's id. `pathwise jobs` lists them.")
+    if job is None:
+        emit(list(islice(connect().jobs(), limit)), _show_jobs, as_json=as_json)
+    elif wait:
+        emit(connect().wait(job, progress=not as_json), show_model, as_json=as_json)
+    else:
+        emit(connect().job(job), _show_job, as_json=as_json)
+
+
+@commands.command()
+def cancel(job: Annotated[str, typer.Argument(help="The job's id.")], as_json: AsJson = False) -> None:
+    """Cancel a job that is queued or running."""
+    emit(connect().cancel(job), _show_job, as_json=as_json)
+
+
+def _show_jobs(found: list[dict[str, Any]]) -> None:
+    listing([{**job, "progress": f"{job['progress']:.0%}"} for job in found], "id", "name", "status", "progress")
+
+
+def _show_job(job: dict[str, Any]) -> None:
+    _show_jobs([job])
+    if job["error"]:
+        say(f"{job['error']['detail']} ({job['error']['code']})", "red")
+    elif job["model_id"]:
+        say(f"See its model with: pathwise models {job['model_id']}")

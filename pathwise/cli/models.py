@@ -1,0 +1,114 @@
+"""Commands that use, describe and move models."""
+
+import json
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pathwise.cli.options import AsJson, Limit, ModelRef, Reading, connect, pairs, read_json, read_options, save
+from pathwise.cli.printing import emit, listing, say
+from pathwise.cli.views import reference, show_model, show_predictions
+from pathwise.errors import InvalidInputError
+
+commands = typer.Typer()
+
+Statement = Annotated[str | None, typer.Option(help="Your own words for that part of the report.")]
+
+
+@commands.command()
+def predict(
+    model: ModelRef,
+    file: Annotated[Path | None, typer.Argument(help="A table of rows to score.")] = None,
+    values: Annotated[
+        list[str] | None,
+        typer.Option("--value", metavar="INPUT=VALUE", help="One input of one patient. INPUT= says it is missing."),
+    ] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Give each input's contribution.")] = False,
+    times: Annotated[list[float] | None, typer.Option("--time", help="Cox: give survival then. Repeatable.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a file's scores here, as CSV.")] = None,
+    reading: Reading = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score every row of a file, or one patient."""
+    if (file is None) == (not values):
+        raise InvalidInputError("invalid_option", "Give either a file or --value INPUT=VALUE for each input.")
+    given = pairs("--value", values)
+    record = {name: text or None for name, text in given}
+    if len(record) < len(given):
+        raise InvalidInputError("invalid_option", "An input has two values. Give one, or a file for several patients.")
+    options = {"explain": explain, "times": times, **read_options(reading)}
+    if output is None:
+        emit(connect().predict(model, file or record, **options), show_predictions, as_json=as_json)
+    elif file is None or (output.exists() and file.exists() and output.samefile(file)):
+        raise InvalidInputError("invalid_option", "--output needs a file to score, and must not be that same file.")
+    else:
+        save(connect().predict_csv(model, file, **options), output, as_json=as_json)
+
+
+@commands.command()
+def models(
+    model: Annotated[str | None, typer.Argument(help="An id, NAME, NAME:VERSION or NAME@ALIAS.")] = None,
+    limit: Limit = 20,
+    as_json: AsJson = False,
+) -> None:
+    """List models, or show one."""
+    if model is None:
+        found = list(islice(connect().models(), limit))
+        emit(found, lambda _: listing(found, "name", "version", "aliases", "method", "family"), as_json=as_json)
+    else:
+        emit(connect().model(model), show_model, as_json=as_json)
+
+
+@commands.command()
+def promote(
+    name: Annotated[str, typer.Argument(help="The model's name.")],
+    version: Annotated[int, typer.Argument(help="The version to serve. An earlier one rolls back.")],
+    alias: Annotated[str, typer.Option(help="The alias to move.")] = "production",
+    as_json: AsJson = False,
+) -> None:
+    """Choose the version that a model's name serves."""
+    moved = connect().promote(name, version, alias=alias)
+    emit(moved, lambda _: say(f"{name}@{alias} is now version {version}."), as_json=as_json)
+
+
+@commands.command()
+def report(
+    model: ModelRef,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION.html.")] = None,
+    intended_use: Statement = None,
+    setting: Statement = None,
+    outcome_definition: Statement = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a model's report as one HTML page."""
+    client = connect()
+    found = client.model(model)
+    page = client.report(found, intended_use=intended_use, setting=setting, outcome_definition=outcome_definition)
+    save(page.encode(), output or Path(f"{found['name']}-{found['version']}.html"), as_json=as_json)
+
+
+@commands.command()
+def export(
+    model: ModelRef,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION.json.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a model as JSON, with no patient's row, for another installation."""
+    client = connect()
+    found = client.model(model)
+    document = json.dumps(client.export_model(found))
+    save(document.encode(), output or Path(f"{found['name']}-{found['version']}.json"), as_json=as_json)
+
+
+@commands.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(help="A file from `pathwise export`.")],
+    name: Annotated[str | None, typer.Option(help="Default: the name in the file.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add an exported model as a new version. It is served by name only once it is promoted."""
+    added = connect().import_model(read_json(file), name=name)
+    advice = f"Imported as {reference(added)}. Serve it with: pathwise promote {added['name']} {added['version']}"
+    emit(added, lambda _: say(advice), as_json=as_json)

@@ -1,0 +1,81 @@
+"""Models and predictions as people read them."""
+
+from typing import Any
+
+from pathwise.cli.printing import plain, say, table, warn
+
+Json = dict[str, Any]
+
+MOST_FEATURES = 30
+BLOCKS = {"apparent": "Training", "cv": "Cross-validated", "holdout": "Holdout", "corrected": "Corrected"}
+METRICS = {
+    "n": "Rows",
+    "events": "Events",
+    "auc": "AUC",
+    "concordance": "Concordance",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "brier": "Brier score",
+    "calibration_slope": "Calibration slope",
+    "mse": "Mean squared error",
+    "mae": "Mean absolute error",
+    "r2": "R squared",
+    "log_likelihood": "Log-likelihood",
+}
+RATIOS = {"binomial": ("odds_ratio", "Odds ratio"), "cox": ("hazard_ratio", "Hazard ratio")}
+OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "linear_predictor")
+
+
+def reference(model: Json) -> str:
+    return f"{model['name']}:{model['version']}"
+
+
+def show_model(model: Json) -> None:
+    def stated(*fields: str) -> list[str]:
+        return [f"{field} {plain(model[field])}" for field in fields if model[field] is not None]
+
+    say(f"Model {reference(model)} ({model['method']}, {model['family']}, {model['rows']} rows)", "bold")
+    state = f"{'Converged' if model['converged'] else 'NOT CONVERGED'}: KKT residual {plain(model['kkt_residual'])}"
+    say(", ".join([state, *stated("lambda", "lambda_fusion", "l1_norm")]))
+    count = f"{len(model['selected'])} of {len(model['coefficients'])} features selected"
+    say(", ".join([count, *stated("intercept", "threshold")]))
+    _show_coefficients(model)
+    blocks = {title: block for name, title in BLOCKS.items() if (block := model["metrics"].get(name))}
+    rows = [[label, *(block.get(metric) for block in blocks.values())] for metric, label in METRICS.items()]
+    table(["", *blocks], [row for row in rows if any(cell is not None for cell in row[1:])])
+    warn(model["warnings"])
+
+
+def _show_coefficients(model: Json) -> None:
+    ranked = model["ranking"]
+    headings = ["Feature", "Coefficient", "Standardised"]
+    rows = [[name, model["coefficients"][name], model["standardized_coefficients"][name]] for name in ranked]
+    if inference := model["inference"]:
+        ratio = RATIOS.get(model["family"])
+        fields = dict([*filter(None, [ratio]), ("low", "95% low"), ("high", "95% high"), ("p", "p")])
+        headings += fields.values()
+        rows = [[*row, *map(inference.get(row[0], {}).get, fields)] for row in rows]
+    if rows:
+        table(headings, rows[:MOST_FEATURES])
+    if len(rows) > MOST_FEATURES:
+        say(f"These are the {MOST_FEATURES} largest. --json gives all {len(rows)}.")
+
+
+def show_predictions(answer: Json) -> None:
+    predictions = answer["predictions"]
+    say(f"Scored by {reference(answer['model'])}", "bold")
+    fields = [field for field in OUTPUTS if any(each.get(field) is not None for each in predictions)]
+    headings = ["Row", *(field.replace("_", " ").capitalize() for field in fields)]
+    table(headings, [[row, *map(each.get, fields)] for row, each in enumerate(predictions, 1)])
+    # A warning about the model comes with every row, and is worth one line.
+    everywhere = (
+        [warning for warning in predictions[0]["warnings"] if all(warning in each["warnings"] for each in predictions)]
+        if predictions
+        else []
+    )
+    warn(everywhere)
+    for row, each in enumerate(predictions, 1):
+        warn((warning for warning in each["warnings"] if warning not in everywhere), f"row {row}")
+        if (contributions := each.get("contributions")) is not None:
+            largest_first = sorted(contributions.items(), key=lambda item: -abs(item[1]))
+            table([f"Row {row}", "Contribution"], [("(baseline)", each["baseline"]), *largest_first])

@@ -1,0 +1,221 @@
+"""`pathwise.Client`."""
+
+import time as clock
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, Self
+
+from pathwise.client.connection import Connection, Json
+from pathwise.client.files import TableSource, opened
+from pathwise.client.progress import progress_bar
+from pathwise.errors import InvalidInputError, PathwiseError, UnavailableError
+
+# A dataset, job, model or key: what the service answered for it, or its id. A model may also be named, as in `wdbc:3`.
+Ref = Mapping[str, Any] | str
+Records = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+POLL_SECONDS = 0.25
+# A job outlives a restart of the API or the database, so waiting for it does too.
+OUTAGE_SECONDS = 30
+
+
+class JobError(PathwiseError):
+    """A job failed or was cancelled."""
+
+
+class Client:
+    """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
+
+    Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,
+    a file's bytes, or a pandas or Polars frame. Lists are iterators, newest first.
+    """
+
+    def __init__(self, url: str | None = None, api_key: str | None = None, *, timeout: float = 600) -> None:
+        self._service = Connection(url, api_key, timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._service.close()
+
+    def upload(
+        self, table: TableSource, *, name: str | None = None, features: TableSource | None = None, **reading: Any
+    ) -> Json:
+        """Make a dataset. `features` orders its features, and `reading` overrides what is detected, as `sheet` does."""
+        with ExitStack() as stack:
+            tables = {"file": table, "features": features}
+            files = {part: stack.enter_context(opened(each)) for part, each in tables.items() if each is not None}
+            fields = {"name": name} if name else None
+            return self._service.call("POST", "datasets", query=reading, files=files, data=fields)
+
+    def datasets(self) -> Iterator[Json]:
+        return self._service.items("datasets")
+
+    def dataset(self, dataset: Ref) -> Json:
+        return self._service.call("GET", "datasets", _id(dataset))
+
+    def delete_dataset(self, dataset: Ref) -> None:
+        self._service.send("DELETE", "datasets", _id(dataset))
+
+    def summary(self, dataset: Ref, *, by: str | None = None) -> Json:
+        return self._service.call("GET", "datasets", _id(dataset), "summary", query={"by": by})
+
+    def correlations(self, dataset: Ref, *, threshold: float | None = None) -> Json:
+        return self._service.call("GET", "datasets", _id(dataset), "correlations", query={"threshold": threshold})
+
+    def join(self, dataset: Ref, other: Ref, *, on: str, other_on: str | None = None) -> Json:
+        body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on}
+        return self._service.call("POST", "datasets", _id(dataset), "join", body=body)
+
+    def fit(self, data: TableSource | Json, outcome: str | Json, *, progress: bool = True, **spec: Any) -> Json:
+        """Submit a job as `submit` does, wait for it, and return its model. An interrupt cancels the job."""
+        return self.wait(self.submit(data, outcome, **spec), progress=progress, cancel_on_interrupt=True)
+
+    def submit(
+        self,
+        data: TableSource | Json,
+        outcome: str | Json,
+        *,
+        positive: Any = None,
+        time: str | None = None,
+        **spec: Any,
+    ) -> Json:
+        """Start a job on a dataset, or on a table, which is uploaded first. `spec` holds the job's other fields."""
+        outcome = {"column": outcome} if isinstance(outcome, str) else dict(outcome)
+        outcome |= {field: value for field, value in (("positive", positive), ("time", time)) if value is not None}
+        if isinstance(data, dict):
+            return self._service.call("POST", "jobs", body={**spec, "dataset_id": _id(data), "outcome": outcome})
+        dataset = self.upload(data, name=spec.get("name"))
+        with deleted_if_refused(self, dataset):
+            return self.submit(dataset, outcome, **spec)
+
+    def wait(self, job: Ref, *, progress: bool = True, cancel_on_interrupt: bool = False) -> Json:
+        """Wait for a job to end, and return its model or raise `JobError`."""
+        try:
+            with progress_bar(wanted=progress) as show:
+                for state in self._watch(_id(job)):
+                    show(state)
+        except KeyboardInterrupt:
+            if cancel_on_interrupt:
+                with suppress(PathwiseError):
+                    self.cancel(job)
+            raise
+        if state["status"] == "cancelled":
+            raise JobError("job_cancelled", f"Job {state['id']} was cancelled.")
+        if state["status"] == "failed":
+            raise JobError(state["error"]["code"], state["error"]["detail"], state["error"].get("columns", ()))
+        return self.model(state["model_id"])
+
+    def _watch(self, job: str) -> Iterator[Json]:
+        heard = None
+        while True:
+            try:
+                state = self._service.call("GET", "jobs", job, query={"wait": POLL_SECONDS})
+            except UnavailableError:
+                if heard is None or clock.monotonic() - heard > OUTAGE_SECONDS:
+                    raise
+                clock.sleep(POLL_SECONDS)
+                continue
+            heard = clock.monotonic()
+            yield state
+            if state["status"] not in ("queued", "running"):
+                return
+
+    def jobs(self, *, status: str | None = None) -> Iterator[Json]:
+        return self._service.items("jobs", status=status)
+
+    def job(self, job: Ref) -> Json:
+        return self._service.call("GET", "jobs", _id(job))
+
+    def cancel(self, job: Ref) -> Json:
+        return self._service.call("POST", "jobs", _id(job), "cancel")
+
+    def path(self, job: Ref, *, top: int | None = None, copy: int | None = None) -> Json:
+        return self._service.call("GET", "jobs", _id(job), "path", query={"top": top, "copy": copy})
+
+    def cv(self, job: Ref, *, copy: int | None = None) -> Json:
+        return self._service.call("GET", "jobs", _id(job), "cv", query={"copy": copy})
+
+    def models(self, *, name: str | None = None) -> Iterator[Json]:
+        return self._service.items("models", name=name)
+
+    def model(self, model: Ref) -> Json:
+        return self._service.call("GET", "models", _id(model))
+
+    def promote(self, name: str, version: int, *, alias: str = "production") -> Json:
+        return self._service.call("PUT", "models", name, "aliases", alias, body={"version": version})
+
+    def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None) -> Json:
+        return self._service.call("POST", "models", _id(model), "evaluate", body={"dataset_id": _id(dataset), "by": by})
+
+    def compare(self, *models: Ref) -> Json:
+        return self._service.call("GET", "compare", query={"models": ",".join(map(_id, models))})
+
+    def report(self, model: Ref, **statements: str | None) -> str:
+        """One self-contained HTML page. `statements` are what only the author knows, such as `intended_use`."""
+        return self._service.send("GET", "models", _id(model), "report", query=statements).text
+
+    def export_model(self, model: Ref) -> Json:
+        return self._service.call("GET", "models", _id(model), "export")
+
+    def import_model(self, exported: Json, *, name: str | None = None) -> Json:
+        return self._service.call("POST", "models", "import", body=exported, query={"name": name})
+
+    def predict(
+        self,
+        model: Ref,
+        data: Records | TableSource,
+        *,
+        explain: bool = False,
+        times: Sequence[float] | None = None,
+        **reading: Any,
+    ) -> Json:
+        """Score one record, a list of records, or a table, which `reading` applies to as in `upload`."""
+        asked = {"model": _id(model), "explain": explain, "times": None if times is None else list(times)}
+        if not isinstance(data, Mapping | Sequence) or isinstance(data, str | bytes):
+            with opened(data) as file:
+                return self._service.call("POST", "predict", query=asked | reading, files={"file": file})
+        if reading:
+            raise InvalidInputError("invalid_request", f"{', '.join(reading)}: only a file has options for reading.")
+        records = [data] if isinstance(data, Mapping) else data
+        return self._service.call("POST", "predict", body={**asked, "records": records})
+
+    def predict_csv(self, model: Ref, table: TableSource, **options: Any) -> bytes:
+        """Score a table, with the options of `predict`, into a CSV file that is safe to open in a spreadsheet."""
+        with opened(table) as file:
+            query, headers = {"model": _id(model), **options}, {"Accept": "text/csv"}
+            return self._service.send("POST", "predict", query=query, files={"file": file}, headers=headers).content
+
+    def create_key(self, name: str, *, role: str, models: Sequence[str] | None = None) -> Json:
+        """The answer's `key` is never shown again."""
+        return self._service.call("POST", "keys", body={"name": name, "role": role, "models": models})
+
+    def keys(self) -> Iterator[Json]:
+        return self._service.items("keys")
+
+    def revoke_key(self, key: Ref) -> Json:
+        return self._service.call("DELETE", "keys", _id(key))
+
+    def audit(self, **filters: Any) -> Iterator[Json]:
+        return self._service.items("audit", **filters)
+
+
+@contextmanager
+def deleted_if_refused(client: Client, dataset: Json) -> Iterator[None]:
+    """For a dataset uploaded on the way to a job. Its caller never learns the id, so the rows would be left behind."""
+    try:
+        yield
+    except InvalidInputError:
+        with suppress(PathwiseError):
+            client.delete_dataset(dataset)
+        raise
+
+
+def _id(thing: Ref) -> str:
+    if isinstance(thing, Mapping) and "id" not in thing:
+        raise InvalidInputError("invalid_reference", "Give an id, or the dict that the service answered with.")
+    return str(thing["id"] if isinstance(thing, Mapping) else thing)

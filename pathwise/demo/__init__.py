@@ -1,0 +1,1 @@
+"""A whole study on the data that ships with Pathwise."""
