@@ -1,0 +1,119 @@
+"""Refuse at once whatever can be known to be wrong with a job before it is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathwise.errors import InvalidInputError, listed
+from pathwise.modelling.options import grid_size
+from pathwise.modelling.schemes import count_splits, plan_splits, tuning_inside_validation
+from pathwise.modelling.spec import JobSpec, Tuning
+from pathwise.modelling.splits import Split, can_fit
+from pathwise.modelling.study import Study, design_study
+from pathwise.tables.table import Table
+
+# Splits are drawn ahead and held in memory, at up to two numbers per row and draw.
+MOST_DRAWN_ROWS = 50_000_000
+
+
+@dataclass(frozen=True)
+class JobLimits:
+    levels: int = 100  # per categorical feature
+    fits: int = 2_000_000  # grid points times resamples, imputed copies and validation samples
+
+
+def check(spec: JobSpec, table: Table, limits: JobLimits = JobLimits()) -> JobSpec:
+    """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
+    study = design_study(table, spec, limits.levels)
+    _require_few_fits(study, limits.fits)
+    checked_splits(study)
+    return study.spec
+
+
+def checked_splits(study: Study) -> list[Split]:
+    """The job's splits of its training rows, each of which can be fitted and scored."""
+    tuning = study.spec.tuning
+    _require_enough_patients(study)
+    if tuning is None:
+        return []
+    size = len(study.training)
+    if tuning.scheme == "approximate_loo" and len(np.unique(study.groups[study.training])) < size:
+        detail = "`approximate_loo` leaves out single rows, and patients here have several. Use `loo` or `kfold`."
+        raise InvalidInputError("option_not_applicable", detail)
+    if tuning.samples and max(map(max, tuning.samples)) >= size:
+        detail = f"`tuning.samples` names a row past the {size} training rows. Count them from 0."
+        raise InvalidInputError("invalid_samples", detail)
+    splits = plan_splits(study, tuning, study.training, (study.spec.seed,))
+    if tuning.samples or tuning.fold_column:
+        _require_sound_splits(study, tuning, splits)
+    return splits
+
+
+def _require_few_fits(study: Study, most: int) -> None:
+    spec, impute = study.spec, study.spec.prepare.impute
+    paths = 1 + count_splits(study, spec.tuning)
+    if spec.validation:
+        paths += spec.validation.bootstraps * (1 + count_splits(study, tuning_inside_validation(spec)))
+    fits = paths * grid_size(spec.penalty) * ((impute and impute.copies) or 1)
+    if fits > most:
+        detail = (
+            f"This job needs {fits:,} fits, and the limit is {most:,} (PATHWISE_MAX_FITS). "
+            "Use a shorter grid, or fewer folds, repeats, imputed copies or bootstraps."
+        )
+        raise InvalidInputError("too_many_fits", detail)
+    draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 1
+    if draws > (allowed := max(MOST_DRAWN_ROWS // max(len(study.training), 1), 1)):
+        detail = f"A table of this length can be resampled {allowed:,} times. Use fewer `repeats` or `bootstraps`."
+        raise InvalidInputError("too_many_fits", detail)
+
+
+def _require_enough_patients(study: Study) -> None:
+    """Every fold needs a patient of each kind, and leaving one out must leave another."""
+    spec, family = study.spec, study.response.family
+    y, groups = study.response.y[study.training], study.groups[study.training]
+    kinds = {
+        "binomial": {" with the event": y == 1, " without the event": y == 0},
+        "cox": {" with the event": y == 1},
+        "gaussian": {"": np.ones(len(y), bool)},
+    }[family]
+    count, kind = min((len(np.unique(groups[rows])), kind) for kind, rows in kinds.items())
+    folds = spec.tuning.folds if spec.tuning else None
+    least = 1 + (family == "gaussian") + bool(spec.tuning or spec.validation)
+    if count < max(least, folds or 0):
+        unit = ("patient" if spec.columns.patient else "row") + "s" * (count != 1)
+        if count < least:
+            need, cure = f"this job needs at least {least}", "Use more data."
+        else:
+            need = f"{folds} folds need one each"
+            cure = f"Set `tuning.folds` to at most {count}, use the scheme `loo`, or give one penalty and no `tuning`."
+        code = "too_few_rows" if family == "gaussian" else "too_few_events"
+        raise InvalidInputError(code, f"The training data have {count} {unit}{kind}, and {need}. {cure}")
+    if family == "gaussian" and y.min() == y.max():
+        detail = "The outcome is the same in every training row, so there is nothing to predict. Change `holdout`."
+        raise InvalidInputError("constant_outcome", detail, [spec.outcome.column])
+
+
+def _require_sound_splits(study: Study, tuning: Tuning, splits: list[Split]) -> None:
+    """Drawn splits are sound by construction. Given ones may not be."""
+    response = study.response.take(study.training)
+    if tuning.samples and not any(len(split.test) for split in splits):
+        detail = "Every one of `tuning.samples` holds every patient, so none can be tested. Draw with replacement."
+        raise InvalidInputError("invalid_samples", detail)
+    if tuning.fold_column and len(splits) < 2:
+        detail = f"The fold column {tuning.fold_column!r} has one value in the training rows. Give it two or more."
+        raise InvalidInputError("invalid_folds", detail, [tuning.fold_column])
+    what = "samples" if tuning.samples else "folds"
+    if lacking := [number for number, split in enumerate(splits, 1) if not can_fit(response, split.train)]:
+        detail = (
+            f"These {what}, counted from 1, leave too few rows or events to train on: {listed(lacking)}. "
+            f"Spread the outcomes over the {what}."
+        )
+        raise InvalidInputError("too_few_events", detail)
+    if tuning.metric in ("auc", "concordance") and (
+        lacking := [number for number, split in enumerate(splits, 1) if not can_fit(response, split.test)]
+    ):
+        detail = (
+            f"These folds, counted from 1, lack the outcomes that `{tuning.metric}` compares: {listed(lacking)}. "
+            "Merge folds, or tune by `deviance`."
+        )
+        raise InvalidInputError("too_few_events", detail)

@@ -1,0 +1,114 @@
+"""One job, from a table and a spec to a model and its stored results."""
+
+import platform
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+
+from pathwise.modelling.checks import checked_splits
+from pathwise.modelling.diagnosis import diagnose
+from pathwise.modelling.inference import wald_inference
+from pathwise.modelling.model import Model, NewtonStep, Provenance, Region
+from pathwise.modelling.options import scores_under
+from pathwise.modelling.performance import Performance, measure
+from pathwise.modelling.preparation.storing import store
+from pathwise.modelling.procedure import Fitted, Plan, run_procedure
+from pathwise.modelling.profile import profile
+from pathwise.modelling.recording import record_cv, record_path
+from pathwise.modelling.resampling import Engine, Progress, single_threaded_blas
+from pathwise.modelling.results import FitResult
+from pathwise.modelling.review import review
+from pathwise.modelling.schemes import count_splits, tuning_inside_validation
+from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.structure import selected_regions
+from pathwise.modelling.study import Study, design_study
+from pathwise.modelling.validation import Replicate, selection_frequency, validate
+from pathwise.solvers.problem import FINAL_TOLERANCE, WITHOUT_PENALTY
+from pathwise.tables.table import Table
+
+
+def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | None = None) -> FitResult:
+    """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
+    with single_threaded_blas():
+        study = design_study(table, spec)
+        spec, engine = study.spec, Engine(threads, progress, _steps(study))
+        engine.checkpoint()
+        metrics = scores_under(spec.tuning.scheme, study.response.family) if spec.tuning else ()
+        plan = Plan(study.training, (spec.seed,), FINAL_TOLERANCE, spec.tuning, checked_splits(study), metrics)
+        fitted = run_procedure(study, plan, engine)
+        [path] = engine.map("fitting", record_path, [fitted])
+        cv = record_cv(fitted, fitted.tuned) if fitted.tuned else None
+        replicates = validate(study, engine)
+        engine.announce("measuring")
+        performance = measure(fitted, replicates)
+        return FitResult(_model(table, fitted, replicates, performance), path, cv, performance.holdout)
+
+
+def _steps(study: Study) -> float:
+    """The paths that the job will fit, and one step for measuring."""
+    spec = study.spec
+    steps = 3 + count_splits(study, spec.tuning) * (2 if spec.tuning and spec.tuning.refine else 1)
+    if spec.validation:
+        steps += spec.validation.bootstraps * (1 + count_splits(study, tuning_inside_validation(spec)))
+    return steps
+
+
+def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performance: Performance) -> Model:
+    estimator, paths = fitted.estimator, [fit.path for fit in fitted.fits]
+    study, spec, names = estimator.study, estimator.study.spec, estimator.study.encoded.names
+    coefficients, standardized = fitted.coefficients, fitted.coefficients * fitted.scales
+    selected, point = np.flatnonzero(coefficients), fitted.grid.take([fitted.chosen])
+    ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
+    serving = store(estimator.learned, coefficients, [replicate.equation for replicate in replicates])
+    free = spec.method in WITHOUT_PENALTY
+    return Model(
+        spec=spec,
+        family=study.response.family,
+        method=spec.method,
+        rows=len(study.training),
+        classes=study.classes,
+        lambda_=None if point.lambdas is None else float(point.lambdas[0]),
+        lambda_fusion=None if point.lambda_fusion is None else float(point.lambda_fusion[0]),
+        l1_norm=float(np.abs(standardized).sum() if point.l1_norms is None else point.l1_norms[0]),
+        intercept=fitted.intercept,
+        coefficients=dict(zip(names, coefficients.tolist(), strict=True)),
+        standardized_coefficients=dict(zip(names, standardized.tolist(), strict=True)),
+        selected=[names[j] for j in selected.tolist()],
+        ranking=[names[j] for j in ranking.tolist()],
+        regions=_regions(fitted),
+        inputs=serving.inputs,
+        converged=fitted.converged,
+        objective=float(np.mean([path.objectives[0] for path in paths])),
+        kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
+        iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
+        inference=wald_inference(names, estimator.response, paths) if free else None,
+        preparation=estimator.learned.steps,
+        recipe=serving.recipe,
+        threshold=fitted.threshold,
+        baseline_hazard=performance.hazard,
+        metrics=performance.metrics,
+        curves=performance.curves,
+        selection_frequency=selection_frequency(names, replicates) if replicates else None,
+        stability=serving.stability,
+        participants=study.participants,
+        profile=profile(table, estimator.learned, estimator.response, spec.outcome.column, coefficients),
+        provenance=Provenance(versions=_versions()),
+        warnings=[*diagnose(fitted, replicates), *review(table, fitted), *study.notices],
+    )
+
+
+def _regions(fitted: Fitted) -> list[Region] | None:
+    study, fused = fitted.estimator.study, fitted.scales > 0
+    if study.chains is None:
+        return None
+    fused[list(study.method.unpenalized)] = False
+    return selected_regions(study.encoded.names, study.chains, fitted.coefficients, fused)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {
+        name: version(name) for name in ("pathwise", "numpy", "scipy", "numba")
+    }
