@@ -25,7 +25,7 @@ GIB = 2**30
 class Settings(BaseSettings):
     # The URLs hold passwords, so neither a repr nor a validation error may show them.
     model_config = SettingsConfigDict(
-        env_prefix="PATHWISE_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+        env_prefix="PATHWISE_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True, allow_inf_nan=False
     )
 
     database_url: str | None = Field(default=None, repr=False)

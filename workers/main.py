@@ -132,7 +132,12 @@ class Keeper:
     def _tend(self) -> None:
         try:
             self._sweeper.sweep()
-            workers.beat(self._database, worker_id=self.worker_id, seconds=self._settings.lease_seconds)
+            workers.beat(
+                self._database,
+                worker_id=self.worker_id,
+                host=socket.gethostname(),
+                seconds=self._settings.lease_seconds,
+            )
             self._queue.tidy()
         except UnavailableError as error:
             log.warning("The sweep failed: %s", error.detail)

@@ -39,11 +39,17 @@ def api(
 
 
 @commands.command(rich_help_panel=PANEL)
-def worker(data_dir: DataDir = None) -> None:
+def worker(
+    check: Annotated[bool, typer.Option("--check", help="Only check that a worker on this host is alive.")] = False,
+    data_dir: DataDir = None,
+) -> None:
     """Run a worker alone. Stopping it hands its jobs back."""
     from pathwise.running import commands
 
-    commands.worker(_settings(data_dir))
+    if check:
+        commands.check_worker(_settings(data_dir))
+    else:
+        commands.worker(_settings(data_dir))
 
 
 @commands.command(rich_help_panel=PANEL)

@@ -8,12 +8,12 @@ import threading
 from collections.abc import Iterator
 from http.client import HTTPConnection, HTTPException
 
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, UnavailableError
 from pathwise.logs import configure_logging
 from pathwise.running.processes import listen, run_api, run_worker
 from pathwise.running.supervisor import supervise
 from pathwise.settings import Settings
-from pathwise.store import migrating, sessions
+from pathwise.store import migrating, sessions, workers
 from pathwise.store.database import Database
 
 
@@ -43,6 +43,13 @@ def api(settings: Settings, *, host: str, port: int, processes: int) -> None:
 def worker(settings: Settings) -> None:
     _require_current(settings)
     run_worker(settings)
+
+
+def check_worker(settings: Settings) -> None:
+    with _open(settings) as database:
+        migrating.require_current(database)
+        if not workers.count_alive(database, host=socket.gethostname()):
+            raise UnavailableError("no_worker", "No worker on this host is alive. Start one with `pathwise worker`.")
 
 
 def migrate(settings: Settings) -> bool:

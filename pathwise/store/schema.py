@@ -151,5 +151,6 @@ workers = Table(
     "workers",
     metadata,
     Column("id", String(32), primary_key=True),
+    Column("host", Text, nullable=False),
     Column("alive_until", Moment, nullable=False),
 )

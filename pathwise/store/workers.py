@@ -6,12 +6,12 @@ from pathwise.store.database import Database
 from pathwise.store.schema import Now, workers
 
 
-def beat(database: Database, *, worker_id: str, seconds: float) -> None:
+def beat(database: Database, *, worker_id: str, host: str, seconds: float) -> None:
     with database.write() as connection:
         change = update(workers).where(workers.c.id == worker_id).values(alive_until=Now() + seconds)
         if connection.execute(change).rowcount == 0:
             connection.execute(delete(workers).where(workers.c.alive_until < Now()))
-            connection.execute(insert(workers).values(id=worker_id, alive_until=Now() + seconds))
+            connection.execute(insert(workers).values(id=worker_id, host=host, alive_until=Now() + seconds))
 
 
 def leave(database: Database, *, worker_id: str) -> None:
@@ -19,6 +19,7 @@ def leave(database: Database, *, worker_id: str) -> None:
         connection.execute(delete(workers).where(workers.c.id == worker_id))
 
 
-def count_alive(database: Database) -> int:
+def count_alive(database: Database, *, host: str | None = None) -> int:
+    query = select(func.count()).where(workers.c.alive_until >= Now())
     with database.read() as connection:
-        return connection.execute(select(func.count()).where(workers.c.alive_until >= Now())).scalar_one()
+        return connection.execute(query if host is None else query.where(workers.c.host == host)).scalar_one()

@@ -93,6 +93,16 @@ class Postgres(Server):
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)
 
+    def add_account(self, user, password, database):
+        """A database whose owner needs a password, as in production."""
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"CREATE ROLE {user} LOGIN PASSWORD '{password}'")
+            connection.execute(f"CREATE DATABASE {database} OWNER {user}")
+        rules = self.folder / "data" / "pg_hba.conf"
+        rules.write_text(f"host all {user} 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+        self.stop()
+        self.start()
+
 
 class Redis(Server):
     """It keeps nothing on disk, so a restart loses every message."""

@@ -1,0 +1,26 @@
+import importlib
+import pkgutil
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+import pathwise.store
+from pathwise.errors import ConflictError
+from pathwise.settings import Settings
+from pathwise.store import migrating, schema
+from pathwise.store.database import Database
+
+
+def test_migrations_make_exactly_the_declared_tables(database):
+    for module in pkgutil.iter_modules(pathwise.store.__path__):
+        importlib.import_module(f"pathwise.store.{module.name}")
+    with database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    assert not migrating.migrate(database)
+
+
+def test_empty_database_is_refused_with_the_cure(tmp_path):
+    with closing(Database(Settings(data_dir=tmp_path))) as database, pytest.raises(ConflictError, match="migrate"):
+        migrating.require_current(database)

@@ -1,0 +1,27 @@
+"""Rows for tests of the store, which treats a table's bytes and a model's document as opaque."""
+
+from pathwise.store import attempts, datasets, jobs
+from pathwise.store.models import NewModel
+
+
+def add_dataset(database, content=b"table"):
+    return datasets.add(database, name="table", sha256="0" * 64, rows=1, width=1, description={}, content=content)
+
+
+def add_job(database, **arguments):
+    defaults = {"name": "m", "spec": {}, "key_id": "key", "max_queued": 100}
+    if "dataset_id" not in arguments:
+        arguments["dataset_id"] = add_dataset(database).id
+    return jobs.submit(database, **defaults | arguments)[0]
+
+
+def claim(database, job, *, worker_id="worker", lease_seconds=60):
+    return attempts.claim(database, job_id=job.id, worker_id=worker_id, lease_seconds=lease_seconds)
+
+
+def new_model(converged=True):
+    return NewModel("{}", "binomial", "lasso", converged)
+
+
+def succeed(database, attempt, converged=True):
+    return attempts.succeed(database, attempt=attempt, model=new_model(converged), results={"path": b"path"})
