@@ -26,6 +26,8 @@ def plain(value: object) -> str:
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
     if isinstance(value, list):
         return ", ".join(map(plain, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{plain(name)} {plain(each)}" for name, each in value.items())
     return CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], str(value))
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pathwise.cli.printing import plain, say, table, warn
+from pathwise.cli.printing import listing, plain, say, table, warn
 
 Json = dict[str, Any]
 
@@ -23,7 +23,7 @@ METRICS = {
     "log_likelihood": "Log-likelihood",
 }
 RATIOS = {"binomial": ("odds_ratio", "Odds ratio"), "cox": ("hazard_ratio", "Hazard ratio")}
-OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "linear_predictor")
+OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "stability", "linear_predictor")
 
 
 def reference(model: Json) -> str:
@@ -34,6 +34,10 @@ def show_model(model: Json) -> None:
     def stated(*fields: str) -> list[str]:
         return [f"{field} {plain(model[field])}" for field in fields if model[field] is not None]
 
+    if "coefficients" not in model:  # all that a key with the role `predict` is told
+        say(f"Model {reference(model)} ({model['family']}) needs these inputs", "bold")
+        listing(model["inputs"], "name", "type", "levels", "min", "max")
+        return
     say(f"Model {reference(model)} ({model['method']}, {model['family']}, {model['rows']} rows)", "bold")
     state = f"{'Converged' if model['converged'] else 'NOT CONVERGED'}: KKT residual {plain(model['kkt_residual'])}"
     say(", ".join([state, *stated("lambda", "lambda_fusion", "l1_norm")]))

@@ -67,8 +67,8 @@ class Client:
     def correlations(self, dataset: Ref, *, threshold: float | None = None) -> Json:
         return self._service.call("GET", "datasets", _id(dataset), "correlations", query={"threshold": threshold})
 
-    def join(self, dataset: Ref, other: Ref, *, on: str, other_on: str | None = None) -> Json:
-        body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on}
+    def join(self, dataset: Ref, other: Ref, *, on: str, other_on: str | None = None, how: str = "inner") -> Json:
+        body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on, "how": how}
         return self._service.call("POST", "datasets", _id(dataset), "join", body=body)
 
     def fit(self, data: TableSource | Json, outcome: str | Json, *, progress: bool = True, **spec: Any) -> Json:

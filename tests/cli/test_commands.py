@@ -1,0 +1,135 @@
+import csv
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import polars as pl
+import pytest
+
+from pathwise.cli import main
+from pathwise.data import WDBC
+from tests.support.processes import free_port
+
+FIT = ("fit", WDBC, "--outcome", "diagnosis", "--positive", "M", "--set", "penalty.lambda=0.05")
+
+
+@pytest.fixture
+def pathwise(service, monkeypatch, capsys, tmp_path):
+    """Run the command in this process, and require its exit code."""
+    monkeypatch.setenv("PATHWISE_URL", service.url)
+    monkeypatch.setenv("PATHWISE_API_KEY", service.key)
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["pathwise", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        assert ending.value.code == code, out + err
+        return json.loads(out) if "--json" in arguments else SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+def test_fit_prints_the_model_that_is_stored(pathwise):
+    printed = pathwise(*FIT, "--name", "cli-fit", "--holdout", 0.2).out
+    model = pathwise("models", "cli-fit", "--json")
+    assert f"{len(model['selected'])} of 30 features selected" in printed
+    assert all(name in printed for name in model["selected"])
+    assert f"{model['metrics']['holdout']['auc']:.4g}" in printed
+    assert "cli-fit" in pathwise("models").out
+    assert model["job_id"] in pathwise("jobs").out
+
+
+def test_flags_override_the_spec_file_and_set_overrides_both(pathwise, tmp_path):
+    spec = {"outcome": {"column": "diagnosis", "positive": "B"}, "method": "ridge", "penalty": {"lambda": 1}, "seed": 3}
+    (tmp_path / "job.json").write_text(json.dumps(spec))
+    options = ("--spec", "job.json", "--positive", "M", "--method", "lasso", "--set", "method=elastic_net")
+    job = pathwise("fit", WDBC, *options, "--no-wait", "--json")
+    settled = pathwise("jobs", job["id"], "--wait", "--json")["spec"]
+    assert (settled["outcome"]["positive"], settled["method"], settled["seed"]) == (["M"], "elastic_net", 3)
+
+
+def test_a_file_its_csv_and_one_patient_get_the_same_score(pathwise, tmp_path):
+    model = pathwise(*FIT, "--name", "cli-predict", "--json")
+    expected = pathwise("predict", "cli-predict", WDBC, "--json")["predictions"][19]["probability"]
+    pathwise("predict", "cli-predict", WDBC, "--output", "scored.csv")
+    assert pl.read_csv(tmp_path / "scored.csv")["probability"][19] == expected
+
+    case = pl.read_csv(WDBC).row(19, named=True)
+    values = [f"--value={name}={case[name]}" for name in model["selected"]]
+    printed = pathwise("predict", "cli-predict", *values, "--explain").out
+    assert f"{expected:.4g}" in printed
+    assert "(baseline)" in printed
+    assert (
+        "must not be that same file" in pathwise("predict", "cli-predict", "scored.csv", "-o", "scored.csv", code=2).err
+    )
+
+
+def test_export_import_promote_and_report(pathwise, tmp_path):
+    model = pathwise(*FIT, "--name", "cli-move", "--json")
+    assert pathwise("export", "cli-move", "--json") == {"file": "cli-move-1.json"}
+    assert "cli-move:2" in pathwise("import", "cli-move-1.json").out
+    assert pathwise("models", "cli-move", "--json")["version"] == 1
+    pathwise("promote", "cli-move", 2)
+    served = pathwise("models", "cli-move", "--json")
+    assert (served["version"], served["coefficients"]) == (2, model["coefficients"])
+    pathwise("report", "cli-move", "--intended-use", "Triage & nothing else")
+    assert "Triage &amp; nothing else" in (tmp_path / "cli-move-2.html").read_text()
+
+
+def test_a_key_is_printed_alone_and_can_be_revoked(pathwise, monkeypatch):
+    key = pathwise("keys", "create", "cli-ward", "--role", "predict", "--model", "wdbc").out.strip()
+    [listed] = [each for each in pathwise("keys", "list", "--json") if each["name"] == "cli-ward"]
+    assert (listed["role"], listed["models"]) == ("predict", ["wdbc"])
+    with monkeypatch.context() as as_ward:
+        as_ward.setenv("PATHWISE_API_KEY", key)
+        assert "PATHWISE_API_KEY" not in pathwise("jobs", code=4).err  # known, but not allowed
+    assert pathwise("keys", "revoke", listed["id"], "--json")["revoked_at"]
+
+
+def test_a_predict_key_sees_what_a_model_needs(pathwise, monkeypatch):
+    model = pathwise(*FIT, "--name", "cli-inputs", "--json")
+    monkeypatch.setenv(
+        "PATHWISE_API_KEY", pathwise("keys", "create", "cli-inputs", "--role", "predict", "--json")["key"]
+    )
+    printed = pathwise("models", "cli-inputs").out
+    assert all(name in printed for name in model["selected"])
+
+
+def test_exit_codes_tell_faults_apart(pathwise, monkeypatch, tmp_path):
+    assert pathwise(*FIT[:4], "--json", code=2)["error"]["code"] == "positive_class_required"
+    assert "--outcome" in pathwise("fit", WDBC, code=2).err
+    assert "NAME=VALUE" in pathwise(*FIT, "--read", "sheet", code=2).err
+    assert "No such file" in pathwise("import", "absent.json", code=2).err
+    pathwise("models", "cli-absent", code=5)
+    pathwise("cancel", pathwise(*FIT, "--name", "cli-codes", "--json")["job_id"], code=6)
+
+    pl.read_csv(WDBC).select("diagnosis", "radius_mean", same="radius_mean").write_csv(tmp_path / "twins.csv")
+    assert "collinear_features" in pathwise("fit", "twins.csv", *FIT[2:6], "--method", "newton", code=1).err
+
+    monkeypatch.setenv("PATHWISE_API_KEY", "not-the-key-of-this-service")
+    assert "PATHWISE_API_KEY" in pathwise("jobs", code=4).err
+    monkeypatch.setenv("PATHWISE_URL", f"http://127.0.0.1:{free_port()}")
+    assert "pathwise serve" in pathwise("jobs", code=3).err
+
+
+def test_a_columns_name_is_neither_markup_nor_a_control_code(pathwise, tmp_path):
+    with (tmp_path / "names.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [("y", "[/bold]:smile:", "a\x1b[2Jb"), *((i * i + 0.5, i, i % 3) for i in range(20))]
+        )
+    printed = pathwise("fit", "names.csv", "--outcome", "y", "--method", "newton").out
+    assert "[/bold]:smile:" in printed
+    assert "\x1b" not in printed
+
+
+def test_help_loads_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pathwise", "--help"], capture_output=True, text=True
+    )
+    assert "predict" in done.stdout
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"celery", "fastapi", "httpx", "numba", "numpy", "polars", "pydantic", "sqlalchemy"}

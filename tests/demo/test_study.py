@@ -1,0 +1,44 @@
+import json
+import signal
+
+import pytest
+
+from pathwise import Client
+from pathwise.demo.study import FEATURED, MODELS, run_study
+from tests.support.processes import eventually, is_alive
+
+
+def test_the_sparse_models_match_the_full_one_on_one_holdout(service, monkeypatch):
+    monkeypatch.setitem(MODELS[FEATURED], "name", "demo")
+    study = run_study(Client(service.url, service.key), seed=0, progress=False)
+    newton, _, minimax, refit = study["models"].values()
+    assert len(newton["selected"]) == 20
+    assert refit["spec"]["refit"]
+    assert len(minimax["selected"]) < 30
+    assert all(model["metrics"]["holdout"]["auc"] > 0.95 for model in study["models"].values())
+    assert len(study["tests"]) == 6
+    assert study["prediction"]["predictions"][0]["label"] == study["diagnosis"] == "M"
+
+
+@pytest.mark.slow
+def test_the_demo_stays_embedded_and_its_models_are_then_served(make_service):
+    service = make_service(backend="embedded", start=False)
+    demo = service.run("demo", "--json", database_url="postgresql://nobody@/nothing?host=/nonexistent")
+    assert demo.popen.wait(900) == 0, demo.log
+    fitted = json.loads(demo.log[demo.log.index("{") :])["models"][FEATURED]
+    service.start_api()
+    assert service.client().get("/models/wdbc").json()["id"] == fitted["id"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_stopped_demo_leaves_no_process(make_service, number):
+    before = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a child inherits "ignore" from a background shell
+    demo = make_service(backend="embedded", start=False).run("demo")
+    signal.signal(signal.SIGINT, before)
+    family = eventually(lambda: len(found := demo.children(recursive=True)) >= 3 and found)
+    demo.popen.send_signal(number)
+    assert demo.wait() == 128 + number
+    eventually(lambda: not any(map(is_alive, family)), seconds=10)
