@@ -28,6 +28,19 @@ def parse() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def load_modules() -> bool:
+    """Register every benchmark. A module that does not import is reported, and the others still run."""
+    all_loaded = True
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        if not module.ispkg and module.name != "__main__":
+            try:
+                importlib.import_module(f"benchmarks.{module.name}")
+            except ImportError as error:
+                print(f"FAILED to load benchmarks/{module.name}.py: {error}")
+                all_loaded = False
+    return all_loaded
+
+
 def title(name: str) -> str:
     return (BENCHMARKS[name].__doc__ or "").partition("\n")[0]
 
@@ -53,9 +66,7 @@ def main() -> int:
     options = parse()
     # Before anything loads a BLAS. The peers' processes inherit it.
     os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if not module.ispkg and module.name != "__main__":
-            importlib.import_module(f"benchmarks.{module.name}")
+    all_loaded = load_modules()
     for wanted in options.names:
         if not any(fnmatch(name, f"{wanted}*") for name in BENCHMARKS):
             sys.exit(f"No benchmark is called {wanted!r}. --list shows the names.")
@@ -72,7 +83,7 @@ def main() -> int:
     for name, (lines, _) in results.items():
         for line in lines:
             print(f"  {name:<22}{line}")
-    return int(any(broke for _, broke in results.values()))
+    return int(not all_loaded or any(broke for _, broke in results.values()))
 
 
 if __name__ == "__main__":

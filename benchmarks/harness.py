@@ -24,6 +24,8 @@ Benchmark = Callable[["Run"], None]
 BENCHMARKS: dict[str, Benchmark] = {}
 # A side is repeated until it has used this long, between these counts.
 BUDGET_SECONDS, FEWEST_RUNS, MOST_RUNS = 1.0, 3, 25
+# A side that has used this long gets no further run, however few it has had.
+PATIENCE_SECONDS = 15.0
 
 
 class SkippedError(Exception):
@@ -52,6 +54,9 @@ class Timing:
     def seconds(self) -> float:
         return statistics.median(self.runs)
 
+    def times(self, count: int, side: str) -> "Timing":
+        return Timing(side, [count * seconds for seconds in self.runs], self.stopped)
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -64,7 +69,9 @@ class Verdict:
 def wants_more(runs: list[float], *, once: bool) -> bool:
     if once:
         return not runs
-    return len(runs) < MOST_RUNS and (len(runs) < FEWEST_RUNS or sum(runs) < BUDGET_SECONDS)
+    if len(runs) < FEWEST_RUNS:
+        return sum(runs) < PATIENCE_SECONDS
+    return len(runs) < MOST_RUNS and sum(runs) < BUDGET_SECONDS
 
 
 def repeat(call: Callable[[], T], *, once: bool = False) -> tuple[list[float], T]:

@@ -1,0 +1,124 @@
+"""The two fused lassos on the bladder tumours' copy numbers, at penalties from a published analysis."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from benchmarks import problems
+from benchmarks.harness import Run, Timing, benchmark
+from benchmarks.paths import answer
+from benchmarks.problems import Problem
+from benchmarks.resampling import as_table, time_job
+from benchmarks.rivals import started
+from pathwise.arrays import Floats, Indices
+from pathwise.modelling.results import FitResult
+from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Method
+from pathwise.solvers.solve import solve
+from pathwise.tables.features import attach_features
+from pathwise.tables.options import ReadLimits
+
+Fused = Literal["l1_fused_lasso", "l2_fused_lasso"]
+PENALTIES: dict[Fused, tuple[float, float]] = {
+    "l2_fused_lasso": (1.5 / 57, 1 / 57),
+    "l1_fused_lasso": (0.2 / 57, 2 / 57),
+}
+PEERS = {"l2_fused_lasso": ("glum-fused", "glum, dense P2"), "l1_fused_lasso": ("clarabel", "Clarabel, solver alone")}
+
+
+@dataclass(frozen=True)
+class Fit:
+    method: Fused
+    problem: Problem
+    chains: list[Indices]
+
+    @classmethod
+    def of(cls, run: Run, method: Fused) -> "Fit":
+        X, response, chains = problems.bladder(run)
+        return cls(method, Problem(np.asfortranarray(X), response, np.array(PENALTIES[method][:1])), chains)
+
+    @property
+    def links(self) -> Indices:
+        """Each feature that is fused with the next one."""
+        return np.concatenate([chain[:-1] for chain in self.chains])
+
+    def objective(self, answer: Floats) -> float:
+        intercept, beta = answer[0, 0], answer[0, 1:]
+        eta, steps = self.problem.X @ beta + intercept, np.diff(beta)[self.links]
+        fusion = np.abs(steps).sum() if self.method == "l1_fused_lasso" else steps @ steps / 2
+        loss = np.mean(np.logaddexp(0, eta) - self.problem.response.y * eta)
+        return float(loss + np.dot(PENALTIES[self.method], [np.abs(beta).sum(), fusion]))
+
+    def describe(self, answer: Floats) -> str:
+        return f"objective {self.objective(answer):.12f}"
+
+    def solve(self) -> Floats:
+        method = Method(self.method, standardize=False, chains=self.chains)
+        grid = Grid(*np.array(PENALTIES[self.method])[:, None])
+        return answer(solve(self.problem.X, self.problem.response, method, grid, tolerance=FINAL_TOLERANCE))
+
+    def time_peer(self, run: Run) -> tuple[Timing, Floats | None]:
+        name, label = PEERS[self.method]
+        with started(name, run, self.problem, links=self.links, lambda_fusion=PENALTIES[self.method][1]) as peer:
+            timing = peer.time(run, run.timeout, self.describe, label)
+            return timing, None if timing.stopped else peer.answer()
+
+
+def race_one_fit(run: Run, method: Fused, target: float) -> None:
+    fit = Fit.of(run, method)
+    ours = run.time("pathwise", fit.solve, fit.describe)
+    if run.peers:
+        peer, theirs = fit.time_peer(run)
+        run.faster(ours, peer, target=target)
+        if theirs is not None:
+            run.figure(
+                "is the peer's objective minus ours", fit.objective(theirs) - fit.objective(fit.solve()), at_least=0
+            )
+
+
+@benchmark("fused-l2")
+def fused_l2(run: Run) -> None:
+    """One L2 fused lasso fit of bladder_acgh.csv from a cold start, at lambda 1.5/57 and fusion 1/57."""
+    race_one_fit(run, "l2_fused_lasso", target=50)
+
+
+@benchmark("fused-l1")
+def fused_l1(run: Run) -> None:
+    """One L1 fused lasso fit of bladder_acgh.csv from a cold start, at lambda 0.2/57 and fusion 2/57."""
+    race_one_fit(run, "l1_fused_lasso", target=20)
+
+
+def race_grid(run: Run, method: Fused) -> None:
+    fit = Fit.of(run, method)
+    placed = [(f"x{j}", group, j) for group, chain in enumerate(fit.chains) for j in chain.tolist()]
+    features = pl.DataFrame(placed, schema=["feature", "group", "position"], orient="row").write_csv().encode()
+
+    def describe(result: FitResult) -> str:
+        points, worst = len(result.cv.lambdas), result.path.kkt_residuals.max()
+        return f"{points * len(fit.problem.X):,} fits; its own KKT residual on the path {worst:.1e}"
+
+    ours, _ = time_job(
+        run,
+        attach_features(as_table(fit.problem), features, ReadLimits()),
+        describe,
+        outcome={"column": "y"},
+        method=method,
+        penalty=run.size({}, tiny={"n_lambda": 2, "n_lambda_fusion": 2}),
+        tuning={"scheme": "loo"},
+    )
+    if run.peers:
+        once, _ = Fit.of(run, "l1_fused_lasso").time_peer(run)
+        run.faster(ours, once.times(40, "40 Clarabel fits"), target=1)
+
+
+@benchmark("loo-fused-l2")
+def loo_fused_l2(run: Run) -> None:
+    """The L2 fused lasso's default grid on bladder_acgh.csv, by exact leave-one-out."""
+    race_grid(run, "l2_fused_lasso")
+
+
+@benchmark("loo-fused-l1")
+def loo_fused_l1(run: Run) -> None:
+    """The L1 fused lasso's default grid on bladder_acgh.csv, by exact leave-one-out."""
+    race_grid(run, "l1_fused_lasso")

@@ -1,0 +1,112 @@
+"""The problems that every side solves, and a judge of the answers that shares no code with any solver."""
+
+import csv
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import polars as pl
+from scipy.signal import lfilter
+from scipy.special import expit
+
+from benchmarks.harness import Run
+from pathwise.arrays import Floats, Indices
+from pathwise.data import WDBC
+from pathwise.solvers.problem import Response
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the mean loss plus `l1_share` of λ‖β‖₁ and the rest of λ/2 ‖β‖², for each λ, and again in each fold.
+
+    An answer has one row for each λ: the intercept, then the coefficients.
+    """
+
+    X: Floats
+    response: Response
+    lambdas: Floats
+    l1_share: float = 1.0
+    folds: Indices | None = None
+
+    def with_folds(self, count: int) -> Self:
+        """Rows are dealt out class by class, so that the folds are stratified."""
+        folds = np.empty(len(self.X), np.intp)
+        folds[np.argsort(self.response.y, kind="stable")] = np.arange(len(self.X)) % count
+        return replace(self, folds=folds)
+
+    def kkt_residual(self, answer: Floats) -> float:
+        """The worst violation of the optimality conditions on the path, relative to the null model's gradient."""
+        if len(answer) != len(self.lambdas):
+            raise ValueError(f"The answer has {len(answer)} of the path's {len(self.lambdas)} points.")
+        beta, lambdas = answer[:, 1:], self.lambdas[:, None]
+        residuals = np.array([_residuals(self.response, eta) for eta in beta @ self.X.T + answer[:, :1]])
+        pull = residuals @ self.X / len(self.X) - (1 - self.l1_share) * lambdas * beta
+        bound = self.l1_share * lambdas
+        violations = np.where(beta == 0, np.abs(pull) - bound, np.abs(pull - bound * np.sign(beta)))
+        return float(max(violations.max(), np.abs(residuals.mean(axis=1)).max()) / null_gradient(self.X, self.response))
+
+    def describe(self, answer: Floats) -> str:
+        return f"KKT residual {self.kkt_residual(answer):.1e}"
+
+
+def _residuals(response: Response, eta: Floats) -> Floats:
+    """Minus the summed loss's derivative by each linear predictor. Cox ties are Breslow's, as in glmnet."""
+    if response.time is None:
+        return response.y - (expit(eta) if response.family == "binomial" else eta)
+    _, moment = np.unique(response.time, return_inverse=True)
+    risk = np.exp(eta - eta.max())
+    at_risk = np.bincount(moment, risk)[::-1].cumsum()[::-1]
+    return response.y - risk * (np.bincount(moment, response.y) / at_risk).cumsum()[moment]
+
+
+def null_gradient(X: Floats, response: Response) -> float:
+    residuals = _residuals(response, np.zeros(len(X)))
+    return float(np.abs((residuals - residuals.mean()) @ X).max() / len(X))
+
+
+def standardized(X: Floats) -> Floats:
+    """Scaled beforehand and in column order, so that no peer is timed on either."""
+    return np.asfortranarray((X - X.mean(axis=0)) / X.std(axis=0))
+
+
+def lasso_path(run: Run, X: Floats, response: Response, down_to: float) -> Problem:
+    X = standardized(X)
+    steps = np.geomspace(1, run.size(down_to, tiny=0.1), run.size(100, tiny=5))
+    return Problem(X, response, null_gradient(X, response) * steps)
+
+
+def simulate(rows: int, columns: int) -> tuple[Floats, Response]:
+    """Standard normal features with correlation 0.8 between neighbours, and 20 true coefficients of size 0.7."""
+    random = np.random.default_rng(0)
+    innovations = 0.6 * random.standard_normal((rows, columns))
+    innovations[:, 0] /= 0.6
+    X = lfilter([1], [1, -0.8], innovations, axis=1)
+    eta = X[:, random.choice(columns, 20, replace=False)] @ random.choice([-0.7, 0.7], 20)
+    return X, Response("binomial", (random.random(rows) < expit(eta)).astype(float))
+
+
+def matrix(frame: pl.DataFrame) -> Floats:
+    return frame.to_dummies(pl.selectors.string(), drop_first=True).to_numpy().astype(float)
+
+
+def read(path: Path) -> pl.DataFrame:
+    return pl.read_csv(path, infer_schema_length=None).drop("id")
+
+
+def wdbc(run: Run) -> Problem:
+    frame = read(WDBC)
+    malignant = (frame["diagnosis"] == "M").to_numpy().astype(float)
+    return lasso_path(run, matrix(frame.drop("diagnosis")), Response("binomial", malignant), 1e-4)
+
+
+def bladder(run: Run) -> tuple[Floats, Response, list[Indices]]:
+    """Copy numbers of 57 tumours, their grades, and the probes of each chromosome in order."""
+    with run.file("bladder_acgh.features.csv").open() as file:
+        probes = list(csv.DictReader(file))[: run.size(None, tiny=200)]
+    probes.sort(key=lambda probe: (probe["group"], float(probe["position"])))
+    groups = np.array([probe["group"] for probe in probes])
+    frame = read(run.file("bladder_acgh.csv"))
+    X = matrix(frame.select(probe["feature"] for probe in probes))
+    chains = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    return X, Response("binomial", frame["grade3"].to_numpy().astype(float)), chains

@@ -1,0 +1,97 @@
+"""Whole jobs, as a worker runs them: table in, tuned model and its metrics out."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from benchmarks import problems
+from benchmarks.harness import Run, Timing, benchmark
+from benchmarks.problems import Problem
+from benchmarks.rivals import EVERY_PEER, race, started
+from pathwise.modelling.checks import JobLimits, check
+from pathwise.modelling.fit import fit
+from pathwise.modelling.results import FitResult
+from pathwise.modelling.spec import JobSpec
+from pathwise.solvers.grids import make_grid
+from pathwise.solvers.problem import Method
+from pathwise.tables.reading import read_table
+from pathwise.tables.table import Table
+
+TWO_THREADS_AIM = 1.7
+
+
+def as_table(problem: Problem) -> Table:
+    """The features are named by their column numbers, after an x."""
+    frame = pl.DataFrame(problem.X, schema=[f"x{j}" for j in range(problem.X.shape[1])], orient="row")
+    content = io.BytesIO()
+    frame.with_columns(y=problem.response.y).write_parquet(content)
+    return read_table(content.getvalue())
+
+
+def path_accuracy(problem: Problem, result: FitResult) -> str:
+    answer = np.zeros((len(problem.lambdas), 1 + problem.X.shape[1]))
+    answer[:, 0] = result.path.intercepts
+    answer[:, [1 + int(name[1:]) for name in result.path.features]] = result.path.values
+    return problem.describe(answer)
+
+
+def time_job(
+    run: Run, table: Table, describe: Callable[[FitResult], str], *, side: str = "pathwise", **fields: Any
+) -> tuple[Timing, Timing]:
+    """Time a job on one thread and on two, and report the gain."""
+    spec = check(JobSpec.model_validate({"dataset_id": "", "name": "bench", **fields}), table, JobLimits())
+
+    def on(threads: int, label: str) -> Timing:
+        return run.time(label, lambda: fit(table, spec, threads=threads, progress=lambda *_: None), describe)
+
+    one, two = on(1, side), on(2, f"{side}, 2 threads")
+    run.figure(f"times as fast on two threads as on one ({side})", one.seconds / two.seconds, at_least=TWO_THREADS_AIM)
+    return one, two
+
+
+def time_path_job(run: Run, problem: Problem, **fields: Any) -> tuple[Timing, Timing]:
+    return time_job(
+        run,
+        as_table(problem),
+        lambda result: path_accuracy(problem, result),
+        outcome={"column": "y"},
+        method="lasso" if problem.l1_share else "ridge",
+        penalty={"lambda": problem.lambdas.tolist()},
+        **fields,
+    )
+
+
+def race_leave_one_out(run: Run, problem: Problem, target: float) -> None:
+    """Pathwise and cv.glmnet also scale and score each fold, while the Python peers only fit it."""
+    ours, _ = time_path_job(run, problem, tuning={"scheme": "loo"})
+    race(run, problem.with_folds(len(problem.X)), ours, EVERY_PEER, target=target)
+
+
+@benchmark("loo-lasso")
+def loo_lasso(run: Run) -> None:
+    """The lasso on bladder_acgh.csv by exact leave-one-out, down to 1e-2. The residuals are the full path's."""
+    X, response, _ = problems.bladder(run)
+    race_leave_one_out(run, problems.lasso_path(run, X, response, 1e-2), target=4)
+
+
+@benchmark("loo-ridge")
+def loo_ridge(run: Run) -> None:
+    """Ridge on bladder_acgh.csv by exact leave-one-out, on our default grid. The residuals are the full path's."""
+    X, response, _ = problems.bladder(run)
+    X = problems.standardized(X)
+    lambdas = make_grid(X, response, Method("ridge"), n_lambda=run.size(100, tiny=3)).lambdas
+    race_leave_one_out(run, Problem(X, response, lambdas, l1_share=0), target=5)
+
+
+@benchmark("bootstrap-wdbc")
+def bootstrap_wdbc(run: Run) -> None:
+    """200 bootstraps of the whole 5-fold WDBC lasso, on both cores, against 30 calls of cv.glmnet."""
+    problem = problems.wdbc(run).with_folds(5)
+    _, ours = time_path_job(run, problem, validation={"bootstraps": run.size(200, tiny=2)})
+    if run.peers:
+        with started("glmnet", run, problem) as peer:
+            once = peer.time(run, run.timeout, problem.describe, "cv.glmnet, one call")
+        run.faster(ours, once.times(30, "30 calls of cv.glmnet"), target=1)

@@ -1,0 +1,133 @@
+"""Time a peer solver in a process of its own.
+
+The peer reads a problem from a folder, warms up and prints `ready`. For each tolerance that it is then sent, it solves
+the problem, writes `answer.bin` and prints the seconds that the solving alone took.
+"""
+
+import select
+import subprocess
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.environments import peer_python, rscript
+from benchmarks.harness import Run, SkippedError, Timing, wants_more
+from benchmarks.problems import Problem
+from pathwise.arrays import Floats
+from pathwise.solvers.problem import PATH_TOLERANCE
+
+SCRIPTS = Path(__file__).with_name("peers")
+EVERY_PEER = ("glmnet", "adelie", "skglm", "glum", "scikit-learn")
+# Tried in turn until a peer matches our accuracy. glmnet and adelie bound a squared change, hence their tiny values.
+TOLERANCES = {
+    "glmnet": (1e-12, 1e-14, 1e-16, 1e-18),
+    "adelie": (1e-12, 1e-14, 1e-16, 1e-18),
+    "skglm": (1e-7, 1e-8, 1e-9),
+    "glum": (1e-7, 1e-8, 1e-9),
+    "scikit-learn": (1e-6, 1e-8, 1e-10),
+}
+WARM_UP_SECONDS = 300
+# A peer that needs this many times as long as the best so far cannot be the rival, and is stopped.
+HOPELESS, LEAST_TIMEOUT = 3, 3.0
+
+
+class Peer:
+    def __init__(self, name: str, process: "subprocess.Popen[str]", folder: Path, width: int) -> None:
+        self.name, self.process, self.folder, self.width = name, process, folder, width
+
+    def hear(self, timeout: float) -> str:
+        assert self.process.stdout
+        if not select.select([self.process.stdout], [], [], timeout)[0]:
+            raise TimeoutError
+        if not (line := self.process.stdout.readline()):
+            raise RuntimeError(f"{self.name} failed:\n{(self.folder / 'errors.txt').read_text()[-2000:]}")
+        return line
+
+    def solve(self, tolerance: float | None, timeout: float) -> float:
+        print(tolerance or "default", file=self.process.stdin, flush=True)
+        return float(self.hear(timeout))
+
+    def answer(self) -> Floats:
+        return np.fromfile(self.folder / "answer.bin").reshape(-1, self.width)
+
+    def time(self, run: Run, timeout: float, check: Callable[[Floats], str], label: str = "") -> Timing:
+        """Time and print the peer at its default tolerance."""
+        runs: list[float] = []
+        try:
+            while wants_more(runs, once=run.tiny):
+                runs.append(self.solve(None, run.timeout + runs[0] if runs else timeout))
+        except TimeoutError:
+            return run.show(Timing(label or self.name, [timeout], stopped=True))
+        return run.show(Timing(label or self.name, runs), check(self.answer()))
+
+    def match(self, run: Run, timeout: float, problem: Problem) -> Timing | None:
+        """Tighten the peer's tolerance until it is as accurate as we are. All tries share one time-out."""
+        side, left, closest = f"{self.name}, matched", timeout, ""
+        for tolerance in TOLERANCES[self.name]:
+            try:
+                runs = [self.solve(tolerance, left)]
+            except TimeoutError:
+                run.note(f"{side:<28}not reached in {timeout:.3g} s of tries{closest}")
+                return None
+            residual, left = problem.kkt_residual(self.answer()), max(left - runs[0], 0)
+            if residual <= PATH_TOLERANCE:
+                while sum(runs) < 1 and wants_more(runs, once=run.tiny):
+                    runs.append(self.solve(tolerance, run.timeout))
+                return run.show(Timing(side, runs), f"KKT residual {residual:.1e} at tolerance {tolerance:g}")
+            closest = f"; KKT residual {residual:.1e} in {runs[0]:.3g} s at tolerance {tolerance:g}"
+        run.note(f"{side:<28}not reached{closest}")
+        return None
+
+
+def save(problem: Problem, folder: Path, **more: Floats) -> None:
+    """Raw doubles in column order, which R and any NumPy read alike."""
+    response = problem.response
+    arrays = {"X": problem.X, "y": response.y, "time": response.time, "lambdas": problem.lambdas, **more}
+    for name, array in {**arrays, "folds": problem.folds, "l1_share": problem.l1_share}.items():
+        (folder / f"{name}.bin").unlink(missing_ok=True)
+        if array is not None:
+            np.asarray(array, float).ravel("F").tofile(folder / f"{name}.bin")
+
+
+@contextmanager
+def started(name: str, run: Run, problem: Problem, **more: Floats) -> Iterator[Peer]:
+    if name == "glmnet":
+        command = [rscript("glmnet"), str(SCRIPTS / "glmnet.R")]
+    else:
+        command = [str(peer_python("adelie" if name == "adelie" else "solvers")), "-P", str(SCRIPTS / "solve.py"), name]
+    save(problem, run.scratch, **more)
+    with (
+        (run.scratch / "errors.txt").open("w") as errors,
+        subprocess.Popen(
+            command, cwd=run.scratch, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, text=True
+        ) as process,
+    ):
+        try:
+            peer = Peer(name, process, run.scratch, problem.X.shape[1] + 1)
+            peer.hear(WARM_UP_SECONDS)
+            yield peer
+        finally:
+            process.kill()
+
+
+def race(run: Run, problem: Problem, ours: Timing, names: Sequence[str], *, target: float) -> None:
+    """Report our ratio to the fastest peer: at their default tolerances, and at our accuracy."""
+    loose: list[Timing] = []
+    tight: list[Timing] = []
+    for name in names if run.peers else ():
+        try:
+            with started(name, run, problem) as peer:
+                loose.append(peer.time(run, _timeout(run, loose), problem.describe))
+                if not loose[-1].stopped:
+                    tight.extend(filter(None, [peer.match(run, _timeout(run, tight), problem)]))
+        except SkippedError as reason:
+            run.note(f"{name:<28}skipped: {reason}")
+    for timings, aim in ((loose, target), (tight, None)):
+        if timings:
+            run.faster(ours, min(timings, key=lambda timing: timing.seconds), target=aim)
+
+
+def _timeout(run: Run, so_far: list[Timing]) -> float:
+    return min([run.timeout, *(max(HOPELESS * timing.seconds, LEAST_TIMEOUT) for timing in so_far)])

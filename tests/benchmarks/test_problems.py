@@ -1,0 +1,46 @@
+"""The benchmarks' judge must itself be right, and able to say no."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.linear_model import ElasticNet, LogisticRegression
+from statsmodels.duration.hazard_regression import PHReg
+
+from benchmarks.problems import Problem, simulate
+from pathwise.solvers.problem import Response
+
+
+def gaussian(X, y, random):
+    y = y + random.normal(size=len(y))
+    fit = ElasticNet(alpha=0.05, l1_ratio=0.7, tol=1e-14, max_iter=10**5).fit(X, y)
+    return Problem(X, Response("gaussian", y), np.array([0.05]), l1_share=0.7), [fit.intercept_, *fit.coef_]
+
+
+def binomial(X, y, random):
+    fit = LogisticRegression(C=1 / (0.05 * len(y)), solver="newton-cholesky", tol=1e-14).fit(X, y)
+    return Problem(X, Response("binomial", y), np.array([0.05]), l1_share=0), [*fit.intercept_, *fit.coef_[0]]
+
+
+def cox(X, y, random):
+    time = random.integers(1, 10, len(y)).astype(float)
+    fit = PHReg(time, X, y, ties="breslow").fit()
+    return Problem(X, Response("cox", y, time), np.zeros(1)), [0, *fit.params]
+
+
+@pytest.mark.parametrize("solved", [gaussian, binomial, cox])
+def test_the_residual_is_zero_at_the_optimum_alone(solved):
+    X, response = simulate(200, 20)
+    problem, optimum = solved(X, response.y, np.random.default_rng(0))
+    answer = np.array([optimum])
+    assert problem.kkt_residual(answer) < 1e-9
+    assert problem.kkt_residual(answer * 1.001) > 1e-5
+    assert problem.kkt_residual(answer * 0) > 0.1
+    with pytest.raises(ValueError, match="1 of the path's 2 points"):
+        replace(problem, lambdas=np.array([1, 0.05])).kkt_residual(answer)
+
+
+def test_simulated_neighbours_correlate_as_stated():
+    X, _ = simulate(20_000, 20)
+    assert X.std(axis=0) == pytest.approx(1, abs=0.03)
+    assert np.diag(np.corrcoef(X.T), 1) == pytest.approx(0.8, abs=0.02)
