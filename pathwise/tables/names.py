@@ -1,8 +1,10 @@
 """Matching column names and levels that differ only in case or spaces."""
 
+import contextlib
 import difflib
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -34,6 +36,14 @@ def level_key(value: object) -> str:
     if _PLAIN_NUMBER.fullmatch(key) and abs(number := float(key)) < EXACT_INTEGERS:
         return label(number)
     return key
+
+
+def level_order(levels: Iterable[str]) -> tuple[str, ...]:
+    """Distinct levels in code-point order, or in numeric order if all are numbers."""
+    ordered = sorted(dict.fromkeys(levels))
+    with contextlib.suppress(ValueError):
+        ordered = sorted(ordered, key=float)
+    return tuple(ordered)
 
 
 class Names:
@@ -85,6 +95,22 @@ def match_names(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]
             if (found := spare.find(name)) is not None and unmatched.find(found) == name:
                 matches[name] = found
     return matches
+
+
+def numbered(names: list[str]) -> list[str]:
+    """The names, with _2, _3 and so on after those that repeat."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        while seen[name] > 1 and f"{name}_{seen[name]}" in taken:
+            seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+        taken.add(unique[-1])
+    return unique
 
 
 def nearest(name: str, known: Sequence[str]) -> str | None:

@@ -1,11 +1,12 @@
 """What a caller may tell the reader, and how much it will read."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from pathwise.errors import TooLargeError
+from pathwise.tables.limits import ReadLimits
+
+__all__ = ["ReadLimits", "ReadOptions"]
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
@@ -39,31 +40,3 @@ class ReadOptions(BaseModel):
     @classmethod
     def _by_name(cls, decimal: object) -> object:
         return {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal) if isinstance(decimal, str) else decimal
-
-
-@dataclass(frozen=True)
-class ReadLimits:
-    bytes: int = 2**30  # of the file, and again once it is decompressed
-    cells: int = 100_000_000
-    columns: int = 1_000_000
-
-    def check_bytes(self, size: int) -> None:
-        if size > self.bytes:
-            raise TooLargeError(
-                "upload_too_large",
-                f"The file, uncompressed, is past the limit on upload size of {self.bytes:,} bytes. "
-                "Send less, or raise PATHWISE_MAX_UPLOAD_BYTES.",
-            )
-
-    def check_shape(self, rows: int, columns: int) -> None:
-        if columns > self.columns:
-            raise TooLargeError(
-                "too_many_columns",
-                f"The table is past the limit of {self.columns:,} columns. Send fewer, or raise PATHWISE_MAX_COLUMNS.",
-            )
-        # The row of names is not counted, and may not be told from the others yet.
-        if (rows - 1) * columns > self.cells:
-            raise TooLargeError(
-                "too_many_cells",
-                f"The table is past the limit of {self.cells:,} cells. Send fewer, or raise PATHWISE_MAX_CELLS.",
-            )

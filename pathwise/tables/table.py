@@ -89,11 +89,18 @@ class Table:
         matrix = self.values.T[positions].T
         for target, position in enumerate(positions):
             if self.columns[position].levels is not None:
-                matrix[:, target] = self._text_as_numbers(self.names[position])
+                name = self.names[position]
+                if (rows := self.unreadable_rows(name)).size:
+                    raise InvalidInputError("non_numeric_values", not_numbers(name, rows), [name])
+                matrix[:, target] = self._text_as_numbers(name)
         return matrix
 
     def numbers(self, name: str) -> Floats:
         return self.matrix([name])[:, 0]
+
+    def unreadable_rows(self, name: str) -> Indices:
+        """The rows whose cell is neither a number nor missing."""
+        return np.flatnonzero(np.isnan(self._text_as_numbers(name)) & ~self.is_missing(name))
 
     def codes(self, name: str) -> tuple[Indices, tuple[str, ...]]:
         """Any column as levels: each row's position among them (-1 if missing), and the levels that occur.
@@ -137,10 +144,7 @@ class Table:
 
     def _text_as_numbers(self, name: str) -> Floats:
         codes, levels = self.codes(name)
-        numbers: Floats = np.array([*map(as_number, levels), np.nan])[codes]
-        if (rows := np.flatnonzero(np.isnan(numbers) & (codes >= 0))).size:
-            raise InvalidInputError("non_numeric_values", not_numbers(name, rows), [name])
-        return numbers
+        return np.asarray(np.array([*map(as_number, levels), np.nan])[codes])
 
 
 def as_number(level: str) -> float:
@@ -149,7 +153,7 @@ def as_number(level: str) -> float:
         number = float(level)
     except ValueError:
         return np.nan
-    return number if abs(number) < np.inf and "_" not in level else np.nan
+    return number if abs(number) < np.inf and level.isascii() and "_" not in level else np.nan
 
 
 def name_rows(rows: Indices) -> str:

@@ -1,0 +1,111 @@
+"""Gives every column its type, from all of its rows.
+
+Columns of plain numbers are settled together. Only the others are looked at one by one (`typing_rules`).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError
+from pathwise.tables.findings import Findings
+from pathwise.tables.grid import Grid
+from pathwise.tables.layout import Layout
+from pathwise.tables.numbers import Numbers, read_numbers
+from pathwise.tables.options import ReadOptions
+from pathwise.tables.roles import Role, role_of
+from pathwise.tables.table import Column, name_rows
+from pathwise.tables.typing_rules import Cells, type_column
+
+_BATCH_CELLS = 1 << 20
+_SMALLEST_COMPACT_DATE = 18000101
+
+
+def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tuple[tuple[Column, ...], Floats]:
+    names, body = layout.names, layout.body
+    numbers = read_numbers(body, options, findings)
+    values = _column_major(numbers.values)
+    roles = list(map(role_of, names))
+    if Role.DIAGNOSTICS in roles:
+        roles = [
+            Role.DIAGNOSTICS if name in ("Image", "Mask") else role for name, role in zip(names, roles, strict=True)
+        ]
+
+    whole = numbers.values == np.floor(numbers.values)
+    padded = _zero_padded(body, whole)
+    unusual = numbers.text.any(axis=0) | padded | np.array([role is not None for role in roles])
+    unusual |= whole.any(axis=0) & (np.fmin.reduce(numbers.values, axis=0) >= _SMALLEST_COMPACT_DATE)
+    unusual[0] |= whole[:, 0].all()
+
+    columns = [Column(name, "numeric") for name in names]
+    for position, text in _texts(body, np.flatnonzero(unusual)):
+        cells = Cells(
+            name=names[position],
+            role=roles[position],
+            text=text,
+            values=values[:, position],
+            is_text=numbers.text[:, position],
+            padded=bool(padded[position]),
+            first=position == 0 and len(names) > 1,
+            unnamed=position == 0 and layout.unnamed_first,
+        )
+        columns[position], values[:, position] = type_column(cells, findings)
+    _report_notation(columns, numbers, findings)
+    return tuple(columns), values
+
+
+def _column_major(values: Floats) -> Floats:
+    """Copied in bands of rows that stay in the cache, which is several times as fast as at once."""
+    result = np.empty(values.shape, order="F")
+    for start in range(0, len(values), 256):
+        result[start : start + 256] = values[start : start + 256]
+    return result
+
+
+def _zero_padded(body: Grid, whole: Mask) -> Mask:
+    """The columns that have a cell such as 007."""
+    padded = np.zeros(body.width, dtype=bool)
+    is_padded = body.cells.filter(pl.Series(whole.ravel())).str.contains("^0[0-9]+$")
+    if is_padded.any():
+        padded[np.flatnonzero(whole)[is_padded.to_numpy()] % body.width] = True
+    return padded
+
+
+def _texts(body: Grid, positions: Indices) -> Iterator[tuple[int, list[str]]]:
+    height = body.height
+    step = max(_BATCH_CELLS // height, 1)
+    for start in range(0, len(positions), step):
+        batch = positions[start : start + step]
+        cells = body.cells.gather((batch[:, None] + np.arange(height) * body.width).ravel()).to_list()
+        for offset, position in enumerate(batch.tolist()):
+            yield position, cells[offset * height : (offset + 1) * height]
+
+
+def _report_notation(columns: list[Column], numbers: Numbers, findings: Findings) -> None:
+    def numeric(flags: Mask) -> list[int]:
+        return [position for position in np.flatnonzero(flags).tolist() if columns[position].type == "numeric"]
+
+    if ambiguous := numeric(numbers.ambiguous.any(axis=0)):
+        rows = np.flatnonzero(numbers.ambiguous[:, ambiguous[0]])
+        raise InvalidInputError(
+            "ambiguous_decimal",
+            f"In column {columns[ambiguous[0]].name!r}, {name_rows(rows)}, the mark before the last three digits could "
+            "be a decimal mark or a thousands separator. Give the option `decimal` as `.` or `,`, and write the "
+            "column with that mark alone.",
+            [columns[position].name for position in ambiguous],
+        )
+    for position in numeric(numbers.grouped_by_file):
+        findings.warn(
+            "thousands_separator",
+            "A mark before three digits was read as a thousands separator, since other columns use the other mark "
+            "for decimals. If that is wrong, give the option `decimal`.",
+            [columns[position].name],
+        )
+    for position in numeric(numbers.other_mark):
+        findings.warn(
+            "mixed_decimal_marks",
+            "The file has both decimal points and decimal commas. Both were read as decimal marks. Check these columns.",
+            [columns[position].name],
+        )

@@ -1,0 +1,99 @@
+"""The feature table, which orders a dataset's features: along chromosomes, say, or along a spectrum."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pathwise.errors import InvalidInputError, Notice, PathwiseError, listed
+from pathwise.tables.findings import Findings
+from pathwise.tables.layout import Layout
+from pathwise.tables.names import Levels, Names, level_key, suggestion
+from pathwise.tables.numbers import read_numbers
+from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.reading import read_layout
+from pathwise.tables.spellings import MISSING
+from pathwise.tables.table import FeatureTable, Table, name_rows
+
+_PARTS = {"feature": ("probe",), "group": ("chromosome", "chrom", "chr"), "position": ("pos",)}
+
+
+def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | None = None) -> Table:
+    """The table with the feature table that `source` holds. Groups keep the order in which they first appear."""
+    findings = Findings()
+    try:
+        layout = read_layout(source, ReadOptions(), limits or ReadLimits(), findings)
+    except PathwiseError as error:
+        raise type(error)(error.code, f"In the feature table: {error.detail}", error.columns) from None
+    feature, group, position = _find_parts(layout, findings)
+    features = _dataset_columns(layout.body.column(feature).to_list(), table)
+    groups = layout.body.column(group).to_list()
+    numbers = read_numbers(layout.body.take_columns(np.array([position])), ReadOptions(), findings)
+    positions = numbers.values[:, 0]
+    # Either reading of 1,234 gives the same order, unless only some positions are written so.
+    unclear = numbers.text[:, 0] | (numbers.ambiguous[:, 0] & ~numbers.ambiguous.all())
+    if unclear.any():
+        raise _invalid(f"The position is not a plain number in {name_rows(np.flatnonzero(unclear))}.")
+
+    placed = np.flatnonzero(~np.isnan(positions) & [name not in MISSING for name in groups]).tolist()
+    if not placed:
+        raise _invalid("No feature has both a group and a position.")
+    spelling: dict[str, str] = {}
+    same = {name: spelling.setdefault(level_key(name), name) for name in dict.fromkeys(groups)}
+    rank = {name: number for number, name in enumerate(spelling.values())}
+    order = sorted(placed, key=lambda row: (rank[same[groups[row]]], positions[row]))
+    chain = FeatureTable(
+        tuple(features[row] for row in order),
+        tuple(same[groups[row]] for row in order),
+        tuple(positions[order].tolist()),
+    )
+
+    warnings = [
+        replace(notice, message=f"In the feature table: {notice.message}")
+        for notice in findings.warnings()
+        if notice.code.startswith("skipped_")
+    ]
+    if unplaced := tuple(np.delete(np.array(features, dtype=object), placed)):
+        message = "The feature table gives these no group or no position, so they are in no chain."
+        warnings.append(Notice("unplaced_features", message, unplaced))
+    detected = {**table.detected, "feature_table": {"features": len(order), "groups": len(set(chain.groups))}}
+    return replace(table, feature_table=chain, warnings=(*table.warnings, *warnings), detected=detected)
+
+
+def _find_parts(layout: Layout, findings: Findings) -> list[int]:
+    if not findings.detected["header"] and len(layout.names) == len(_PARTS):
+        return [0, 1, 2]
+    names, positions = Names(layout.names), []
+    for part, others in _PARTS.items():
+        found = [position for name in (part, *others) if (position := names.position(name)) is not None]
+        if not found:
+            raise _invalid(f"It has no column {part!r}.")
+        positions.append(found[0])
+    return positions
+
+
+def _dataset_columns(written: list[str], table: Table) -> list[str]:
+    # As levels, because a spreadsheet turns the name 2016.20 into the number 2016.2.
+    names = Levels(table.names)
+    if blank := [row for row, name in enumerate(written) if not name]:
+        raise _invalid(f"There is no feature in {name_rows(np.array(blank))}.")
+    found = list(map(names.find, written))
+    if unknown := [name for name, column in zip(written, found, strict=True) if column is None]:
+        raise InvalidInputError(
+            "unknown_column",
+            f"The feature table names columns that the dataset does not have: {listed(unknown)}."
+            f"{suggestion(unknown[0], table.names)} Correct them, or remove them from the feature table.",
+            unknown,
+        )
+    features = [name for name in found if name is not None]
+    if repeated := [name for name, count in Counter(features).items() if count > 1]:
+        raise _invalid(f"It lists these more than once: {listed(repeated)}.")
+    return features
+
+
+def _invalid(cause: str) -> InvalidInputError:
+    return InvalidInputError(
+        "invalid_feature_table",
+        f"The feature table cannot be used. {cause} It needs the columns feature, group and position, one row a feature.",
+    )

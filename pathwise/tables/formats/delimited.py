@@ -1,0 +1,119 @@
+"""CSV, TSV and space-separated text."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pathwise.arrays import Indices
+from pathwise.errors import InvalidInputError
+from pathwise.tables.findings import Findings
+from pathwise.tables.formats.separator import detect_separator
+from pathwise.tables.grid import Grid, from_ragged, trimmed
+from pathwise.tables.options import ReadLimits, ReadOptions
+
+_BLOCK_BYTES = 1 << 22
+_DECLARATION = re.compile(rb'"?sep=([^\w\n"\x80-\xff])"?[,;\t ]*\n', re.IGNORECASE)
+# Stands in as the separator of a file that has one column. The decoder lets no NUL through.
+_NEVER = "\0"
+
+
+class _Rows(NamedTuple):
+    cells: pl.Series
+    lines: Indices
+    lengths: Indices
+
+
+def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Grid:
+    declared = _DECLARATION.match(text)
+    skipped = max(options.skip_rows or 0, 1 if declared else 0)
+    if skipped:
+        findings.skip("leading_lines", "line", range(1, min(skipped, text.count(b"\n")) + 1))
+        ends = np.flatnonzero(np.frombuffer(text, dtype=np.uint8) == ord("\n"))
+        text = text[ends[skipped - 1] + 1 :] if skipped <= len(ends) else b""
+    separator = options.separator or (declared[1].decode() if declared else detect_separator(text))
+    findings.detected["separator"] = separator
+
+    parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp))]
+    height = width = 0
+    for part in _split(text, separator or _NEVER, skipped + 1, limits):
+        parts.append(part)
+        height, width = height + len(part.lines), max(width, int(part.lengths.max(initial=0)))
+        limits.check_shape(height, width)
+    cells, lines, lengths = zip(*parts, strict=True)
+    return from_ragged(pl.concat(cells), np.concatenate(lines), np.concatenate(lengths), limits)
+
+
+def _split(text: bytes, separator: str, line: int, limits: ReadLimits) -> Iterator[_Rows]:
+    """Split block by block, which bounds the memory that is spent before a limit is seen."""
+    start = 0
+    while start < len(text):
+        end = _block_end(text, start)
+        block = text[start:end]
+        if len(block) > 2 * _BLOCK_BYTES:
+            last_line = block.rfind(b"\n", 0, -1) + 1
+            limits.check_shape(1, block.count(separator.encode(), last_line) if separator != " " else 1)
+        rows = None if separator == " " else _split_plainly(block, separator, line)
+        while rows is None and (rows := _split_quoted(block, separator, line, last=end == len(text))) is None:
+            # The block ended inside a quoted line break.
+            end = _block_end(text, end)
+            block = text[start:end]
+        yield rows
+        start, line = end, line + block.count(b"\n")
+
+
+def _block_end(text: bytes, start: int) -> int:
+    return text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
+
+
+def _split_plainly(block: bytes, separator: str, line: int) -> _Rows | None:
+    """Split at every separator and line end. Gives None if quotes protect any of them."""
+    rows = pl.Series(block.removesuffix(b"\n").decode().split("\n"), dtype=pl.String).str.split(separator)
+    lengths = rows.list.len().to_numpy().astype(np.intp)
+    cells = rows.explode()
+    spaced = not block.isascii() or b" " in block or (separator != "\t" and b"\t" in block)
+    if spaced:
+        cells = trimmed(cells)
+    if b'"' in block:
+        quoted = cells.str.starts_with('"') & cells.str.ends_with('"') & (cells.str.len_bytes() > 1)
+        if 2 * quoted.sum() != block.count(b'"'):
+            return None
+        cells = cells.str.strip_chars('"')
+        if spaced:
+            cells = trimmed(cells)
+    return _Rows(cells, np.arange(len(lengths)) + line, lengths)
+
+
+def _split_quoted(block: bytes, separator: str, line: int, *, last: bool) -> _Rows | None:
+    """Split by the rules of CSV. Gives None if the block ends inside quotes."""
+    text = block.removesuffix(b"\n").decode()
+    if separator == " ":
+        lines = [each.replace("\t", " ").strip() + "\n" for each in text.split("\n")]
+    else:
+        padding = "[ ]" if separator == "\t" else "[ \t]"
+        text = re.sub(f'"{padding}+(?={re.escape(separator)}|\n|$)', '"', text)
+        lines = [each + "\n" for each in text.split("\n")]
+    # Strict, because otherwise one stray quote would swallow the rows after it.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows, starts = [], [line]
+    try:
+        for row in reader:
+            rows.append(row or [""])
+            starts.append(line + reader.line_num)
+    except csv.Error as error:
+        if not last and "end of data" in str(error):
+            return None
+        raise InvalidInputError(
+            "unbalanced_quotes",
+            f"A quote that opens on line {starts[-1]} is not closed at the end of its cell, or the cell is enormous. "
+            'The file may be cut short. Inside a quoted cell, write a quote as two ("").',
+        ) from None
+    cells = trimmed(pl.Series(list(chain.from_iterable(rows)), dtype=pl.String))
+    if '="' in text:
+        # How exports make Excel keep a code's zeros.
+        cells = cells.str.replace(r'^="([^"]*)"$', "$1")
+    return _Rows(cells, np.array(starts[:-1], dtype=np.intp), np.array(list(map(len, rows)), dtype=np.intp))

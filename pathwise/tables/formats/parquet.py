@@ -1,0 +1,39 @@
+"""Parquet. This runs confined."""
+
+import numpy as np
+import polars as pl
+
+from pathwise.errors import InvalidInputError, listed
+from pathwise.tables.grid import Grid, trimmed
+from pathwise.tables.limits import ReadLimits
+
+
+def load_parquet(data: bytes, limits: ReadLimits) -> Grid:
+    scan = pl.scan_parquet(data)
+    schema = scan.collect_schema()
+    limits.check_shape(scan.select(pl.len()).collect().item() + 1, len(schema))
+    if nested := [name for name, kind in schema.items() if kind.is_nested()]:
+        raise InvalidInputError(
+            "nested_values", f"These columns hold lists or records: {listed(nested)}. Flatten or remove them.", nested
+        )
+    columns = scan.collect().get_columns()
+    limits.check_bytes(sum(map(_size, columns)))
+    height, width = len(columns[0]) + 1 if columns else 0, len(columns)
+    by_column = [part for column in columns for part in (pl.Series([column.name]), _text(column).rename(""))]
+    cells = pl.concat([pl.Series(dtype=pl.String), *by_column], rechunk=True)
+    cells = trimmed(cells.fill_null("")).gather(np.arange(height * width).reshape(width, height).T.ravel())
+    stored = np.tile(np.array([column.dtype.is_numeric() for column in columns], dtype=bool), (height, 1))
+    return Grid(cells, np.arange(height), np.full(height, width), width, stored, named=True)
+
+
+def _size(column: pl.Series) -> int:
+    """Counting every repeat of a text, which the file and Polars hold only once."""
+    if column.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Binary):
+        return int(column.cast(pl.String).str.len_bytes().cast(pl.UInt64).sum())
+    return int(column.estimated_size())
+
+
+def _text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        return column.dt.to_string("iso")
+    return column.cast(pl.String)

@@ -1,0 +1,106 @@
+"""Cells to numbers, with a decimal point or a decimal comma, for all columns at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pathwise.arrays import Floats, Mask
+from pathwise.tables.findings import Findings
+from pathwise.tables.grid import Grid
+from pathwise.tables.options import ReadOptions
+from pathwise.tables.spellings import GROUPING_MARKS, MINUS_SIGNS, MISSING, NUMBER
+
+# Groups of three, or as in India: 12,34,567.
+_GROUPED = rf"^[-+]?[1-9][0-9]{{0,2}}(?:(?:,[0-9]{{2}})*,[0-9]{{3}}|(?:[,{GROUPING_MARKS}][0-9]{{3}})+)(?:\.[0-9]*)?$"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats  # NaN where a cell is missing or is text
+    text: Mask  # cells that are neither numbers nor missing
+    ambiguous: Mask  # cells such as 1,234 that nothing in the file settles
+    grouped_by_file: Mask  # columns whose 1.234 is a thousand only because of the other columns
+    other_mark: Mask  # columns with the decimal mark that the rest of the file does not use
+
+
+def read_numbers(grid: Grid, options: ReadOptions, findings: Findings) -> Numbers:
+    shape, cells = (grid.height, grid.width), grid.cells
+    values = _cast(cells)
+    text = np.isnan(values)
+    odd = cells.filter(pl.Series(text))
+    is_gap = odd.is_in(list(MISSING.difference(options.not_missing) | {""}))
+    findings.detected["missing"] = odd.filter(is_gap).unique().sort().to_list()
+    text[text] = ~is_gap.to_numpy()
+
+    odd = odd.filter(~is_gap)
+    is_spelled = odd.str.contains(f"^{NUMBER}$")
+    spelled = odd.filter(is_spelled)
+    values[np.flatnonzero(text)[is_spelled.to_numpy()]] = _parse(spelled, ".")
+    values = values.reshape(shape)
+
+    ambiguous, grouped, other = np.zeros(shape, bool), np.zeros(grid.width, bool), np.zeros(grid.width, bool)
+    separator, mark = findings.detected.get("separator"), options.decimal
+    if mark == "," or (mark is None and (separator == ";" or spelled.str.contains("[.,]").any())):
+        by_comma = _parse(cells, ",").reshape(shape)
+        if grid.stored_numbers is not None:
+            by_comma[grid.stored_numbers] = values[grid.stored_numbers]
+        has_point = cells.str.contains(".", literal=True).to_numpy().reshape(shape)
+        mark, ambiguous, grouped, other = _choose(values, by_comma, has_point, text.reshape(shape), mark, separator)
+    findings.detected["decimal"] = mark or "."
+
+    text = text.reshape(shape) & np.isnan(values) if len(spelled) else text.reshape(shape)
+    for spelling in options.missing:
+        # -999 is also -999.0.
+        number = _parse(pl.Series([spelling.strip()]), mark or ".")[0]
+        gaps = (cells.str.to_lowercase() == spelling.strip().lower()).to_numpy().reshape(shape) | (values == number)
+        values[gaps], text[gaps], ambiguous[gaps] = np.nan, False, False
+        if not gaps.any():
+            findings.warn("unused_option", "A value of `missing` matches no cell. Give the option once for each value.")
+    return Numbers(values, text, ambiguous, grouped, other)
+
+
+def _choose(
+    values: Floats, by_comma: Floats, has_point: Mask, odd: Mask, given: str | None, separator: str | None
+) -> tuple[str | None, Mask, Mask, Mask]:
+    """Put the reading with a decimal comma into `values` wherever it is the right one.
+
+    Most cells have one reading. The others, such as 1,234, follow the rest of their column, or else of the file.
+    """
+    no_point, no_comma = np.isnan(values), np.isnan(by_comma)
+    twofold = ~no_point & ~no_comma & (values != by_comma)
+    # Dates and codes with dots in them have no say.
+    votes = (~no_point | ~no_comma).sum(axis=0) > (odd & no_point & no_comma).sum(axis=0)
+    says_point, says_comma = (~no_point & no_comma).any(axis=0) & votes, (no_point & ~no_comma).any(axis=0) & votes
+    lead = int(says_comma.sum()) - int(says_point.sum())
+    mark = given or ("," if lead > 0 else "." if lead < 0 else None)
+
+    silent = ~says_point & ~says_comma
+    ambiguous = twofold & (says_point & (says_comma | (given == ",")))
+    if mark is None:
+        ambiguous |= twofold & silent & (~has_point | (separator == ";"))
+    elif mark == "," and given is None and separator == ",":
+        ambiguous |= twofold & silent & has_point
+    comma_columns = (says_comma & ~says_point) | (silent & (mark == ","))
+    np.copyto(values, by_comma, where=no_point | (twofold & comma_columns))
+    grouped = silent & (twofold & (has_point == (mark == ","))).any(axis=0) & (given is None) & (mark is not None)
+    other = says_point if mark == "," else says_comma
+    return mark, ambiguous, grouped, other
+
+
+def _cast(cells: pl.Series) -> Floats:
+    values: Floats = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _parse(cells: pl.Series, mark: str) -> Floats:
+    respelled = dict.fromkeys(MINUS_SIGNS, "-") | ({",": ".", ".": ","} if mark == "," else {})
+    cells = cells.str.replace_many(list(respelled), list(respelled.values()))
+    values = _cast(cells)
+    rest = np.isnan(values)
+    cells = cells.filter(pl.Series(rest))
+    grouped = cells.str.contains(_GROUPED)
+    rest[rest] = grouped.to_numpy()
+    values[rest] = _cast(cells.filter(grouped).str.replace_all(f"[,{GROUPING_MARKS}]", ""))
+    return values

@@ -1,0 +1,60 @@
+"""What a column's name says of its role. Names are read word by word, so `lipid` and `acid` are no ids."""
+
+import re
+from enum import Enum, auto
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#|[^\x00-\x7f]+")
+_WHO = "pat|patient|pt|subj|subject|usubj|participant|person|sample|specimen|case|record|study|row|serial|accession"
+_ID = re.compile(
+    rf"(?:.* )?(?:id|uid|uuid|guid|identifier|mrn|ssn)|(?:{_WHO}|visit|site|hospital) ?id"
+    rf"|(?:{_WHO}|sample code|medical record|nhs|hospital|chart|id|mrn) ?(?:no|nr|number|#)|index level [0-9]+"
+)
+# `case` and `patient` may be the outcome, and `index` a score.
+_MAYBE_ID = re.compile(
+    rf"(?:{_WHO}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id .*"
+)
+_DATE = re.compile(r"(?:.* )?(?:date|dob|dod|birthdate|datum|fecha|timestamp|datetime)|(?:date|datum|fecha) .*")
+_SPAN = re.compile(r"\b(?:age|days?|since|to|from|until)\b")
+_PROBE = re.compile(r"(?:probe|probe ?set|gene|feature|reporter|marker|clone)s?(?: (?:id|name|symbol))?|id ref")
+_ANNOTATION = re.compile(r"chr|chrom|chromosome|position|start|end|kb|strand|description|(?:gene )?symbol|gene name")
+_UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
+_DIAGNOSTICS = ("diagnostics_", "general_info_")
+# Every name that has a role contains one of these. Searching for them is far cheaper than splitting into words.
+_CLUE = re.compile(rf"id|mrn|ssn|{_WHO}|n[or]|nu|#|name|index|seqn|barcode|pseud|dat|do[bd]|fecha|stamp|diag|general_")
+
+
+class Role(Enum):
+    ID = auto()
+    MAYBE_ID = auto()
+    DATE = auto()
+    DIAGNOSTICS = auto()  # PyRadiomics' record of its own run
+
+
+def role_of(name: str) -> Role | None:
+    if not _CLUE.search(name.lower()):
+        return None
+    if name.startswith(_DIAGNOSTICS):
+        return Role.DIAGNOSTICS
+    words = _words(name)
+    if _DATE.fullmatch(words) and not _SPAN.search(words):
+        return Role.DATE
+    if _ID.fullmatch(words) and "glcm" not in words:  # a texture's Id is its inverse difference
+        return Role.ID
+    return Role.MAYBE_ID if _MAYBE_ID.fullmatch(words) else None
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether this is no name, or what pandas and R put in place of none."""
+    return bool(_UNNAMED.fullmatch(name))
+
+
+def names_probes(name: str) -> bool:
+    return bool(_PROBE.fullmatch(_words(name)))
+
+
+def annotates_probes(name: str) -> bool:
+    return len(name) < 20 and bool(_ANNOTATION.fullmatch(_words(name)))
+
+
+def _words(name: str) -> str:
+    return " ".join(_WORD.findall(name[:200])).lower()

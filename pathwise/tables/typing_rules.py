@@ -1,0 +1,210 @@
+"""The type of one column that is not plainly numeric."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, islice
+
+import numpy as np
+
+from pathwise.arrays import Floats, Mask
+from pathwise.tables.findings import Findings
+from pathwise.tables.names import label, level_key, level_order, name_key
+from pathwise.tables.roles import Role
+from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS
+from pathwise.tables.table import Column, ColumnType, not_numbers
+
+# A grade or a stage has at most this many values, and a measurement more than that many.
+_FEW, _MANY = 6, 10
+_DISTINCT_SAMPLE = 1000
+_SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
+_POINT_ZERO = re.compile(r"(-?[0-9]+)\.0+")
+
+
+@dataclass(frozen=True)
+class Cells:
+    name: str
+    role: Role | None
+    text: list[str]
+    values: Floats  # NaN unless the cell is a number
+    is_text: Mask
+    padded: bool  # some cell is like 007
+    first: bool
+    unnamed: bool
+
+    @cached_property
+    def present(self) -> Mask:
+        return self.is_text | ~np.isnan(self.values)
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        return Counter(compress(self.text, self.present.tolist()))
+
+    @cached_property
+    def words(self) -> Counter[str]:
+        return Counter(compress(self.text, self.is_text.tolist()))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return self.values[~np.isnan(self.values)]
+
+    @cached_property
+    def whole(self) -> bool:
+        return bool((self.numbers == np.floor(self.numbers)).all())
+
+    @property
+    def all_differ(self) -> bool:
+        return len(self.counts) == len(self.text) > 2 or len(self.counts) == self.present.sum() > _MANY
+
+
+def type_column(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
+    if cells.role is Role.DIAGNOSTICS:
+        findings.warn("diagnostics_columns", "PyRadiomics' diagnostics are not features.", [cells.name])
+        return _verbatim(cells, "identifier")
+    if _is_named_id(cells) or _is_row_label(cells):
+        return _identifier(cells, findings)
+    if _is_date(cells):
+        return _verbatim(cells, "date")
+    if _is_code(cells):
+        if cells.all_differ:
+            return _identifier(cells, findings)
+        findings.warn("codes_as_levels", "Numbers with leading zeros or very many digits are codes.", [cells.name])
+        return _categorical(cells, findings)
+    if not cells.words:
+        _suspect_id(cells, findings)
+        return Column(cells.name, "numeric"), cells.values
+    if _only_gaps(cells):
+        message = "Cells such as None, a dash or a spreadsheet's error were read as missing in columns of numbers."
+        findings.warn("text_as_missing", message, [cells.name])
+        return Column(cells.name, "numeric"), cells.values
+    if _is_graded(cells):
+        findings.warn("numbers_as_levels", "A few whole numbers mixed with text were read as levels.", [cells.name])
+        return _categorical(cells, findings)
+    if _is_measurement(cells):
+        findings.warn("non_numeric_values", not_numbers(cells.name, np.flatnonzero(cells.is_text)), [cells.name])
+        spelled = {text: label(value) for text, value in zip(cells.text, cells.values.tolist(), strict=True)}
+        return _encoded(
+            cells, "numeric", {text: text if text in cells.words else spelled[text] for text in cells.counts}
+        )
+    if cells.all_differ and len(set(map(name_key, cells.counts))) == len(cells.counts):
+        return _identifier(cells, findings)
+    return _categorical(cells, findings)
+
+
+def _is_named_id(cells: Cells) -> bool:
+    if cells.role is Role.ID:
+        return cells.whole or cells.name.lower() == "id" or len(cells.words) > len(cells.numbers)
+    if cells.role is not Role.MAYBE_ID or not cells.whole:
+        return False
+    # A score has many values too, but does not count off its rows.
+    if cells.name.lower() in ("index", "no", "nr", "#"):
+        return cells.first and len(cells.counts) == len(cells.text)
+    return len(cells.counts) > max(min(_MANY, len(cells.text) / 4), 2)
+
+
+def _is_row_label(cells: Cells) -> bool:
+    """Row numbers or row names under no name, or under the X that R makes of none."""
+    if not cells.first or not cells.whole or len(cells.counts) < len(cells.text):
+        return False
+    counts_rows = not cells.words and cells.values[0] in (0, 1) and bool((np.diff(cells.values) == 1).all())
+    return (cells.unnamed and not _is_date(cells)) or (
+        counts_rows and cells.name in ("X", "column_1") and cells.all_differ
+    )
+
+
+def _is_date(cells: Cells) -> bool:
+    if not cells.words and cells.role is Role.DATE and len(cells.numbers):
+        return bool(cells.numbers.min() >= _SMALLEST_DAY_NUMBER) or cells.padded
+    if not cells.words:
+        return len(cells.numbers) > 2 and cells.numbers.min() > 1e7 and all(map(COMPACT_DATE.fullmatch, cells.counts))
+    sample = list(islice(cells.counts, _DISTINCT_SAMPLE))
+    dates = sum(len(text) < 60 and bool(DATE.fullmatch(text) or COMPACT_DATE.fullmatch(text)) for text in sample)
+    return 2 * dates > len(sample) or (dates > 0 and cells.role is Role.DATE)
+
+
+def _is_code(cells: Cells) -> bool:
+    """Digits that would lose something as a number. One stray 07 among measurements is not enough."""
+    if not len(cells.numbers) or not (cells.padded or cells.numbers.min() >= 1e15):
+        return False
+    digits = [text for text in cells.counts if text.isdigit()]
+    one_width = len(digits) == len(cells.counts) - len(cells.words) and len(set(map(len, digits))) == 1
+    padded = [text for text in digits if text[0] == "0" and len(text) > 1]
+    return one_width or 5 * len(padded) >= len(cells.counts) or any(len(text) > 2 for text in padded)
+
+
+def _has_few_numbers(cells: Cells) -> bool:
+    distinct = len(np.unique(cells.numbers))
+    return cells.whole and 0 < distinct <= min(_FEW, len(cells.numbers) / 2)
+
+
+def _only_gaps(cells: Cells) -> bool:
+    """Beside 1, 2 and 3, None may well mean none. Beside measurements it is a gap."""
+    words = {word.lower() for word in cells.words}
+    return (
+        len(cells.numbers) > 0 and words <= MISSING_AMONG_NUMBERS and not ("none" in words and _has_few_numbers(cells))
+    )
+
+
+def _is_graded(cells: Cells) -> bool:
+    """Such as 0, 1, 2 and 3+. Rare text among the numbers is more likely a slip."""
+    if not _has_few_numbers(cells):
+        return False
+    return cells.words.total() >= max(len(cells.text) / 10, 2) or set(map(str.lower, cells.words)) == {"none"}
+
+
+def _is_measurement(cells: Cells) -> bool:
+    if len(cells.numbers) >= cells.words.total():
+        return True
+    distinct = len(cells.counts) - len(cells.words)
+    if 2 * distinct >= len(cells.counts) and (distinct > _MANY or not cells.whole):
+        return True
+    sample = list(islice(cells.words, _DISTINCT_SAMPLE))
+    if len(sample) + distinct <= 2:
+        return False
+    measured = [found for text in sample if len(text) < 60 and (found := MEASUREMENT.fullmatch(text))]
+    units = {(found["unit"] or "").strip().lower() for found in measured}
+    varied = len(measured) + distinct > _MANY or (cells.all_differ and len(units) == 1)
+    return 2 * len(measured) > len(sample) and len(units) <= 3 and varied
+
+
+def _suspect_id(cells: Cells, findings: Findings) -> None:
+    if not cells.first or not cells.whole or len(cells.numbers) <= _MANY:
+        return
+    serial = bool((np.diff(cells.values) == 1).all())
+    if serial or (cells.numbers.min() >= 1000 and len(cells.counts) > 0.9 * len(cells.text)):
+        message = "The first column may be an id. If it is, name it in `columns.id`, or it will be used as a feature."
+        findings.warn("possible_identifier", message, [cells.name])
+
+
+def _identifier(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
+    """Ids keep their spelling, but for the .0 that a spreadsheet or pandas adds."""
+    if not cells.words:
+        whole = {text: found[1] for text in cells.counts if "." in text and (found := _POINT_ZERO.fullmatch(text))}
+        return _encoded(cells, "identifier", {text: whole.get(text, text) for text in cells.counts})
+    # Ids that repeat say whose rows these are, so p7 must be P7. Otherwise case may be all that tells two apart.
+    if not cells.all_differ:
+        return _categorical(cells, findings, "identifier")
+    return _verbatim(cells, "identifier")
+
+
+def _categorical(cells: Cells, findings: Findings, kind: ColumnType = "categorical") -> tuple[Column, Floats]:
+    """Of the spellings of a level, the most frequent stands for all."""
+    chosen: dict[str, str] = {}
+    by_frequency = sorted(cells.counts, key=lambda text: (-cells.counts[text], len(text), text))
+    spelling = {text: chosen.setdefault(level_key(text), text) for text in by_frequency}
+    if len(chosen) < len(spelling):
+        message = "Levels that differ only in case or spaces were read as one, under the most frequent spelling."
+        findings.warn("levels_merged", message, [cells.name])
+    return _encoded(cells, kind, spelling)
+
+
+def _verbatim(cells: Cells, kind: ColumnType) -> tuple[Column, Floats]:
+    return _encoded(cells, kind, {text: text for text in cells.counts})
+
+
+def _encoded(cells: Cells, kind: ColumnType, spelling: dict[str, str]) -> tuple[Column, Floats]:
+    levels = level_order(spelling.values())
+    position = {level: float(number) for number, level in enumerate(levels)}
+    code = {text: position[level] for text, level in spelling.items()}
+    return Column(cells.name, kind, levels), np.array([code.get(text, np.nan) for text in cells.text])
