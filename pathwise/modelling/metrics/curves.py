@@ -26,8 +26,10 @@ def curves(response: Response, eta: Floats, hazard: BaselineHazard | None = None
     assert response.time is not None
     assert hazard is not None
     count = int(np.clip(y.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
-    groups = [_risk_group(response.take(rows), eta[rows], hazard) for rows in _groups(eta, count)]
-    time = min(float(np.median(response.time)), *(group.time[-1] for group in groups))
+    marks = _round_times(float(response.time.max()))
+    groups = [_risk_group(response.take(rows), eta[rows], hazard, marks) for rows in _groups(eta, count)]
+    typical = min(float(np.median(response.time)), *(group.time[-1] for group in groups))
+    time = float(marks[marks <= typical][-1]) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)
     return Curves(risk_groups=groups, calibration=calibration, calibration_time=time)
 
@@ -94,12 +96,12 @@ def _decision(y: Floats, p: Floats) -> Decision:
     )
 
 
-def _risk_group(response: Response, eta: Floats, hazard: BaselineHazard) -> RiskGroup:
+def _risk_group(response: Response, eta: Floats, hazard: BaselineHazard, marks: Floats) -> RiskGroup:
     assert response.time is not None
     # The hazard's own steps are there so that predicted survival can be read at any time too.
     times = np.unique(np.concatenate([[0.0], response.time, hazard.time]))
     times = times[times <= response.time.max()]
-    times = times[_thinned(len(times))]
+    times = np.union1d(times[_thinned(len(times))], marks[marks <= times[-1]])
     survival, low, high = kaplan_meier(response, times)
     cumulative = step_at(np.array(hazard.time), np.array(hazard.cumulative), times)
     return RiskGroup(
@@ -112,6 +114,12 @@ def _risk_group(response: Response, eta: Floats, hazard: BaselineHazard) -> Risk
         at_risk=at_risk(response, times).tolist(),
         predicted=predicted_survival(cumulative, eta).mean(axis=0).tolist(),
     )
+
+
+def _round_times(end: float) -> Floats:
+    """The times that people read a curve at. They survive thinning, so that the values there are exact."""
+    digits = -int(np.floor(np.log10(end / 5))) if end > 0 else 0
+    return np.array([round(step * 10.0**-digits, digits) for step in range(51)])
 
 
 def _calibration_groups(predicted: Floats) -> list[Indices]:
