@@ -3,14 +3,13 @@
 import hashlib
 import re
 
-from pathwise.tables.features import attach_features
-from pathwise.tables.join import join
-from pathwise.tables.reading import read_table
-
 from pathwise.errors import InvalidInputError
 from pathwise.store import audit, datasets
 from pathwise.store.datasets import DatasetRecord
+from pathwise.tables.features import attach_features
+from pathwise.tables.join import join
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading import read_table
 from pathwise.tables.storage import from_parquet, to_parquet
 from pathwise.tables.table import Table
 from service.access import Caller
@@ -71,9 +70,7 @@ def _store(backend: Backend, table: Table, name: str, sha256: str | None) -> Dat
 def _checked(name: str | None) -> str:
     name = (name or "").strip()
     if len(name) > LONGEST_NAME or CONTROL_CHARACTERS.search(name):
-        raise InvalidInputError(
-            "invalid_name", f"A dataset's name must be one line of up to {LONGEST_NAME} characters."
-        )
+        raise InvalidInputError("invalid_name", f"A dataset's name is one line of up to {LONGEST_NAME} characters.")
     return name
 
 

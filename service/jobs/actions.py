@@ -3,14 +3,14 @@
 import re
 import unicodedata
 
-from pathwise.modelling.checks import JobLimits, check
-
 from pathwise.errors import ConflictError, NotFoundError
+from pathwise.modelling.checks import JobLimits, check
 from pathwise.modelling.results import StoredCV, StoredPath
 from pathwise.modelling.spec import JobSpec
 from pathwise.store import datasets, jobs
 from pathwise.store.jobs import JobRecord, ResultKind
 from pathwise.store.schema import ID
+from pathwise.tables.table import Table
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.dependencies import Backend
@@ -18,22 +18,27 @@ from service.dependencies import Backend
 
 def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_key: str | None = None) -> JobRecord:
     """Refuse at once what can be known to be wrong; else commit the job, and only then tell the workers."""
-    settings = backend.settings
-    name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
-    limits = JobLimits(levels=settings.max_levels, fits=settings.max_fits)
-    settled = check(spec.model_copy(update={"name": name}), load_table(backend, spec.dataset_id), limits)
+    settled = settle_spec(backend, spec, load_table(backend, spec.dataset_id))
+    assert settled.name is not None
     job, is_new = jobs.submit(
         backend.database,
         dataset_id=spec.dataset_id,
-        name=name,
+        name=settled.name,
         spec=settled.model_dump(mode="json"),
         key_id=caller.key_id,
-        max_queued=settings.max_queued_jobs,
+        max_queued=backend.settings.max_queued_jobs,
         idempotency_key=idempotency_key,
     )
     if is_new:
         backend.queue.publish(job.id)
     return job
+
+
+def settle_spec(backend: Backend, spec: JobSpec, table: Table) -> JobSpec:
+    """The spec with its name and the defaults that apply, or the refusal that it earns."""
+    name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
+    limits = JobLimits(levels=backend.settings.max_levels, fits=backend.settings.max_fits)
+    return check(spec.model_copy(update={"name": name}), table, limits)
 
 
 def model_name(dataset_name: str) -> str:

@@ -3,9 +3,9 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Query, Response
+
 from pathwise.modelling.comparison import Comparison
 from pathwise.modelling.evaluation import Evaluation
-
 from pathwise.store import models
 from service import examples
 from service.access import Admin, Predictor, Trainer
@@ -81,7 +81,7 @@ async def compare_models(
         Query(
             alias="models",
             description="References to models, with commas between them.",
-            openapi_examples=examples.one(["wdbc:1,wdbc:2"]),
+            openapi_examples=examples.one(["wdbc:2,wdbc:3"]),
         ),
     ],
 ) -> Response:
