@@ -25,8 +25,19 @@ _PLAIN = {float, int}
 _LEVEL_TYPES = (str, int, float, np.generic)
 
 
+class RecordError(InvalidInputError):
+    """A refusal of one record, which a caller that knows its row can name that way."""
+
+    def __init__(self, code: str, record: int, fault: str, columns: Sequence[str]) -> None:
+        super().__init__(code, f"Record {record + 1}: {fault}", columns)
+        self.record, self.fault = record, fault
+
+    def in_row(self, row: int) -> InvalidInputError:
+        return InvalidInputError(self.code, f"The record in row {row + 1}: {self.fault}", self.columns)
+
+
 class Reader:
-    """Reads `required` inputs, then `optional` ones. NaN stands for null, and for an optional input that is unusable."""
+    """Reads `required` inputs, then `optional` ones. NaN stands for null, and for an unusable optional input."""
 
     def __init__(self, required: list[Input], optional: list[Input]) -> None:
         self.inputs = required + optional
@@ -85,15 +96,15 @@ class Reader:
             return read  # type: ignore[return-value]
         if place >= self.required:
             return [math.nan if value is None else value for value in read]
-        raise self._refusal(self.inputs[place], read.index(None))
+        raise _refusal(self.inputs[place], read.index(None))
 
-    def _refusal(self, item: Input, record: int) -> InvalidInputError:
-        where = f"Record {record + 1}: {item.name!r}"
-        if item.levels is None:
-            detail = f"{where} must be a finite number. Send it without text or a unit, or as null if it is unknown."
-            return InvalidInputError("invalid_value", detail, [item.name])
-        detail = f"{where} has a level that training did not see. Send one of the levels in the model's `inputs`."
-        return InvalidInputError("unknown_level", detail, [item.name])
+
+def _refusal(item: Input, record: int) -> RecordError:
+    if item.levels is None:
+        fault = f"{item.name!r} must be a finite number. Send it without text or a unit."
+        return RecordError("invalid_value", record, fault, [item.name])
+    fault = f"{item.name!r} is not a level that training saw. Send one of those in the model's `inputs`."
+    return RecordError("unknown_level", record, fault, [item.name])
 
 
 def _plain_numbers(cells: list[Any]) -> Floats | None:

@@ -16,8 +16,8 @@ from pathwise.modelling.preparation.normalizing import Normalizer
 from pathwise.modelling.preparation.recipe import Input
 from pathwise.modelling.preparation.storing import restore_filler
 from pathwise.modelling.preparation.terms import Terms
-from pathwise.modelling.records import Cells, Reader, Record
-from pathwise.modelling.table_input import table_input
+from pathwise.modelling.records import Cells, Reader, Record, RecordError
+from pathwise.modelling.table_input import TableInput, table_input
 from pathwise.tables.names import Names
 from pathwise.tables.table import Table
 
@@ -77,8 +77,13 @@ class Scorer:
 
     def score_table(self, table: Table, explain: bool = False, times: Sequence[float] | None = None) -> Predictions:
         """One prediction per row, or per patient if the table lists visits as the model's training table did."""
-        given = table_input(self.model, self._reader.inputs, table)
-        return self._score(self._reader.read_columns(given.columns, len(given.ids)), given.ids, explain, times)
+        return self.score_rows(table_input(self.model, table), explain, times)
+
+    def score_rows(self, given: TableInput, explain: bool = False, times: Sequence[float] | None = None) -> Predictions:
+        try:
+            return self._score(self._reader.read_columns(given.columns(), len(given.rows)), given.ids(), explain, times)
+        except RecordError as error:
+            raise error.in_row(int(given.rows[error.record])) from None
 
     def _score(self, values: Floats, ids: Sequence[Any], explain: bool, times: Sequence[float] | None) -> Predictions:
         warnings = [self._carried] * len(values)
@@ -109,18 +114,13 @@ class Scorer:
         filled, lacks_optional = np.where(gaps, 0.0, values), gaps[:, required:].any(axis=1)
         if (nulls := gaps[:, :required]).any():
             if self._filler is None:
-                row, absent = _first_row(nulls, names)
-                detail = (
-                    f"Record {row} has no value for {listed(absent)}, and this model has no imputer. Send them all."
+                raise _refusal(
+                    nulls, names, "missing_values", "{} has no value, and this model has no imputer. Send one."
                 )
-                raise InvalidInputError("missing_values", detail, absent)
             _flag(warnings, nulls, names, "imputed", "No value was sent for {}, so the model's imputer supplied one.")
         if (far := (values < self._lowest) | (values > self._highest)).any():
             if (huge := np.abs(filled) > LARGEST_VALUE).any():
-                row, columns = _first_row(huge, names)
-                raise InvalidInputError(
-                    "invalid_value", f"Record {row}: {listed(columns)} is too large to score.", columns
-                )
+                raise _refusal(huge, names, "invalid_value", "{} is too large to score. Check the value.")
             far[lacks_optional, required:] = False
             _flag(warnings, far, names, "out_of_range", "Far outside the training range: {}. Check the unit.")
         if self._filler and nulls.any():
@@ -194,9 +194,10 @@ def _plausible(item: Input) -> tuple[float, float]:
     return max(item.min - margin, floor), item.max + margin
 
 
-def _first_row(cells: Mask, names: list[str]) -> tuple[int, list[str]]:
-    row = int(cells.any(axis=1).argmax())
-    return row + 1, [names[place] for place in np.flatnonzero(cells[row])]
+def _refusal(cells: Mask, names: list[str], code: str, fault: str) -> RecordError:
+    record = int(cells.any(axis=1).argmax())
+    columns = [names[place] for place in np.flatnonzero(cells[record])]
+    return RecordError(code, record, fault.format(listed(columns)), columns)
 
 
 def _flag(warnings: list[tuple[Notice, ...]], cells: Mask, names: list[str], code: str, message: str) -> None:

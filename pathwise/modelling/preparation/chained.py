@@ -69,7 +69,7 @@ def _independent_batches(targets: Indices, predictors: Indices, cells_each: int)
 
 
 def _predict(X: Floats, values: Floats, lacking: Mask, rng: np.random.Generator) -> Floats:
-    """Fitted values where a row has the target and posterior predictions where it lacks it: copies by targets by rows."""
+    """Copies by targets by rows: the fitted value where a row has the target, else a posterior prediction."""
     copies, targets, size, n = X.shape
     observed = 1.0 - lacking
     seen = X * observed[:, None, :]
@@ -97,7 +97,7 @@ def _match(predicted: Floats, lacking: Mask, rng: np.random.Generator) -> tuple[
     line = gaps // n
     bounds = pool.searchsorted(n * np.arange(len(rows) + 1))
     first, end = bounds[line], bounds[line + 1]
-    # The nearest donors are a run of the sorted pool. It starts below the gap and slides up while that brings it closer.
+    # The nearest donors are a run of the sorted pool. It starts below the gap and slides up while that is closer.
     start = np.maximum(gaps - np.arange(len(gaps)) - DONORS, first)
     pooled = np.append(ordered[pool], np.zeros(2 * DONORS))
     leaving = start + np.arange(DONORS)[:, None]

@@ -58,7 +58,7 @@ class Encoded:
 
     @cached_property
     def arrayed(self) -> Mask:
-        """The inputs that `median_normalize` moves: numeric ones, and only those in the feature table if there is one."""
+        """What `median_normalize` moves: the numeric inputs, or those of them in the feature table."""
         numeric: Mask = self.level_counts == 0
         return numeric if self.ordered is None else numeric & [column in self.ordered for column in self.columns]
 

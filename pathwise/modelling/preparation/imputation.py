@@ -100,7 +100,7 @@ class MatchingImputer(NeighbourImputer):
         for column, scale in self.level_scales.items():
             z[column] = np.nan_to_num(scale.score(training.values[:, column]))
         self.similarity = Similarity(z, self.similarity.gaps, np.flatnonzero(self.varying), training.siblings)
-        self.predictors = int(np.clip(len(self.gaps) // ROWS_PER_PREDICTOR, FEWEST_PREDICTORS, MOST_PREDICTORS))
+        self.predictors = predictor_count(len(self.gaps))
         self.copies = [np.where(self.gaps, self.centres, training.values)]
         if len(targets := self._incomplete()):
             predictors = self.similarity.nearest(targets, self.predictors)
@@ -138,6 +138,11 @@ class MatchingImputer(NeighbourImputer):
             self.scales, self.lows, self.highs, targets, neighbours, r[:, 0, 1:], r[:, 1:, 1:], self.level_scales
         )
         return Filler(self.centres, near)
+
+
+def predictor_count(rows: int) -> int:
+    """How many inputs predict each incomplete one. Keeping it well below the rows is what lets p exceed n."""
+    return min(max(rows // ROWS_PER_PREDICTOR, FEWEST_PREDICTORS), MOST_PREDICTORS)
 
 
 def _outcome_variables(response: Response) -> Floats:
