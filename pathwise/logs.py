@@ -87,5 +87,7 @@ class _LibraryFormatter(logging.Formatter):
         record.msg = _without_text(record.msg)
         if isinstance(record.args, tuple):
             record.args = tuple(map(_without_text, record.args))
+        elif record.args:
+            record.args = {name: _without_text(value) for name, value in record.args.items()}
         fields = {"event": record.getMessage(), "logger": record.name, "exc_info": record.exc_info}
         return _render(None, record.levelname.lower(), fields)

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, Literal
 
 from anyio import CapacityLimiter, to_thread
-from pathwise.modelling.scoring import Predictions
 from starlette.requests import HTTPConnection
 
 from pathwise import logs
 from pathwise.errors import TooLargeError
+from pathwise.modelling.predictions import Predictions
 from pathwise.store.audit import ModelLabel
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
-from pathwise.tables.reading import read_table
 from pydantic import Field
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading import read_table
 from service.access import Caller, Predictor
 from service.bodies import read_json
 from service.dependencies import backend_of

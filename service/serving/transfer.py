@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
-from pathwise.modelling.scoring import Scorer
 from pydantic import BaseModel, Field
 
 from pathwise.errors import InvalidInputError
 from pathwise.modelling.model import load_model
+from pathwise.modelling.scoring import Scorer
 from pathwise.store import audit, models
 from pathwise.store.audit import ModelLabel
 from pathwise.store.database import Database

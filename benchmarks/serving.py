@@ -1,0 +1,139 @@
+"""/predict under load, in one API process with a stored key, the audit trail, metrics and the access log all on."""
+
+import csv
+import itertools
+import json
+import statistics
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+from sqlalchemy import func, select
+
+from benchmarks.environments import peer_python
+from benchmarks.harness import Run, benchmark
+from benchmarks.wrk import Load, Target, wrk
+from pathwise.data import WDBC
+from pathwise.store.audit import audit_events
+from tests.support.calls import WDBC_OUTCOME, fit, upload
+from tests.support.processes import Process, free_port
+from tests.support.service import Service
+
+CONNECTIONS = 16
+
+
+@benchmark("serving")
+def serving(run: Run) -> None:
+    """/predict on the WDBC lasso: single records beside MLServer, a batch, and single records during heavy requests."""
+    wrk()
+    with Service(run.scratch / "pathwise") as service:
+        admin = service.start().client()
+        fit(admin, {"dataset_id": upload(admin, WDBC)["id"], "outcome": WDBC_OUTCOME, "name": "wdbc"})
+        service.worker.stop()
+        model = admin.get("/models/wdbc").raise_for_status().json()
+        with WDBC.open() as file:
+            cases = [{name: float(row[name]) for name in model["selected"]} for row in csv.DictReader(file)]
+        key = admin.post("/keys", json={"name": "wrk", "role": "predict"}).json()["key"]
+        single = Target(service.port, "/predict", {"model": "wdbc", "records": [cases[-1]]}, key)
+
+        run.note(f"one record of {len(cases[-1])} inputs, {CONNECTIONS} connections")
+        loads = _rounds(run, single)
+        ours = _show(run, "pathwise", loads)
+        _check_audit(run, service, sum(load.requests for load in loads))
+        if run.peers:
+            expected = admin.post("/predict", json=single.body).json()["predictions"][0]["probability"]
+            with _mlserver(run, model, cases[-1], expected) as peer:
+                theirs = _show(run, "MLServer", _rounds(run, peer))
+            run.figure("times MLServer's requests a second", ours.rate / theirs.rate, at_least=3)
+            run.figure("times MLServer's 99th percentile", ours.p99_ms / theirs.p99_ms, at_most=1)
+
+        rows = run.size(10_000, tiny=200)
+        batch = json.dumps({"model": "wdbc", "records": list(itertools.islice(itertools.cycle(cases), rows))}).encode()
+        timing = run.time(f"a batch of {rows:,}", lambda: admin.post("/predict", content=batch).raise_for_status())
+        run.figure("rows a second in a batch", rows / timing.seconds)
+
+        header, _, lines = WDBC.read_bytes().partition(b"\n")
+        table = header + b"\n" + lines * run.size(400, tiny=2)
+        run.note("one record at a time, one connection")
+        run.note(f"{'alone':<28}{single.load(run.scratch, connections=1, seconds=run.size(2, tiny=1))}")
+        _during(run, single, "batches", lambda: admin.post("/predict", content=batch))
+        _during(run, single, f"{len(table) / 1e6:.0f} MB uploads", lambda: admin.post("/datasets", content=table))
+
+
+def _rounds(run: Run, target: Target) -> list[Load]:
+    """The first round is a warm-up."""
+    lengths = run.size((1, 3, 3, 3), tiny=(1, 1))
+    return [target.load(run.scratch, connections=CONNECTIONS, seconds=seconds) for seconds in lengths]
+
+
+def _show(run: Run, side: str, loads: list[Load]) -> Load:
+    timed = sorted(loads[1:], key=lambda load: load.rate)
+    middle = timed[len(timed) // 2]
+    run.note(f"{side:<28}{middle}  (the middle of {len(timed)})")
+    return middle
+
+
+def _check_audit(run: Run, service: Service, answered: int) -> None:
+    """A drain that fell behind would flatter the rate, so nothing is asked that would hurry it."""
+    time.sleep(1.5)
+    with service.database.read() as connection:
+        recorded = connection.scalar(select(func.count()).where(audit_events.c.action == "prediction")) or 0
+    run.figure(f"of {answered:,} answers not in the audit table 1.5 s later", max(answered - recorded, 0), at_most=0)
+
+
+def _during(run: Run, single: Target, name: str, heavy: Callable[[], httpx.Response]) -> None:
+    """If heavy requests stalled single ones, those would wait about as long as a heavy one takes."""
+    answers: list[httpx.Response] = []
+    stopping = threading.Event()
+
+    def keep_sending() -> None:
+        while not stopping.is_set():
+            answers.append(heavy())
+
+    sender = threading.Thread(target=keep_sending)
+    sender.start()
+    try:
+        load = single.load(run.scratch, connections=1, seconds=run.size(5, tiny=1))
+    finally:
+        stopping.set()
+        sender.join()
+    heavy_ms = 1000 * statistics.median(answer.raise_for_status().elapsed.total_seconds() for answer in answers)
+    run.note(f"{'during ' + name:<28}{load}  (each of those takes {heavy_ms:,.0f} ms)")
+    run.figure(f"of the time of one of the {name} is the 99th percentile", load.p99_ms / heavy_ms, at_most=0.5)
+
+
+@contextmanager
+def _mlserver(run: Run, model: dict[str, Any], case: dict[str, float], expected: float) -> Iterator[Target]:
+    """The same equation, at MLServer's quickest settings for one process: no worker pool and no access log."""
+    python, folder, port = peer_python("mlserver"), run.scratch / "mlserver", free_port()
+    folder.mkdir()
+    equation = json.dumps([model["intercept"], *(model["coefficients"][name] for name in case)])
+    script = Path(__file__).parent / "peers" / "mlserver_model.py"
+    subprocess.run([python, script], input=equation, text=True, cwd=folder, check=True)
+    ports = {"http_port": port, "grpc_port": free_port(), "metrics_port": free_port()}
+    settings = {"host": "127.0.0.1", "debug": False, "parallel_workers": 0, **ports}
+    (folder / "settings.json").write_text(json.dumps(settings))
+    served = {"name": "wdbc", "implementation": "mlserver_sklearn.SKLearnModel", "parameters": {"uri": "model.joblib"}}
+    (folder / "model-settings.json").write_text(json.dumps(served))
+    tensor = {"name": "x", "shape": [1, len(case)], "datatype": "FP64", "data": list(case.values())}
+    target = Target(port, "/v2/models/wdbc/infer", {"inputs": [tensor], "outputs": [{"name": "predict_proba"}]})
+
+    def outputs() -> Any:
+        try:
+            answer = httpx.post(f"http://127.0.0.1:{port}{target.path}", json=target.body, trust_env=False)
+        except httpx.TransportError:
+            return None
+        return answer.is_success and answer.json()["outputs"]
+
+    server = Process([python.with_name("mlserver"), "start", "."], log_file=folder / "log", cwd=folder)
+    try:
+        if abs(server.await_ready(outputs)[0]["data"][1] / expected - 1) > 1e-9:
+            raise RuntimeError("MLServer and Pathwise disagree on the probability.")
+        yield target
+    finally:
+        server.stop()

@@ -1,0 +1,166 @@
+import re
+import socket
+import time
+
+import pytest
+from fastapi.routing import iter_route_contexts
+from sqlalchemy import select
+
+from pathwise.store import keys
+from service.app import create_app
+from tests.service.hospital.clinic import install, new_key, predict, refusal
+
+pytestmark = pytest.mark.backend
+
+OPEN = {"/health", "/ready", "/docs", "/openapi.json", "/static-offline-docs", "/", "/favicon.ico"}
+WHO = {
+    "predict": {"predict", "train", "admin"},
+    "train": {"train", "admin"},
+    "monitor": {"monitor", "admin"},
+    "admin": {"admin"},
+}
+V2_MODELS = ["/v2/models/{}", "/v2/models/{}/versions/{}"]
+# A new route fails the walk until it is given a role here.
+NEEDS = {
+    "predict": [
+        "POST /predict",
+        "GET /models/{}",
+        "GET /models/{}/bindings",
+        "POST /fhir/RiskAssessment/$predict",
+        "GET /v2",
+        "GET /v2/health/live",
+        "GET /v2/health/ready",
+        *(route.replace("*", path) for path in V2_MODELS for route in ("GET *", "GET */ready", "POST */infer")),
+    ],
+    "train": [
+        "POST /datasets",
+        "GET /datasets",
+        "GET /datasets/{}",
+        "DELETE /datasets/{}",
+        "GET /datasets/{}/summary",
+        "GET /datasets/{}/correlations",
+        "POST /datasets/{}/join",
+        "POST /jobs",
+        "GET /jobs",
+        "GET /jobs/{}",
+        "POST /jobs/{}/cancel",
+        "GET /jobs/{}/path",
+        "GET /jobs/{}/cv",
+        "GET /models",
+        "POST /models/{}/evaluate",
+        "GET /models/{}/report",
+        "GET /models/{}/plots/{}.svg",
+        "GET /models/{}/export",
+        "POST /models/import",
+        "GET /compare",
+    ],
+    "monitor": ["GET /metrics"],
+    "admin": [
+        "PUT /models/{}/aliases/{}",
+        "PUT /models/{}/bindings",
+        "POST /keys",
+        "GET /keys",
+        "DELETE /keys/{}",
+        "GET /audit",
+    ],
+}
+
+
+def test_every_route_with_every_role_and_with_none(hospital, admin):
+    """The pages under /ui sign in by cookie, and have a walk of their own."""
+    routes = {
+        f"{method} {re.sub(r'{[^}]*}', '{}', route.path)}"
+        for route in iter_route_contexts(create_app(hospital.settings).routes)
+        if route.path not in OPEN and route.path.split("/")[1] != "ui"
+        for method in route.methods
+    }
+    needs = {route: role for role, listed in NEEDS.items() for route in listed}
+    assert routes == needs.keys()
+    clients = {role: hospital.client(new_key(admin, role)["key"]) for role in WHO}
+    strangers = [hospital.client(""), hospital.client("pw_wrong")]
+    for route, needed in needs.items():
+        method, path = route.replace("{}", "1").split()
+        assert [client.request(method, path).status_code for client in strangers] == [401, 401], route
+        statuses = {role: client.request(method, path).status_code for role, client in clients.items()}
+        assert {role for role, status in statuses.items() if status != 403} == WHO[needed], route
+        assert not {401, 500} & set(statuses.values()), route
+
+
+def test_a_file_prediction_needs_the_role_too(hospital, admin, model):
+    monitor = hospital.client(new_key(admin, "monitor")["key"])
+    assert refusal(monitor.post("/predict", params={"model": model}, content="a\n1")) == (403, "forbidden")
+
+
+def test_health_and_docs_are_open_and_unknown_paths_are_not(hospital):
+    stranger = hospital.client("")
+    assert [stranger.get(path).status_code for path in ("/health", "/ready", "/docs")] == [200] * 3
+    assert refusal(stranger.get("/healthy")) == (401, "unauthenticated")
+    assert stranger.get("/jobs").headers["www-authenticate"] == "Bearer"
+
+
+@pytest.mark.parametrize("path", ["/predict", "/datasets", "/jobs", "/v2/models/a/infer"])
+def test_a_body_without_a_key_is_refused_before_it_is_sent(hospital, path):
+    with socket.create_connection(("127.0.0.1", hospital.port), timeout=30) as connection:
+        head = f"POST {path} HTTP/1.1\r\nHost: pathwise\r\nContent-Length: 1000000\r\nExpect: 100-continue\r\n\r\n"
+        connection.sendall(head.encode())
+        assert connection.recv(100).startswith(b"HTTP/1.1 401")
+
+
+def test_a_key_is_shown_once_and_stored_as_a_digest(hospital, admin):
+    made = new_key(admin, "train")
+    key = made.pop("key")
+    assert made in admin.get("/keys").json()["items"]
+    with hospital.database.read() as connection:
+        stored = str(connection.execute(select(keys.api_keys)).all())
+    assert keys.digest(key) in stored
+    assert key not in stored + admin.get("/keys").text + admin.get("/audit?action=key.created").text
+
+
+def test_a_key_limited_to_a_model_learns_nothing_of_the_others(hospital, admin, model):
+    other = predict(admin, install(admin)).json()["model"]
+    client = hospital.client(new_key(admin, "predict", models=[model])["key"])
+    assert predict(client, model).status_code == 200
+    for ref in (other["name"], other["id"], f"{other['name']}:1", "no-such-model"):
+        assert refusal(predict(client, ref)) == (403, "model_not_allowed")
+        for path in (f"/models/{ref}", f"/models/{ref}/bindings", f"/v2/models/{ref}"):
+            assert client.get(path).status_code == 403
+        assert client.post("/predict", params={"model": ref}, content="a\n1").status_code == 403
+        assert client.post("/fhir/RiskAssessment/$predict", params={"model": ref}, json={}).status_code == 403
+
+
+@pytest.mark.parametrize("body", [{"role": "root"}, {"role": "train", "models": ["a"]}, {"models": []}, {"name": ""}])
+def test_a_key_that_makes_no_sense_is_refused(admin, body):
+    assert refusal(admin.post("/keys", json={"name": "k", "role": "predict"} | body)) == (422, "invalid_request")
+
+
+def test_revoking_works_at_once_and_again(hospital, admin, model):
+    key = new_key(admin, "predict")
+    client = hospital.client(key["key"])
+    assert predict(client, model).status_code == 200
+    revoked = admin.delete(f"/keys/{key['id']}").json()
+    assert revoked["revoked_at"] is not None
+    assert refusal(predict(client, model)) == (401, "unauthenticated")
+    assert admin.delete(f"/keys/{key['id']}").json() == revoked
+    assert refusal(admin.delete("/keys/unknown")) == (404, "key_not_found")
+
+
+def test_changes_made_elsewhere_arrive_within_two_seconds(hospital, admin, configured):
+    own = hospital.settings
+    elsewhere = configured(database_url=own.database_url, data_dir=own.data_dir)
+    key, name = new_key(elsewhere, "predict"), install(elsewhere)
+    client = hospital.client(key["key"])
+    assert predict(client, name).json()["model"]["version"] == 1  # a new key needs no wait
+    install(elsewhere, name)
+    elsewhere.delete(f"/keys/{key['id']}").raise_for_status()
+    time.sleep(2)
+    assert predict(client, name).status_code == 401
+    assert predict(admin, name).json()["model"]["version"] == 2
+
+
+def test_failed_sign_ins_are_limited_but_never_lock_out_a_valid_key(configured):
+    client = configured(max_failed_sign_ins=3)
+    answers = [client.get("/jobs", headers={"Authorization": f"Bearer guess-{n}"}) for n in range(5)]
+    assert [answer.status_code for answer in answers] == [401, 401, 401, 429, 429]
+    assert "PATHWISE_MAX_FAILED_SIGN_INS" in answers[-1].json()["detail"]
+    made_meanwhile = new_key(client, "train")["key"]
+    assert client.get("/jobs", headers={"Authorization": f"Bearer {made_meanwhile}"}).status_code == 200
