@@ -2,6 +2,12 @@
 
 from fastapi import FastAPI
 
+from service.queries import ONLY_KNOWN_OPTIONS
+from service.web import comparing, datasets, entrance, home, jobs, models, reporting, scoring
+
 
 def add_pages(app: FastAPI) -> None:
-    """Add the pages under /ui, and the routes for reports and figures."""
+    """Add the API's routes for reports and figures, and the pages under /ui."""
+    app.include_router(reporting.router, dependencies=[ONLY_KNOWN_OPTIONS])
+    for module in (entrance, datasets, jobs, models, comparing, scoring, home):  # `home` takes whatever is left
+        app.include_router(module.router)

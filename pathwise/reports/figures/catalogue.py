@@ -1,0 +1,207 @@
+"""Every figure: what it is called, which models have it, and its SVG. Matplotlib loads at the first drawing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
+
+from pathwise.arrays import Floats
+from pathwise.errors import InvalidInputError, NotFoundError
+from pathwise.modelling.model import Model
+from pathwise.modelling.options import SELECTING, grid_size
+from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
+from pathwise.reports.wording import BLOCKS, number
+from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM
+
+Kind = Literal[
+    "roc",
+    "kaplan_meier",
+    "calibration",
+    "decision",
+    "importance",
+    "selection",
+    "coefficients",
+    "profile",
+    "correlations",
+    "path",
+    "cv",
+    "newton",
+]
+HALF, WIDE, SQUARE = (5.2, 4.1), (10.8, 3.9), (7.4, 6.4)
+
+
+@dataclass(frozen=True)
+class Entry:
+    title: str
+    caption: str
+    drawing: str  # module.function, in this package
+    needs: str
+    exists: Callable[[Subject], object]
+    size: tuple[float, float] = HALF
+
+    @property
+    def wide(self) -> bool:
+        return self.size == WIDE
+
+    @property
+    def about_performance(self) -> bool:
+        return self.drawing.startswith(("performance", "survival"))
+
+
+def _has_grid(subject: Subject) -> bool:
+    return grid_size(subject.model.spec.penalty) > 1
+
+
+def _has_selection(subject: Subject) -> bool:
+    model, tuning = subject.model, subject.model.spec.tuning
+    in_folds = subject.cv and tuning and tuning.scheme != "approximate_loo"
+    return model.method in SELECTING and bool(model.selection_frequency is not None or in_folds)
+
+
+FIGURES: dict[Kind, Entry] = {
+    "roc": Entry(
+        "ROC curve",
+        "Sensitivity against false positives at every threshold. The diagonal is chance.",
+        "performance.roc",
+        "an outcome with two classes",
+        lambda subject: curves_of(subject.model, "roc"),
+    ),
+    "kaplan_meier": Entry(
+        "Survival by risk group",
+        "Kaplan-Meier curves with 95% intervals, for groups of rising predicted risk.",
+        "survival.kaplan_meier",
+        "a survival outcome",
+        lambda subject: curves_of(subject.model, "risk_groups"),
+    ),
+    "calibration": Entry(
+        "Calibration",
+        "What happened against what was predicted, in groups of similar predictions.",
+        "performance.calibration",
+        "enough rows to form groups",
+        lambda subject: curves_of(subject.model, "calibration"),
+    ),
+    "decision": Entry(
+        "Decision curve",
+        "The model is worth using at the thresholds where its curve lies above both others.",
+        "performance.decision",
+        "an outcome with two classes",
+        lambda subject: curves_of(subject.model, "decision"),
+    ),
+    "importance": Entry(
+        "Importance",
+        "The change in the linear predictor for one standard deviation of each feature.",
+        "features.importance",
+        "a model",
+        lambda _: True,
+    ),
+    "selection": Entry(
+        "Selection frequency",
+        "How often each feature was kept when the model was fitted again on resampled rows.",
+        "features.selection",
+        "a method that selects features, fitted with `validation` or tuned on this server",
+        _has_selection,
+    ),
+    "coefficients": Entry(
+        "Coefficients along the features",
+        "Each feature's coefficient, in the order of the feature table or else of the columns.",
+        "features.coefficients",
+        "at least one feature",
+        lambda subject: subject.model.coefficients,
+        WIDE,
+    ),
+    "profile": Entry(
+        "Mean profile per class",
+        "Each feature's mean in each class of the training rows.",
+        "features.profile",
+        "an outcome with classes or events",
+        lambda subject: subject.model.coefficients and subject.model.profile.class_means,
+        WIDE,
+    ),
+    "correlations": Entry(
+        "Correlations",
+        "Among the features that weigh most. Strongly correlated features can stand in for each other.",
+        "features.correlations",
+        "at least two features",
+        lambda subject: len(subject.model.profile.correlated) > 1,
+        SQUARE,
+    ),
+    "path": Entry(
+        "Coefficient path",
+        "Each coefficient as the penalty weakens. The features that weigh most at the chosen penalty are named.",
+        "fitting.path",
+        "a path of penalties, fitted on this server",
+        lambda subject: subject.path and (_has_grid(subject) or subject.model.method in WITH_L1_NORM),
+        WIDE,
+    ),
+    "cv": Entry(
+        "Choosing the penalty",
+        "The score on rows that each fit had not seen, across the penalties tried.",
+        "fitting.tuning",
+        "a penalty that was tuned on this server",
+        lambda subject: subject.cv and _has_grid(subject),
+    ),
+    "newton": Entry(
+        "Newton's iterations",
+        "The objective, and the distance from the optimum, after each step.",
+        "fitting.newton",
+        "the method `newton` or `firth`",
+        lambda subject: subject.model.iterations,
+    ),
+}
+
+
+def overview(subject: Subject) -> dict[Kind, Entry]:
+    """The figures worth showing. Those along the features say little about a few columns in no order."""
+    model = subject.model
+    ordered = model.profile.tracks or model.method in WITH_FUSION or len(model.coefficients) > 200
+    return {
+        kind: entry
+        for kind, entry in FIGURES.items()
+        if entry.exists(subject) and (ordered or kind not in ("coefficients", "profile"))
+    }
+
+
+def require_time(model: Model, time: float | None) -> None:
+    if time is None:
+        return
+    if model.baseline_hazard is None:
+        raise InvalidInputError("option_not_applicable", "`time` applies only to a Cox model. Leave it out.")
+    if not 0 < time <= (last := model.baseline_hazard.last_follow_up):
+        detail = f"`time` must be above 0 and at most the last follow-up, {number(last, 6)}."
+        raise InvalidInputError("invalid_time", detail)
+
+
+def model_figure(kind: Kind, subject: Subject) -> bytes:
+    entry = FIGURES[kind]
+    if not entry.exists(subject):
+        others = ", ".join(other for other, each in FIGURES.items() if each.exists(subject))
+        raise NotFoundError("no_such_figure", f"The figure `{kind}` needs {entry.needs}. This model has: {others}.")
+    require_time(subject.model, subject.time)
+    return _draw(entry.title, entry.drawing, entry.size, subject)
+
+
+def roc_figure(models: Mapping[str, Model]) -> bytes:
+    """Several models on one ROC plot, each on its most trustworthy rows."""
+    curves = {}
+    for label, model in models.items():
+        if not (found := curves_of(model, "roc")):
+            raise NotFoundError("no_such_figure", f"Model {label!r} has no ROC curve: that needs two classes.")
+        name = next(iter(found))
+        curves[f"{label}, {BLOCKS[name].lower()}"] = found[name].roc, blocks_of(model).get(name, {})
+    return _draw("ROC curves", "performance.roc_curves", HALF, curves)
+
+
+def correlation_figure(names: Sequence[str], matrix: Floats) -> bytes:
+    return _draw("Correlations", "features.correlation_map", SQUARE, names, matrix)
+
+
+def patient_figure(model: Model, linear_predictor: float) -> bytes:
+    return _draw("This patient's predicted survival", "survival.patient", HALF, model, linear_predictor)
+
+
+def _draw(title: str, drawing: str, size: tuple[float, float], *arguments: Any) -> bytes:
+    from pathwise.reports.figures.canvas import to_svg
+
+    module, function = drawing.split(".")
+    draw = getattr(import_module(f"{__package__}.{module}"), function)
+    return to_svg(title, lambda axes: draw(axes, *arguments), size)

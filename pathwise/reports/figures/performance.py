@@ -1,0 +1,66 @@
+"""How well a model predicts: ROC, calibration and decision curves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from pathwise.modelling.metrics.curves import calibration_at
+from pathwise.modelling.metrics.shapes import Block, Roc
+from pathwise.reports.figures import canvas
+from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, line_style, short
+from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
+from pathwise.reports.wording import BLOCKS, MINUS, fitted_scale, fixed, number
+
+UNIT = (-0.02, 1.02)
+
+
+def roc(axes: Axes, subject: Subject) -> None:
+    blocks, found = blocks_of(subject.model), curves_of(subject.model, "roc")
+    roc_curves(axes, {BLOCKS[name]: (each.roc, blocks.get(name, {})) for name, each in found.items() if each.roc})
+
+
+def roc_curves(axes: Axes, curves: Mapping[str, tuple[Roc, Block]]) -> None:
+    axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
+    entries: list[tuple[Artist, str]] = []
+    for index, (label, (curve, block)) in enumerate(curves.items()):
+        line = axes.plot(curve.false_positive_rate, curve.sensitivity, **line_style(index))[0]
+        entries.append((line, f"{short(label, 36)}: AUC {fixed(block.get('auc'))}"))
+    axes.set(xlim=UNIT, ylim=UNIT, xlabel=f"1 {MINUS} specificity", ylabel="Sensitivity")
+    canvas.legend(axes, entries, loc="lower right")
+
+
+def calibration(axes: Axes, subject: Subject) -> None:
+    model = subject.model
+    name, curves = next(iter(curves_of(model, "calibration").items()))
+    time = curves.calibration_time if subject.time is None else subject.time
+    curve = curves.calibration if subject.time is None else calibration_at(curves, subject.time)
+    if curve is None or not curve.n:
+        return canvas.say(axes, "No risk group was followed for this long.")
+    x, y = np.array(curve.predicted), np.array(curve.observed)
+    axes.vlines(x, np.array(curve.low, float), np.array(curve.high, float), color="#9cc5df", linewidth=1.4)
+    points = axes.plot(x, y, marker=MARKERS[0], color=COLOURS[0], linewidth=1, markersize=5)[0]
+    if model.family == "gaussian":
+        quantity = short(fitted_scale(model), 32)
+        limits = (min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1]))
+    else:
+        quantity = "risk" if time is None else f"risk by {short(model.spec.outcome.time or '', 20)} = {number(time, 4)}"
+        limits = UNIT
+    ideal = axes.plot(limits, limits, color=MUTED, linewidth=1, linestyle=(0, (4, 3)), zorder=1)[0]
+    axes.set(xlim=limits, ylim=limits, xlabel=f"Predicted {quantity}", ylabel=f"Observed {quantity}")
+    return canvas.legend_above(axes, [(points, f"{BLOCKS[name]}, with 95% intervals"), (ideal, "Ideal")])
+
+
+def decision(axes: Axes, subject: Subject) -> None:
+    name, curves = next(iter(curves_of(subject.model, "decision").items()))
+    curve = curves.decision
+    assert curve
+    entries: list[tuple[Artist, str]] = [
+        (axes.plot(curve.threshold, curve.model, zorder=3, **line_style(0))[0], BLOCKS[name]),
+        (axes.plot(curve.threshold, curve.treat_all, **line_style(1))[0], "Treat all"),
+        (axes.axhline(0, color=INK, linewidth=1), "Treat none"),
+    ]
+    top = max([0.01, *curve.model, *curve.treat_all])
+    axes.set(xlim=(0, 1), ylim=(-0.2 * top, 1.08 * top), xlabel="Risk threshold", ylabel="Net benefit")
+    canvas.legend_above(axes, entries)

@@ -1,0 +1,33 @@
+"""What a model's figures are drawn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pathwise.modelling.metrics.shapes import Block, Curves
+from pathwise.modelling.model import Model
+from pathwise.modelling.results import StoredCV, StoredPath
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A model, and ways to load its job's results. An imported model has neither, and an untuned one no `cv`."""
+
+    model: Model
+    path: Callable[[], StoredPath] | None = None
+    cv: Callable[[], StoredCV] | None = None
+    time: float | None = None  # for a Cox model's calibration; default: the stored one
+
+
+def blocks_of(model: Model) -> dict[str, Block]:
+    """The model's metrics, the most trustworthy first."""
+    found = {name: getattr(model.metrics, name) for name in ("holdout", "corrected", "cv", "apparent")}
+    return {name: block for name, block in found.items() if block}
+
+
+def curves_of(model: Model, part: str) -> dict[str, Curves]:
+    """The sets of curves that have `part`, the most trustworthy first."""
+    return {
+        name: curves
+        for name in ("holdout", "cv", "apparent")
+        if (curves := model.curves.get(name)) and getattr(curves, part)  # type: ignore[call-overload]
+    }

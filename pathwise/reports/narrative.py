@@ -1,0 +1,160 @@
+"""The report's methods, written from a model's settled spec."""
+
+from pathwise.modelling.model import Model
+from pathwise.modelling.options import grid_size
+from pathwise.modelling.spec import Tuning
+from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
+from pathwise.solvers.problem import MethodName
+
+ESTIMATORS: dict[MethodName, str] = {
+    "newton": "by maximum likelihood (Newton-Raphson), without a penalty",
+    "firth": "with Firth's penalty (the Jeffreys prior)",
+    "lasso": "with a lasso (L1) penalty",
+    "ridge": "with a ridge (L2) penalty",
+    "elastic_net": "with an elastic-net penalty",
+    "smoothed": "with an L2 penalty on the differences between neighbouring coefficients",
+    "l2_fused_ridge": "with a ridge penalty and an L2 penalty on the differences between neighbouring coefficients",
+    "l2_fused_lasso": "with a lasso penalty and an L2 penalty on the differences between neighbouring coefficients",
+    "l1_fused_lasso": "with a lasso penalty and an L1 penalty on the differences between neighbouring coefficients",
+    "lars": "along the lasso's exact path, by least angle regression with the drop step",
+    "lar": "by least angle regression",
+}
+RULES = {
+    "best": "the value with the best {score}",
+    "one_se": "the strongest penalty whose {score} was within one standard error of the best",
+    "minimax": "the value whose worst fold had the best {score}",
+}
+IMPUTERS = {
+    "median": "with the training median, or the commonest level",
+    "knn": "from the 10 most similar features",
+    "pmm": "by chained equations with predictive mean matching (5 donors)",
+}
+
+
+def preparation(model: Model) -> str:
+    prepare, said = model.spec.prepare, []
+    if prepare.clean:
+        said.append("Empty rows, and empty, constant and collinear columns, were removed.")
+    if prepare.max_missing is not None:
+        said.append(f"Columns with more than {percent(prepare.max_missing)} of their values missing were removed.")
+    if prepare.median_normalize:
+        said.append("Each row was shifted so that its median equalled the training rows' overall median.")
+    if visits := prepare.visits:
+        said.append(
+            f"Each repeated measurement was {'z-scored within its visit and ' * visits.scale}replaced by its average "
+            f"at baseline ({', '.join(map(str, visits.baselines))}) and its change at follow-up ({visits.follow_up})."
+        )
+    if prepare.drop_correlated is not None:
+        said.append(f"Of each group of features linked by correlations above {prepare.drop_correlated}, one was kept.")
+    if prepare.standardize and model.method not in ("newton", "firth"):
+        said.append("Features were scaled to unit standard deviation for the penalty.")
+    said.append("Numbers enter the model linearly, and categories as indicators against their first level.")
+    if model.spec.tuning or model.spec.validation:
+        said.append("Whatever preparation learns from data was learned again in every resample.")
+    return " ".join(said)
+
+
+def missing_data(model: Model) -> str:
+    profile, impute = model.profile, model.spec.prepare.impute
+    if not profile.missing_cells:
+        found = "No candidate predictor had a missing value in the training rows."
+    else:
+        found = (
+            f"The training rows lacked {counted(profile.missing_cells, 'value')}, in {profile.incomplete_columns:,} of "
+            f"{counted(profile.columns, 'column')} and {profile.incomplete_rows:,} of {counted(model.rows, 'row')}."
+        )
+    if impute is None:
+        return f"{found} Nothing was imputed."
+    copies = f", in {impute.copies} copies whose coefficients were averaged" if (impute.copies or 1) > 1 else ""
+    return (
+        f"{found} Missing values are filled {IMPUTERS[impute.method]}{copies}. "
+        "Held-out rows and new patients are filled without their outcome."
+    )
+
+
+def analysis(model: Model) -> str:
+    spec = model.spec
+    alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha})"
+    ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
+    said = [_holdout(model), f"A {FAMILIES[model.family]} model was fitted {ESTIMATORS[model.method]}{alpha}{ties}."]
+    if spec.penalty.edges:
+        said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
+    if spec.penalty.unpenalized:
+        said.append(f"These were not penalised: {', '.join(spec.penalty.unpenalized)}.")
+    said.append(_tuning(model))
+    if spec.columns.patient:
+        said.append(f"The rows of one patient (column {spec.columns.patient}) stayed together in every split.")
+    if spec.refit:
+        said.append("The selected features were then fitted again without a penalty, inside every resample too.")
+    if spec.validation:
+        said.append(
+            f"The whole procedure, any tuning included, was repeated on {spec.validation.bootstraps} bootstrap samples "
+            "to estimate its optimism (Harrell's method)."
+        )
+    if model.family == "binomial":
+        said.append("Classes were neither weighted nor resampled to balance them.")
+    return " ".join(filter(None, said))
+
+
+def output(model: Model) -> str:
+    if model.family == "cox":
+        return "The model gives a risk relative to a patient at the training means, and survival at any chosen time."
+    if model.classes is None or model.spec.threshold is None:
+        return f"The model gives a value of {model.spec.outcome.column}, in that column's own units."
+    rule, rows = model.spec.threshold, "out-of-fold" if model.metrics.cv else "training"
+    if rule.sensitivity is not None:
+        how = f"the highest that reached a sensitivity of {percent(rule.sensitivity)} in the {rows} predictions"
+    else:
+        how = f"the one that maximised Youden's index in the {rows} predictions" if rule.rule else "fixed in advance"
+    return (
+        f"The model gives the probability of {model.classes.labels[1]}, and that label from a probability of "
+        f"{number(model.threshold)}. This threshold was {how}."
+    )
+
+
+def strengths(model: Model) -> str:
+    named = {"λ": model.lambda_, "λf": model.lambda_fusion}
+    given = [f"{symbol} = {number(value, 4)}" for symbol, value in named.items() if value is not None]
+    bounded = model.method in ("lars", "lar")
+    return f"L1 norm = {number(model.l1_norm, 4)}" if bounded else ", ".join(given)
+
+
+def _holdout(model: Model) -> str:
+    holdout = model.spec.holdout
+    if holdout is None:
+        return "No rows were held out."
+    how = "at random" if model.family == "gaussian" else "at random, stratified by outcome,"
+    which = (
+        f"A share of {percent(holdout.fraction)} of the rows was held out {how}"
+        if holdout.fraction
+        else f"Rows with {holdout.column} = {holdout.value} were held out"
+    )
+    return f"{which} and played no part in preparation, tuning or the choice of any threshold."
+
+
+def _tuning(model: Model) -> str:
+    tuning, size = model.spec.tuning, grid_size(model.spec.penalty)
+    if tuning is None or tuning.metric is None or size == 1:
+        given = f"The penalty was given: {strengths(model)}. " if strengths(model) else ""
+        return (given + (f"Performance was estimated by {_scheme(tuning)}." if tuning else "")).strip()
+    name = SCORES[tuning.metric]
+    rule = RULES[tuning.rule].format(score=name if tuning.metric in ("auc", "brier", "pearson") else name.lower())
+    refined = ", refined once around the first choice" if tuning.refine else ""
+    return (
+        f"The penalty was chosen by {_scheme(tuning)} from a grid of {size:,} points{refined}, "
+        f"as {rule}: {strengths(model)}."
+    )
+
+
+def _scheme(tuning: Tuning) -> str:
+    match tuning.scheme:
+        case "loo":
+            return "leave-one-out cross-validation"
+        case "approximate_loo":
+            return "approximate leave-one-out cross-validation (one Newton step from the full fit)"
+        case "bootstrap632":
+            return f"the .632+ bootstrap ({counted(tuning.bootstraps or len(tuning.samples or ()), 'sample')})"
+    if tuning.fold_column:
+        return f"cross-validation over the folds in column {tuning.fold_column}"
+    repeats = f", repeated {tuning.repeats} times," if (tuning.repeats or 1) > 1 else ""
+    return f"{tuning.folds}-fold cross-validation{repeats}".removesuffix(",")

@@ -1,0 +1,130 @@
+"""The tables that pages and the report share, as rows of finished text."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pathwise.modelling.metrics.intervals import wilson
+from pathwise.modelling.model import Model
+from pathwise.modelling.profile import Characteristic, Spread
+from pathwise.reports.wording import SCORES, UNDEFINED, fixed, number, p_value, percent
+
+
+class Cell(NamedTuple):
+    text: str
+    aside: str = ""  # an interval or a share, shown in brackets
+
+
+class Row(NamedTuple):
+    label: str
+    cells: list[Cell]
+    is_level: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    corner: str
+    header: list[Cell]
+    rows: list[Row]
+
+
+Format = Callable[[Any], str]
+MEASURES: dict[str, tuple[str, Format]] = {
+    "n": ("Rows", number),
+    "events": ("Events", number),
+    "auc": (SCORES["auc"], fixed),
+    "concordance": (SCORES["concordance"], fixed),
+    "r2": ("R²", fixed),
+    "mse": (SCORES["mse"], number),
+    "mae": (SCORES["mae"], number),
+    "sensitivity": ("Sensitivity", percent),
+    "specificity": ("Specificity", percent),
+    "ppv": ("Positive predictive value", percent),
+    "npv": ("Negative predictive value", percent),
+    "error": (SCORES["error"], percent),
+    "specificity_at_full_sensitivity": ("Specificity at full sensitivity", percent),
+    "brier": (SCORES["brier"], fixed),
+    "calibration_intercept": ("Calibration intercept", lambda value: fixed(value, 2)),
+    "calibration_slope": ("Calibration slope", lambda value: fixed(value, 2)),
+    "deviance": (SCORES["deviance"], fixed),
+    "log_likelihood": ("Log-likelihood", lambda value: fixed(value, 1)),
+}
+# The cells of the confusion table that make up each share's denominator.
+SHARE_OF = {
+    "sensitivity": ("tp", "fn"),
+    "specificity": ("tn", "fp"),
+    "ppv": ("tp", "fp"),
+    "npv": ("tn", "fn"),
+    "error": ("tp", "fp", "tn", "fn"),
+}
+HEADLINES = {
+    "binomial": ("auc", "sensitivity", "specificity"),
+    "gaussian": ("r2", "mae"),
+    "cox": ("concordance", "events"),
+}
+
+
+def measure(block: Mapping[str, Any], name: str) -> Cell:
+    """One metric with its 95% interval, where there is one."""
+    value, show = block.get(name), MEASURES[name][1]
+    low, high = block.get(f"{name}_low"), block.get(f"{name}_high")
+    if value is not None and name in SHARE_OF and "confusion" in block:
+        total = sum(block["confusion"][cell] for cell in SHARE_OF[name])
+        low, high = (round(float(end), 12) for end in wilson(np.array(value), np.array(total, float)))
+    return Cell(show(value), "" if low is None or high is None else f"{show(low)} to {show(high)}")
+
+
+def headlines(family: str, block: Mapping[str, Any]) -> dict[str, Cell]:
+    return {MEASURES[name][0]: measure(block, name) for name in HEADLINES[family] if name in block}
+
+
+def performance(blocks: Mapping[str, Mapping[str, Any]]) -> Grid:
+    rows = [
+        Row(label, [measure(block, name) for block in blocks.values()])
+        for name, (label, _) in MEASURES.items()
+        if any(name in block for block in blocks.values())
+    ]
+    if any("confusion" in block for block in blocks.values()):
+        for name, label in [("fn", "Missed cases"), ("fp", "False alarms")]:
+            rows.append(Row(label, [Cell(number(block.get("confusion", {}).get(name))) for block in blocks.values()]))
+    return Grid("Measure (95% interval)", [Cell(label) for label in blocks], rows)
+
+
+def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Characteristic]) -> Grid:
+    compared = len(groups) > 1
+    rows = []
+    for name, each in characteristics.items():
+        spreads = [each.by[group] for group in groups]
+        levels = dict.fromkeys(level for spread in spreads for level in spread.counts or ())
+        means = [Cell("") if levels else Cell(number(spread.mean), number(spread.sd)) for spread in spreads]
+        rows.append(Row(name, [*means, Cell(number(each.missing)), *[Cell(p_value(each.p))] * compared]))
+        blank = [Cell("")] * (1 + compared)
+        rows += [Row(level, [*(_count(spread, level) for spread in spreads), *blank], True) for level in levels]
+    header = [Cell(group if compared else "All", f"n = {count:,}") for group, count in groups.items()]
+    return Grid("Mean (SD) or count (%)", [*header, Cell("Missing"), *[Cell("p")] * compared], rows)
+
+
+def coefficients(model: Model, most: int | None = None) -> Grid:
+    """The selected features, the weightiest first, with inference where the model has it."""
+    ratio = {"binomial": "odds_ratio", "cox": "hazard_ratio"}.get(model.family)
+    header = [Cell("Coefficient"), Cell("Standardised")]
+    if model.inference:
+        header += [Cell((ratio or "estimate").replace("_", " ").capitalize(), "95% interval"), Cell("p")]
+    rows = []
+    for name in (model.ranking or model.selected)[:most]:
+        cells = [Cell(number(model.coefficients[name], 4)), Cell(number(model.standardized_coefficients[name]))]
+        if model.inference and (wald := model.inference.get(name)):
+            estimate = getattr(wald, ratio) if ratio else model.coefficients[name]
+            bounds = f"{number(wald.low, 4)} to {number(wald.high, 4)}"
+            cells += [Cell(number(estimate, 4), bounds), Cell(p_value(wald.p))]
+        rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
+    return Grid("Feature", header, rows)
+
+
+def _count(spread: Spread, level: str) -> Cell:
+    if spread.counts is None:  # withheld, for a group so small that it would identify its patients
+        return Cell(UNDEFINED)
+    count = spread.counts.get(level, 0)
+    return Cell(number(count), percent(count / spread.n) if spread.n else "")

@@ -1,0 +1,35 @@
+"""The template environment of the report and the pages. Everything that it prints is escaped."""
+
+import base64
+from importlib.resources import files
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from pathwise.reports import wording
+
+
+def make_environment(*packages: str) -> Environment:
+    """Templates come from each package's `templates` folder, and then from the report's."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "pathwise.reports")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    formats = (wording.number, wording.fixed, wording.percent, wording.risk, wording.p_value, wording.counted)
+    environment.filters.update({show.__name__: show for show in (*formats, data_url)})
+    environment.globals.update(
+        METHODS=wording.METHODS, FAMILIES=wording.FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of
+    )
+    return environment
+
+
+def data_url(svg: bytes) -> str:
+    """As an image, a figure can run nothing and restyle nothing around it."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+
+def stylesheet(name: str) -> str:
+    return files("pathwise.reports").joinpath("templates", name).read_text(encoding="utf-8")

@@ -1,0 +1,85 @@
+"""Numbers and names as people read them, the same in pages, figures and the report."""
+
+import math
+
+from pathwise.modelling.model import Model
+from pathwise.solvers.problem import MethodName
+
+UNDEFINED = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+
+# Each method's name, and what it is for.
+METHODS: dict[MethodName, tuple[str, str]] = {
+    "lasso": ("Lasso", "Keeps the few features that matter and drops the rest. A good first choice."),
+    "elastic_net": ("Elastic net", "Like the lasso, but tends to keep correlated features together."),
+    "ridge": ("Ridge", "Keeps every feature and shrinks them all."),
+    "newton": ("Newton-Raphson", "Ordinary regression with p-values, for few features and many rows."),
+    "firth": ("Firth", "Logistic regression that stays finite with rare events or separated classes."),
+    "l1_fused_lasso": ("L1-fused lasso", "Finds flat regions among ordered features, such as probes on a chromosome."),
+    "l2_fused_lasso": ("L2-fused lasso", "Finds smooth regions among ordered features."),
+    "l2_fused_ridge": ("L2-fused ridge", "Keeps every ordered feature, shrunk and close to its neighbours."),
+    "smoothed": ("Smoothed", "Keeps every ordered feature close to its neighbours, with no other shrinkage."),
+    "lars": ("LARS", "The lasso's exact path for a continuous outcome, one feature at a time."),
+    "lar": ("Least angle", "Like LARS, but a feature that has entered never leaves."),
+}
+FAMILIES = {"binomial": "logistic regression", "gaussian": "linear regression", "cox": "Cox regression"}
+BLOCKS = {"holdout": "Holdout", "cv": "Cross-validated", "corrected": "Optimism-corrected", "apparent": "Training"}
+SCORES = {
+    "deviance": "Deviance",
+    "auc": "AUC",
+    "brier": "Brier score",
+    "pearson": "Pearson statistic",
+    "error": "Error rate",
+    "mse": "Mean squared error",
+    "mae": "Mean absolute error",
+    "concordance": "Concordance",
+}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, with an exponent only for the very small and the very large."""
+    if value is None or not math.isfinite(value):
+        return UNDEFINED
+    if isinstance(value, int) or 10**digits <= abs(value) < 1e9:
+        return f"{value:,.0f}".replace("-", MINUS)
+    return f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").replace("-", MINUS)
+
+
+def fixed(value: float | None, decimals: int = 3) -> str:
+    """For scores of about 1, which line up better with the same decimals."""
+    if value is None or not abs(value) < 1000:
+        return number(value)
+    return f"{value:z.{decimals}f}".replace("-", MINUS)
+
+
+def percent(share: float | None) -> str:
+    """A rounded share never reads as none or all unless it is."""
+    if share is None or not math.isfinite(share):
+        return UNDEFINED
+    return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+
+
+def risk(probability: float | None) -> str:
+    """A predicted probability, which is never certain even where floating point rounds it to 0 or 1."""
+    return percent(None if probability is None else min(max(probability, 1e-6), 1 - 1e-6))
+
+
+def p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else fixed(p)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def outcome_of(model: Model) -> str:
+    """What the model predicts, to follow the word 'predicts'."""
+    outcome = model.spec.outcome
+    event = f"{outcome.column} = {model.classes.labels[1]}" if model.classes else outcome.column
+    return f"the time to {event}" if outcome.time else event
+
+
+def fitted_scale(model: Model) -> str:
+    """The scale on which a continuous outcome was fitted."""
+    outcome = model.spec.outcome
+    return f"log {outcome.column}" if outcome.transform else outcome.column

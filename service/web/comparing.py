@@ -1,0 +1,67 @@
+"""Pages that judge models: side by side, and on another dataset."""
+
+from fastapi import Request, Response
+
+from pathwise.errors import InvalidInputError
+from pathwise.reports import tabulation
+from pathwise.reports.figures.subject import blocks_of, curves_of
+from pathwise.reports.wording import BLOCKS
+from pathwise.store import datasets, models
+from service.access import Trainer
+from service.dependencies import BackendDep
+from service.models.actions import compare_models, evaluate_model, open_model
+from service.web import reporting
+from service.web.pages import page_router, render
+
+router = page_router("train")
+router.add_api_route("/compare/roc.svg", reporting.get_roc_curves)
+
+
+@router.get("/compare")
+async def comparison_page(request: Request, backend: BackendDep, caller: Trainer) -> Response:
+    ticked = request.query_params.getlist("models")
+    references = list(dict.fromkeys(reference for text in ticked for reference in text.split(",")))
+
+    def page() -> Response:
+        if len(references) < 2:
+            error = InvalidInputError("invalid_request", "Tick at least two models to compare.")
+            return render(request, "models.html", error=error, models=models.page(backend.database))
+        comparison = compare_models(backend, references, caller=caller)
+        opened = {reference: open_model(backend, reference, caller=caller) for reference in references}
+        scored = {reference: blocks_of(model) for reference, (_, model) in opened.items()}
+        # Scores are comparable only if they are of one kind.
+        kind = next(kind for kind in BLOCKS if kind == "apparent" or all(kind in each for each in scored.values()))
+        return render(
+            request,
+            "compare.html",
+            opened=opened,
+            kind=kind,
+            performance=tabulation.performance({name: each.get(kind, {}) for name, each in scored.items()}),
+            comparison=comparison,
+            has_roc=all(curves_of(model, "roc") for _, model in opened.values()),
+        )
+
+    return await backend.heavy(page)
+
+
+@router.get("/models/{ref}/evaluate")
+async def evaluation_page(
+    request: Request, ref: str, dataset_id: str, backend: BackendDep, caller: Trainer, by: str = ""
+) -> Response:
+    def page() -> Response:
+        record, model = open_model(backend, ref, caller=caller)
+        found = evaluate_model(backend, record.id, dataset_id=dataset_id, by=by.strip() or None, caller=caller)
+        dataset = datasets.entry(backend.database, dataset_id=dataset_id)
+        groups = {f"{by} = {level}": block for level, block in found.get("by", {}).items()}
+        return render(
+            request,
+            "evaluation.html",
+            record=record,
+            dataset=dataset,
+            same_data=dataset.sha256 == model.provenance.dataset_sha256,
+            warnings=found["warnings"],
+            headlines=tabulation.headlines(model.family, found),
+            performance=tabulation.performance({"All rows": found, **groups}),
+        )
+
+    return await backend.heavy(page)

@@ -1,0 +1,187 @@
+"""The fit form: which options apply to what has been chosen so far, and the job spec that they make."""
+
+import re
+
+from pathwise.errors import InvalidInputError, PathwiseError
+from pathwise.modelling.options import SELECTING, scores_under
+from pathwise.modelling.outcomes import SELF_EVIDENT, detect_family
+from pathwise.modelling.spec import JobSpec, Outcome
+from pathwise.reports.wording import METHODS, SCORES
+from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM, WITH_LAMBDA, WITHOUT_PENALTY, Family
+from pathwise.store.datasets import DatasetEntry
+from pathwise.tables.names import level_key
+from pathwise.tables.table import Table
+from service.jobs.actions import model_name
+from service.web.controls import Controls
+from service.web.pages import Fields
+
+OUTCOME_NAME = re.compile(r"outcome|diagnosis|event|status|class|label|target|response|death|died|y", re.I)
+EVENT_NAME = re.compile(r"event|status|death|died", re.I)
+TIME_NAME = re.compile(r"(\w+[._ ]|fu)?time|follow.?up", re.I)
+MOST_CLASSES = 12
+ONLY_FOR = {"firth": "binomial"} | dict.fromkeys(WITH_L1_NORM, "gaussian")
+IMPUTERS = {
+    "": "Refuse them",
+    "median": "Fill with the median",
+    "knn": "Fill from similar features",
+    "pmm": "Multiple imputation",
+}
+SCHEMES = {
+    "": "Default",
+    "kfold": "K-fold cross-validation",
+    "loo": "Leave one out",
+    "approximate_loo": "Approximate leave one out",
+    "bootstrap632": ".632+ bootstrap",
+}
+RULES = {"": "Best mean score", "one_se": "Simplest within one SE", "minimax": "Best worst fold"}
+
+
+def likely_outcome(table: Table) -> str:
+    """A guess to start the form from: a telling name, or else two classes at either end of the table."""
+    usable = [column.name for column in table.columns if column.type in ("numeric", "categorical")]
+    named = [name for name in usable if OUTCOME_NAME.fullmatch(name)]
+    return next(iter(named or [name for name in usable[:1] + usable[-1:] if len(table.codes(name)[1]) == 2]), "")
+
+
+def fit_form(dataset: DatasetEntry, table: Table, sent: Fields | None) -> Controls:
+    form = Controls(sent, body={"dataset_id": dataset.id})
+    family = _outcome(form, table)
+    methods = {str(key): label for key, (label, _) in METHODS.items() if ONLY_FOR.get(key, family) == family}
+    method = form.choose("method", "Method", methods, default="lasso", radio=True)
+    form.text("name", "Model name", "A name that exists gets a new version.", default=model_name(dataset.name))
+    _columns(form, table, method)
+    _preparation(form, table)
+    _penalty(form, method)
+    _tuning(form, method, family)
+    _validation(form, method, family)
+    return form
+
+
+def spec_of(form: Controls) -> JobSpec:
+    if "column" not in form.body.get("outcome", {}):
+        raise InvalidInputError("outcome_required", "Choose the column to predict.")
+    return JobSpec.model_validate(form.body)
+
+
+def _outcome(form: Controls, table: Table) -> Family:
+    usable = {column.name: column.name for column in table.columns if column.type in ("numeric", "categorical")}
+    guess = likely_outcome(table)
+    column = table.find(form.choose("outcome.column", "Column to predict", {"": "Choose…"} | usable, default=guess))
+    numeric = [each.name for each in table.columns if each.type == "numeric"]
+    times = [name for name in numeric if TIME_NAME.fullmatch(name) and EVENT_NAME.fullmatch(guess)]
+    time = form.choose(
+        "outcome.time",
+        "Follow-up time",
+        {"": "None"} | {name: name for name in numeric},
+        "Only for survival. The column to predict is then the event.",
+        default=next(iter(times), ""),
+    )
+    if column is None:
+        return "binomial"
+    positive = _positive(form, table, column, continuous=column in numeric and not time)
+    outcome = Outcome(column=column, positive=[*positive] or None, time=time or None)
+    try:
+        family = detect_family(table, JobSpec(dataset_id="", outcome=outcome))
+    except PathwiseError:  # checking the whole spec says why
+        return "binomial"
+    if family == "gaussian":
+        form.choose("outcome.transform", "Scale of the outcome", {"": "As it is", "log": "Logarithmic"})
+    if family == "cox":
+        form.choose("outcome.ties", "Tied event times", {"": "Efron", "breslow": "Breslow"})
+    return family
+
+
+def _positive(form: Controls, table: Table, column: str, *, continuous: bool) -> list[str]:
+    """The event is never guessed: the wrong class would turn every prediction around."""
+    levels = table.codes(column)[1]
+    if table.column(column).type == "numeric" and len(levels) > MOST_CLASSES:
+        return []
+    hint = "The model gives the risk of what you tick."
+    if any({level_key(level) for level in levels} == set(coding) for coding in SELF_EVIDENT):
+        hint = f"With nothing ticked it is {levels[-1]}."
+    elif continuous and len(levels) > 2:
+        hint = "Tick nothing to predict the number itself."
+    # Named after the column, so that a tick never carries over to another outcome.
+    name = f"positive-{table.position(column)}"
+    ticked = form.several("outcome.positive", "Which value is the event?", levels, hint, name=name)
+    form.put("outcome.positive", ticked[0] if len(ticked) == 1 else None)
+    return ticked
+
+
+def _columns(form: Controls, table: Table, method: str) -> None:
+    taken = form.body.get("outcome", {})
+    free = [each for each in table.columns if each.name not in (taken.get("column"), taken.get("time"))]
+    features = [each.name for each in free if each.type in ("numeric", "categorical")]
+    form.several("columns.exclude", "Leave out", features, "Anything that is not known when a prediction is made.")
+    codes = [each.name for each in free if each.type == "numeric"]
+    form.several("columns.categorical", "Treat as categories", codes, "Numbers that are codes, such as a stage.")
+    if method not in (*WITHOUT_PENALTY, *WITH_L1_NORM):
+        form.several("penalty.unpenalized", "Always keep", features, "These are never penalised.")
+    columns = {"": "None"} | {name: name for name in table.names}
+    form.choose("columns.patient", "Patient column", columns, "Keeps one patient's rows together in every split.")
+    form.choose("prepare.visits.column", "Visit column", columns, "If each row is one visit of a patient.")
+
+
+def _preparation(form: Controls, table: Table) -> None:
+    usable = [each.type in ("numeric", "categorical") for each in table.columns]
+    gaps, empty = table.missing[usable].any(), (table.missing == table.rows).any()
+    if form.choose("prepare.impute.method", "Missing values", IMPUTERS, default="median" if gaps else "") == "pmm":
+        form.number("prepare.impute.copies", "Imputed copies", "Default: 3.")
+    form.number("prepare.max_missing", "Drop columns missing more than", "A share, such as 0.3.")
+    form.number("prepare.drop_correlated", "Drop features correlated above", "Such as 0.9. One of each group stays.")
+    scaled = form.choose("prepare.standardize", "Standardise", {"": "As the method prefers", "yes": "Yes", "no": "No"})
+    form.put("prepare.standardize", {"yes": True, "no": False}.get(scaled))
+    form.check("prepare.clean", "Clean the table", "Drops empty, constant and collinear columns.", default=bool(empty))
+    form.check("prepare.median_normalize", "Normalise rows", "Gives every row the same median, as for arrays.")
+    baseline = form.text("prepare.visits.baseline", "Baseline visits", "Visit names or column suffixes, as in: b1, b2.")
+    form.put("prepare.visits.baseline", [visit.strip() for visit in baseline.split(",")] if baseline else None)
+    form.text("prepare.visits.follow_up", "Follow-up visit", "Features become baseline averages and changes.")
+
+
+def _penalty(form: Controls, method: str) -> None:
+    hint = "One value, or several with spaces between. Default: an automatic grid."
+    if method in WITH_LAMBDA:
+        form.number("penalty.lambda", "Penalty λ", hint, several=True)
+    if method in WITH_FUSION:
+        form.number("penalty.lambda_fusion", "Fusion penalty λf", hint, several=True)
+    if method in WITH_L1_NORM:
+        form.number("penalty.l1_norm", "L1 norm", hint, several=True)
+    if method == "elastic_net":
+        form.number("penalty.alpha", "Alpha", "The lasso's share, from 0 to 1. Default: 0.5.")
+
+
+def _tuning(form: Controls, method: str, family: Family) -> None:
+    schemes = {key: label for key, label in SCHEMES.items() if family != "cox" or key in ("", "kfold", "loo")}
+    scheme = form.choose("tuning.scheme", "Resampling", schemes, "Default: 5 folds if there is a penalty to choose.")
+    choosing = method not in WITHOUT_PENALTY
+    if scheme == "kfold" or (choosing and not scheme):
+        form.number("tuning.folds", "Folds", "Default: 5.")
+        form.number("tuning.repeats", "Repeats", "Default: 1.")
+    if scheme == "bootstrap632":
+        form.number("tuning.bootstraps", "Samples", "Default: 25.")
+    if choosing:
+        first, *others = scores_under("kfold" if scheme in ("", "kfold") else "loo", family)
+        form.choose("tuning.metric", "Score", {"": SCORES[first]} | {score: SCORES[score] for score in others})
+    if choosing and scheme != "bootstrap632":
+        form.choose("tuning.rule", "Choose the penalty by", RULES)
+
+
+def _validation(form: Controls, method: str, family: Family) -> None:
+    shares = {"": "None", "0.2": "20% of the rows", "0.25": "25% of the rows", "0.3": "30% of the rows"}
+    if (
+        share := form.choose("holdout.fraction", "Hold out for testing", shares, "Needed for a paired test.")
+    ) in shares:
+        form.put("holdout.fraction", float(share) if share else None)
+    form.number("validation.bootstraps", "Bootstrap validation", "Samples that correct for optimism, such as 200.")
+    if family == "binomial":
+        rules = {"": "A probability of 0.5", "value": "Another probability", "sensitivity": "A target sensitivity"}
+        rule = form.choose("threshold", "Call a case positive from", rules | {"youden": "Youden's index"})
+        form.body.pop("threshold", None)
+        if rule in ("value", "sensitivity"):
+            form.body["threshold"] = {}
+            form.number(f"threshold.{rule}", rules[rule].split()[-1].capitalize(), "Between 0 and 1.")
+        elif rule:
+            form.put("threshold.rule", rule)
+    if method in SELECTING:
+        form.check("refit", "Refit without a penalty", "On the selected features.")
+    form.number("seed", "Seed", "Fixes every random draw. Default: 0.")

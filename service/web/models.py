@@ -1,0 +1,86 @@
+"""Pages for models: the list, one model with its versions, and its report."""
+
+from fastapi import Request, Response
+
+from pathwise.errors import InvalidInputError, PathwiseError
+from pathwise.reports import narrative, tabulation
+from pathwise.reports.figures.catalogue import overview, require_time
+from pathwise.reports.figures.subject import blocks_of, curves_of
+from pathwise.reports.report import AuthorNotes
+from pathwise.reports.wording import BLOCKS
+from pathwise.store import models
+from pathwise.store.references import PRODUCTION
+from service.access import Admin, Trainer
+from service.dependencies import BackendDep
+from service.models.actions import open_model, promote
+from service.serving.transfer import export_model
+from service.web import reporting
+from service.web.controls import as_number
+from service.web.datasets import dataset_choices
+from service.web.pages import Form, attachment, page_router, redirect, render
+
+MOST_COEFFICIENTS = 200
+
+router = page_router("train")
+router.add_api_route("/models/{ref}/report", reporting.get_report)
+router.add_api_route("/models/{ref}/plots/{kind}.svg", reporting.get_figure)
+router.add_api_route("/models/{ref}/export", export_model)
+
+
+@router.get("/models")
+def list_models(request: Request, backend: BackendDep, cursor: str | None = None) -> Response:
+    return render(request, "models.html", models=models.page(backend.database, cursor=cursor))
+
+
+@router.get("/models/{ref}")
+def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer, time: str = "") -> Response:
+    record, model = open_model(backend, ref, caller=caller)
+    blocks, error = blocks_of(model), None
+    best, versions = next(iter(blocks), "apparent"), models.page(backend.database, name=record.name)
+    try:
+        require_time(model, _time(time))
+    except PathwiseError as refusal:
+        time, error = "", refusal
+    return render(
+        request,
+        "model.html",
+        error=error,
+        record=record,
+        model=model,
+        best=best,
+        headlines=tabulation.headlines(model.family, blocks.get(best, {})),
+        performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
+        coefficients=tabulation.coefficients(model, MOST_COEFFICIENTS),
+        figures=overview(reporting.subject_of(backend, record, model)),
+        time=time.strip(),
+        stored_time=next((each.calibration_time for each in curves_of(model, "calibration").values()), None),
+        narrative=narrative,
+        versions=versions,
+        serving=next((each.version for each in versions.items if PRODUCTION in each.aliases), None),
+        datasets=dataset_choices(backend),
+        questions=AuthorNotes.model_fields,
+    )
+
+
+@router.post("/models/{ref}/promote")
+def promote_version(request: Request, ref: str, backend: BackendDep, caller: Admin, _: Form) -> Response:
+    record = models.resolve(backend.database, reference=ref)
+    promote(backend, name=record.name, alias=PRODUCTION, version=record.version, caller=caller)
+    return redirect(request, f"/models/{record.id}")
+
+
+@router.post("/models/{ref}/report")
+async def report_with_notes(ref: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
+    notes = AuthorNotes(**{name: sent.get(name, "") for name in AuthorNotes.model_fields})
+    record, model = await backend.heavy(open_model, backend, ref, caller=caller)
+    response = await backend.heavy(reporting.report, backend, record, model, notes)
+    if "download" in sent:
+        response.headers.update(attachment(f"{record.name}-{record.version}-report.html"))
+    return response
+
+
+def _time(text: str) -> float | None:
+    time = as_number(text.strip()) if text.strip() else None
+    if isinstance(time, str):
+        raise InvalidInputError("invalid_time", "The time must be a number, with a point as its decimal mark.")
+    return time

@@ -1,0 +1,126 @@
+"""What every page has in common: the session check, forms, templates, error pages and security headers."""
+
+from collections.abc import AsyncIterator, Callable, Coroutine
+from http import HTTPStatus
+from typing import Annotated, Any
+from urllib.parse import parse_qsl, urlencode
+
+import structlog
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.routing import APIRoute
+from starlette.datastructures import ImmutableMultiDict
+
+from pathwise.errors import PathwiseError, UnauthenticatedError
+from pathwise.reports.templating import make_environment
+from pathwise.store.keys import Role
+from service.access.callers import Requires
+from service.bodies import limited
+from service.problems import refusal_of
+from service.uploads import Upload, receive_upload
+from service.web import sessions
+
+Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+Fields = ImmutableMultiDict[str, str]
+
+LARGEST_FORM = 2**20
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",  # pages can hold a patient's values, and wards share computers
+}
+
+log = structlog.get_logger()
+environment = make_environment("service.web")
+
+
+class OpenRoute(APIRoute):
+    """Answers failures as a page, and adds the headers."""
+
+    async def admit(self, request: Request) -> None:
+        if request.method != "GET":
+            sessions.require_same_origin(request)
+
+    def get_route_handler(self) -> Handler:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            try:
+                await self.admit(request)
+                response = await handle(request)
+            except UnauthenticatedError:
+                here = f"{request.url.path}?{request.url.query}".rstrip("?")
+                response = redirect(request, "/sign-in", **({"next": here} if request.method == "GET" else {}))
+            except Exception as error:
+                status = refusal_of(error)[0]
+                if status == HTTPStatus.INTERNAL_SERVER_ERROR:
+                    log.error("request failed", exc_info=error)
+                response = render(request, "error.html", error=error, phrase=HTTPStatus(status).phrase)
+            for name, value in HEADERS.items():
+                response.headers.setdefault(name, value)
+            return response
+
+        return guarded
+
+
+class SignedInRoute(OpenRoute):
+    async def admit(self, request: Request) -> None:
+        await super().admit(request)
+        request.scope["caller"] = await sessions.resume(request)
+
+
+def page_router(role: Role | None) -> APIRouter:
+    """Session and role are checked before any of a body is read. With no role, any valid key will do."""
+    dependencies = [Depends(Requires(role))] if role else []
+    return APIRouter(prefix="/ui", route_class=SignedInRoute, dependencies=dependencies, include_in_schema=False)
+
+
+def render(request: Request, template: str, *, error: Exception | None = None, **context: Any) -> Response:
+    """With `error`, the page shows it as `problem` and carries its status."""
+    status, problem = refusal_of(error) if error else (200, None)
+    return HTMLResponse(html(request, template, problem, context), status)
+
+
+def html(request: Request, template: str, problem: PathwiseError | None, context: dict[str, Any]) -> str:
+    return environment.get_template(template).render(
+        context,
+        root=sessions.root_of(request),
+        caller=request.scope.get("caller"),
+        csrf=sessions.form_token(request),
+        problem=problem,
+    )
+
+
+def redirect(request: Request, path: str, **query: str) -> Response:
+    return RedirectResponse(f"{sessions.root_of(request)}{path}?{urlencode(query)}".rstrip("?"), HTTPStatus.SEE_OTHER)
+
+
+def attachment(filename: str) -> dict[str, str]:
+    """`filename` is made from a model's name, which holds nothing that needs quoting."""
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
+async def read_fields(request: Request, limit: int) -> Fields:
+    body = await limited(request, limit).body()
+    return Fields(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
+
+
+async def _form(request: Request) -> Fields:
+    fields = await read_fields(request, LARGEST_FORM)
+    sessions.require_form_token(request, fields.get("csrf"))
+    return fields
+
+
+async def _upload(request: Request) -> AsyncIterator[Upload]:
+    async with receive_upload(request) as upload:
+        sessions.require_form_token(request, upload.fields.get("csrf"))
+        yield upload
+
+
+# Every POST takes one of these two, which check the form's token.
+Form = Annotated[Fields, Depends(_form)]
+FileForm = Annotated[Upload, Depends(_upload, scope="function")]

@@ -1,0 +1,109 @@
+"""The API's routes for a model's report and figures. The pages answer with the same functions."""
+
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+
+from pathwise.errors import InvalidInputError
+from pathwise.modelling.model import Model
+from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
+from pathwise.reports.figures.subject import Subject
+from pathwise.reports.report import POLICY, AuthorNotes, render_report
+from pathwise.store.models import ModelRecord
+from service import examples
+from service.access import Trainer
+from service.dependencies import Backend, BackendDep
+from service.jobs.actions import load_cv, load_path
+from service.models.actions import MOST_COMPARED, open_model
+from service.models.routes import Reference
+
+MODELS_WITH_KEPT_FIGURES = 32
+SVG_RESPONSE: dict[int | str, dict[str, Any]] = {200: {"content": {"image/svg+xml": {"schema": {"type": "string"}}}}}
+
+router = APIRouter(tags=["models"])
+
+
+@router.get("/models/{ref}/report", response_class=HTMLResponse)
+async def get_report(
+    ref: Reference, notes: Annotated[AuthorNotes, Query()], backend: BackendDep, caller: Trainer
+) -> Response:
+    """One self-contained, printable page along TRIPOD+AI. The options are the text that only the author knows."""
+    return await backend.heavy(lambda: report(backend, *open_model(backend, ref, caller=caller), notes))
+
+
+@router.get("/models/{ref}/plots/{kind}.svg", response_class=Response, responses=SVG_RESPONSE)
+async def get_figure(
+    ref: Reference,
+    kind: Kind,
+    backend: BackendDep,
+    caller: Trainer,
+    time: Annotated[
+        float | None, Query(gt=0, allow_inf_nan=False, description="For a Cox model's `calibration`: by which time.")
+    ] = None,
+) -> Response:
+    """One figure. A 404 says what the figure needs, and which ones this model has."""
+    if time is not None and kind != "calibration":
+        raise InvalidInputError("option_not_applicable", "`time` applies only to `calibration`. Leave it out.")
+
+    def draw() -> bytes:
+        record, model = open_model(backend, ref, caller=caller)
+        subject = subject_of(backend, record, model)
+        return _kept_figure(record, subject, kind) if time is None else model_figure(kind, replace(subject, time=time))
+
+    return svg(await backend.heavy(draw))
+
+
+@router.get("/compare/roc.svg", response_class=Response, responses=SVG_RESPONSE)
+async def get_roc_curves(
+    backend: BackendDep,
+    caller: Trainer,
+    models: Annotated[
+        str, Query(description="References, with commas between them.", openapi_examples=examples.one("wdbc:1,wdbc:2"))
+    ],
+) -> Response:
+    """Several models' ROC curves in one figure: on the holdout, or else cross-validated, or else in training."""
+    references = [reference.strip() for reference in models.split(",")]
+    if len(references) > MOST_COMPARED:
+        raise InvalidInputError("invalid_request", f"Name at most {MOST_COMPARED} models.")
+
+    def draw() -> bytes:
+        opened = [open_model(backend, reference, caller=caller) for reference in references]
+        return roc_figure({f"{record.name}:{record.version}": model for record, model in opened})
+
+    return svg(await backend.heavy(draw))
+
+
+def subject_of(backend: Backend, record: ModelRecord, model: Model) -> Subject:
+    if record.job_id is None:
+        return Subject(model)
+    cv = cache(partial(load_cv, backend, record.job_id)) if model.spec.tuning else None
+    return Subject(model, partial(load_path, backend, record.job_id), cv)
+
+
+def report(backend: Backend, record: ModelRecord, model: Model, notes: AuthorNotes) -> Response:
+    subject = subject_of(backend, record, model)
+    figure = partial(_kept_figure, record, subject)
+    page = render_report(subject, name=record.name, version=record.version, notes=notes, figure=figure)
+    return HTMLResponse(page, headers={"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"})
+
+
+def svg(content: bytes) -> Response:
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    headers = {"Content-Security-Policy": policy, "X-Content-Type-Options": "nosniff"}
+    return Response(content, media_type="image/svg+xml", headers=headers)
+
+
+def _kept_figure(record: ModelRecord, subject: Subject, kind: Kind) -> bytes:
+    """A model never changes, so its page and its report can share each drawing."""
+    kept = _figures_of(record.id)
+    if kind not in kept:
+        kept[kind] = model_figure(kind, subject)
+    return kept[kind]
+
+
+@lru_cache(MODELS_WITH_KEPT_FIGURES)
+def _figures_of(model_id: str) -> dict[Kind, bytes]:
+    return {}

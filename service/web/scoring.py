@@ -1,0 +1,110 @@
+"""Pages for scoring one patient or a file, through the same audited call as /predict."""
+
+import re
+from typing import Any
+
+from fastapi import Request, Response
+from pydantic import BaseModel, Field, ValidationError
+
+from pathwise.errors import PathwiseError
+from pathwise.modelling.model import Model
+from pathwise.modelling.preparation.recipe import Input
+from pathwise.reports.equation import baseline_survival
+from pathwise.reports.figures.catalogue import patient_figure
+from pathwise.store.references import parse_reference
+from pathwise.tables.reading import read_table
+from service.access import Predictor
+from service.dependencies import BackendDep
+from service.serving.cache import Served
+from service.serving.predictions import predictions_of
+from service.serving.schemas import MOST_TIMES, Time
+from service.uploads import read_limits
+from service.web.pages import FileForm, Form, attachment, page_router, redirect, render
+
+MOST_FIELDS = 200
+
+router = page_router("predict")
+
+
+class Times(BaseModel):
+    times: list[Time] = Field(max_length=MOST_TIMES)
+
+
+@router.get("/score")
+async def choose_model(request: Request, model: str) -> Response:
+    parse_reference(model.strip())
+    return redirect(request, f"/models/{model.strip()}/score")
+
+
+@router.get("/models/{ref}/score")
+async def score_page(request: Request, ref: str, caller: Predictor, example: bool = False) -> Response:
+    """The form starts empty, so that a value that someone forgot is never a plausible one."""
+    served = await predictions_of(request).model(caller, ref)
+    typical = {name: _typical(each) for name, each in _fields(served.model).items()} if example else {}
+    return _page(request, served, typical, example=example)
+
+
+@router.post("/models/{ref}/score")
+async def score_patient(request: Request, ref: str, backend: BackendDep, caller: Predictor, sent: Form) -> Response:
+    predictions = predictions_of(request)
+    served = await predictions.model(caller, ref)
+    model, values = served.model, dict(sent)
+    record: dict[str, Any] = dict.fromkeys(each.name for each in model.inputs)
+    record |= {each.name: values[name] for name, each in _fields(model).items() if values.get(name, "").strip()}
+    try:
+        times = _times(values.get("times", "")) or [time for time, _ in baseline_survival(model)] or None
+        answer = await predictions.predict(caller, served, [record], route="web", explain=True, times=times)
+    except (PathwiseError, ValidationError) as error:
+        return _page(request, served, values, error=error)
+    result = answer.records[0]
+    contributions = sorted(result["contributions"].items(), key=lambda pair: -abs(pair[1] or 0))
+    curve = await backend.heavy(patient_figure, model, result["linear_predictor"]) if model.family == "cox" else None
+    return _page(
+        request, served, values, result=result, given=record, contributions=contributions, times=times, curve=curve
+    )
+
+
+@router.post("/models/{ref}/score-file")
+async def score_file(request: Request, ref: str, backend: BackendDep, caller: Predictor, upload: FileForm) -> Response:
+    predictions = predictions_of(request)
+    served = await predictions.model(caller, ref)
+    try:
+        table = await backend.heavy(read_table, upload.file, limits=read_limits(backend.settings))
+        answer = await predictions.predict(
+            caller, served, table, route="web", times=_times(upload.fields.get("times", ""))
+        )
+    except (PathwiseError, ValidationError) as error:
+        return _page(request, served, {}, error=error)
+    name = f"{served.label.name}-{served.label.version}-predictions.csv"
+    return Response(await backend.heavy(answer.csv), media_type="text/csv", headers=attachment(name))
+
+
+def _page(request: Request, served: Served, values: dict[str, str], **context: Any) -> Response:
+    fields, required = _fields(served.model), len(served.model.inputs)
+    return render(
+        request,
+        "score.html",
+        label=served.label,
+        model=served.model,
+        required=list(fields.items())[:required],
+        optional=list(fields.items())[required:],
+        values=values,
+        **{"result": None, "example": False} | context,
+    )
+
+
+def _fields(model: Model) -> dict[str, Input]:
+    """Fields are named by number, since a column's name can be anything. Nobody types in more than a few hundred."""
+    inputs = [*model.inputs, *(model.stability.inputs if model.stability else ())]
+    inputs = next((some for some in (inputs, model.inputs) if len(some) <= MOST_FIELDS), [])
+    return {f"input-{number}": each for number, each in enumerate(inputs)}
+
+
+def _typical(each: Input) -> str:
+    if each.levels and each.shares:
+        return max(zip(each.shares, each.levels, strict=True))[1]
+    return f"{each.mean:.4g}"
+
+
+def _times(text: str) -> list[float] | None:
+    return Times.model_validate({"times": [word for word in re.split(r",?\s+|;", text.strip()) if word]}).times or None

@@ -1,0 +1,73 @@
+"""Who is at the browser, and proof that a form came from one of our own pages."""
+
+import hashlib
+import hmac
+
+from anyio import to_thread
+from fastapi import Request, Response
+
+from pathwise.errors import ForbiddenError, UnauthenticatedError
+from pathwise.store import sessions
+from service.access import Caller, keyring_of
+from service.dependencies import backend_of
+
+COOKIE = "pathwise_session"
+
+
+def root_of(request: Request) -> str:
+    """Where the pages are, as the browser sees it."""
+    return f"{request.scope.get('root_path', '')}/ui"
+
+
+async def begin(request: Request, response: Response, key_digest: str) -> None:
+    token = await to_thread.run_sync(lambda: sessions.begin(backend_of(request).database, key_digest=key_digest))
+    secure = request.url.scheme == "https"
+    response.set_cookie(COOKIE, token, path=root_of(request), secure=secure, httponly=True, samesite="lax")
+
+
+async def resume(request: Request) -> Caller:
+    """The key is looked up afresh each time, so a session ends when its key is revoked."""
+    token, database = request.cookies.get(COOKIE), backend_of(request).database
+    key_digest = token and await to_thread.run_sync(lambda: sessions.key_digest_of(database, token=token))
+    if not key_digest:
+        raise UnauthenticatedError("unauthenticated", "Sign in first.")
+    return await keyring_of(request).caller_of_digest(key_digest)
+
+
+def end(request: Request, response: Response) -> None:
+    sessions.end(backend_of(request).database, token=request.cookies[COOKIE])
+    response.delete_cookie(COOKIE, path=root_of(request), httponly=True, samesite="lax")
+
+
+def form_token(request: Request) -> str:
+    """Derived from the cookie, which no other site can read, so it needs no storage and no shared secret."""
+    return hmac.new(request.cookies.get(COOKIE, "").encode(), b"form", hashlib.sha256).hexdigest()
+
+
+def require_form_token(request: Request, sent: object) -> None:
+    if not hmac.compare_digest(str(sent).encode(errors="replace"), form_token(request).encode()):
+        raise _cross_site()
+
+
+def require_same_origin(request: Request) -> None:
+    """This also guards the sign-in form, which has no session yet, and refuses an upload before it is read."""
+    headers = request.headers
+    site, origin = headers.get("sec-fetch-site"), headers.get("origin")
+    if site:  # browsers send it only over HTTPS and to localhost
+        foreign = site not in ("same-origin", "none")
+    else:
+        hosts = (headers.get("host"), headers.get("x-forwarded-host"))
+        foreign = origin is not None and origin.partition("://")[2] not in hosts
+    if foreign:
+        raise _cross_site()
+
+
+def own_page(request: Request, target: str) -> str:
+    """`target` if it is one of our pages, and else the first page: a link must not send a signed-in user elsewhere."""
+    root = root_of(request)
+    return target if target.startswith(f"{root}/") and target.isprintable() else root
+
+
+def _cross_site() -> ForbiddenError:
+    detail = "This form did not come from a current Pathwise page. Go back, reload the page and try again."
+    return ForbiddenError("cross_site_request", detail)
