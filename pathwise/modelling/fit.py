@@ -15,7 +15,7 @@ from pathwise.modelling.options import scores_under
 from pathwise.modelling.performance import Performance, measure
 from pathwise.modelling.preparation.storing import store
 from pathwise.modelling.procedure import Fitted, Plan, run_procedure
-from pathwise.modelling.profile import profile
+from pathwise.modelling.profiling import profile
 from pathwise.modelling.recording import record_cv, record_path
 from pathwise.modelling.resampling import Engine, Progress, single_threaded_blas
 from pathwise.modelling.results import FitResult
@@ -93,7 +93,7 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         selection_frequency=selection_frequency(names, replicates) if replicates else None,
         stability=serving.stability,
         participants=study.participants,
-        profile=profile(table, estimator.learned, estimator.response, spec.outcome.column, coefficients),
+        profile=profile(estimator.learned, estimator.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
         warnings=[*diagnose(fitted, replicates), *review(table, fitted), *study.notices],
     )

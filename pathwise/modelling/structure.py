@@ -8,7 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.modelling.model import Region
-from pathwise.modelling.preparation.encoding import Encoded
+from pathwise.modelling.preparation.encoded import Encoded
 from pathwise.modelling.spec import JobSpec
 from pathwise.solvers.problem import WITH_FUSION, Method
 from pathwise.tables.names import Names, suggestion

@@ -10,7 +10,8 @@ from pathwise.modelling import splits
 from pathwise.modelling.model import Classes, Participants
 from pathwise.modelling.options import settle
 from pathwise.modelling.outcomes import Outcomes, detect_family, read_outcomes, require_positives
-from pathwise.modelling.preparation.encoding import Encoded, encode
+from pathwise.modelling.preparation.encoded import Encoded
+from pathwise.modelling.preparation.encoding import encode
 from pathwise.modelling.roles import Roles, assign_roles, has_visit_rows, patients_of, per_patient, spelled_as_in
 from pathwise.modelling.spec import JobSpec
 from pathwise.modelling.structure import Chain, describe_method, find_chains
@@ -43,8 +44,8 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     spec = spelled_as_in(table, spec)
     roles = assign_roles(table, spec)
     family = detect_family(table, spec)
-    outcomes = read_outcomes(table, spec, family)
     spec = settle(spec, family)
+    outcomes = read_outcomes(table, spec, family)
     if family != "gaussian":
         require_positives(table, spec, outcomes)
     if most_levels is not None:
@@ -65,7 +66,6 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     if spec.holdout and not 0 < len(training) < len(rows):
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
-    candidates = len(np.unique(patients[outcomes.rows]) if has_visit_rows(spec) else outcomes.rows)
     return Study(
         spec=spec,
         encoded=encoded,
@@ -82,7 +82,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         participants=Participants(
             dataset_rows=table.rows,
             without_outcome=table.rows - len(outcomes.rows),
-            empty_rows=candidates - len(rows),
+            empty_rows=encoded.empty_rows,
             holdout_rows=len(rows) - len(training),
             patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
         ),
