@@ -11,7 +11,7 @@ from pathwise.modelling.preparation.recipe import Input, Recipe, Stability, Step
 from pathwise.modelling.preparation.soundness import require_sound
 from pathwise.modelling.profile import Profile
 from pathwise.modelling.spec import JobSpec
-from pathwise.modelling.stored import Count, Measure, NonNegative, Number, Probability, Stored, require
+from pathwise.modelling.stored import Bounded, Count, Measure, NonNegative, Number, Probability, Stored, require
 from pathwise.solvers.problem import Family, MethodName
 
 FORMAT = 1
@@ -89,9 +89,9 @@ class Model(Stored):
     lambda_: NonNegative | None = Field(None, alias="lambda")
     lambda_fusion: NonNegative | None = None
     l1_norm: NonNegative | None = None
-    intercept: Number
+    intercept: Bounded
     """In a Cox model, the constant that centres the linear predictor at the training means."""
-    coefficients: dict[str, Number]
+    coefficients: dict[str, Bounded]
     standardized_coefficients: dict[str, Number]
     selected: list[str]
     ranking: list[str] = []
@@ -99,6 +99,8 @@ class Model(Stored):
     regions: list[Region] | None = None
     inputs: list[Input]
     converged: StrictBool
+    separated: StrictBool = False
+    """Whether the model itself, and not just a resample, has no optimum."""
     objective: Measure
     kkt_residual: Measure
     iterations: list[NewtonStep] = []

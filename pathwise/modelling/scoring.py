@@ -21,11 +21,11 @@ from pathwise.modelling.table_input import TableInput, table_input
 from pathwise.tables.names import Names
 from pathwise.tables.table import Table
 
-# The model's own warnings that every caller must see, since they make each prediction doubtful.
+# Every caller must see these warnings when they concern the model itself, and not just its resamples.
 CARRIED = ("separation", "not_converged")
 STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
-LARGEST_VALUE = 1e150
+LARGEST_VALUE = 1e100
 
 
 class Scorer:
@@ -45,7 +45,7 @@ class Scorer:
                 np.array(stored.inputs), np.array(stored.inputs + stored.also_shifted), stored.median
             )
         self._terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), first_level=0)
-        self._means = np.array([mean for item in inputs for mean in item.shares or [item.mean]])
+        self._means = np.array([mean for item in inputs for mean in item.shares or [item.mean or 0.0]])
         place = {term: number for number, term in enumerate(term for item in inputs for term in item.terms)}
         self._intercept, self._weights = _equation(model, place)
         if stability:
@@ -55,7 +55,8 @@ class Scorer:
         if hazard := model.baseline_hazard:
             self._hazard = np.array(hazard.time), np.array(hazard.cumulative)
         self._labels = model.classes.labels if model.classes and model.family == "binomial" else None
-        self._carried = tuple(notice for notice in model.warnings if notice.code in CARRIED)
+        doubtful = model.separated or not model.converged
+        self._carried = tuple(notice for notice in model.warnings if doubtful and notice.code in CARRIED)
         self._output = {"binomial": "probability", "gaussian": "value", "cox": "relative_risk"}[model.family]
         self.output_names = (self._output, "linear_predictor")
 
@@ -111,7 +112,7 @@ class Scorer:
         required, names = self._required, self._reader.names
         gaps = np.isnan(values)
         gaps[:, required:] |= np.abs(values[:, required:]) > LARGEST_VALUE
-        filled, lacks_optional = np.where(gaps, 0.0, values), gaps[:, required:].any(axis=1)
+        filled, lacks_optional = np.where(gaps, 0.0, values), np.asarray(gaps[:, required:].any(axis=1))
         if (nulls := gaps[:, :required]).any():
             if self._filler is None:
                 raise _refusal(

@@ -13,6 +13,8 @@ def defined(number: float) -> float | None:
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+# For the numbers that scoring multiplies: a product of three of them cannot overflow.
+Bounded = Annotated[Number, Field(ge=-1e102, le=1e102)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**53)]

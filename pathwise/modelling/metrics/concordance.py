@@ -73,4 +73,4 @@ def _count_below(ranks: Indices, starts: Indices, stops: Indices, queries: Indic
         starts = np.where(one, zeros_before[-1] + starts - at_start, at_start)
         stops = np.where(one, zeros_before[-1] + stops - at_stop, at_stop)
         flat = np.concatenate([flat[zero], flat[~zero]])
-    return below + (stops - starts) / 2
+    return np.asarray(below + (stops - starts) / 2)

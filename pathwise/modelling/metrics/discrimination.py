@@ -19,7 +19,7 @@ def auc(y: Floats, eta: Floats) -> Floats:
     if len(tied := np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1))):
         ranks[tied] = _mid_ranks(ordered[tied])
     rank_sums: Floats = np.einsum("ij,ij->i", ranks, y[order])
-    return (rank_sums - positives * (positives - 1) / 2) / float(positives * (n - positives))
+    return (rank_sums - float(positives * (positives - 1) / 2)) / float(positives * (n - positives))
 
 
 def _mid_ranks(ordered: Floats) -> Floats:

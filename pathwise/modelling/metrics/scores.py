@@ -15,7 +15,8 @@ LARGEST_MISTAKE = 300
 
 
 def probability(eta: Floats) -> Floats:
-    return 1 / (1 + np.exp(np.minimum(-eta, 700)))
+    p: Floats = 1 / (1 + np.exp(np.minimum(-eta, 700)))
+    return p
 
 
 def _mistake(y: Floats, eta: Floats) -> Floats:

@@ -14,6 +14,8 @@ from pathwise.modelling.preparation.visits import per_patient, schedule, split_s
 from pathwise.modelling.spec import Prepare, Visits
 from pathwise.tables.table import Table, name_rows
 
+LARGEST_VALUE = 1e100  # beyond it, variances overflow
+
 
 def encode(
     table: Table,
@@ -38,6 +40,7 @@ def encode(
         encoded = replace(encoded, values=encoded.take(kept), rows=encoded.rows[kept], empty_rows=int(empty.sum()))
     _refuse_clashes(encoded)
     _refuse_gaps(encoded)
+    _refuse_huge(encoded)
     return encoded
 
 
@@ -62,7 +65,7 @@ def _read(table: Table, features: Sequence[str], coded: Collection[str], prepare
 def _one_row_per_patient(long: Encoded, table: Table, visits: Visits, patient: str | None, rows: Indices) -> Encoded:
     assert visits.column is not None
     names, plan = visit_names(visits), schedule(table, visits, patient, rows)
-    if absent := [name for name, found in zip(names, (plan.rows >= 0).any(axis=0), strict=True) if not found]:
+    if absent := [names[visit] for visit in np.flatnonzero(plan.rows.max(axis=0) < 0)]:
         raise unknown_visits(absent, visits.column)
     gathered = plan.gather(long.values)
     own, disagree = per_patient(gathered)
@@ -111,3 +114,12 @@ def _refuse_gaps(encoded: Encoded) -> None:
             "Fill them with `prepare.impute`, drop those columns with `prepare.max_missing`, or exclude them."
         )
         raise InvalidInputError("missing_values", detail, names)
+
+
+def _refuse_huge(encoded: Encoded) -> None:
+    sizes = np.fmax(np.fmax.reduce(encoded.values), -np.fmin.reduce(encoded.values))
+    if names := [encoded.inputs[place] for place in np.flatnonzero(sizes > LARGEST_VALUE)]:
+        detail = (
+            f"Values of {listed(names)} are too large to fit. Rescale them, or mark them as missing if they are codes."
+        )
+        raise InvalidInputError("invalid_feature", detail, names)

@@ -72,7 +72,7 @@ class NeighbourImputer(MedianImputer):
         super().__init__(training)
         deviations = np.where(self.gaps, 0, training.values - self.centres)
         sds = np.sqrt((deviations**2).sum(axis=0) / self.counts)
-        self.varying = training.usable & (sds > CONSTANT_BELOW * np.abs(self.centres))
+        self.varying = training.usable & (sds > CONSTANT_BELOW * np.abs(self.centres) + 1e-100)
         self.scales = np.where(self.varying, sds, 1.0)
         self.lows, self.highs = np.fmin.reduce(training.values), np.fmax.reduce(training.values)
         z = np.ascontiguousarray((deviations / self.scales * self.varying).T)

@@ -36,7 +36,7 @@ class Learned:
     def __init__(self, encoded: Encoded, rows: Indices | None, response: Response, seed: int | Sequence[int]) -> None:
         self.encoded, self.rows, self._response, self._seed = encoded, rows, response, seed
         self._imputer: MedianImputer | None = None
-        self._log: list[tuple[str, int, Sequence[str], Mask, Mask]] = []
+        self._log: list[tuple[str, int, list[str], Mask, Mask]] = []
         self._size = len(response.y)
         self.normalizer: Normalizer | None = None
         self.combination: Combination | None = None

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pathwise.modelling.stored import Count, Number, Probability, Stored, require, require_same_length
+from pathwise.modelling.stored import Bounded, Count, Number, Probability, Stored, require, require_same_length
 
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
@@ -30,9 +30,9 @@ class Input(Stored):
     levels: list[str] | None = None
     shares: list[Probability] | None = None
     """Each level's share of the training rows."""
-    min: Number | None = None
-    max: Number | None = None
-    mean: Number | None = None
+    min: Bounded | None = None
+    max: Bounded | None = None
+    mean: Bounded | None = None
     """The training mean after filling and normalising. `explain` measures contributions from it."""
     missing: Count = 0
     """How many training rows lacked it."""
@@ -58,18 +58,18 @@ class Input(Stored):
 class Derived(Stored):
     """A visit average or difference: `offset` plus a weighted sum of inputs."""
 
-    weights: dict[str, Number]
-    offset: Number
+    weights: dict[str, Bounded]
+    offset: Bounded
 
 
 class Imputation(Stored):
     """How a null is filled. Inputs are numbered by their place in the model's `inputs`."""
 
     method: Literal["median", "knn", "pmm"]
-    centres: list[Number]
+    centres: list[Bounded]
     """Per input: the fill when nothing else is known. For a categorical input it is a level's number."""
-    scales: list[Annotated[Number, Field(gt=0)]] = []
-    level_scores: dict[str, list[Number]] = {}
+    scales: list[Annotated[Number, Field(ge=1e-100, le=1e102)]] = []
+    level_scores: dict[str, list[Bounded]] = {}
     """`pmm`: the standardised value of each level of a categorical input."""
     targets: list[Count] = []
     """The inputs that are filled from other inputs."""
@@ -85,7 +85,7 @@ class Normalization(Stored):
     """Each row is shifted so that its median over `inputs` becomes `median`."""
 
     inputs: Annotated[list[Count], Field(min_length=1)]
-    median: Number
+    median: Bounded
     also_shifted: list[Count] = []
     """Optional inputs, numbered after the required ones, that move with the row."""
 
@@ -104,8 +104,8 @@ class Stability(Stored):
     inputs: list[Input]
     """Optional inputs: those that some bootstrap model uses and the model itself does not."""
     terms: list[str]
-    intercepts: Annotated[list[Number], Field(min_length=1)]
-    weights: list[list[Number]]
+    intercepts: Annotated[list[Bounded], Field(min_length=1)]
+    weights: list[list[Bounded]]
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:

@@ -80,7 +80,7 @@ def restore_filler(inputs: list[Input], stored: Imputation) -> Filler:
 def _terms_of(learned: Learned, features: Indices) -> Indices:
     if (combination := learned.combination) is None:
         return features
-    return combination.terms[features][combination.weights[features] != 0]
+    return np.extract(combination.weights[features], combination.terms[features])
 
 
 def _inputs(learned: Learned, places: Indices) -> list[Input]:
