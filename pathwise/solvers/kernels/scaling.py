@@ -1,0 +1,51 @@
+"""From the caller's matrix to centred feature rows."""
+
+import math
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.solvers.kernels.compiler import kernel
+from pathwise.solvers.kernels.vectors import assign
+from pathwise.solvers.problem import CONSTANT_BELOW
+
+_TILE = 64
+
+
+@kernel
+def gather(flat: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
+    """out[j, i] = flat[rows[i] + columns[j]], in tiles that stay in cache whichever way the source lies."""
+    for left in range(0, len(columns), _TILE):
+        for top in range(0, len(rows), _TILE):
+            tile = rows[top : top + _TILE]
+            for j in range(left, min(left + _TILE, len(columns))):
+                source, target = flat[columns[j] :], out[j, top:]
+                for i in range(len(tile)):
+                    target[i] = source[np.uintp(tile[i])]
+
+
+@kernel
+def standardize(Z: Floats) -> tuple[Floats, Floats]:
+    """Scale each row to mean 0 and SD 1, and close the gaps that constant ones leave. Returns the means and SDs."""
+    p, n = Z.shape
+    means, scales, kept = np.empty(p), np.zeros(p), 0
+    for j in range(p):
+        row, total, drift, squares = Z[j], 0.0, 0.0, 0.0
+        for i in range(n):
+            total += row[i]
+        mean = total / n
+        for i in range(n):
+            row[i] -= mean
+            drift += row[i]
+            squares += row[i] * row[i]
+        drift /= n  # what rounding left of the mean
+        means[j], spread = mean + drift, math.sqrt(max(squares / n - drift * drift, 0.0))
+        if not spread <= CONSTANT_BELOW * abs(mean):
+            out, inverse = Z[kept], 1 / spread
+            for i in range(n):
+                row[i] = (row[i] - drift) * inverse
+            if kept < j:
+                assign(out, 1.0, row)
+            scales[j] = spread
+            kept += 1
+    return means, scales

@@ -1,0 +1,104 @@
+"""Loops over vectors, written so that the compiler vectorises them."""
+
+import math
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.solvers.kernels.compiler import formula, loop
+
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LOG2_HIGH = float(np.float32(math.log(2)))  # short, so that its product with an exponent is exact
+_LOG2_LOW = -1.904654299957768e-09
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+
+
+@formula
+def decay(x: float) -> float:
+    """exp(-x) for x >= 0, to rounding. A call to the C library's exp would keep a loop from vectorising."""
+    x = -min(x, 700.0)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    twos = rounded - _ROUNDER
+    rest = (x - twos * _LOG2_HIGH) - twos * _LOG2_LOW
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    power_of_two = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    return series * power_of_two
+
+
+@formula
+def shrink(x: float, by: float) -> float:
+    """Soft-thresholding."""
+    return math.copysign(abs(x) - by, x) if abs(x) > by else 0.0
+
+
+@loop
+def dot(a: Floats, b: Floats) -> float:
+    """Over the length of `a`."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@loop
+def add(out: Floats, factor: float, a: Floats) -> None:
+    """out += factor * a, over the length of `out`."""
+    for i in range(len(out)):
+        out[i] += factor * a[i]
+
+
+@loop
+def assign(out: Floats, factor: float, a: Floats) -> None:
+    """out = factor * a, over the length of `out`."""
+    for i in range(len(out)):
+        out[i] = factor * a[i]
+
+
+@loop
+def clear(out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = 0.0
+
+
+@loop
+def combine(Z: Floats, features: Indices, weights: Floats, start: int, out: Floats) -> None:
+    """out = the sum of weights[j] * Z[j, start:] over `features`. Four at a time, to write `out` less often."""
+    clear(out)
+    waiting = a = b = c = 0
+    for j in features:
+        if weights[j] == 0:
+            continue
+        if waiting < 3:
+            a, b, c, waiting = j, a, b, waiting + 1
+            continue
+        za, zb, zc, zd = Z[a, start:], Z[b, start:], Z[c, start:], Z[j, start:]
+        wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[j]
+        for i in range(len(out)):
+            out[i] += wa * za[i] + wb * zb[i] + wc * zc[i] + wd * zd[i]
+        waiting = 0
+    for _ in range(waiting):
+        add(out, weights[a], Z[a, start:])
+        a, b = b, c
+
+
+@loop
+def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) -> None:
+    """out[j] += Z[j, start:] . v for `features`. Four at a time, to read `v` less often."""
+    whole = len(features) - len(features) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = features[k], features[k + 1], features[k + 2], features[k + 3]
+        za, zb, zc, zd = Z[a, start:], Z[b, start:], Z[c, start:], Z[d, start:]
+        sa = sb = sc = sd = 0.0
+        for i in range(len(v)):
+            sa += v[i] * za[i]
+            sb += v[i] * zb[i]
+            sc += v[i] * zc[i]
+            sd += v[i] * zd[i]
+        out[a] += sa
+        out[b] += sb
+        out[c] += sc
+        out[d] += sd
+    for j in features[whole:]:
+        out[j] += dot(v, Z[j, start:])
