@@ -1,0 +1,136 @@
+"""`pathwise.fit_path`: the solvers, for arrays."""
+
+import warnings
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError, listed
+from pathwise.solvers import problem
+from pathwise.solvers.design import make_design
+from pathwise.solvers.grids import make_grid
+from pathwise.solvers.lars import find_knots
+from pathwise.solvers.problem import CollinearError, Family, Method, MethodName, Path, Response, Ties
+from pathwise.solvers.solve import solve_design
+from pathwise.solvers.threads import one_blas_thread
+
+
+@dataclass(frozen=True)
+class FittedPath:
+    """One entry per point of the path, most penalised first. Coefficients are in the features' own units."""
+
+    lambdas: Floats
+    lambda_fusion: Floats
+    intercepts: Floats
+    coefficients: Floats
+    kkt_residuals: Floats
+    converged: Mask
+
+
+def fit_path(
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    family: Family = "binomial",
+    method: MethodName = "lasso",
+    lambdas: ArrayLike | None = None,
+    lambda_fusion: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    standardize: bool = True,
+    alpha: float | None = None,
+    ties: Ties | None = None,
+) -> FittedPath:
+    """Minimise the mean loss plus the method's penalty, along a grid of strengths.
+
+    `X` is rows by features. `y` holds 0/1 classes, continuous values or, for Cox, two columns: time and 0/1 event.
+    `lambdas` and `lambda_fusion` are numbers or lists, automatic by default; two lists give every pair. `groups`
+    labels each feature's chain, within which neighbouring columns are fused. `alpha` (0.5) is the elastic net's, and
+    `ties` ("efron") is Cox's. `lars` and `lar` return their knots. A penalty that the method lacks is reported as 0.
+    """
+    _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
+    _require(family in get_args(Family), f"`family` must be one of {listed(get_args(Family))}.")
+    needs = "binomial" if method == "firth" else "gaussian" if method in problem.WITH_L1_NORM else family
+    _require(family == needs, f"{method} needs family={needs!r}.")
+    for name, value, applies in (
+        ("lambdas", lambdas, method in problem.WITH_LAMBDA),
+        ("lambda_fusion", lambda_fusion, method in problem.WITH_FUSION),
+        ("groups", groups, method in problem.WITH_FUSION),
+        ("alpha", alpha, method == "elastic_net"),
+        ("ties", ties, family == "cox"),
+    ):
+        _require(value is None or applies, f"`{name}` means nothing to a {family} {method}. Leave it out.")
+    _require(alpha is None or 0 <= alpha <= 1, "`alpha` must lie between 0 and 1.")
+    _require(ties in (None, *get_args(Ties)), f"`ties` must be one of {listed(get_args(Ties))}.")
+
+    matrix = _numbers(X, "X")
+    _require(matrix.ndim == 2 and len(matrix) > 1 and matrix.size > 0, "`X` must be two or more rows by features.")
+    response = _response(family, _numbers(y, "y"), len(matrix), ties or "efron")
+    shape = Method(method, standardize, 0.5 if alpha is None else alpha, chains=_chains(groups, matrix.shape[1]))
+    with one_blas_thread():
+        path = _fit(matrix, response, shape, _strengths(lambdas, "lambdas"), _strengths(lambda_fusion, "lambda_fusion"))
+    if path.separated:
+        columns = listed(np.unique(np.concatenate(list(path.separated.values()))))
+        warnings.warn(f"Columns {columns} separate the outcome. Use a penalty on them, or firth.", stacklevel=2)
+    none = np.zeros(len(path.grid))
+    return FittedPath(
+        lambdas=none if path.grid.lambdas is None else path.grid.lambdas,
+        lambda_fusion=none.copy() if path.grid.lambda_fusion is None else path.grid.lambda_fusion,
+        intercepts=none.copy() if family == "cox" else path.intercepts,
+        coefficients=path.coefficients,
+        kkt_residuals=path.kkt_residuals,
+        converged=path.converged,
+    )
+
+
+def _fit(X: Floats, response: Response, method: Method, lambdas: Floats | None, fusion: Floats | None) -> Path:
+    design = make_design(X, response, method)
+    if method.name in problem.WITH_L1_NORM:
+        return find_knots(design).path()
+    grid = make_grid(X, response, method, lambdas=lambdas, lambda_fusion=fusion, design=design)
+    tolerance = problem.FINAL_TOLERANCE if len(grid) == 1 else problem.PATH_TOLERANCE
+    try:
+        return solve_design(design, grid, tolerance, lambda: None)
+    except CollinearError as error:
+        detail = f"Columns {listed(error.columns)} depend linearly on earlier ones. Drop them, or use a penalty."
+        raise InvalidInputError("collinear_features", detail) from None
+
+
+def _require(holds: bool | np.bool_, detail: str) -> None:
+    if not holds:
+        raise InvalidInputError("invalid_argument", detail)
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError):
+        raise InvalidInputError("invalid_argument", f"`{name}` must hold numbers only.") from None
+
+
+def _strengths(values: ArrayLike | None, name: str) -> Floats | None:
+    if values is None:
+        return None
+    array = _numbers(values, name).ravel()
+    _require(len(array) > 0 and np.all(np.isfinite(array) & (array >= 0)), f"`{name}` must be finite and not negative.")
+    return array
+
+
+def _response(family: Family, y: Floats, rows: int, ties: Ties) -> Response:
+    wanted = (rows, 2) if family == "cox" else (rows,)
+    _require(y.shape == wanted, f"`y` must have the shape {wanted}" + (": time and event." if family == "cox" else "."))
+    _require(np.isfinite(y).all(), "`y` has a missing or infinite value. Drop those rows.")
+    time, y = (y[:, 0], y[:, 1]) if family == "cox" else (None, y)
+    _require(time is None or (time >= 0).all(), "A follow-up time is negative. Correct it.")
+    _require(family == "gaussian" or ((y == 0) | (y == 1)).all(), "Code classes and events in `y` as 0 and 1.")
+    return Response(family, y, time, ties)
+
+
+def _chains(groups: ArrayLike | None, features: int) -> list[Indices] | None:
+    if groups is None:
+        return None
+    _require(np.shape(groups) == (features,), "`groups` must have one label for each feature.")
+    labels = np.unique(np.asarray(groups), return_inverse=True)[1]
+    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])

@@ -1,0 +1,153 @@
+"""The data as the kernels want it, and the way back to the caller's units.
+
+Features are centred, and the outcome and the largest penalised feature have an SD of 1, so that the kernels'
+constants hold whatever the units. The strengths are converted to match, which leaves the problem the same.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError
+from pathwise.solvers.kernels.losses import values_and_slopes
+from pathwise.solvers.kernels.scaling import gather, standardize
+from pathwise.solvers.kernels.state import BINOMIAL, COX_BRESLOW, COX_EFRON, GAUSSIAN, Loss, Penalty
+from pathwise.solvers.neighbours import arrange, link
+from pathwise.solvers.problem import WITHOUT_PENALTY, Grid, Method, Response
+
+_SMALLEST_GRADIENT = 1e-5  # with no signal at all, a residual relative to the gradient would measure only rounding
+_PIECE = 64
+
+
+@dataclass(frozen=True)
+class Design:
+    method: Method
+    Z: Floats  # row 0 is the intercept (all zero for Cox), then one row per feature that varies
+    loss: Loss
+    rows: Indices  # the caller's row behind each observation
+    features: Indices  # the caller's column behind each row of Z, from row 1
+    divisors: Floats  # what each of those was divided by
+    unit: float  # the divisor's share that the penalty must not see
+    penalized: Mask  # by row of Z
+    edges: Indices  # pairs of rows of Z
+    means: Floats
+    scales: Floats
+    y_mean: float
+    y_scale: float
+
+    @cached_property
+    def null(self) -> Floats:
+        """The coefficients of the model with no features."""
+        beta = np.zeros(len(self.Z))
+        if self.loss.kind == BINOMIAL:
+            beta[0] = np.log(self.loss.y.sum() / (1 - self.loss.y).sum())
+        return beta
+
+    @cached_property
+    def null_gradient(self) -> Floats:
+        return np.asarray(self.Z @ values_and_slopes(self.loss, self.null[0] * self.Z[:1])[1][0])
+
+    @cached_property
+    def steepest(self) -> float:
+        """What residuals are measured against."""
+        return max(float(np.abs(self.null_gradient).max()), _SMALLEST_GRADIENT)
+
+    @property
+    def absolute(self) -> bool:
+        return self.method.name == "l1_fused_lasso"
+
+    @property
+    def linear_unit(self) -> float:
+        """The caller's strength that equals 1 here, for a penalty on absolute values."""
+        return self.unit * self.y_scale
+
+    @property
+    def lasso_share(self) -> float:
+        """How much of λ falls on absolute values; the rest falls on squares."""
+        if self.method.name == "elastic_net":
+            return self.method.alpha
+        return 0.0 if self.method.name in ("ridge", "l2_fused_ridge") else 1.0
+
+    def strengths(self, grid: Grid) -> Floats:
+        """Points by (l1, l2, fusion)."""
+        strengths = np.zeros((len(grid), 3))
+        if grid.lambdas is not None:
+            strengths[:, 0] = grid.lambdas * self.lasso_share / self.linear_unit
+            strengths[:, 1] = grid.lambdas * (1 - self.lasso_share) / self.unit**2
+        if grid.lambda_fusion is not None and len(self.edges):
+            strengths[:, 2] = grid.lambda_fusion / (self.linear_unit if self.absolute else self.unit**2)
+        return strengths
+
+    @cached_property
+    def penalty(self) -> Penalty:
+        return make_penalty(self.penalized, self.edges, self.absolute)
+
+
+def make_penalty(penalized: Mask, edges: Indices | None = None, absolute: bool = False) -> Penalty:
+    size = len(penalized)
+    offsets, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _PIECE)
+    if edges is not None and len(edges):
+        ends = np.concatenate([edges, edges[:, ::-1]])
+        neighbours = ends[np.argsort(ends[:, 0] * size + ends[:, 1], kind="stable"), 1]
+        offsets[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
+        opened = np.bincount(edges.min(axis=1), minlength=size) - np.bincount(edges.max(axis=1), minlength=size)
+        uncrossed = np.concatenate([[0], np.flatnonzero(opened.cumsum() == 0) + 1])
+        cuts = np.unique(uncrossed[np.searchsorted(uncrossed, cuts, side="right") - 1])
+    return Penalty(penalized.astype(float), np.zeros(size), offsets, neighbours, np.append(cuts, size), absolute)
+
+
+def make_design(X: Floats, response: Response, method: Method) -> Design:
+    n, p = X.shape
+    loss, rows, y_mean, y_scale = _make_loss(response)
+    order = arrange(method, p)
+    Z, means, scales = np.empty((p + 1, n)), np.empty(p), np.empty(p)
+    Z[0] = response.family != "cox"
+    _transpose(X, rows, order, Z[1:])
+    means[order], scales[order] = standardize(Z[1:])
+    if not np.isfinite(scales).all():
+        raise InvalidInputError("invalid_value", "A feature has a missing, infinite or enormous value. Correct it.")
+    features = order[scales[order] > 0]
+    Z = Z[: len(features) + 1]
+
+    penalized = np.zeros(p, bool) if method.name in WITHOUT_PENALTY else scales > 0
+    penalized[list(method.unpenalized)] = False
+    divisors, unit = scales[features], 1.0
+    if not method.standardize and penalized.any():
+        unit = float(scales[penalized].max())
+        divisors = np.where(penalized[features], unit, divisors)
+        Z[1:] *= (scales[features] / divisors)[:, None]
+    row_of = np.zeros(p, np.intp)
+    row_of[features] = np.arange(1, len(Z))
+    edges = row_of[link(method, penalized)]
+    by_row = np.concatenate([[False], penalized[features]])
+    return Design(method, Z, loss, rows, features, divisors, unit, by_row, edges, means, scales, y_mean, y_scale)
+
+
+def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
+    X = np.asarray(X, np.float64)
+    if not (X.flags.c_contiguous or X.flags.f_contiguous):
+        X = np.ascontiguousarray(X)
+    flat = X.ravel(order="K").view()
+    flat.flags.writeable = False  # so that one compiled kernel serves read-only matrices too
+    gather(flat, rows * (X.strides[0] // 8), columns * (X.strides[1] // 8), out)
+
+
+def _make_loss(response: Response) -> tuple[Loss, Indices, float, float]:
+    """The loss, its order of rows, and the mean and SD taken out of a continuous outcome."""
+    y, rows, no_groups = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
+    if response.family == "gaussian":
+        mean, scale = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
+        return Loss(GAUSSIAN, (y - mean) / scale if np.ptp(y) else 0 * y, no_groups), rows, mean, scale
+    if not y.any() or (response.family == "binomial" and y.all()):
+        raise InvalidInputError(
+            "too_few_events", "The rows to fit on lack events or non-events. Add rows, or use fewer folds."
+        )
+    if response.time is None:
+        return Loss(BINOMIAL, y, no_groups), rows, 0.0, 1.0
+    rows = np.lexsort((y, -response.time))  # whoever is censored at an event's time is still at risk of it
+    y, time = y[rows], response.time[rows]
+    starts = np.flatnonzero((y[1:] != y[:-1]) | ((y[1:] == 1) & (time[1:] != time[:-1]))) + 1
+    kind = COX_EFRON if response.ties == "efron" else COX_BRESLOW
+    return Loss(kind, y, np.concatenate([[0], starts, [len(y)]])), rows, 0.0, 1.0

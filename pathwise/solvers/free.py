@@ -1,0 +1,90 @@
+"""The directions that a penalty leaves free, and the small ridge that holds them when they separate the outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pathwise.arrays import Floats, Indices
+from pathwise.errors import InvalidInputError
+from pathwise.solvers.design import Design
+from pathwise.solvers.kernels.state import LASSO, Problem
+from pathwise.solvers.legs import Walker
+from pathwise.solvers.neighbours import adjacency
+from pathwise.solvers.problem import SEPARATION_RIDGE
+from pathwise.solvers.unpenalized import fit_free, independent
+
+_MOST_BEYOND_ROWS = 1000
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class FreeDirections:
+    """Direction k moves the rows `members[labels == k]` of Z together. Direction 0 is the intercept."""
+
+    members: Indices
+    labels: Indices
+    sums: Floats  # each direction's summed column, with an SD of 1
+    spreads: Floats  # what the sums were divided by
+    floor: Floats  # the ridge on each direction
+    separated: Indices  # rows of Z
+
+    @property
+    def sizes(self) -> Indices:
+        return np.bincount(self.labels)
+
+    def floor_by_row(self, rows: int) -> Floats:
+        """The same ridge for a direction that moves as one, shared out among its members."""
+        floor = np.zeros(rows)
+        floor[self.members] = (self.floor * self.spreads**2 / self.sizes)[self.labels]
+        return floor
+
+
+def components(design: Design) -> Indices:
+    """For each row of Z, the number of its connected set of fused features."""
+    return np.asarray(connected_components(adjacency(design.edges, len(design.Z)), directed=False)[1], np.intp)
+
+
+def add_up(Z: Floats, members: Indices, labels: Indices) -> Floats:
+    picker = sparse.csr_array((np.ones(len(members)), (labels, members)), shape=(labels.max() + 1, len(Z)))
+    return np.asarray(picker @ Z)
+
+
+def free_directions(design: Design, *, only_fusion: bool = False) -> FreeDirections:
+    """Unpenalised features are free. When fusion is the only penalty, so is the level of each chain."""
+    Z, n = design.Z, design.Z.shape[1]
+    if only_fusion:
+        members, labels = np.arange(len(Z)), components(design)
+        if labels.max() > n + _MOST_BEYOND_ROWS:
+            raise InvalidInputError(
+                "too_many_free_features",
+                f"Fusion alone leaves {labels.max()} groups or unlinked features unpenalised, for {n} rows. "
+                "Give a positive lambda, as in l2_fused_ridge, or leave the unlinked features out.",
+            )
+        sums = add_up(Z, members, labels)
+        spreads = np.sqrt((sums**2).mean(axis=1))
+        constant = spreads <= 1e-12 * np.bincount(labels)  # shares of a whole, for example
+        sums[constant], spreads[constant] = 0.0, 1.0
+        sums /= spreads[:, None]
+    else:
+        members = np.flatnonzero(~design.penalized)
+        labels, sums, spreads = np.arange(len(members)), Z[members], np.ones(len(members))
+    floor, separated = np.zeros(len(sums)), members[:0]
+    if len(sums) > 1:
+        apart = fit_free(sums, design.loss, independent(sums, design.loss), _TOLERANCE).separated
+        if len(apart):
+            floor[1:], separated = SEPARATION_RIDGE, members[np.isin(labels, apart)]
+    return FreeDirections(members, labels, sums, spreads, floor, separated)
+
+
+def fit_null(design: Design, free: FreeDirections) -> tuple[Floats, Floats]:
+    """The best coefficients with every penalised one at zero, and the gradient there of the penalised ones."""
+    if len(free.members) == 1:
+        return design.null, design.null_gradient * design.penalized
+    penalty = design.penalty._replace(floor=free.floor_by_row(len(design.Z)))
+    walker = Walker(Problem(design.Z, design.loss, penalty._replace(absolute=False), LASSO), design.null)
+    leg = walker.walk(free.members, np.zeros((1, 3)), np.array([1e-3 * _TOLERANCE * design.steepest]))
+    beta = np.zeros(len(design.Z))
+    beta[free.members] = leg.values[0]
+    return beta, design.Z @ leg.slopes[0] * design.penalized

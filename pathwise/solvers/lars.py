@@ -1,0 +1,97 @@
+"""The exact piecewise-linear paths of `lars` and `lar`, and points on them by their L1 norm."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from pathwise.arrays import Floats, Indices
+from pathwise.solvers.design import Design
+from pathwise.solvers.fits import Fits, to_path
+from pathwise.solvers.kernels.homotopy import trace_knots
+from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Path
+
+
+@dataclass(frozen=True)
+class Knots:
+    """The path in the design's units. Everything is linear between one knot and the next."""
+
+    design: Design
+    used: Indices
+    values: Floats
+    levels: Floats  # λ: the size of the active features' gradients
+    actions: Indices
+
+    def path(self) -> Path:
+        design = self.design
+        grid = Grid(lambdas=self.levels * design.linear_unit, l1_norms=self.norms(self.values))
+        path = to_path(design, grid, self._fits(self.values, self.levels), FINAL_TOLERANCE)
+        actions = [(int(design.features[(j if j >= 0 else -1 - j) - 1]), bool(j >= 0)) for j in self.actions]
+        return replace(path, actions=actions)
+
+    def at(self, grid: Grid, tolerance: float) -> Path:
+        """The first point at which the path reaches each L1 norm, or its end."""
+        assert grid.l1_norms is not None
+        corners = self._corners()
+        norms = self.norms(_interpolate(self.values, corners))
+        after = np.searchsorted(np.maximum.accumulate(norms), grid.l1_norms).clip(0, len(corners) - 1)
+        before = np.maximum(after - 1, 0)
+        rise = norms[after] - norms[before]
+        share = np.divide(grid.l1_norms - norms[before], rise, out=np.ones(len(rise)), where=rise > 0).clip(0, 1)
+        where = corners[before] + share * (corners[after] - corners[before])
+        fits = self._fits(_interpolate(self.values, where), _interpolate(self.levels[:, None], where)[:, 0])
+        return to_path(self.design, grid, fits, tolerance)
+
+    def norms(self, values: Floats) -> Floats:
+        return np.asarray(np.abs(values) @ self.design.penalized[self.used] * (self.design.y_scale / self.design.unit))
+
+    def _corners(self) -> Floats:
+        """Where the L1 norm bends, as fractional knot numbers: under `lar`, coefficients also cross zero."""
+        knot, column = np.nonzero(self.values[:-1] * self.values[1:] < 0)
+        start, end = self.values[knot, column], self.values[knot + 1, column]
+        return np.sort(np.concatenate([np.arange(len(self.values)), knot + start / (start - end)]))
+
+    def _fits(self, values: Floats, levels: Floats) -> Fits:
+        Z, y = self.design.Z, self.design.loss.y
+        objectives, residuals = np.empty(len(values)), np.empty(len(values))
+        kinks, columns = self.design.penalized[self.used], Z[self.used]
+        chunk = max(1, 2_000_000 // sum(Z.shape))
+        for start in range(0, len(values), chunk):
+            beta, level = values[start : start + chunk], levels[start : start + chunk, None]
+            errors = y - beta @ columns
+            pulls = errors @ Z.T / len(y)
+            signs = np.sign(beta if self.design.method.name == "lars" else pulls[:, self.used])
+            unequal = np.abs(pulls[:, self.used] - level * kinks * signs) * (beta != 0)
+            excess = np.abs(pulls).max(axis=1) - level[:, 0]
+            residuals[start : start + chunk] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
+            objectives[start : start + chunk] = (errors**2).mean(axis=1) / 2
+        return Fits(self.used, values, objectives, residuals)
+
+
+def find_knots(design: Design) -> Knots:
+    Z, y, free = design.Z, design.loss.y, np.flatnonzero(~design.penalized)[1:]
+    if len(free):  # the path runs on what the unpenalised features leave unexplained
+        basis = linalg.orth(Z[free].T)
+        Z, y = (Z - Z @ basis @ basis.T) * design.penalized[:, None], y - basis @ (y @ basis)
+        Z[(Z**2).sum(axis=1) < 1e-20 * (design.Z**2).sum(axis=1)] = 0.0
+    most = 2 * min(Z.shape) + 8
+    while True:
+        levels, actions, features, packed = trace_knots(Z, y, design.method.name == "lars", most)
+        if levels[-1] == 0 or most > 100 * min(Z.shape):
+            break
+        most *= 4
+    knot, slot = np.nonzero(packed)
+    used = np.union1d(features[knot, slot], free)
+    values = np.zeros((len(levels), len(used)))
+    values[knot, np.searchsorted(used, features[knot, slot])] = packed[knot, slot]
+    if len(free):
+        unexplained = design.loss.y - values @ design.Z[used]
+        values[:, np.searchsorted(used, free)] = linalg.lstsq(design.Z[free].T, unexplained.T)[0].T
+    return Knots(design, used, values, levels, actions)
+
+
+def _interpolate(values: Floats, where: Floats) -> Floats:
+    """Rows at fractional row numbers. A zero at both ends, or at the end that is hit, stays exact."""
+    before = where.astype(np.intp)
+    share = (where - before)[:, None]
+    return (1 - share) * values[before] + share * values[np.minimum(before + 1, len(values) - 1)]

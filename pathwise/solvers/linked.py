@@ -1,0 +1,34 @@
+"""Paths on all features at once, for the inner solvers that find their own support."""
+
+import numpy as np
+
+from pathwise.arrays import Floats
+from pathwise.solvers.fits import Checkpoint, Fits
+from pathwise.solvers.kernels.state import ASCENT, Problem
+from pathwise.solvers.legs import Walker, bridged
+
+
+def linked_path(
+    problem: Problem, start: Floats, gradient: Floats, strengths: Floats, tolerance: float, checkpoint: Checkpoint
+) -> Fits:
+    """Each point starts from its neighbour along λ or along the fusion penalty, whichever is nearer the optimum."""
+    tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
+    if problem.solver == ASCENT:
+        strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
+    everyone, walker, size = np.arange(len(start)), Walker(problem, start), len(strengths)
+    fits = Fits(everyone, np.empty((size, len(start))), np.empty(size), np.empty(size))
+    latest_at: dict[tuple[float, float], int] = {}
+    for k, (l1, l2, fusion) in enumerate(strengths):
+        checkpoint()
+        here = strengths[k : k + 1], tolerances[k : k + 1]
+        if k and fusion != strengths[k - 1, 2]:
+            walker.restart(fits.values[k - 1])
+        if (l1, l2) in latest_at:
+            across = Walker(problem, fits.values[latest_at[l1, l2]])
+            if across.walk(everyone, *here, steps=0).objectives < walker.walk(everyone, *here, steps=0).objectives:
+                walker = across
+        leg = walker.walk(everyone, *here)
+        walker.accept(everyone, leg, 1)
+        fits.values[k], fits.objectives[k], fits.residuals[k] = leg.values[0], leg.objectives[0], leg.residuals[0]
+        latest_at[l1, l2] = k
+    return fits if asked.all() else fits.take(np.flatnonzero(asked))

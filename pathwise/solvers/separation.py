@@ -1,0 +1,66 @@
+"""Whether the likelihood rises for ever along some direction, decided by linear programming."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from pathwise.arrays import Floats, Indices
+from pathwise.solvers.kernels.losses import information, values_and_slopes
+from pathwise.solvers.kernels.state import BINOMIAL, Loss
+
+_MARGIN = 1e-7
+_EXACTING = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
+    """The rows of Z (independent, with unit SD) that separate the outcome, given Newton's last iterate; often none."""
+    found = np.zeros(len(Z), bool)
+    if _proves_optimum(Z, loss, beta):
+        return np.flatnonzero(found)
+    contrasts = _contrasts(Z, loss)
+    costs = np.where(np.ptp(Z, axis=1) > 0, 1.0, 0.0)  # the intercept is free
+    # A sparse direction names few columns. Rows that it separates are set aside, in case another separates more.
+    while len(contrasts):
+        both = np.hstack([contrasts, -contrasts])
+        answer = linprog(
+            -both.sum(axis=0),
+            A_ub=np.vstack([-both, np.tile(costs, 2)]),
+            b_ub=np.append(np.zeros(len(both)), 1.0),
+            bounds=(0, 1e6),
+            options=_EXACTING,
+        )
+        if answer.x is None or not (apart := both @ answer.x > _MARGIN).any():
+            break
+        found |= np.abs(answer.x[: len(Z)] - answer.x[len(Z) :]) * costs > 1e-9
+        contrasts = contrasts[~apart]
+        if loss.kind == BINOMIAL and len(np.unique(np.sign(contrasts[:, costs == 0]))) < 2:
+            break  # one class is left, which the intercept alone would seem to separate
+    return np.flatnonzero(found)
+
+
+def _proves_optimum(Z: Floats, loss: Loss, beta: Floats) -> bool:
+    """Whether one more Newton step yields a solution of the programme's dual, which spares solving it.
+
+    The residuals after that step, to first order, are orthogonal to every column. If the step is short they keep
+    their signs, and then no direction can separate (Stiemke's lemma).
+    """
+    eta = beta @ Z
+    curvatures, axes = np.linalg.eigh(information(Z, loss, eta))
+    if curvatures[0] < 1e-10 * max(curvatures[-1], 1.0):
+        return False
+    gradient = Z @ values_and_slopes(loss, eta[None])[1][0]
+    return bool(np.abs(axes @ (gradient @ axes / curvatures) @ Z).max() < 0.25)
+
+
+def _contrasts(Z: Floats, loss: Loss) -> Floats:
+    """One row for each inequality that a separating direction must satisfy."""
+    if loss.kind == BINOMIAL:
+        return np.asarray((Z * (2 * loss.y - 1)).T)
+    # Every event must lead its risk set. Those sets are nested, so it is enough that tied events are level, and
+    # that each leads the rows that joined since the previous event in this order, that one included.
+    starts, rows = loss.groups[:-1], np.arange(len(loss.y))
+    leaders = starts[loss.y[starts] == 1]
+    following = np.searchsorted(leaders, rows, side="right")
+    tied = (loss.y == 1) & ~np.isin(rows, leaders)
+    led = ~tied & (following < len(leaders))
+    level = Z[:, leaders[following[tied] - 1]] - Z[:, tied]
+    return np.hstack([Z[:, leaders[following[led]]] - Z[:, led], level, -level]).T

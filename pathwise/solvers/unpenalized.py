@@ -1,0 +1,88 @@
+"""Maximum likelihood by Newton-Raphson, and Firth's correction of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from pathwise.arrays import Floats, Indices
+from pathwise.solvers.design import Design, make_penalty
+from pathwise.solvers.fits import Fits, to_path
+from pathwise.solvers.kernels.cholesky import independent_rows
+from pathwise.solvers.kernels.losses import information
+from pathwise.solvers.kernels.state import FIRTH, GAUSSIAN, NEWTON, Loss, Problem
+from pathwise.solvers.legs import Walker
+from pathwise.solvers.problem import CollinearError, Grid, Iteration, Path
+from pathwise.solvers.separation import separating_rows
+
+# Without a penalty the optimum can be very flat, and these digits cost a single step.
+_FURTHER = 1e-3
+
+
+@dataclass(frozen=True)
+class FreeFit:
+    used: Indices  # the rows of Z that do not depend on earlier ones
+    beta: Floats  # of those
+    trace: Floats  # steps by (objective, residual, step length)
+    separated: Indices
+
+
+def independent(Z: Floats, loss: Loss) -> Indices:
+    """Of more rows than observations, the first few already span all that can be spanned in general."""
+    head = Z[: 2 * Z.shape[1]]
+    return independent_rows(information(head, loss, np.zeros(Z.shape[1])))
+
+
+def fit_free(Z: Floats, loss: Loss, used: Indices, tolerance: float) -> FreeFit:
+    """Newton-Raphson from zero on the `used` rows of Z, and the verdict on separation."""
+    problem = Problem(Z, loss, make_penalty(np.zeros(len(Z), bool)), NEWTON)
+    leg = Walker(problem, np.zeros(len(Z))).walk(used, np.zeros((1, 3)), np.array([tolerance * _FURTHER]))
+    beta, separated = leg.values[0], used[:0]
+    if loss.kind not in (GAUSSIAN, FIRTH) and len(used):
+        separated = used[separating_rows(Z if len(used) == len(Z) else Z[used], loss, beta)]
+    return FreeFit(used, beta, leg.trace, separated)
+
+
+def as_fits(fit: FreeFit) -> Fits:
+    separated = {0: fit.separated} if len(fit.separated) else {}
+    return Fits(fit.used, fit.beta[None], fit.trace[-1:, 0], fit.trace[-1:, 1], separated)
+
+
+def unpenalized_path(design: Design, tolerance: float) -> Path:
+    """The single point of `newton` or `firth`, with its iterations and covariance."""
+    Z, firth = design.Z, design.method.name == "firth"
+    used = independent(Z, design.loss)
+    if len(dependent := np.setdiff1d(np.arange(1, len(Z)), used)):
+        raise CollinearError(design.features[dependent - 1])
+    fit = fit_free(Z, design.loss._replace(kind=FIRTH) if firth else design.loss, used, tolerance * design.steepest)
+    if firth:  # the prior's determinant is that of the summed information, in the features' own units
+        fit.trace[:, 0] -= (np.log(design.divisors).sum() + len(Z) * np.log(Z.shape[1]) / 2) / Z.shape[1]
+    path = to_path(design, Grid(), as_fits(fit), tolerance)
+    converged = path.converged & (not path.separated)
+    return replace(
+        path,
+        converged=converged,
+        iterations=[
+            Iteration(float(objective * design.y_scale**2), float(residual / design.steepest), float(step))
+            for objective, residual, step in fit.trace
+        ],
+        covariance=_covariance(design, fit) if converged[0] else None,
+    )
+
+
+def _covariance(design: Design, fit: FreeFit) -> Floats | None:
+    """The inverse information, in the caller's units. Constant features, and Cox's intercept, have none: zeros."""
+    n, p, Z = design.Z.shape[1], len(design.scales), design.Z[fit.used]
+    if not len(Z) or (design.loss.kind == GAUSSIAN and n == len(Z)):
+        return None
+    variance = 2 * n * fit.trace[-1, 0] / (n - len(Z)) if design.loss.kind == GAUSSIAN else 1.0
+    try:
+        root = linalg.cholesky(n * information(Z, design.loss, fit.beta @ Z), lower=True)
+    except linalg.LinAlgError:
+        return None
+    to_units = np.zeros((len(design.Z), p + 1))
+    to_units[np.arange(1, len(design.Z)), design.features + 1] = 1 / design.divisors
+    if fit.used[0] == 0:
+        to_units[:, 0] = np.append(1.0, -design.means[design.features] / design.divisors)
+    half = linalg.solve_triangular(root, to_units[fit.used], lower=True)
+    return np.asarray(half.T @ half * (variance * design.y_scale**2))
