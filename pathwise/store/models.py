@@ -99,9 +99,9 @@ def promote(database: Database, *, name: str, alias: str, version: int) -> tuple
 
 
 def _target(connection: Connection, name: str, alias: str) -> int | None:
-    return connection.scalar(
-        select(models.c.version).join(aliases).where(aliases.c.name == name, aliases.c.alias == alias)
-    )
+    query = select(models.c.version).join(aliases).where(aliases.c.name == name, aliases.c.alias == alias)
+    version: int | None = connection.scalar(query)
+    return version
 
 
 def _find(connection: Connection, reference: Reference) -> ModelRecord:
