@@ -67,7 +67,7 @@ def finer(grid: Grid, chosen: int) -> Grid:
         assert axis is not None
         new = np.setdiff1d(_around(axis, axis[chosen], FINE_STEPS), axis)[::-1].copy()
         return Grid(lambdas=new) if grid.lambdas is not None else Grid(lambda_fusion=new)
-    lambdas = _around(grid.lambdas[run_of(grid, chosen)], grid.lambdas[chosen], FINE_STEPS // FINE_FUSION_STEPS)
+    lambdas = _around(grid.lambdas, grid.lambdas[chosen], FINE_STEPS // FINE_FUSION_STEPS)
     fusions = _around(grid.lambda_fusion, grid.lambda_fusion[chosen], FINE_FUSION_STEPS)
     tried = set(zip(grid.lambda_fusion, grid.lambdas, strict=True))
     pairs = [(fusion, value) for fusion in fusions[::-1] for value in lambdas[::-1] if (fusion, value) not in tried]
@@ -86,11 +86,12 @@ def merged(first: Grid, second: Grid) -> tuple[Grid, Indices]:
     return Grid(**axes).take(order), order
 
 
-def run_of(grid: Grid, chosen: int) -> Indices:
-    """The path through a point: with two penalties, the points that share its `lambda_fusion`."""
+def path_through(grid: Grid, chosen: int) -> Grid:
+    """With two penalties, every `lambda` at the chosen `lambda_fusion`; else the grid itself."""
     if grid.lambdas is None or grid.lambda_fusion is None:
-        return np.arange(len(grid))
-    return np.flatnonzero(grid.lambda_fusion == grid.lambda_fusion[chosen])
+        return grid
+    lambdas = np.unique(grid.lambdas)[::-1].copy()
+    return Grid(lambdas, np.full(len(lambdas), grid.lambda_fusion[chosen]))
 
 
 def _around(axis: Floats, value: float, steps: int) -> Floats:

@@ -6,11 +6,10 @@ import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import Notice, listed
-from pathwise.modelling.choosing import run_of
 from pathwise.modelling.procedure import Fitted
 from pathwise.modelling.study import Study
 from pathwise.modelling.validation import Replicate
-from pathwise.solvers.problem import SEPARATION_RIDGE, WITHOUT_PENALTY
+from pathwise.solvers.problem import SEPARATION_RIDGE
 
 
 def diagnose(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
@@ -35,19 +34,18 @@ def _separation(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]
     if not places:
         return
     names = _names(study, final or [features for found in folds + samples for features in found])
-    cox, free = study.response.family == "cox", study.spec.method in WITHOUT_PENALTY or study.spec.refit
-    fault = (
-        "order the events, so the likelihood rises without end,"
-        if cox
-        else "separate the classes, so no optimum exists,"
-    )
-    if free:
+    cox, refit = study.response.family == "cox", study.spec.refit
+    strengths = [axis[fitted.chosen] for axis in (fitted.grid.lambdas, fitted.grid.lambda_fusion) if axis is not None]
+    if refit or not any(strengths):
         held = "Such a fit is the last iterate: its coefficients are arbitrary and its predictions overconfident."
-        cure = "Leave `refit` out" if study.spec.refit else "Use a penalty" if cox else "Use `firth` or a penalty"
+        cure = "Leave `refit` out" if refit else "Use a penalty" if cox else "Use `firth` or a penalty"
     else:
         held = f"Such a fit is held by a ridge of {SEPARATION_RIDGE:g} on the directions that are not penalised."
-        cure = "Use a penalty that acts on every feature, with a `lambda` above 0"
-    message = f"Features {fault} in {' and '.join(places)}: {listed(names)}. {held} {cure}."
+        cure = "Use a method with a `lambda` that acts on every feature"
+    fault = (
+        "order the events, so the likelihood has no maximum" if cox else "separate the classes, so no optimum exists"
+    )
+    message = f"In {' and '.join(places)}, these features {fault}: {listed(names)}. {held} {cure}."
     yield Notice("separation", message, names)
 
 
@@ -80,13 +78,8 @@ def _dependence(fitted: Fitted) -> Iterator[Notice]:
 
 def _grid_edges(fitted: Fitted) -> Iterator[Notice]:
     grid, chosen, penalty = fitted.grid, fitted.chosen, fitted.estimator.study.spec.penalty
-    axes = [
-        ("lambda", grid.lambdas, run_of(grid, chosen)),
-        ("lambda_fusion", grid.lambda_fusion, np.arange(len(grid))),
-        ("l1_norm", grid.l1_norms, np.arange(len(grid))),
-    ]
-    for name, axis, points in axes:
-        if axis is None or (low := axis[points].min()) == (high := axis[points].max()):
+    for name, axis in [("lambda", grid.lambdas), ("lambda_fusion", grid.lambda_fusion), ("l1_norm", grid.l1_norms)]:
+        if axis is None or (low := axis.min()) == (high := axis.max()):
             continue
         value, automatic = axis[chosen], getattr(penalty, "lambda_" if name == "lambda" else name) is None
         # Nothing lies below 0, nor past the end of the path that an automatic list of L1 norms covers.

@@ -17,7 +17,7 @@ from pathwise.modelling.preparation.storing import store
 from pathwise.modelling.procedure import Fitted, Plan, run_procedure
 from pathwise.modelling.profiling import profile
 from pathwise.modelling.recording import record_cv, record_path
-from pathwise.modelling.resampling import Engine, Progress, single_threaded_blas
+from pathwise.modelling.resampling import Engine, Progress
 from pathwise.modelling.results import FitResult
 from pathwise.modelling.review import review
 from pathwise.modelling.schemes import count_splits, tuning_inside_validation
@@ -26,12 +26,13 @@ from pathwise.modelling.structure import selected_regions
 from pathwise.modelling.study import Study, design_study
 from pathwise.modelling.validation import Replicate, selection_frequency, validate
 from pathwise.solvers.problem import FINAL_TOLERANCE, WITHOUT_PENALTY
+from pathwise.solvers.threads import one_blas_thread
 from pathwise.tables.table import Table
 
 
 def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | None = None) -> FitResult:
     """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
-    with single_threaded_blas():
+    with one_blas_thread():
         study = design_study(table, spec)
         spec, engine = study.spec, Engine(threads, progress, _steps(study))
         engine.checkpoint()
@@ -80,6 +81,7 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         regions=_regions(fitted),
         inputs=serving.inputs,
         converged=fitted.converged,
+        separated=fitted.separating is not None,
         objective=float(np.mean([path.objectives[0] for path in paths])),
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],

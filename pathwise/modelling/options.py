@@ -73,16 +73,18 @@ def _penalty(spec: JobSpec) -> Penalty:
     method, penalty, to_method = spec.method, spec.penalty, f"method `{spec.method}`"
     fused, bounded = method in WITH_FUSION, method in WITH_L1_NORM
     for applies, options, what in [
-        (method in WITH_LAMBDA, ["lambda_", "lambda_min_ratio"], to_method),
+        (method in WITH_LAMBDA, ["lambda_"], to_method),
+        (method in WITH_LAMBDA or fused, ["lambda_min_ratio"], to_method),
         (method in WITH_LAMBDA or bounded, ["n_lambda"], to_method),
         (fused, ["lambda_fusion", "n_lambda_fusion"], to_method),
         (bounded, ["l1_norm"], to_method),
         (method == "elastic_net", ["alpha"], to_method),
         (method in WITH_EDGES, ["edges"], to_method),
-        (method not in WITHOUT_PENALTY and not bounded, ["unpenalized"], to_method),
+        (method not in WITHOUT_PENALTY, ["unpenalized"], to_method),
         (penalty.lambda_ is None, ["n_lambda", "lambda_min_ratio"], "a given `lambda`"),
         (penalty.l1_norm is None, ["n_lambda"], "a given `l1_norm`"),
         (penalty.lambda_fusion is None, ["n_lambda_fusion"], "a given `lambda_fusion`"),
+        (penalty.lambda_fusion is None or method in WITH_LAMBDA, ["lambda_min_ratio"], "a given `lambda_fusion`"),
     ]:
         _only_if(applies, penalty, "penalty.", options, what)
     if method in WITH_LAMBDA and penalty.lambda_ is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.modelling.assessment import with_mean_first
-from pathwise.modelling.choosing import run_of
+from pathwise.modelling.choosing import path_through
 from pathwise.modelling.metrics.scores import probability
 from pathwise.modelling.procedure import Fitted
 from pathwise.modelling.results import Coefficients, Resampled, StoredCV, StoredPath, Trace
@@ -20,7 +20,7 @@ from pathwise.solvers.solve import knots
 def record_path(fitted: Fitted) -> StoredPath:
     """The method's own path on all training rows, before any refit."""
     estimator, study = fitted.estimator, fitted.estimator.study
-    grid = fitted.grid.take(run_of(fitted.grid, fitted.chosen))
+    grid = path_through(fitted.grid, fitted.chosen)
 
     def on_grid() -> list[Path]:
         if len(grid) == 1 and not study.spec.refit:

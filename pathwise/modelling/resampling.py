@@ -1,30 +1,13 @@
 """The one resampling engine: it runs independent fits on threads, reports progress and stops on request."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
 from typing import TypeVar
-
-import scipy.linalg  # noqa: F401 (SciPy brings a BLAS of its own, which must be loaded to be limited)
-from threadpoolctl import ThreadpoolController
 
 Progress = Callable[[float, str], None]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Threads inside BLAS would compete with ours, and would make sums depend on their number."""
-    with _controller().limit(limits=1, user_api="blas"):
-        yield
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 class Engine:

@@ -114,7 +114,8 @@ class Penalty(Section):
     n_lambda: Count | None = None
     """The automatic grid's length. Default: 100; 20 with two penalties; 1,000 L1 norms for `lars` and `lar`."""
     lambda_min_ratio: Share | None = None
-    """The automatic grid's smallest `lambda` over its largest. The default depends on the method and the data."""
+    """The automatic grid's smallest `lambda` (for `smoothed`, `lambda_fusion`) over its largest. The default
+    depends on the method and the data."""
     lambda_fusion: Strengths | None = None
     """The fusion penalty's strength, or a list of them. Default: an automatic grid."""
     n_lambda_fusion: Count | None = None
