@@ -8,6 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.modelling.model import Classes
 from pathwise.modelling.preparation.learning import Learned
+from pathwise.modelling.preparation.similarity import blocks
 from pathwise.modelling.profile import Characteristic, Profile, Spread, Track
 from pathwise.solvers.problem import Response
 from pathwise.tables.correlations import correlation_matrix
@@ -30,9 +31,7 @@ def profile(
     encoded, X = learned.encoded, learned.matrices[0]
     values, labels = encoded.take(learned.rows), _group_labels(response, classes)
     gaps = np.isnan(values)
-    sizes = np.zeros(len(coefficients))
-    selected = np.flatnonzero(coefficients)
-    sizes[selected] = np.abs(coefficients[selected]) * X.std(axis=0)[selected]
+    sizes = np.abs(coefficients) * np.concatenate([X[:, block].std(axis=0) for block in blocks(X.shape[1], len(X))])
     features = _weightiest(np.where(learned.kept, sizes, -1), min(MOST_CORRELATED, int(learned.kept.sum())))
     groups, described = characteristics(_summary(learned, values, sizes, response, labels))
     members = {label: response.y == code for code, label in enumerate(labels or ())}

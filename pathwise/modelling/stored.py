@@ -20,16 +20,17 @@ Probability = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**53)]
 Measure = Annotated[Number | None, BeforeValidator(lambda value: defined(value) if isinstance(value, float) else value)]
 
+STRICT = ConfigDict(
+    extra="forbid",
+    serialize_by_alias=True,
+    validate_by_name=True,
+    use_attribute_docstrings=True,
+    hide_input_in_errors=True,
+)
+
 
 class Stored(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        serialize_by_alias=True,
-        validate_by_name=True,
-        use_attribute_docstrings=True,
-        hide_input_in_errors=True,
-    )
+    model_config = STRICT | ConfigDict(frozen=True)
 
 
 def require(holds: bool, rule: str) -> None:

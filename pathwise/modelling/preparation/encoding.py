@@ -47,7 +47,11 @@ def encode(
 def _read(table: Table, features: Sequence[str], coded: Collection[str], prepare: Prepare, rows: Indices) -> Encoded:
     """All the table's rows, with the levels that occur in `rows`."""
     positions, as_codes = [table.position(name) for name in features], {table.position(name) for name in coded}
-    values, levels = table.values.T[positions].T, {}
+    first, levels = min(positions, default=0), {}
+    plain = not as_codes and all(table.columns[position].levels is None for position in positions)
+    # A run of plain numbers needs no copy, which matters when the table is most of the memory.
+    in_one_run = plain and table.values.flags.writeable and positions == list(range(first, first + len(positions)))
+    values = table.values[:, first : first + len(positions)] if in_one_run else table.values.T[positions].T
     for place, position in enumerate(positions):
         column = table.columns[position]
         if position in as_codes or (column.levels is not None and not column.unreadable):

@@ -3,8 +3,9 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
+from pydantic.dataclasses import dataclass
 
-from pathwise.modelling.stored import Bounded, Count, Number, Probability, Stored, require, require_same_length
+from pathwise.modelling.stored import STRICT, Bounded, Count, Number, Probability, Stored, require, require_same_length
 
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
@@ -22,7 +23,9 @@ class Step(Stored):
     dropped: list[str] = []
 
 
-class Input(Stored):
+# Slots, because a dense model of wide data has 100,000 of these.
+@dataclass(frozen=True, slots=True, kw_only=True, config=STRICT)
+class Input:
     """A value that the model asks for, and how it was spread in training."""
 
     name: str
