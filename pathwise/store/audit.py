@@ -139,7 +139,8 @@ def add_once(database: Database, *, events: str) -> None:
     else:
         add = postgresql.insert(audit_events)
         elements = func.jsonb_array_elements(cast(literal(events, Text), postgresql.JSONB)).table_valued(value)
-    values = [cast(elements.c.value[target.name].as_string(), target.type) for target in audit_events.c]
+    fields = [(elements.c.value[target.name], isinstance(target.type, String)) for target in audit_events.c]
+    values = [field.as_string() if is_text else field.as_float() for field, is_text in fields]
     # The order keeps two processes with the same batch from deadlock; SQLite needs a WHERE before ON CONFLICT.
     rows = select(*values).where(true()).order_by(values[0])
     with database.write() as connection:
@@ -163,7 +164,8 @@ def page(
     if until is not None:
         conditions.append(event.id < _first_id_at(until.timestamp()))
     with database.read() as connection:
-        sizes = read_page(connection, select(event.id, event.size).where(*conditions), dict, cursor=cursor, limit=limit)
+        query = select(event.id, event.size).where(*conditions)
+        sizes = read_page(connection, query, dict[str, Any], cursor=cursor, limit=limit)
         ids: list[str] = []
         total = 0
         for item in sizes.items:

@@ -112,7 +112,7 @@ class PredictionService:
 def _count(rows: Rows) -> int:
     if isinstance(rows, list):
         return len(rows)
-    return rows.frame.height if isinstance(rows, Table) else max(map(len, rows.values()), default=0)
+    return rows.rows if isinstance(rows, Table) else max(map(len, rows.values()), default=0)
 
 
 def predictions_of(request: HTTPConnection) -> PredictionService:

@@ -54,7 +54,7 @@ class Metrics:
 
     def collect(self) -> Iterable[Metric]:
         shared = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
-        counted = MultiProcessCollector(None, shared) if shared else self._own
+        counted = MultiProcessCollector(None, shared) if shared else self._own  # type: ignore[no-untyped-call]
         return [*counted.collect(), *self._present_state()]
 
     def _present_state(self) -> Iterator[Metric]:

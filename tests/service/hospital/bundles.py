@@ -31,7 +31,7 @@ def quantity(value, unit="mg/dL", **more):
     return {"value": value, "system": UCUM, "code": unit, **more}
 
 
-def observation(code, **elements):
+def observation(code, /, **elements):
     resource = {
         "resourceType": "Observation",
         "id": code,

@@ -53,6 +53,7 @@ NEEDS = {
         "GET /models/{}/export",
         "POST /models/import",
         "GET /compare",
+        "GET /compare/roc.svg",
     ],
     "monitor": ["GET /metrics"],
     "admin": [
