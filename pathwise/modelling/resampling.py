@@ -37,7 +37,7 @@ class Engine:
 
     def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item], weight: float = 1) -> list[Result]:
         """Apply `work` to every item. A stage within an item, such as a bootstrap's own folds, runs on its thread."""
-        if getattr(self._inside, "item", False):
+        if not items or getattr(self._inside, "item", False):
             self.checkpoint()
             return [work(item) for item in items]
         self.announce(stage)
