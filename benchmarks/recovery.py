@@ -22,7 +22,7 @@ def recovery(run: Run) -> None:
     distances = np.sqrt((errors**2).mean(axis=(0, 2)))
     for imputer, distance, bias in zip(IMPUTERS, distances, errors.mean(axis=0), strict=True):
         run.note(f"{imputer.method:<8}root mean square error {distance:.3f}, largest bias {np.abs(bias).max():.3f}")
-    run.figure("times the error of pmm is that of the median", distances[0] / distances[-1], at_least=1)
+    run.figure("times as much error with the median as with pmm", distances[0] / distances[-1], at_least=1)
 
 
 def study(seed: int) -> list[Floats]:

@@ -81,10 +81,11 @@ def _outcomes(model: Model, table: Table, long: bool) -> Response:
 
 
 def _empty(model: Model, given: TableInput) -> Mask:
-    """The rows that `clean` would have dropped in training, as far as the model's inputs show."""
+    """The rows that `clean` would have dropped in training, as far as the table has the model's features."""
     if not model.spec.prepare.clean or not given.read:
         return np.zeros(len(given.rows), bool)
-    return np.asarray(np.all([given.table.is_missing(name) for name in given.read], axis=0))
+    names = given.read | (model.coefficients.keys() & set(given.table.names))
+    return np.asarray(np.all([given.table.is_missing(name) for name in names], axis=0))
 
 
 def _subgroups(model: Model, table: Table, given: TableInput, by: str) -> tuple[Floats, tuple[str, ...]]:

@@ -9,6 +9,7 @@ from pathwise.errors import InvalidInputError, Notice
 from pathwise.modelling.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.modelling.preparation.recipe import Input, Recipe, Stability, Step
 from pathwise.modelling.preparation.soundness import require_sound
+from pathwise.modelling.preparation.visits import visit_names
 from pathwise.modelling.profile import Profile
 from pathwise.modelling.spec import JobSpec
 from pathwise.modelling.stored import Bounded, Count, Measure, NonNegative, Number, Probability, Stored, require
@@ -140,6 +141,8 @@ class Model(Stored):
         require(all(name in features for name in named), "rankings and regions may name only the model's features")
         means = self.profile.class_means.values()
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
+        visits = visit_names(self.spec.prepare.visits) if self.spec.prepare.visits else []
+        require(all(visit in visits for _, visit in self.recipe.visit_inputs.values()), "a visit is not in the spec")
         require_sound(self.inputs, self.recipe, self.stability, self.selected)
         return self
 

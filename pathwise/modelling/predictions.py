@@ -1,7 +1,7 @@
 """What scoring answers, held in arrays, and its views as records and as columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,16 @@ class Predictions:
     warnings: list[tuple[Notice, ...]]
     read: Sequence[Input]
     values: Floats  # rows by `read`, as they were sent
-    times: Sequence[float] = field(default=())
+    times: Sequence[float] = ()
     stability: Floats | None = None  # rows by low and high; NaN where a record lacks the columns
     explanation: Explanation | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def warn(self, *notices: Notice) -> None:
+        """Add warnings that concern every record."""
+        self.warnings = [own + notices for own in self.warnings]
 
     def records(self) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = [{"id": one} for one in self.ids]

@@ -82,9 +82,12 @@ class Scorer:
 
     def score_rows(self, given: TableInput, explain: bool = False, times: Sequence[float] | None = None) -> Predictions:
         try:
-            return self._score(self._reader.read_columns(given.columns(), len(given.rows)), given.ids(), explain, times)
+            values = self._reader.read_columns(given.columns(), len(given.rows))
+            predictions = self._score(values, given.ids(), explain, times)
         except RecordError as error:
             raise error.in_row(int(given.rows[error.record])) from None
+        predictions.warn(*given.notices)
+        return predictions
 
     def _score(self, values: Floats, ids: Sequence[Any], explain: bool, times: Sequence[float] | None) -> Predictions:
         warnings = [self._carried] * len(values)
@@ -139,7 +142,7 @@ class Scorer:
     def _add_survival(self, predictions: Predictions, times: Sequence[float]) -> None:
         if (hazard := self.model.baseline_hazard) is None:
             raise InvalidInputError("invalid_times", "Only a Cox model gives survival. Leave `times` out.")
-        if len(times) > MOST_TIMES or not all(0 <= time < math.inf for time in times):
+        if len(times) > MOST_TIMES or not all(map(_is_time, times)):
             detail = f"`times` takes up to {MOST_TIMES} finite times from 0, in the unit of the training follow-up."
             raise InvalidInputError("invalid_times", detail)
         cumulative = step_at(*self._hazard, np.array(times, float))
@@ -150,8 +153,7 @@ class Scorer:
                 f"Training followed no one past time {hazard.last_follow_up:g}. "
                 "Survival at a later time repeats the value there, so it is too high."
             )
-            late = Notice("past_follow_up", message)
-            predictions.warnings = [(*notices, late) for notices in predictions.warnings]
+            predictions.warn(Notice("past_follow_up", message))
 
     def _stability(self, terms: Floats, lacks_optional: Mask | None) -> Floats:
         ranges = np.full((len(terms), 2), np.nan)
@@ -193,6 +195,10 @@ def _plausible(item: Input) -> tuple[float, float]:
     # A wrong unit makes a positive quantity small, not negative. One that stays well clear of 0 may fall by half.
     floor = item.min / 2 if item.min > item.max / 50 > 0 else -math.inf
     return max(item.min - margin, floor), item.max + margin
+
+
+def _is_time(time: object) -> bool:
+    return isinstance(time, int | float) and not isinstance(time, bool) and 0 <= time <= LARGEST_VALUE
 
 
 def _refusal(cells: Mask, names: list[str], code: str, fault: str) -> RecordError:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from pathwise.arrays import Indices, Mask
+from pathwise.errors import Notice
 from pathwise.modelling.model import Model
 from pathwise.modelling.preparation.visits import Schedule, schedule, visit_names
 from pathwise.modelling.records import Cells
@@ -20,6 +21,7 @@ class TableInput:
     rows: Indices  # where each record is in the table that was sent; a patient's first row
     read: frozenset[str]  # the columns that the model reads
     id_column: str | None
+    notices: tuple[Notice, ...]
 
     def take(self, records: Mask) -> Self:
         return self if records.all() else replace(self, table=self.table.take(records), rows=self.rows[records])
@@ -41,11 +43,13 @@ def table_input(model: Model, table: Table) -> TableInput:
     roles, visits, rows = model.spec.columns, model.spec.prepare.visits, np.arange(table.rows)
     names = [item.name for item in model.inputs + (model.stability.inputs if model.stability else [])]
     ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
+    notices: tuple[Notice, ...] = ()
     if visits and visits.column is not None and table.find(visits.column):
         plan = schedule(table, visits, roles.patient, rows)
         table, rows, ids = _one_row_per_patient(model, names, table, plan), plan.first_rows, [roles.patient]
+        notices = plan.notices
     id_column = next((name for name in ids if name and table.find(name)), None)
-    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column)
+    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices)
 
 
 def _one_row_per_patient(model: Model, inputs: list[str], table: Table, plan: Schedule) -> Table:

@@ -137,7 +137,7 @@ def test_cox_gives_relative_risk_and_survival(scorer):
     )
     assert [warning["code"] for warning in answer["warnings"]] == ["past_follow_up"]
     assert predictions.columns()["survival_0"] == [1]
-    for refusing, times in [(Scorer(model), [-1]), (Scorer(model), [np.nan]), (scorer, [1])]:
+    for refusing, times in [(Scorer(model), [-1]), (Scorer(model), ["5"]), (scorer, [1])]:
         with pytest.raises(InvalidInputError, match="`times`"):
             one(refusing, RECORD, times=times)
 

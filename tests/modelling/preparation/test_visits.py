@@ -86,8 +86,10 @@ def test_a_visit_that_no_one_has_is_refused(long):
 def test_other_visits_are_left_out_with_a_warning():
     columns = long_columns()
     columns["visit"][1] = "screening"
-    encoded = prepared(table_of(columns), spec(impute={"method": "median"}))[0].encoded
-    assert [(notice.code, "row 2" in notice.message) for notice in encoded.notices] == [("other_visits", True)]
+    made = make_model(table_of(columns), spec(impute={"method": "median"}), {"u_average": 1})
+    [notice] = made.learned.encoded.notices
+    assert (notice.code, "row 2" in notice.message) == ("other_visits", True)
+    assert notice in Scorer(made.model).score_table(table_of(columns)).warnings[0]
 
 
 def test_a_patient_with_a_whole_scan_missing_is_scored():
