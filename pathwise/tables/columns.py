@@ -17,26 +17,25 @@ from pathwise.tables.numbers import Numbers, read_numbers
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.roles import Role, role_of
 from pathwise.tables.table import Column, name_rows
-from pathwise.tables.typing_rules import Cells, type_column
+from pathwise.tables.typing_rules import RECENT_DAY_NUMBERS, Cells, type_column
 
 _BATCH_CELLS = 1 << 20
-_SMALLEST_COMPACT_DATE = 18000101
+_BAND_ROWS = 256
 
 
 def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tuple[tuple[Column, ...], Floats]:
     names, body = layout.names, layout.body
     numbers = read_numbers(body, options, findings)
-    values = _column_major(numbers.values)
+    values, whole = _column_major(numbers.values)
     roles = list(map(role_of, names))
     if Role.DIAGNOSTICS in roles:
         roles = [
             Role.DIAGNOSTICS if name in ("Image", "Mask") else role for name, role in zip(names, roles, strict=True)
         ]
 
-    whole = numbers.values == np.floor(numbers.values)
     padded = _zero_padded(body, whole)
     unusual = numbers.text.any(axis=0) | padded | np.array([role is not None for role in roles])
-    unusual |= whole.any(axis=0) & (np.fmin.reduce(numbers.values, axis=0) >= _SMALLEST_COMPACT_DATE)
+    unusual |= whole.any(axis=0) & (np.fmin.reduce(values, axis=0) >= RECENT_DAY_NUMBERS.start)
     unusual[0] |= whole[:, 0].all()
 
     columns = [Column(name, "numeric") for name in names]
@@ -56,12 +55,13 @@ def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tu
     return tuple(columns), values
 
 
-def _column_major(values: Floats) -> Floats:
-    """Copied in bands of rows that stay in the cache, which is several times as fast as at once."""
-    result = np.empty(values.shape, order="F")
-    for start in range(0, len(values), 256):
-        result[start : start + 256] = values[start : start + 256]
-    return result
+def _column_major(values: Floats) -> tuple[Floats, Mask]:
+    """A copy, and which cells are whole numbers. In bands of rows, so that the work stays in the cache."""
+    result, whole = np.empty(values.shape, order="F"), np.empty(values.shape, dtype=bool)
+    for start in range(0, len(values), _BAND_ROWS):
+        rows = slice(start, start + _BAND_ROWS)
+        result[rows], whole[rows] = values[rows], values[rows] == np.floor(values[rows])
+    return result, whole
 
 
 def _zero_padded(body: Grid, whole: Mask) -> Mask:
@@ -87,7 +87,7 @@ def _report_notation(columns: list[Column], numbers: Numbers, findings: Findings
     def numeric(flags: Mask) -> list[int]:
         return [position for position in np.flatnonzero(flags).tolist() if columns[position].type == "numeric"]
 
-    if ambiguous := numeric(numbers.ambiguous.any(axis=0)):
+    if ambiguous := numeric(np.asarray(numbers.ambiguous.any(axis=0))):
         rows = np.flatnonzero(numbers.ambiguous[:, ambiguous[0]])
         raise InvalidInputError(
             "ambiguous_decimal",
@@ -106,6 +106,6 @@ def _report_notation(columns: list[Column], numbers: Numbers, findings: Findings
     for position in numeric(numbers.other_mark):
         findings.warn(
             "mixed_decimal_marks",
-            "The file has both decimal points and decimal commas. Both were read as decimal marks. Check these columns.",
+            "The file has both decimal points and decimal commas, and both were read as such. Check these columns.",
             [columns[position].name],
         )

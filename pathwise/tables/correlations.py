@@ -31,7 +31,7 @@ class _Columns:
 
     def __init__(self, X: Floats) -> None:
         missing = np.isnan(X)
-        self.gaps = missing.any(axis=0)
+        self.gaps = missing.sum(axis=0) > 0
         self.present = ~missing
         unit = np.where(missing, 0.0, X)
         # By its largest value first, so that squares cannot overflow and constancy is relative to size.

@@ -95,5 +95,5 @@ def _dataset_columns(written: list[str], table: Table) -> list[str]:
 def _invalid(cause: str) -> InvalidInputError:
     return InvalidInputError(
         "invalid_feature_table",
-        f"The feature table cannot be used. {cause} It needs the columns feature, group and position, one row a feature.",
+        f"The feature table cannot be used. {cause} It needs a row for each feature: feature, group, position.",
     )

@@ -4,31 +4,44 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pathwise.errors import Notice, listed
+import numpy as np
 
-_MOST_PLACES = 100
+from pathwise.arrays import Indices
+from pathwise.errors import Notice
+
+_MOST_PLACES, _MOST_PLACES_NAMED = 100, 8
+_MOST_MESSAGES = 20
 
 
 @dataclass
 class Findings:
     detected: dict[str, Any] = field(default_factory=dict)
     _skipped: list[dict[str, Any]] = field(default_factory=list)
-    # A warning is given once, however many columns it holds for.
-    _columns: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    # Columns by message by code: a warning is given once, however many columns it holds for.
+    _warnings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     def warn(self, code: str, message: str, columns: Sequence[str] = ()) -> None:
-        self._columns.setdefault((code, message), []).extend(columns)
+        messages = self._warnings.setdefault(code, {})
+        if len(messages) >= _MOST_MESSAGES:
+            message = "More columns have the same fault."
+        messages.setdefault(message, []).extend(columns)
 
-    def skip(self, what: str, unit: str, places: Sequence[object], warning: str | None = None) -> None:
+    def skip(self, what: str, unit: str, places: Sequence[object] | Indices, warning: str | None = None) -> None:
         """Record lines, columns or sheets that were left out. Anything that held content deserves a warning."""
-        if not places:
+        if not (count := len(places)):
             return
-        self._skipped.append({"what": what, "count": len(places), f"{unit}s": list(places[:_MOST_PLACES])})
+        first = np.array(places[:_MOST_PLACES], dtype=object).tolist()
+        self._skipped.append({"what": what, "count": count, f"{unit}s": first})
         if warning:
-            self.warn(f"skipped_{what}", f"Skipped {unit}{'s' * (len(places) > 1)} {listed(places)}: {warning}")
+            named = ", ".join(map(repr, first[:_MOST_PLACES_NAMED])) + " and more" * (count > _MOST_PLACES_NAMED)
+            self.warn(f"skipped_{what}", f"Skipped {unit}{'s' * (count > 1)} {named}: {warning}")
 
     def warnings(self) -> tuple[Notice, ...]:
-        return tuple(Notice(code, message, tuple(columns)) for (code, message), columns in self._columns.items())
+        return tuple(
+            Notice(code, message, tuple(columns))
+            for code, messages in self._warnings.items()
+            for message, columns in messages.items()
+        )
 
     def report(self) -> dict[str, Any]:
         return self.detected | {"skipped": self._skipped}

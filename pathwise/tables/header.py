@@ -7,14 +7,14 @@ import numpy as np
 
 from pathwise.errors import InvalidInputError
 from pathwise.tables.grid import Grid
-from pathwise.tables.roles import names_probes, role_of
+from pathwise.tables.roles import Role, names_probes, role_of
 from pathwise.tables.spellings import Kind, kind_of
 from pathwise.tables.table import as_number
 
 _ROWS, _FIRST_COLUMNS, _LAST_COLUMNS = 100, 40, 10
 _CAPTION = re.compile(r"(?:#[# ]|!|//).+|.*:|[^:]{2,40}: .*", re.DOTALL)
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[^\s/]*/[^\s/]+(?: ?m[2²])?|%|°?[cf]|[kmcdnuµμ]?[gml][23²³]?|mm ?hg|bpm|kpa|gy|hu|i?u|fl|pg"
+    r"[\[(].*[\])]|[^\s/]*/[^\s/]+(?: ?m[2²])?|[%$€£]|°?[cf]|[kmcdnuµμ]?[gml][23²³]?|mm ?hg|bpm|kpa|gy|hu|i?u|fl|pg"
     r"|y|yrs?|years?|months?|weeks?|days?|h|hours?|min|s|ms|units?",
     re.IGNORECASE,
 )
@@ -44,21 +44,25 @@ class Head:
         self.wide = 2 * self.coverage > used.sum()
         self.full = self.coverage >= np.median(self.coverage[body])
         length = int(np.median(grid.lengths[rows][body]))
-        self.fits = ~filled[:, length:].any(axis=1)
+        self.fits = filled[:, length:].sum(axis=1) == 0
         self.caption = np.array([bool(_CAPTION.fullmatch(row[0])) for row in self.text])
         self.caption &= not self.caption[body].all()
 
     def start(self) -> int:
         """The first row of the table. Any rows above it are titles."""
         rows = range(len(self.text))
-        data = (self.numbers > self.words) & self.full & ~self.caption
+        data = (self.numbers > self.words) & (self.full | (self.wide & (self.numbers > 1))) & ~self.caption
         first_data = int(data.argmax()) if data.any() else len(rows)
         if not self.numeric.any():
             return next((row for row in rows if self.full[row] and not self.caption[row]), 0)
         names = [row for row in range(first_data) if self.wide[row] and self.words[row] > self.numbers[row]]
         if not names:
             plain = (self.wide | (self.numbers > 0) | ~(self.kinds >= Kind.DATE).any(axis=1)) & ~self.caption
-            return int(plain.argmax())
+            start = int(plain.argmax())
+            # Too few names right above the data are a header that does not fit, and no title.
+            above = self.kinds[start - 1]
+            named = (above == Kind.WORD).sum() == (above != Kind.BLANK).sum() > 1 and not self.caption[start - 1]
+            return start - int(named and self.lines[start - 1] == self.lines[start] - 1)
         best = names[0]
         for row in names[1:]:
             if self._outranks(row, best):
@@ -88,6 +92,8 @@ class Head:
         if row >= len(self.text) - 1 or self.numbers[row]:
             return False
         cells = [self.text[row][column] for column in np.flatnonzero(self.numeric & (self.kinds[row] > Kind.MISSING))]
+        if not cells:  # only dashes, for no unit, and no id that would make it a patient
+            return "-" in self.text[row] and set(self.text[row]) <= {"", "-"}
         return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) and not self._recurring(row)
 
     def _outranks(self, row: int, earlier: int) -> bool:
@@ -115,7 +121,12 @@ class Head:
         if len(set(numbers)) < len(numbers) or self._recurring(row):
             return False
         words = [column for column, kind in enumerate(self.kinds[row]) if kind == Kind.WORD]
-        if any(role_of(cells[column]) or names_probes(cells[column]) for column in words if cells[column].isascii()):
+        levels = [column for column in words if len({other[column] for other in below}) < len(below)]
+        for column in words:
+            role = role_of(cells[column])
+            if role is Role.ID or names_probes(cells[column]) or (role and column not in levels):
+                return True
+        if levels and _in_order(numbers, 3) and self._outlying(row):
             return True
         if not cells[0] and len({other[0] for other in below} - {""}) == len(below) and len(numbers) == len(cells) - 1:
             return all(number.is_integer() for number in numbers) or _in_order(numbers, 3)
@@ -124,9 +135,19 @@ class Head:
         needed = 3 if self.words[row] else 8
         return _in_order(numbers, needed) and not _in_order(self._values(row + 1), 8)
 
+    def _outlying(self, row: int) -> bool:
+        """Whether each of the row's numbers lies outside the range of those below it."""
+        values = np.array([[_number(cell) for cell in cells] for cells in self.text[row:]])
+        inside = (np.fmin.reduce(values[1:]) <= values[0]) & (values[0] <= np.fmax.reduce(values[1:]))
+        return not inside.any()
+
     def _values(self, row: int) -> list[float]:
         columns = np.flatnonzero(self.kinds[row] == Kind.NUMBER)
-        return [as_number(self.text[row][column].replace(",", ".")) for column in columns]
+        return [_number(self.text[row][column]) for column in columns]
+
+
+def _number(cell: str) -> float:
+    return as_number(cell.replace(",", "."))
 
 
 def _in_order(numbers: list[float], at_least: int) -> bool:

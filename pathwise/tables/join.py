@@ -22,7 +22,7 @@ def join(
     how: Literal["inner", "left"] = "inner",
     limits: ReadLimits | None = None,
 ) -> Table:
-    """Each row of `left` with its one partner in `right`. Rows with none are dropped (inner) or kept with gaps (left)."""
+    """Each row of `left` with its one partner in `right`. A row with none is dropped (inner) or kept (left)."""
     on, other_on = left.column(on).name, right.column(other_on or on).name
     partners = _partners(left, right, on, other_on)
     rows = np.flatnonzero((partners >= 0) | (how == "left"))
@@ -32,7 +32,7 @@ def join(
 
     values = np.empty((len(rows), width + len(added)), order="F")
     values[:, :width] = left.values[rows]
-    values[:, width:] = right.values[np.ix_(partners[rows], added)]
+    values[:, width:] = right.values[partners[rows][:, None], added]
     values[partners[rows] < 0, width:] = np.nan
     columns = [*left.columns, *(right.columns[position] for position in added)]
     if left.column(on).type == "numeric":

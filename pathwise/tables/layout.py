@@ -1,6 +1,5 @@
 """From a grid to column names and rows of data, leaving out what surrounds the table."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,19 +7,14 @@ import numpy as np
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError, listed
 from pathwise.tables.findings import Findings
+from pathwise.tables.footer import footer_rows
 from pathwise.tables.grid import Grid
 from pathwise.tables.header import Head
 from pathwise.tables.names import numbered
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.roles import annotates_probes, is_unnamed, names_probes
-from pathwise.tables.spellings import Kind, kind_of
 
-_MOST_FOOTERS = 30
-_NOTE = re.compile(r"[#*!†].*[a-z].*|\(?[0-9]+ (?:rows?|records?)\b.*|[^:]{2,40}:(?: .*)?", re.IGNORECASE | re.DOTALL)
-_TOTAL = re.compile(
-    r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|median|sd|std|stdev|min|max|count):?",
-    re.IGNORECASE,
-)
+_MOST_HEADERS = 10_000
 
 
 @dataclass(frozen=True)
@@ -68,58 +62,37 @@ def find_layout(grid: Grid, options: ReadOptions, findings: Findings) -> Layout:
 def _table_rows(grid: Grid, options: ReadOptions, findings: Findings) -> tuple[Grid, bool]:
     """The header, if there is one, and the rows of data."""
     blank = ~grid.filled.any(axis=1)
-    findings.skip("blank_rows", "line", grid.lines[blank].tolist())
+    findings.skip("blank_rows", "line", grid.lines[blank])
     grid = grid.take_rows(np.flatnonzero(~blank))
-    notes = "they look like notes or totals, not patients."
-    grid = _without(grid, _footer(grid, totals=not options.transpose), "footer_rows", notes, findings)
+    notes = "notes or totals below the table."
+    grid = _without(grid, footer_rows(grid, totals=not options.transpose), "footer_rows", notes, findings)
 
     head = Head(grid)
     start = head.start() if options.skip_rows is None else 0
     header = not options.transpose and (head.holds_names(start) if options.header is None else options.header)
     units = header and head.holds_units(start + 1)
-    titles = "they look like titles. If the table starts elsewhere, give the option `skip_rows`."
+    titles = "titles above the table. If the table starts elsewhere, give the option `skip_rows`."
     grid = _without(grid, np.arange(start), "title_rows", titles, findings)
     if units:
-        grid = _without(grid, np.array([1]), "unit_rows", "it gives the columns' units.", findings)
+        grid = _without(grid, np.array([1]), "unit_rows", "the columns' units.", findings)
     if grid.width > 1:
-        comments = [row for row in np.flatnonzero(grid.lengths == 1)[:1000].tolist() if grid.row(row)[0][:1] == "#"]
-        grid = _without(grid, np.array(comments, dtype=np.intp), "comment_rows", "they are comments.", findings)
+        comments = np.flatnonzero((grid.lengths == 1) & grid.column(0).str.starts_with("#").to_numpy())
+        grid = _without(grid, comments[comments > 0], "comment_rows", "comments.", findings)
     if header:
-        grid = _without(grid, _repeated_headers(grid), "repeated_headers", "they repeat the header.", findings)
+        grid = _without(grid, _repeated_headers(grid), "repeated_headers", "the header again.", findings)
     return grid, header
 
 
 def _without(grid: Grid, rows: Indices, what: str, warning: str, findings: Findings) -> Grid:
-    findings.skip(what, "line", grid.lines[rows].tolist(), warning)
+    findings.skip(what, "line", grid.lines[rows], warning)
     return grid.take_rows(np.delete(np.arange(grid.height), rows))
-
-
-def _footer(grid: Grid, *, totals: bool) -> Indices:
-    """The last rows, if they are notes, totals, or a few words that a blank line sets apart."""
-    counts = grid.filled.sum(axis=1)
-    usual, start = int(np.median(counts)), grid.height
-    for row in range(grid.height - 1, max(grid.height - 1 - _MOST_FOOTERS, 1), -1):
-        column = int(grid.filled[row].argmax())
-        first = grid.cells[row * grid.width + column]
-        above = grid.text(np.arange(max(row - _MOST_FOOTERS, 1), row), np.array([column]))
-        sparse = 2 * counts[row] <= usual or (counts[row] == 1 and counts[:row].max() > 1)
-        total = totals and _TOTAL.fullmatch(first) and [first] not in above
-        worded = kind_of(first) == Kind.WORD and first.count(" ") > max(cell.count(" ") for (cell,) in above[:3])
-        noted = _NOTE.fullmatch(first) and not _NOTE.fullmatch(above[0][0])
-        apart = grid.lines[row] > grid.lines[row - 1] + 1 and grid.lines[2] == grid.lines[1] + 1
-        odd_length = grid.lengths[row] != grid.lengths[row // 2]
-        if total or (noted and (sparse or odd_length)) or (sparse and worded and (apart or first.count(" ") > 2)):
-            start = row
-        elif not (sparse and worded):
-            break
-    return np.arange(start, grid.height)
 
 
 def _repeated_headers(grid: Grid) -> Indices:
     """As when files are pasted one below the other."""
     names = grid.row(0)
     column = int(grid.filled[0].argmax())
-    suspects = (grid.column(column) == names[column]).arg_true().to_list()[1:1000]
+    suspects = (grid.column(column) == names[column]).arg_true()[1:_MOST_HEADERS].to_list()
     return np.array([row for row in suspects if grid.row(row) == names and grid.width > 1], dtype=np.intp)
 
 
@@ -175,14 +148,14 @@ def _transposed(grid: Grid, findings: Findings) -> Grid:
 
 def _without_empty_columns(grid: Grid, header: bool, findings: Findings) -> Grid:
     """Drop columns with neither a name nor a value. With no header, inner ones stay, since position is the name."""
-    used = grid.filled.any(axis=0)
+    used = np.asarray(grid.filled.any(axis=0))
     if header and grid.height > 1:
         # What pandas makes of a trailing separator.
         for column in np.flatnonzero(used & ~grid.filled[1:].any(axis=0)).tolist():
             used[column] = not is_unnamed(grid.cells[column])
     elif not header:
         used = np.logical_or.accumulate(used[::-1])[::-1]
-    findings.skip("empty_columns", "column", (np.flatnonzero(~used) + 1).tolist())
+    findings.skip("empty_columns", "column", np.flatnonzero(~used) + 1)
     return grid.take_columns(np.flatnonzero(used))
 
 

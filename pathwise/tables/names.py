@@ -5,7 +5,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 # No leading zeros: 007 is a code, and differs from 7.
@@ -49,7 +49,7 @@ def level_order(levels: Iterable[str]) -> tuple[str, ...]:
 class Names:
     """Finds a name among known ones: as it is spelled, or else the only one that differs just in case or spaces."""
 
-    key = staticmethod(name_key)
+    key: Callable[[str], str] = staticmethod(name_key)
 
     def __init__(self, known: Iterable[str]) -> None:
         self.known = list(known)

@@ -1,5 +1,6 @@
 """Cells to numbers, with a decimal point or a decimal comma, for all columns at once."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from pathwise.tables.grid import Grid
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.spellings import GROUPING_MARKS, MINUS_SIGNS, MISSING, NUMBER
 
+_CHUNK = 1 << 18
 # Groups of three, or as in India: 12,34,567.
 _GROUPED = rf"^[-+]?[1-9][0-9]{{0,2}}(?:(?:,[0-9]{{2}})*,[0-9]{{3}}|(?:[,{GROUPING_MARKS}][0-9]{{3}})+)(?:\.[0-9]*)?$"
 
@@ -40,7 +42,8 @@ def read_numbers(grid: Grid, options: ReadOptions, findings: Findings) -> Number
     values = values.reshape(shape)
 
     ambiguous, grouped, other = np.zeros(shape, bool), np.zeros(grid.width, bool), np.zeros(grid.width, bool)
-    separator, mark = findings.detected.get("separator"), options.decimal
+    separator = findings.detected.get("separator")
+    mark: str | None = options.decimal
     if mark == "," or (mark is None and (separator == ";" or spelled.str.contains("[.,]").any())):
         by_comma = _parse(cells, ",").reshape(shape)
         if grid.stored_numbers is not None:
@@ -89,8 +92,19 @@ def _choose(
 
 
 def _cast(cells: pl.Series) -> Floats:
-    values: Floats = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
-    values[np.isinf(values)] = np.nan
+    """The cells that are finite numbers as they stand. This is most of the reader's work, so it runs on threads."""
+    values = np.empty(len(cells))
+
+    def fill(start: int) -> None:
+        part = values[start : start + _CHUNK]
+        part[:] = cells.slice(start, _CHUNK).cast(pl.Float64, strict=False).to_numpy()
+        part[np.isinf(part)] = np.nan
+
+    if len(cells) <= _CHUNK:
+        fill(0)
+    else:
+        with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+            list(pool.map(fill, range(0, len(cells), _CHUNK)))
     return values
 
 

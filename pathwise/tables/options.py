@@ -23,7 +23,7 @@ class ReadOptions(BaseModel):
     sheet: str | None = Field(None, description="A workbook's sheet: its name, or its number from 1.")
     missing: list[str] = Field([], max_length=100, description="More spellings of a missing value, such as -999.")
     not_missing: list[str] = Field([], max_length=100, description="Spellings, such as NA, that are real levels here.")
-    skip_rows: int | None = Field(None, ge=0, le=10**9, description="How many lines stand above the table.")
+    skip_rows: int | None = Field(None, ge=0, le=100_000, description="How many lines stand above the table.")
     transpose: bool = Field(False, description="The file has one row per feature and one column per patient.")
 
     @field_validator("separator")

@@ -87,6 +87,8 @@ def _read_grid(source: bytes | Path, options: ReadOptions, limits: ReadLimits, f
     text = decode(data, options.encoding, findings)
     if text[:200].lstrip().lower().startswith(_MARKUP):
         raise _unsupported("a web page or XML")
+    if text.startswith(b"```") and text.rstrip().endswith(b"\n```"):  # copied with its Markdown fence
+        text = text[text.index(b"\n") : text.rindex(b"```")]
     if JSON_START.match(text):
         _refuse_options(options, "JSON", "separator", "sheet", "skip_rows")
         return read_records(text, limits, findings)
@@ -104,7 +106,7 @@ def _read_workbook(data: bytes, options: ReadOptions, limits: ReadLimits, findin
     findings.skip("sheets", "sheet", sheet.others, f"{sheet.name!r} was read. Choose another with the option `sheet`.")
     grid = from_values(sheet.rows, len(sheet.rows[0]) if sheet.rows else 0, first_line=sheet.first_line)
     skipped = grid.lines <= (options.skip_rows or 0)
-    findings.skip("leading_lines", "line", grid.lines[skipped].tolist())
+    findings.skip("leading_lines", "line", grid.lines[skipped])
     return grid.take_rows(np.flatnonzero(~skipped))
 
 

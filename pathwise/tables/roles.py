@@ -11,7 +11,7 @@ _ID = re.compile(
 )
 # `case` and `patient` may be the outcome, and `index` a score.
 _MAYBE_ID = re.compile(
-    rf"(?:{_WHO}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id .*"
+    rf"(?:{_WHO}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id [a-z].*"
 )
 _DATE = re.compile(r"(?:.* )?(?:date|dob|dod|birthdate|datum|fecha|timestamp|datetime)|(?:date|datum|fecha) .*")
 _SPAN = re.compile(r"\b(?:age|days?|since|to|from|until)\b")

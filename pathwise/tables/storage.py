@@ -28,7 +28,7 @@ def to_parquet(table: Table) -> bytes:
     }
     buffer = io.BytesIO()
     pl.DataFrame({"value": table.values.ravel(order="F")}).write_parquet(
-        buffer, compression="lz4", statistics=False, metadata={_KEY: orjson.dumps(description).decode()}
+        buffer, compression="snappy", statistics=False, metadata={_KEY: orjson.dumps(description).decode()}
     )
     return buffer.getvalue()
 

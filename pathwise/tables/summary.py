@@ -20,6 +20,7 @@ Json = dict[str, Any]
 
 def summarize(table: Table, by: str | None = None) -> Json:
     """Without `by` there is one group, "all". Rows whose group is missing are left out, and counted."""
+    groups: tuple[str, ...]
     if by is None:
         codes, groups = np.zeros(table.rows, dtype=np.intp), ("all",)
     else:

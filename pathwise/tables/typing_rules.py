@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, islice
+from itertools import compress, islice, repeat
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pathwise.tables.table import Column, ColumnType, not_numbers
 _FEW, _MANY = 6, 10
 _DISTINCT_SAMPLE = 1000
 _SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
+RECENT_DAY_NUMBERS = range(32874, 51136)  # 1990 to 2039 in Excel
 _POINT_ZERO = re.compile(r"(-?[0-9]+)\.0+")
 
 
@@ -61,27 +63,24 @@ class Cells:
 def type_column(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
     if cells.role is Role.DIAGNOSTICS:
         findings.warn("diagnostics_columns", "PyRadiomics' diagnostics are not features.", [cells.name])
-        return _verbatim(cells, "identifier")
+        return _encoded(cells, "identifier", {})
     if _is_named_id(cells) or _is_row_label(cells):
         return _identifier(cells, findings)
     if _is_date(cells):
-        return _verbatim(cells, "date")
+        return _encoded(cells, "date", {})
     if _is_code(cells):
         if cells.all_differ:
             return _identifier(cells, findings)
         findings.warn("codes_as_levels", "Numbers with leading zeros or very many digits are codes.", [cells.name])
         return _categorical(cells, findings)
     if not cells.words:
-        _suspect_id(cells, findings)
+        _suspect_labels(cells, findings)
         return Column(cells.name, "numeric"), cells.values
     if _only_gaps(cells):
         message = "Cells such as None, a dash or a spreadsheet's error were read as missing in columns of numbers."
         findings.warn("text_as_missing", message, [cells.name])
         return Column(cells.name, "numeric"), cells.values
-    if _is_graded(cells):
-        findings.warn("numbers_as_levels", "A few whole numbers mixed with text were read as levels.", [cells.name])
-        return _categorical(cells, findings)
-    if _is_measurement(cells):
+    if _is_measurement(cells) and not _is_graded(cells):
         findings.warn("non_numeric_values", not_numbers(cells.name, np.flatnonzero(cells.is_text)), [cells.name])
         spelled = {text: label(value) for text, value in zip(cells.text, cells.values.tolist(), strict=True)}
         return _encoded(
@@ -89,6 +88,8 @@ def type_column(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
         )
     if cells.all_differ and len(set(map(name_key, cells.counts))) == len(cells.counts):
         return _identifier(cells, findings)
+    if len(cells.numbers):
+        findings.warn("numbers_as_levels", "A few numbers mixed with text were read as levels.", [cells.name])
     return _categorical(cells, findings)
 
 
@@ -133,24 +134,21 @@ def _is_code(cells: Cells) -> bool:
     return one_width or 5 * len(padded) >= len(cells.counts) or any(len(text) > 2 for text in padded)
 
 
-def _has_few_numbers(cells: Cells) -> bool:
-    distinct = len(np.unique(cells.numbers))
-    return cells.whole and 0 < distinct <= min(_FEW, len(cells.numbers) / 2)
-
-
 def _only_gaps(cells: Cells) -> bool:
-    """Beside 1, 2 and 3, None may well mean none. Beside measurements it is a gap."""
     words = {word.lower() for word in cells.words}
-    return (
-        len(cells.numbers) > 0 and words <= MISSING_AMONG_NUMBERS and not ("none" in words and _has_few_numbers(cells))
-    )
+    return len(cells.numbers) > 0 and words <= MISSING_AMONG_NUMBERS and not _counts_from_none(cells)
+
+
+def _counts_from_none(cells: Cells) -> bool:
+    """Beside 1, 2 and 3, None may well mean none. Beside measurements it is a gap."""
+    small = cells.whole and len(cells.numbers) > 0 and cells.numbers.min() > 0 and cells.numbers.max() <= _FEW
+    return bool(small) and {word.lower() for word in cells.words} == {"none"}
 
 
 def _is_graded(cells: Cells) -> bool:
     """Such as 0, 1, 2 and 3+. Rare text among the numbers is more likely a slip."""
-    if not _has_few_numbers(cells):
-        return False
-    return cells.words.total() >= max(len(cells.text) / 10, 2) or set(map(str.lower, cells.words)) == {"none"}
+    few = cells.whole and 0 < len(np.unique(cells.numbers)) <= min(_FEW, len(cells.numbers) / 2)
+    return (few and cells.words.total() >= max(len(cells.text) / 10, 2)) or _counts_from_none(cells)
 
 
 def _is_measurement(cells: Cells) -> bool:
@@ -168,43 +166,48 @@ def _is_measurement(cells: Cells) -> bool:
     return 2 * len(measured) > len(sample) and len(units) <= 3 and varied
 
 
-def _suspect_id(cells: Cells, findings: Findings) -> None:
-    if not cells.first or not cells.whole or len(cells.numbers) <= _MANY:
+def _suspect_labels(cells: Cells, findings: Findings) -> None:
+    """Numbers that may be ids or dates stay numbers, since nothing but their size says so."""
+    if not cells.whole or len(cells.numbers) < _FEW:
         return
-    serial = bool((np.diff(cells.values) == 1).all())
-    if serial or (cells.numbers.min() >= 1000 and len(cells.counts) > 0.9 * len(cells.text)):
+    low, high = int(cells.numbers.min()), int(cells.numbers.max())
+    distinct = cells.first and len(cells.counts) > max(0.9 * len(cells.text), _MANY)
+    if distinct and (low >= 1000 or (np.diff(cells.values) == 1).all()):
         message = "The first column may be an id. If it is, name it in `columns.id`, or it will be used as a feature."
         findings.warn("possible_identifier", message, [cells.name])
+    elif low in RECENT_DAY_NUMBERS and high in RECENT_DAY_NUMBERS:
+        message = "These numbers may be a spreadsheet's dates. If they are, list them in `columns.exclude`."
+        findings.warn("possible_dates", message, [cells.name])
 
 
 def _identifier(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
     """Ids keep their spelling, but for the .0 that a spreadsheet or pandas adds."""
     if not cells.words:
         whole = {text: found[1] for text in cells.counts if "." in text and (found := _POINT_ZERO.fullmatch(text))}
-        return _encoded(cells, "identifier", {text: whole.get(text, text) for text in cells.counts})
+        return _encoded(cells, "identifier", whole)
     # Ids that repeat say whose rows these are, so p7 must be P7. Otherwise case may be all that tells two apart.
     if not cells.all_differ:
         return _categorical(cells, findings, "identifier")
-    return _verbatim(cells, "identifier")
+    return _encoded(cells, "identifier", {})
 
 
 def _categorical(cells: Cells, findings: Findings, kind: ColumnType = "categorical") -> tuple[Column, Floats]:
     """Of the spellings of a level, the most frequent stands for all."""
     chosen: dict[str, str] = {}
     by_frequency = sorted(cells.counts, key=lambda text: (-cells.counts[text], len(text), text))
-    spelling = {text: chosen.setdefault(level_key(text), text) for text in by_frequency}
+    spelling = {text: chosen.setdefault(level_key(text), normalize("NFC", text)) for text in by_frequency}
     if len(chosen) < len(spelling):
         message = "Levels that differ only in case or spaces were read as one, under the most frequent spelling."
         findings.warn("levels_merged", message, [cells.name])
+    if len({normalize("NFKC", key).strip(".,;:!'\"") for key in chosen}) < len(chosen):
+        message = "Some levels differ only in punctuation, and were kept apart. If they are one, correct the file."
+        findings.warn("similar_levels", message, [cells.name])
     return _encoded(cells, kind, spelling)
 
 
-def _verbatim(cells: Cells, kind: ColumnType) -> tuple[Column, Floats]:
-    return _encoded(cells, kind, {text: text for text in cells.counts})
-
-
-def _encoded(cells: Cells, kind: ColumnType, spelling: dict[str, str]) -> tuple[Column, Floats]:
-    levels = level_order(spelling.values())
-    position = {level: float(number) for number, level in enumerate(levels)}
-    code = {text: position[level] for text, level in spelling.items()}
-    return Column(cells.name, kind, levels), np.array([code.get(text, np.nan) for text in cells.text])
+def _encoded(cells: Cells, kind: ColumnType, respelled: dict[str, str]) -> tuple[Column, Floats]:
+    levels = level_order(map(respelled.get, cells.counts, cells.counts))
+    code = dict(zip(levels, range(len(levels)), strict=True))
+    code |= {text: code[level] for text, level in respelled.items()}
+    codes = np.fromiter(map(code.get, cells.text, repeat(-1)), np.float64, len(cells.text))
+    return Column(cells.name, kind, levels), np.where(cells.present, codes, np.nan)

@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 _SECONDS = 600
 _BASE_MEMORY = 1 << 29
+_READY = b"ready"
+_OUT_OF_MEMORY = (b"memory allocation", b"MemoryError", b"Cell limit exceeded")
 _ENVIRONMENT = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"}
 
 
@@ -37,12 +39,14 @@ def confined(kind: str, memory: int, parse: Callable[P, T], *args: P.args, **kwa
         )
     except subprocess.TimeoutExpired:
         raise TooLargeError("upload_too_large", f"The {kind} file takes too long to read. Save it as CSV.") from None
+    if not child.stdout.startswith(_READY):
+        raise RuntimeError(f"The process that reads {kind} files did not start. Check the installation.")
     if child.returncode == 0:
-        result = pickle.loads(child.stdout)
+        result = pickle.loads(memoryview(child.stdout)[len(_READY) :])
         if isinstance(result, PathwiseError):
             raise result
         return cast(T, result)
-    if b"memory allocation" in child.stderr or b"MemoryError" in child.stderr:
+    if any(sign in child.stderr for sign in _OUT_OF_MEMORY):
         raise TooLargeError(
             "upload_too_large",
             f"The {kind} file unpacks to more than the limits on upload size and cells allow, or is damaged. "
@@ -56,6 +60,7 @@ def confined(kind: str, memory: int, parse: Callable[P, T], *args: P.args, **kwa
 def _serve(module: str, function: str, memory: str) -> None:
     parse = getattr(importlib.import_module(module), function)
     args, kwargs = pickle.load(sys.stdin.buffer)
+    os.write(sys.stdout.fileno(), _READY)
     with contextlib.suppress(ImportError, ValueError):  # not every system has these limits, or lets them be set
         import resource
 

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class _Rows(NamedTuple):
     cells: pl.Series
     lines: Indices
     lengths: Indices
+    next_line: int
 
 
 def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Grid:
@@ -33,18 +34,17 @@ def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, findin
     skipped = max(options.skip_rows or 0, 1 if declared else 0)
     if skipped:
         findings.skip("leading_lines", "line", range(1, min(skipped, text.count(b"\n")) + 1))
-        ends = np.flatnonzero(np.frombuffer(text, dtype=np.uint8) == ord("\n"))
-        text = text[ends[skipped - 1] + 1 :] if skipped <= len(ends) else b""
+        text = b"".join(text.split(b"\n", skipped)[skipped:])
     separator = options.separator or (declared[1].decode() if declared else detect_separator(text))
     findings.detected["separator"] = separator
 
-    parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp))]
+    parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp), 1)]
     height = width = 0
     for part in _split(text, separator or _NEVER, skipped + 1, limits):
         parts.append(part)
         height, width = height + len(part.lines), max(width, int(part.lengths.max(initial=0)))
         limits.check_shape(height, width)
-    cells, lines, lengths = zip(*parts, strict=True)
+    cells, lines, lengths, _ = zip(*parts, strict=True)
     return from_ragged(pl.concat(cells), np.concatenate(lines), np.concatenate(lengths), limits)
 
 
@@ -53,17 +53,18 @@ def _split(text: bytes, separator: str, line: int, limits: ReadLimits) -> Iterat
     start = 0
     while start < len(text):
         end = _block_end(text, start)
-        block = text[start:end]
-        if len(block) > 2 * _BLOCK_BYTES:
-            last_line = block.rfind(b"\n", 0, -1) + 1
-            limits.check_shape(1, block.count(separator.encode(), last_line) if separator != " " else 1)
-        rows = None if separator == " " else _split_plainly(block, separator, line)
-        while rows is None and (rows := _split_quoted(block, separator, line, last=end == len(text))) is None:
+        if end - start > 2 * _BLOCK_BYTES:  # it ends in one enormous line
+            longest = text[text.rfind(b"\n", 0, end - 1) + 1 : end]
+            gaps = islice(
+                re.finditer(re.escape(separator.encode()) + b"+" * (separator == " "), longest), limits.columns + 1
+            )
+            limits.check_shape(1, sum(1 for _ in gaps))
+        rows = None if separator == " " else _split_plainly(text[start:end], separator, line)
+        while rows is None and (rows := _split_quoted(text[start:end], separator, line, end == len(text))) is None:
             # The block ended inside a quoted line break.
             end = _block_end(text, end)
-            block = text[start:end]
         yield rows
-        start, line = end, line + block.count(b"\n")
+        start, line = end, rows.next_line
 
 
 def _block_end(text: bytes, start: int) -> int:
@@ -85,10 +86,10 @@ def _split_plainly(block: bytes, separator: str, line: int) -> _Rows | None:
         cells = cells.str.strip_chars('"')
         if spaced:
             cells = trimmed(cells)
-    return _Rows(cells, np.arange(len(lengths)) + line, lengths)
+    return _Rows(cells, np.arange(len(lengths)) + line, lengths, line + len(lengths))
 
 
-def _split_quoted(block: bytes, separator: str, line: int, *, last: bool) -> _Rows | None:
+def _split_quoted(block: bytes, separator: str, line: int, last: bool) -> _Rows | None:
     """Split by the rules of CSV. Gives None if the block ends inside quotes."""
     text = block.removesuffix(b"\n").decode()
     if separator == " ":
@@ -116,4 +117,4 @@ def _split_quoted(block: bytes, separator: str, line: int, *, last: bool) -> _Ro
     if '="' in text:
         # How exports make Excel keep a code's zeros.
         cells = cells.str.replace(r'^="([^"]*)"$', "$1")
-    return _Rows(cells, np.array(starts[:-1], dtype=np.intp), np.array(list(map(len, rows)), dtype=np.intp))
+    return _Rows(cells, np.array(starts[:-1], dtype=np.intp), np.array(list(map(len, rows)), dtype=np.intp), starts[-1])

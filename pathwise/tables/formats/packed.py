@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -35,7 +36,7 @@ def workbook_size(data: bytes, limits: ReadLimits) -> int:
                     "The file is a zip archive, but not an xlsx workbook. Unpack it, or save the table as xlsx or CSV.",
                 )
             limits.check_bytes(sum(member.file_size for member in archive.infolist()))
-            for stream in _members(archive, limits):
+            for stream in _members(archive):
                 size = _measure(stream, size, limits)
     except InvalidInputError:
         raise
@@ -48,11 +49,11 @@ def damaged(kind: str) -> InvalidInputError:
     return InvalidInputError("damaged_file", f"The {kind} file is cut short or damaged. Save or copy it again.")
 
 
-def _members(archive: zipfile.ZipFile, limits: ReadLimits) -> Iterator[IO[bytes]]:
+def _members(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
     for member in archive.infolist():
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise damaged("xlsx")
-        member.file_size = limits.bytes + 1  # or zipfile would stop at the declared size
+        member.file_size = sys.maxsize  # or zipfile would stop at the declared size
         with archive.open(member) as stream:
             yield stream
 

@@ -11,14 +11,14 @@ from pathwise.tables.grid import Grid, from_values
 from pathwise.tables.limits import ReadLimits
 
 # More than a bracket: a CSV file can start with a name such as [Na+].
-JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{\]]|[\[{]\s*$)')
+JSON_START = re.compile(rb'\s*+(?://[^\n]*+\s*+)?(?:\{\s*["}]|\[\s*[\[{\]]|[\[{]\s*$)')
 _GAP = re.compile(r"\s*")
 _SHAPE = 'Send a list of records, as in [{"age": 70, "sex": "F"}], or one record on each line.'
 
 
 def read_records(text: bytes, limits: ReadLimits, findings: Findings) -> Grid:
-    # Every value but the last is followed by a comma or a bracket, so this bounds what parsing would build.
-    limits.check_shape(sum(map(text.count, (b",", b"{", b"["))) // 4, 1)
+    # A first bound, before parsing spends memory. It allows for commas inside text.
+    limits.check_shape(max(text.count(b",") // 2, text.count(b"{") + text.count(b"[") - 2), 1)
     documents = _documents(text.decode())
     findings.detected["format"] = "json" if len(documents) == 1 else "jsonl"
     records = _unwrapped(documents[0], findings) if len(documents) == 1 else documents

@@ -38,7 +38,7 @@ def _sample(text: bytes) -> list[str]:
 
 def _score(lines: list[str], separator: str) -> float:
     if separator == " ":
-        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+        lines = [line.strip() + "\n" for line in lines]
     try:
         rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row]
     except csv.Error:  # a cell of enormous length
@@ -50,7 +50,8 @@ def _score(lines: list[str], separator: str) -> float:
     evenness = widths[width] / len(rows)
     if evenness < 0.5 and (separator == " " or len(rows[0]) == 1) and len(rows[-1]) != width:
         return 0.0
-    cells = [cell.strip() for row in rows[-_CELLS:] if len(row) == width for cell in row[:_CELLS]]
+    even = [row for row in rows if len(row) == width]
+    cells = [cell.strip() for row in even[-_CELLS:] for cell in row[:_CELLS]]
     numbers = [kind_of(cell) == Kind.NUMBER for cell in cells]
     if separator == " " and (widths[width] < 2 or not (any(numbers) or evenness == 1)):
         return 0.0

@@ -1,0 +1,57 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from pathwise.errors import InvalidInputError
+from pathwise.tables.summary import summarize
+from tests.tables.twins import read, text
+
+
+@pytest.mark.parametrize("groups", [2, 4])
+def test_numbers_with_ties_and_gaps_agree_with_scipy(groups):
+    random = np.random.default_rng(groups)
+    group = random.integers(groups, size=80)
+    x = np.where(random.random(80) < 0.2, np.nan, random.integers(6, size=80) + group // 2)
+    found = summarize(read(text([["group", "x"], *zip(group.tolist(), x.tolist(), strict=True)])), "group")["columns"][
+        "x"
+    ]
+    samples = [x[(group == each) & ~np.isnan(x)] for each in range(groups)]
+    expected = stats.mannwhitneyu(*samples, method="asymptotic") if groups == 2 else stats.kruskal(*samples)
+    assert found["p"] == pytest.approx(expected.pvalue, rel=1e-10)
+    first = samples[0]
+    assert found["by"]["0"] == pytest.approx(
+        {"n": len(first), "missing": (group == 0).sum() - len(first), "mean": first.mean(), "sd": first.std(ddof=1)}
+        | dict(zip(["min", "q1", "median", "q3", "max"], np.percentile(first, [0, 25, 50, 75, 100]), strict=True))
+    )
+
+
+def test_categories_agree_with_r():
+    rows = (
+        [["M", "yes"]] * 12 + [["M", "no"]] * 5 + [["B", "yes"]] * 7 + [["B", "no"]] * 9 + [["B", None], [None, "no"]]
+    )
+    summary = summarize(read(text([["class", "smoker"], *rows])), "class")
+    assert (summary["groups"], summary["rows_without_group"]) == ({"B": 17, "M": 17}, 1)
+    smoker = summary["columns"]["smoker"]
+    assert smoker["by"]["B"] == {
+        "n": 16,
+        "missing": 1,
+        "counts": {"no": 9, "yes": 7},
+        "percent": {"no": 56.25, "yes": 43.75},
+    }
+    # chisq.test(matrix(c(12, 5, 7, 9), 2))$p.value
+    assert smoker["p"] == pytest.approx(0.22756821457581, rel=1e-9)
+
+
+@pytest.mark.parametrize("by", ["y", None])
+def test_what_is_undefined_is_null(by):
+    summary = summarize(read("id,y,flat,void,half,kind\n1,a,1,,1,k\n2,a,1,,2,k\n3,b,1,,,k\n"), by)
+    assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+    assert {column["p"] for column in summary["columns"].values()} == {None}
+    assert summary["left_out"] == ["id"]
+
+
+def test_grouping_by_a_measurement_is_refused():
+    with pytest.raises(InvalidInputError, match="60 distinct values"):
+        summarize(read("x\n" + "".join(f"{row}.5\n" for row in range(60))), "x")
