@@ -58,7 +58,6 @@ class Scorer:
         doubtful = model.separated or not model.converged
         self._carried = tuple(notice for notice in model.warnings if doubtful and notice.code in CARRIED)
         self._output = {"binomial": "probability", "gaussian": "value", "cox": "relative_risk"}[model.family]
-        self.output_names = (self._output, "linear_predictor")
 
     def score_records(
         self, records: Sequence[Record], explain: bool = False, times: Sequence[float] | None = None
