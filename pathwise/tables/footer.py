@@ -24,14 +24,13 @@ def footer_rows(grid: Grid, *, totals: bool) -> Indices:
         first = grid.cells[row * grid.width + column][:200]
         above = [cell[:200] for (cell,) in grid.text(np.arange(1, min(row, _MOST_ROWS)), np.array([column]))]
         sparse = 2 * counts[row] <= usual or (counts[row] == 1 and counts[:row].max() > 1)
-        worded = (
-            sparse and kind_of(first) == Kind.WORD and first.count(" ") > max(cell.count(" ") for cell in above[:3])
-        )
+        more_words = first.count(" ") - max(cell.count(" ") for cell in above[:3])
+        worded = sparse and kind_of(first) == Kind.WORD and more_words > 0
         noted = _NOTE.fullmatch(first) and not _NOTE.fullmatch(above[0])
         apart = grid.lines[row] > grid.lines[row - 1] + 1 and grid.lines[2] == grid.lines[1] + 1
         if (
             (noted and (sparse or grid.lengths[row] != grid.lengths[row // 2]))
-            or (worded and (apart or first.count(" ") > 2))
+            or (worded and (apart or more_words > 1))
             or (totals and _TOTAL.fullmatch(first) and _is_total(grid, row, column))
         ):
             start = row

@@ -103,10 +103,11 @@ class Head:
             return False
         if self.caption[earlier] or not self.fits[earlier] or self.coverage[row] > self.coverage[earlier]:
             return True
-        set_apart = self.lines[row] - self.lines[earlier] > row - earlier and self.lines[row + 1 :].size > 0
+        set_apart = self.lines[row] - self.lines[earlier] > row - earlier
         distinct = len(set(cells)) == len(cells) and self.words[row] == self.numeric.sum()
         repeats = len(set(self.text[earlier])) < len(self.text[earlier])
-        return bool(self.coverage[row] == self.coverage[earlier] and distinct and (set_apart or repeats))
+        terser = self.words[row] > 1 and _header_likeness(self.text[row]) > _header_likeness(self.text[earlier])
+        return bool(self.coverage[row] == self.coverage[earlier] and distinct and (set_apart or repeats or terser))
 
     def _recurring(self, row: int) -> int:
         """How many of the row's words come again further down their columns, as levels do and names do not."""
@@ -144,6 +145,11 @@ class Head:
     def _values(self, row: int) -> list[float]:
         columns = np.flatnonzero(self.kinds[row] == Kind.NUMBER)
         return [_number(self.text[row][column]) for column in columns]
+
+
+def _header_likeness(cells: list[str]) -> tuple[bool, int]:
+    """Names often include an id, and have fewer spaces than a title that happens to split into as many cells."""
+    return any(role_of(cell) is Role.ID for cell in cells), -sum(cell.count(" ") for cell in cells)
 
 
 def _number(cell: str) -> float:

@@ -60,6 +60,7 @@ TWINS = {
     "units": HEAD + ",,years,mg/dL,$,,\n" + BODY,
     "blank rows": "\n\n" + HEAD + "\n".join(LINES) + ",,,,,,\n , ,\n",
     "notes below": CSV + "\nSource: ward 3, 2024\n* provisional values,,,,,,\n",
+    "a closing line": CSV + "End of report\n",
     "row count below": CSV + "(6 rows)\n",
     "totals below": CSV + "Total,,342,-1.4,1083896.6,,\nSD,,12,2,4,,\n",
     "header repeated": HEAD + "".join(LINES[:3]) + HEAD + "".join(LINES[3:]),

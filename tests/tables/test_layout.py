@@ -70,6 +70,13 @@ def test_a_doubtful_first_row_is_put_to_the_user():
     assert (read(data, header=False).rows, read(data, header=True).rows) == (3, 2)
 
 
+@pytest.mark.parametrize(
+    "data", ["Study A, cohort 2\nx,y\n1,0\n2,1\n3,0\n", "My study title\nid x y\n1 1 0\n2 2 1\n3 3 0\n"]
+)
+def test_a_title_that_splits_into_as_many_cells_as_the_header(data):
+    assert read(data).cells("y") == [0, 1, 0]
+
+
 def test_skip_rows():
     assert content(read("1,2,3,4,5,6,7\n\n" + text(), skip_rows=2)) == CLEAN
 
