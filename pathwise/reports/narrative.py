@@ -125,7 +125,7 @@ def _holdout(model: Model) -> str:
         return "No rows were held out."
     how = "at random" if model.family == "gaussian" else "at random, stratified by outcome,"
     which = (
-        f"A share of {percent(holdout.fraction)} of the rows was held out {how}"
+        f"Of the rows, {number(100 * holdout.fraction)}% were held out {how}"
         if holdout.fraction
         else f"Rows with {holdout.column} = {holdout.value} were held out"
     )

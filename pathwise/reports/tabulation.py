@@ -9,7 +9,7 @@ import numpy as np
 from pathwise.modelling.metrics.intervals import wilson
 from pathwise.modelling.model import Model
 from pathwise.modelling.profile import Characteristic, Spread
-from pathwise.reports.wording import SCORES, UNDEFINED, fixed, number, p_value, percent
+from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, number, p_value, percent
 
 
 class Cell(NamedTuple):
@@ -34,8 +34,8 @@ Format = Callable[[Any], str]
 MEASURES: dict[str, tuple[str, Format]] = {
     "n": ("Rows", number),
     "events": ("Events", number),
-    "auc": (SCORES["auc"], fixed),
-    "concordance": (SCORES["concordance"], fixed),
+    "auc": (SCORES["auc"], discrimination),
+    "concordance": (SCORES["concordance"], discrimination),
     "r2": ("R²", fixed),
     "mse": (SCORES["mse"], number),
     "mae": (SCORES["mae"], number),

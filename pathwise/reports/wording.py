@@ -40,7 +40,7 @@ def number(value: float | None, digits: int = 3) -> str:
     """At least `digits` significant digits, with an exponent only for the very small and the very large."""
     if value is None or not math.isfinite(value):
         return UNDEFINED
-    if isinstance(value, int) or 10**digits <= abs(value) < 1e9:
+    if isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e9:
         return f"{value:,.0f}".replace("-", MINUS)
     return f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").replace("-", MINUS)
 
@@ -50,6 +50,11 @@ def fixed(value: float | None, decimals: int = 3) -> str:
     if value is None or not abs(value) < 1000:
         return number(value)
     return f"{value:z.{decimals}f}".replace("-", MINUS)
+
+
+def discrimination(value: float | None) -> str:
+    """An AUC or a concordance, which never reads as perfect unless it is."""
+    return ">0.999" if value is not None and 0.999 < value < 1 else fixed(value)
 
 
 def percent(share: float | None) -> str:

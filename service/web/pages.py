@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from starlette.datastructures import ImmutableMultiDict
 
+from pathwise import logs
 from pathwise.errors import PathwiseError, UnauthenticatedError
 from pathwise.reports.templating import make_environment
 from pathwise.store.keys import Role
@@ -59,7 +60,8 @@ class OpenRoute(APIRoute):
                 status = refusal_of(error)[0]
                 if status == HTTPStatus.INTERNAL_SERVER_ERROR:
                     log.error("request failed", exc_info=error)
-                response = render(request, "error.html", error=error, phrase=HTTPStatus(status).phrase)
+                phrase, request_id = HTTPStatus(status).phrase, logs.request_id.get()
+                response = render(request, "error.html", error=error, phrase=phrase, request_id=request_id)
             for name, value in HEADERS.items():
                 response.headers.setdefault(name, value)
             return response
@@ -89,7 +91,7 @@ def html(request: Request, template: str, problem: PathwiseError | None, context
     return environment.get_template(template).render(
         context,
         root=sessions.root_of(request),
-        caller=request.scope.get("caller"),
+        visitor=request.scope.get("caller"),  # Jinja keeps the name `caller` for itself
         csrf=sessions.form_token(request),
         problem=problem,
     )

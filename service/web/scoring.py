@@ -40,8 +40,8 @@ async def choose_model(request: Request, model: str) -> Response:
 async def score_page(request: Request, ref: str, caller: Predictor, example: bool = False) -> Response:
     """The form starts empty, so that a value that someone forgot is never a plausible one."""
     served = await predictions_of(request).model(caller, ref)
-    typical = {name: _typical(each) for name, each in _fields(served.model).items()} if example else {}
-    return _page(request, served, typical, example=example)
+    made_up = {name: _made_up(each) for name, each in _fields(served.model).items()} if example else {}
+    return _page(request, served, made_up, example=example)
 
 
 @router.post("/models/{ref}/score")
@@ -100,10 +100,14 @@ def _fields(model: Model) -> dict[str, Input]:
     return {f"input-{number}": each for number, each in enumerate(inputs)}
 
 
-def _typical(each: Input) -> str:
+def _made_up(each: Input) -> str:
+    """The commonest level, or a little above the mean: at the mean itself nothing would contribute."""
     if each.levels and each.shares:
         return max(zip(each.shares, each.levels, strict=True))[1]
-    return f"{each.mean:.4g}"
+    low, mean, high = each.min or 0.0, each.mean or 0.0, each.max or 0.0
+    value = mean + (high - mean) / 20
+    whole = abs(value) >= 100 or (low.is_integer() and high.is_integer())
+    return f"{value:.0f}" if whole else f"{value:.3g}"
 
 
 def _times(text: str) -> list[float] | None:

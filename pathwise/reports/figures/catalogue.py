@@ -27,7 +27,8 @@ Kind = Literal[
     "cv",
     "newton",
 ]
-HALF, WIDE, SQUARE = (5.2, 4.1), (10.8, 3.9), (7.4, 6.4)
+# In inches, which the pages show at about 100 pixels each.
+SMALL, HALF, TALL, WIDE, LARGE = (4.3, 3.9), (5.2, 4.1), (5.2, 5.0), (10.8, 3.9), (7.4, 6.4)
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ FIGURES: dict[Kind, Entry] = {
         "performance.roc",
         "an outcome with two classes",
         lambda subject: curves_of(subject.model, "roc"),
+        SMALL,
     ),
     "kaplan_meier": Entry(
         "Survival by risk group",
@@ -72,6 +74,7 @@ FIGURES: dict[Kind, Entry] = {
         "survival.kaplan_meier",
         "a survival outcome",
         lambda subject: curves_of(subject.model, "risk_groups"),
+        TALL,
     ),
     "calibration": Entry(
         "Calibration",
@@ -79,6 +82,7 @@ FIGURES: dict[Kind, Entry] = {
         "performance.calibration",
         "enough rows to form groups",
         lambda subject: curves_of(subject.model, "calibration"),
+        SMALL,
     ),
     "decision": Entry(
         "Decision curve",
@@ -86,6 +90,7 @@ FIGURES: dict[Kind, Entry] = {
         "performance.decision",
         "an outcome with two classes",
         lambda subject: curves_of(subject.model, "decision"),
+        SMALL,
     ),
     "importance": Entry(
         "Importance",
@@ -123,7 +128,6 @@ FIGURES: dict[Kind, Entry] = {
         "features.correlations",
         "at least two features",
         lambda subject: len(subject.model.profile.correlated) > 1,
-        SQUARE,
     ),
     "path": Entry(
         "Coefficient path",
@@ -192,7 +196,7 @@ def roc_figure(models: Mapping[str, Model]) -> bytes:
 
 
 def correlation_figure(names: Sequence[str], matrix: Floats) -> bytes:
-    return _draw("Correlations", "features.correlation_map", SQUARE, names, matrix)
+    return _draw("Correlations", "features.correlation_map", LARGE, names, matrix)
 
 
 def patient_figure(model: Model, linear_predictor: float) -> bytes:

@@ -15,7 +15,7 @@ from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import BAND, BLUE, FAINT, INK, ORANGE, line_style, short
 from pathwise.reports.figures.subject import Subject
 
-MOST_BARS, MOST_NAMED = 15, 40
+MOST_BARS, MOST_NAMED, MOST_CORRELATED = 15, 40, 16
 RAISES, LOWERS = "Raises the prediction", "Lowers it"
 NOTHING_SELECTED = "The model selected no feature."
 
@@ -79,14 +79,19 @@ def profile(axes: Axes, subject: Subject) -> None:
         # Dashes blur on a dense line, so there the classes differ in darkness.
         dense = {"color": (INK, "#e69f00", *canvas.COLOURS)[index], "linewidth": 0.7, "alpha": 0.85}
         line = axes.plot(x, y, **(dense if len(x) > 150 else line_style(index)))[0]
-        entries.append((Patch(color=line.get_color()) if len(x) > 150 else line, short(label)))
+        name = label if model.family == "cox" else f"{short(model.spec.outcome.column)} = {short(label)}"
+        entries.append((Patch(color=line.get_color()) if len(x) > 150 else line, name))
     axes.set_ylabel("Mean value")
     canvas.legend_above(axes, entries)
 
 
 def correlations(axes: Axes, subject: Subject) -> None:
-    stored = subject.model.profile
-    correlation_map(axes, stored.correlated, np.array(stored.correlations, float))
+    model, names = subject.model, subject.model.profile.correlated
+    weights = np.abs([model.standardized_coefficients.get(name, 0) for name in names])
+    count = np.count_nonzero(weights) if np.count_nonzero(weights) > 1 else len(names)
+    shown = np.argsort(-weights, kind="stable")[: min(count, MOST_CORRELATED)]
+    matrix = np.array(model.profile.correlations, float)[np.ix_(shown, shown)]
+    correlation_map(axes, [names[index] for index in shown], matrix)
 
 
 def correlation_map(axes: Axes, names: Sequence[str], matrix: Floats) -> None:
@@ -96,8 +101,8 @@ def correlation_map(axes: Axes, names: Sequence[str], matrix: Floats) -> None:
     axes.set_facecolor(FAINT)
     image = axes.imshow(matrix[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
     places = np.arange(len(names)) if few else np.linspace(0, len(names) - 1, 16).astype(int)
-    labels = [short(names[order[place]], 24) for place in places]
-    size = 11 if len(places) <= 20 else 9
+    labels = [short(names[order[place]], 26) for place in places]
+    size = 10 if len(places) <= 12 else 9
     axes.set_xticks(places, labels, rotation=55, ha="right", rotation_mode="anchor", size=size)
     axes.set_yticks(places, labels, size=size)
     axes.grid(False)
@@ -110,7 +115,7 @@ def _ranked_bars(axes: Axes, values: Mapping[str, float], label: str) -> list[fl
     names = sorted(values, key=lambda name: -abs(values[name]))[:MOST_BARS]
     lengths = [values[name] for name in names]
     axes.barh(range(len(names)), lengths, height=0.65, color=BLUE)
-    axes.set_yticks(range(len(names)), [short(name, 24) for name in names], color=INK)
+    axes.set_yticks(range(len(names)), [short(name, 26) for name in names], color=INK)
     axes.set_ylim(max(len(names), 5) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")

@@ -140,7 +140,7 @@ def _mark_choice(axes: Axes, strength: float) -> tuple[Artist, str]:
 
 def _compress(axes: Axes, chosen: float, largest: float) -> str:
     """Coefficients can explode as the penalty vanishes, which on an even scale would flatten the chosen ones."""
-    if not 0 < 8 * chosen < largest:
+    if not 0 < 3 * chosen < largest:
         return ""
     unit = 10 ** np.floor(np.log10(chosen))
     axes.set_yscale("asinh", linear_width=unit)
@@ -158,6 +158,6 @@ def _name_line_ends(axes: Axes, names: list[str], ends: Floats) -> None:
     order, gaps = np.argsort(wanted), 0.07 * np.arange(len(names))
     spread = np.minimum(np.maximum.accumulate(wanted[order] - gaps), 0.98 - gaps[-1]) + gaps
     for index, height in zip(order, spread, strict=True):
-        leader = {"arrowstyle": "-", "color": line_style(index)["color"], "relpos": (0, 0.5), "shrinkB": 0, "lw": 1.2}
+        leader = {"arrowstyle": "-", "relpos": (0, 0.5), "shrinkB": 0, "lw": 1.2, **line_style(index)}
         end, place = (1, wanted[index]), (1.05, height)
         axes.annotate(short(names[index]), end, place, "axes fraction", arrowprops=leader, va="center", size=10)

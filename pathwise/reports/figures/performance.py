@@ -11,7 +11,7 @@ from pathwise.modelling.metrics.shapes import Block, Roc
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
-from pathwise.reports.wording import BLOCKS, MINUS, fitted_scale, fixed, number
+from pathwise.reports.wording import BLOCKS, MINUS, discrimination, fitted_scale, number
 
 UNIT = (-0.02, 1.02)
 
@@ -26,7 +26,7 @@ def roc_curves(axes: Axes, curves: Mapping[str, tuple[Roc, Block]]) -> None:
     entries: list[tuple[Artist, str]] = []
     for index, (label, (curve, block)) in enumerate(curves.items()):
         line = axes.plot(curve.false_positive_rate, curve.sensitivity, **line_style(index))[0]
-        entries.append((line, f"{short(label, 36)}: AUC {fixed(block.get('auc'))}"))
+        entries.append((line, f"{short(label, 36)}: AUC {discrimination(block.get('auc'))}"))
     axes.set(xlim=UNIT, ylim=UNIT, xlabel=f"1 {MINUS} specificity", ylabel="Sensitivity")
     canvas.legend(axes, entries, loc="lower right")
 
@@ -49,7 +49,7 @@ def calibration(axes: Axes, subject: Subject) -> None:
         limits = UNIT
     ideal = axes.plot(limits, limits, color=MUTED, linewidth=1, linestyle=(0, (4, 3)), zorder=1)[0]
     axes.set(xlim=limits, ylim=limits, xlabel=f"Predicted {quantity}", ylabel=f"Observed {quantity}")
-    return canvas.legend_above(axes, [(points, f"{BLOCKS[name]}, with 95% intervals"), (ideal, "Ideal")])
+    return canvas.legend_above(axes, [(points, f"{BLOCKS[name]} (95% interval)"), (ideal, "Ideal")])
 
 
 def decision(axes: Axes, subject: Subject) -> None:

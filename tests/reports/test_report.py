@@ -1,0 +1,110 @@
+import html
+import re
+
+import numpy as np
+import pytest
+from statsmodels.stats.proportion import proportion_confint
+
+from pathwise.modelling.scoring import Scorer
+from pathwise.reports import narrative, tabulation, wording
+from pathwise.reports.equation import baseline_survival, equation
+from pathwise.reports.report import AuthorNotes, render_report
+from tests.reports.studies import FORMULA, MATH, SCRIPT
+
+SITE = '_site "A" & B'
+PATIENT = {SCRIPT: 0.4, MATH: -1.2, FORMULA: 0.3, SITE: FORMULA}
+
+
+def report(subject, **notes):
+    return render_report(subject, name="m", version=2, notes=AuthorNotes(**notes), figure=lambda _: b"<svg/>")
+
+
+def by_hand(text):
+    """The linear predictor, as a reader would work it out from the printed equation."""
+    values = PATIENT | {f"{SITE}={PATIENT[SITE]}": 1}
+    terms = re.findall(r"^   ([+-]) (\S+) \* \[(.*)\]$", text, re.M)
+    intercept = float(re.match(r"LP = (\S+)", text)[1])
+    return intercept + sum(float(sign + size) * values.get(name, 0) for sign, size, name in terms)
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "line", "link"),
+    [
+        ("newton", "probability", "probability = 1 / (1 + exp(-LP))", lambda lp: 1 / (1 + np.exp(-lp))),
+        ("lars", "value", "value = exp(LP)", np.exp),
+        ("cox", "relative_risk", "relative risk = exp(LP)", np.exp),
+    ],
+)
+def test_the_printed_equation_gives_the_served_prediction(subject, name, output, line, link):
+    printed = html.unescape(re.search(r'<pre id="equation">(.*?)</pre>', report(subject(name)), re.S)[1])
+    served = Scorer(subject(name).model).score_records([PATIENT]).records()[0]
+    assert line in printed
+    assert link(by_hand(printed)) == pytest.approx(served[output], rel=1e-8)
+
+
+def test_the_baseline_table_gives_the_served_survival(subject):
+    model = subject("cox").model
+    times, baseline = zip(*baseline_survival(model), strict=True)
+    served = Scorer(model).score_records([PATIENT], times=times).records()[0]
+    assert np.array(baseline) ** np.exp(by_hand(equation(model))) == pytest.approx(served["survival"], rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["lasso", "newton", "cox", "lars", "null", "fused"])
+def test_the_report_is_self_contained_and_in_the_checklists_order(subject, name):
+    page = report(subject(name))
+    items = [int(number) for number in re.findall(r'class="item">item (\d+)', page)]
+    assert items == sorted(items)
+    assert {2, 7, 8, 9, 10, 11, 12, 15, 18, 20, 22, 23, 26, 27} <= set(items)
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert "<script" not in page
+    assert "needs local validation before clinical use" in page
+
+
+def test_the_authors_text_is_escaped_and_what_is_missing_is_listed(subject):
+    page = report(subject("newton"), intended_use=f"Triage {SCRIPT}", setting="  ")
+    still_open = re.search(r'<ul id="open">(.*?)</ul>', page)[1]
+    assert f"Triage {html.escape(SCRIPT)}" in page
+    assert "Intended use" not in still_open
+    assert "Setting" in still_open
+    assert "Outcome definition" in still_open
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("lasso", ["30% were held out", "lasso (L1)", "5-fold", "12 points", "within one standard error"]),
+        ("newton", ["No rows were held out", "maximum likelihood"]),
+        ("cox", ["Cox regression", "Efron's method", "3 points"]),
+        ("lars", ["linear regression", ".632+ bootstrap (25 samples)", "L1 norm = "]),
+    ],
+)
+def test_the_methods_paragraph_follows_the_spec(subject, name, phrases):
+    paragraph = narrative.analysis(subject(name).model)
+    assert [phrase for phrase in phrases if phrase not in paragraph] == []
+
+
+def test_shares_get_wilsons_interval():
+    block = {"sensitivity": 18 / 20, "confusion": {"tp": 18, "fn": 2, "tn": 70, "fp": 10}}
+    low, high = proportion_confint(18, 20, method="wilson")
+    assert tabulation.measure(block, "sensitivity") == ("90.0%", f"{low:.1%} to {high:.1%}")
+
+
+@pytest.mark.parametrize(
+    ("show", "value", "text"),
+    [
+        (wording.number, 12345.6, "12,346"),
+        (wording.number, 999.7, "1,000"),
+        (wording.number, 0.000012345, f"1.23e{wording.MINUS}5"),
+        (wording.number, -0.0, "0"),
+        (wording.number, None, wording.UNDEFINED),
+        (wording.fixed, -0.0001, "0.000"),
+        (wording.percent, 0.9996, ">99.9%"),
+        (wording.percent, 1.0, "100.0%"),
+        (wording.risk, 1.0, ">99.9%"),
+        (wording.risk, 0.0, "<0.1%"),
+        (wording.discrimination, 0.9997, ">0.999"),
+        (wording.p_value, 1e-9, "<0.001"),
+    ],
+)
+def test_rounding_never_misleads(show, value, text):
+    assert show(value) == text

@@ -1,0 +1,216 @@
+import csv
+import html
+import json
+import re
+
+import pytest
+
+from tests.reports.studies import CLASSES, FORMULA, HOSTILE, MATH, SCRIPT, hostile_spec, hostile_table
+from tests.support.calls import ended, eventually, fit, submit, upload
+
+PATIENT = {SCRIPT: "0.4", MATH: "-1.2", FORMULA: "0.3", '_site "A" & B': SCRIPT}
+TYPED = {f"input-{number}": value for number, value in enumerate(PATIENT.values())}
+OUTCOME = {"outcome.column": "class", "positive-4": FORMULA, "columns.exclude": ["event", "time", "size"]}
+
+
+def shown_spec(page):
+    return json.loads(html.unescape(re.search(r'<pre id="spec"[^>]*>(.*?)</pre>', page.text, re.S)[1]))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "",
+        "/datasets",
+        "/datasets/{dataset}?by=class",
+        "/datasets/{dataset}/fit",
+        "/models/{lasso}",
+        "/models/{cox}?time=10",
+        "/models/{newton}/score?example=true",
+        "/models/{lasso}/evaluate?dataset_id={dataset}&by=class",
+        "/compare?models={lasso}&models={newton}&models={cox}",
+    ],
+)
+def test_names_stay_text_under_a_content_security_policy(admin, hostile, path):
+    page = admin.get("/ui" + path.format(**hostile))
+    assert page.status_code == 200, page.text
+    assert SCRIPT not in page.text
+    assert any(html.escape(name) in page.text for name in HOSTILE)
+    policy = page.headers["content-security-policy"]
+    assert "default-src 'none'" in policy
+    assert "unsafe" not in policy
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/nowhere", 404),
+        ("/static/..%2Fpages.py", 404),
+        ("/datasets/%00", 404),
+        ("/models/nothing", 404),
+        ("/jobs/nothing", 404),
+        ("/models?cursor=x", 422),
+        ("/compare", 422),
+        ("/datasets/{dataset}?by=size", 422),
+        ("/datasets/{dataset}?start=-1", 422),
+        ("/models/{cox}?time=soon", 422),
+        ("/models/{cox}?time=9999", 422),
+    ],
+)
+def test_a_bad_address_gets_a_page_that_says_why(admin, hostile, path, status):
+    page = admin.get("/ui" + path.format(**hostile))
+    assert (page.status_code, 'role="alert"' in page.text) == (status, True)
+
+
+def test_upload_takes_reading_options_and_delete_removes_the_rows(admin, client):
+    table = {"file": ("ward.csv", b"age;dose\n50;1,5\n-999;2,5\n")}
+    here = admin.submit("/ui/datasets", {"missing": "-999; -1", "header": ""}, files=table).headers["location"]
+    dataset = client.get(here.removeprefix("/ui")).json()
+    assert (dataset["name"], [column["missing"] for column in dataset["columns"]]) == ("ward", [1, 0])
+    assert admin.get(f"{here}/correlations.svg").headers["content-type"] == "image/svg+xml"
+    admin.submit(f"{here}/delete")
+    assert client.get(here.removeprefix("/ui")).status_code == 404
+
+
+def test_a_refused_upload_shows_the_json_routes_reason(admin, client):
+    files = {"file": ("empty.csv", b"")}
+    page, problem = admin.submit("/ui/datasets", files=files), client.post("/datasets", files=files)
+    assert page.status_code == problem.status_code
+    assert problem.json()["detail"].split("`")[0] in html.unescape(page.text)
+
+
+def test_the_fit_form_never_guesses_the_event(admin, hostile):
+    page = admin.submit(f"/ui/datasets/{hostile['dataset']}/fit", {"outcome.column": "class", "positive-5": "1"})
+    assert (page.status_code, "Tick the value" in page.text) == (422, True)
+
+
+def test_the_json_that_the_form_shows_is_the_job_that_it_starts(admin, client, hostile):
+    here = f"/ui/datasets/{hostile['dataset']}/fit"
+    stale = {"penalty.alpha": "0.3", "penalty.lambda_fusion": "2", "outcome.ties": "breslow", "tuning.bootstraps": "9"}
+    chosen = {"name": "pages-form", "penalty.lambda": "0.1 0.02", "tuning.folds": "3", "holdout.fraction": "0.2"}
+    fields = OUTCOME | stale | chosen | {"threshold": "sensitivity", "threshold.sensitivity": "0.9", "refit": "on"}
+    spec = shown_spec(admin.submit(f"{here}/preview", fields))
+    assert spec == hostile_spec(
+        CLASSES,
+        dataset_id=hostile["dataset"],
+        name="pages-form",
+        method="lasso",
+        penalty={"lambda": [0.1, 0.02]},
+        tuning={"folds": 3},
+        holdout={"fraction": 0.2},
+        threshold={"sensitivity": 0.9},
+        refit=True,
+    )
+    page = admin.submit(here, fields).headers["location"]
+    by_form, by_json = ended(client, {"id": page.rpartition("/")[2]}), fit(client, spec)
+    first, second = (client.get(f"/models/{job['model_id']}").json() for job in (by_form, by_json))
+    assert (first["spec"], first["coefficients"]) == (second["spec"], second["coefficients"])
+    assert admin.get(page).headers["location"] == f"/ui/models/{by_form['model_id']}"
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ({"penalty.lambda": "0,1"}, "penalty.lambda"),
+        ({"seed": "nan"}, "seed"),
+        ({"method": "lars"}, "lars"),
+        ({"threshold": "value"}, "threshold"),
+        ({"outcome.column": ""}, "Choose the column"),
+    ],
+)
+def test_the_fit_form_refuses_rather_than_substitutes(admin, hostile, fields, named):
+    page = admin.submit(f"/ui/datasets/{hostile['dataset']}/fit", OUTCOME | fields)
+    assert page.status_code == 422
+    assert named in re.search(r'<div id="verdict".*?</div>', page.text, re.S)[0]
+
+
+def test_a_job_shows_progress_and_can_be_cancelled(admin, client, hostile):
+    long = hostile_spec(CLASSES, name="pages-long", validation={"bootstraps": 3000})
+    job = submit(client, {"dataset_id": hostile["dataset"], **long})
+    assert "<progress" in admin.get(f"/ui/jobs/{job['id']}").text
+    assert "was cancelled" in admin.submit(f"/ui/jobs/{job['id']}/cancel", follow_redirects=True).text
+    assert ended(client, job)["status"] == "cancelled"
+    assert "pages-long" in admin.get("/ui/jobs").text
+
+
+def test_promote_and_roll_back(admin, client, hostile):
+    assert "Promote version 2" in admin.get("/ui/models/pages").text
+    assert "Roll back to version 1" in admin.submit("/ui/models/pages:2/promote", follow_redirects=True).text
+    assert client.get("/models/pages").json()["version"] == 2
+    admin.submit("/ui/models/pages:1/promote")
+    assert client.get("/models/pages").json()["version"] == 1
+
+
+def test_the_comparison_shows_the_json_routes_test(admin, client, hostile):
+    test = client.get("/compare?models=pages:1,pages:2").json()["tests"][0]
+    assert f">{test['p']:.3f}<" in admin.get("/ui/compare?models=pages:1,pages:2").text
+    assert "pages:2, holdout" in client.get("/compare/roc.svg?models=pages:1,pages:2").text
+
+
+def test_the_score_form_answers_as_predict_does_and_is_audited(admin, client, hostile):
+    asked = {"model": hostile["newton"], "records": [PATIENT], "explain": True}
+    expected = client.post("/predict", json=asked).json()["predictions"][0]
+    page = admin.submit(f"/ui/models/{hostile['newton']}/score", TYPED)
+    assert f'class="answer">{expected["probability"]:.1%}<' in page.text
+    assert all(f"{abs(amount):.3f}<" in page.text for amount in expected["contributions"].values())
+    assert page.headers["cache-control"] == "no-store"
+    audited = eventually(
+        lambda: client.get("/audit", params={"request_id": page.headers["x-request-id"]}).json()["items"]
+    )
+    assert len(audited) == 1
+
+
+@pytest.mark.parametrize("value", ["", "1,5", "high", "nan"])
+def test_the_score_form_refuses_a_bad_value_and_keeps_the_rest(admin, hostile, value):
+    page = admin.submit(f"/ui/models/{hostile['newton']}/score", TYPED | {"input-0": value})
+    assert page.status_code == 422
+    assert 'class="answer"' not in page.text
+    assert 'value="-1.2"' in page.text
+    assert 'aria-invalid="true"' in page.text
+
+
+def test_a_cox_patient_gets_a_curve_and_survival_at_the_times_asked(admin, client, hostile):
+    asked = {"model": hostile["cox"], "records": [PATIENT], "times": [2.5, 999]}
+    expected = client.post("/predict", json=asked).json()["predictions"][0]
+    page = admin.submit(f"/ui/models/{hostile['cox']}/score", TYPED | {"times": "2.5 999"}).text
+    assert f">{expected['survival'][0]:.1%}<" in page
+    assert expected["warnings"][0]["message"].split("`")[0] in html.unescape(page)
+    assert 'src="data:image/svg+xml' in page
+
+
+def test_a_scored_file_downloads_with_no_live_formula(admin, hostile):
+    answer = admin.submit(f"/ui/models/{hostile['newton']}/score-file", files={"file": hostile_table()})
+    rows = list(csv.DictReader(answer.content.decode("utf-8-sig").splitlines()))
+    assert answer.headers["content-disposition"] == 'attachment; filename="pages-2-predictions.csv"'
+    assert len(rows) == 150
+    assert {row["label"] for row in rows} == {SCRIPT, f"'{FORMULA}"}
+
+
+def test_a_report_outlives_its_dataset_and_travels_with_an_export(admin, client):
+    dataset = upload(client, hostile_table(60))
+    spec = hostile_spec(CLASSES, dataset_id=dataset["id"], name="pages-left", method="firth")
+    fit(client, spec)
+    client.delete(f"/datasets/{dataset['id']}")
+    exported = admin.get("/ui/models/pages-left/export").json()
+    imported = client.post("/models/import?name=pages-arrived", json=exported).json()
+    for reference in ("pages-left", imported["id"]):
+        report = client.get(f"/models/{reference}/report", params={"setting": "One ward"})
+        assert all(text in report.text for text in ("Table 1", "One ward", dataset["sha256"], "data:image/svg+xml"))
+        assert "default-src 'none'" in report.headers["content-security-policy"]
+        assert admin.get(f"/ui/models/{reference}").status_code == 200
+    saved = admin.submit("/ui/models/pages-left/report", {"intended_use": "Triage", "download": ""})
+    assert ("Triage" in saved.text, "attachment" in saved.headers["content-disposition"]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("path", "code"),
+    [
+        ("{newton}/plots/cv.svg", "no_such_figure"),
+        ("{newton}/plots/pie.svg", "invalid_request"),
+        ("{cox}/plots/kaplan_meier.svg?time=3", "option_not_applicable"),
+        ("{cox}/plots/calibration.svg?time=9999", "invalid_time"),
+        ("{cox}/report?intended=x", "invalid_request"),
+    ],
+)
+def test_the_figure_and_report_routes_refuse_what_they_cannot_honour(client, hostile, path, code):
+    assert client.get("/models/" + path.format(**hostile)).json()["code"] == code
