@@ -14,8 +14,9 @@ from service.access import Admin, keyring_of
 from service.bodies import JsonRoute
 from service.dependencies import BackendDep
 from service.pagination import Page, PagingDep
+from service.queries import ONLY_KNOWN_OPTIONS
 
-router = APIRouter(tags=["keys"], route_class=JsonRoute)
+router = APIRouter(tags=["keys"], route_class=JsonRoute, dependencies=[ONLY_KNOWN_OPTIONS])
 
 ModelName = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
 

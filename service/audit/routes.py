@@ -11,8 +11,9 @@ from pathwise.store import audit
 from service.access import Admin
 from service.dependencies import BackendDep
 from service.pagination import Page, PagingDep
+from service.queries import ONLY_KNOWN_OPTIONS
 
-router = APIRouter(tags=["audit"])
+router = APIRouter(tags=["audit"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 
 class AuditEvent(BaseModel):

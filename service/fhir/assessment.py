@@ -64,6 +64,8 @@ def _risks(record: dict[str, Any], model: Model, spans: list[dict[str, str]]) ->
     if model.family == "binomial":
         rationale = f"Classed as {record['label']} at a threshold of {100 * (model.threshold or 0):.4g}%."
         return [{"probabilityDecimal": 100 * record["probability"], "rationale": rationale}]
+    if record["relative_risk"] is None:
+        raise InvalidInputError("invalid_value", "The risk is too large to state. Check the values and their units.")
     relative = {
         "relativeRisk": record["relative_risk"],
         "rationale": "relativeRisk is the hazard ratio against a patient at the training means.",

@@ -28,7 +28,7 @@ def the_subject(patient: Placed[Patient] | None, observations: list[Placed[Obser
     if patient is not None:
         place, reference = patient.place, patient.reference
         names = {patient.full_url, patient.relative_url, *map(_identifier_name, patient.resource.identifier)} - {None}
-    elif with_subject and (name := _subject_name(with_subject[0], qualify=True)):
+    elif with_subject and (name := _subject_name(with_subject[0])):
         first = with_subject[0].resource.subject
         assert first is not None
         place, names = with_subject[0].place, {name}
@@ -37,14 +37,17 @@ def the_subject(patient: Placed[Patient] | None, observations: list[Placed[Obser
         raise InvalidInputError(
             "missing_patient", "The Bundle names no patient. Add the Patient, and refer to it from each `subject`."
         )
-    qualify = patient is None or _server(patient.full_url) != ""
+    if patient is not None and patient.relative_url:
+        # A Patient that does not say which server it is from is taken to be from the first one that is named.
+        servers = (_server(item.full_url) for item in (patient, *with_subject))
+        names.add(next(filter(None, servers), "") + patient.relative_url)
     for observation in with_subject:
-        if _subject_name(observation, qualify=qualify) not in names:
+        if _subject_name(observation) not in names:
             raise _mixed(place, observation.place)
     return reference
 
 
-def _subject_name(observation: Placed[Observation], *, qualify: bool) -> str | None:
+def _subject_name(observation: Placed[Observation]) -> str | None:
     """`Patient/1` means the one on the Observation's own server, if the entry says which that is."""
     subject = observation.resource.subject
     if subject is None or subject.type not in (None, "Patient"):
@@ -54,7 +57,7 @@ def _subject_name(observation: Placed[Observation], *, qualify: bool) -> str | N
     url = subject.reference.partition("/_history/")[0]
     if not _PATIENT.fullmatch(url):
         return None
-    return _server(observation.full_url) + url if qualify and url.startswith("Patient/") else url
+    return _server(observation.full_url) + url if url.startswith("Patient/") else url
 
 
 def _identifier_name(identifier: Identifier) -> str | None:

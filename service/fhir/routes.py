@@ -16,13 +16,14 @@ from service.fhir.assessment import periods, risk_assessment
 from service.fhir.bindings import Bindings, check_bindings, parse_bindings
 from service.fhir.outcomes import FHIR_JSON
 from service.fhir.reading import read_case
+from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import Served, follow_aliases
 from service.serving.predictions import predictions_of
 from service.serving.refusals import ProtocolRoute
 from service.serving.schemas import MOST_TIMES, Time
 
-bindings_router = APIRouter(tags=["fhir"], route_class=JsonRoute)
-router = APIRouter(tags=["fhir"], route_class=ProtocolRoute)
+bindings_router = APIRouter(tags=["fhir"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=JsonRoute)
+router = APIRouter(tags=["fhir"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=ProtocolRoute)
 
 Ref = Annotated[str, Path(examples=["wdbc:1"])]
 EXAMPLE_BINDING = {"source": "observation", "codes": ["http://example.org/lab|radius"], "unit": "um"}

@@ -13,13 +13,15 @@ from pathwise.errors import InvalidInputError
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading import read_table
 from service.access import Caller, Predictor
-from service.bodies import read_json
+from service.bodies import parse_json, read_body
 from service.dependencies import backend_of
 from service.serving.predictions import Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
 from service.uploads import read_limits, receive_upload
 
 router = APIRouter(tags=["predictions"])
+
+MOST_BYTES_ON_THE_LOOP = 2**16
 
 
 class FileOptions(ReadOptions):
@@ -72,15 +74,23 @@ async def predict(request: Request, caller: Predictor, options: Annotated[FileOp
 
 
 async def _predict_records(request: Request, caller: Caller) -> Response:
-    predictions = predictions_of(request)
+    predictions, settings = predictions_of(request), backend_of(request).settings
     if request.headers.get("content-type", "").startswith(("text/csv", "multipart/")):
         raise InvalidInputError("invalid_request", "To score a file, name the model in the query: /predict?model=NAME.")
-    body = PredictRequest.model_validate(await read_json(request))
+    sent = await read_body(request, settings.max_json_bytes)
+    if len(sent) <= MOST_BYTES_ON_THE_LOOP:
+        body = _parse(sent, settings.max_json_depth)
+    else:
+        body = await to_thread.run_sync(_parse, sent, settings.max_json_depth)
     served = await predictions.model(caller, body.model)
     answer = await predictions.predict(
         caller, served, body.records, route="predict", explain=body.explain, times=body.times or None
     )
     return await _respond(request, answer)
+
+
+def _parse(sent: bytes, max_depth: int) -> PredictRequest:
+    return PredictRequest.model_validate(parse_json(sent, max_depth))
 
 
 async def _respond(request: Request, answer: Answer) -> Response:

@@ -16,9 +16,10 @@ from pathwise.store.database import Database
 from service.access import Caller, Trainer
 from service.bodies import read_json
 from service.dependencies import BackendDep
+from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import follow_aliases
 
-router = APIRouter(tags=["models"])
+router = APIRouter(tags=["models"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 EXPORTED = {
     "description": "An exported model.",

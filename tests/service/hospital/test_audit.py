@@ -71,6 +71,7 @@ def test_filters_and_pages(admin):
     assert (ids(since=middle), ids(until=middle)) == (asked[:3], asked[3:])
     assert ids(since="0001-01-01T00:00:00", until="9999-01-01T00:00:00") == asked
     assert refusal(admin.get("/audit?cursor=x")) == (422, "invalid_cursor")
+    assert refusal(admin.get("/audit?actoin=prediction")) == (422, "invalid_request")
 
 
 def test_large_events_shorten_a_page_and_none_is_skipped(database, monkeypatch):

@@ -131,6 +131,7 @@ REFUSED = [
     ("mixed_patients", bundle(glucose(), PATIENT | {"id": "p2"})),
     ("mixed_patients", bundle(glucose(subject={"reference": "Patient/p2"}), patient=None)),
     ("mixed_patients", bundle(absolute(glucose(), "https://other.example"), patient=absolute(PATIENT))),
+    ("mixed_patients", bundle(absolute(glucose(), "https://other.example"), absolute(glucose()))),
     ("missing_patient", bundle(glucose(subject=None))),
     ("missing_patient", {"resourceType": "Bundle"}),
     ("unknown_level", bundle(glucose(), patient=PATIENT | {"gender": "unknown"})),
