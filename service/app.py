@@ -17,9 +17,10 @@ from service.datasets import routes as datasets
 from service.dependencies import open_backend
 from service.jobs import routes as jobs
 from service.models import routes as models
-from service.openapi import DESCRIPTION, complete_openapi
-from service.problems import problem_response
+from service.openapi import DESCRIPTION, DOCS_FILES, add_docs, operation_id
 from service.queries import ONLY_KNOWN_OPTIONS
+from service.serving.refusals import refusal_response
+from service.uploads import remove_abandoned_uploads
 from service.web.mount import add_pages
 
 
@@ -28,6 +29,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        remove_abandoned_uploads()
         async with open_backend(chosen) as app.state.backend, hospital.lifespan(app):
             yield
 
@@ -36,9 +38,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=version("pathwise"),
         description=DESCRIPTION,
         lifespan=lifespan,
-        generate_unique_id_function=lambda route: route.name,
+        generate_unique_id_function=operation_id,
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
+        static_url=DOCS_FILES,
         # FastAPI's own OpenTelemetry records hold exception texts, which can quote a patient's values.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
@@ -51,9 +54,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for router in (datasets.router, jobs.router, models.router):
         app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])
     add_pages(app)
-    complete_openapi(app)
+    add_docs(app)
     return app
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
-    return problem_response(error)
+async def _refuse(request: Request, error: Exception) -> Response:
+    return refusal_response(request.scope["path"], error)

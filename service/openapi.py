@@ -1,9 +1,11 @@
-"""The OpenAPI document: FastAPI's own, with the key and the refusals that routes do not each declare."""
+"""The docs page, and the OpenAPI document: FastAPI's own, plus the key and the refusals that all routes share."""
 
 from functools import cache
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.routing import APIRoute
 
 from service.access.gate import is_open
 from service.problems import MEDIA_TYPE, Problem
@@ -20,13 +22,33 @@ To try it here, press **Authorize** and paste an API key (`pathwise key` prints 
 
 A refusal is `application/problem+json`, with a stable `code` and a `detail` that names the cause and the cure.
 """
+DOCS_FILES = "/static-offline-docs"
 FIRST_TAGS = ("datasets", "jobs", "models", "predictions")
 REFUSALS = {"4XX": "Refused. `detail` says why, and what to do.", "503": "The database is down, or storage is full."}
 
 
-def complete_openapi(app: FastAPI) -> None:
+def operation_id(route: APIRoute) -> str:
+    """Generated clients name their methods by this."""
+    return f"{route.name}_version" if "{version}" in route.path else route.name
+
+
+def add_docs(app: FastAPI) -> None:
+    app.add_route("/docs", _docs_page, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: _complete(generate()))  # type: ignore[method-assign]
+
+
+async def _docs_page(request: Request) -> Response:
+    root = request.scope.get("root_path", "")
+    return get_swagger_ui_html(
+        title="Pathwise API",
+        openapi_url=f"{root}/openapi.json",
+        swagger_js_url=f"{root}{DOCS_FILES}/swagger-ui-bundle.js",
+        swagger_css_url=f"{root}{DOCS_FILES}/swagger-ui.css",
+        swagger_favicon_url=f"{root}{DOCS_FILES}/favicon.png",
+        # The validator is a service on the internet.
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
+    )
 
 
 def _complete(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,27 +1,28 @@
 """Uploaded tables, streamed to a private folder that lasts as long as the request."""
 
+import shutil
+import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Annotated
+from tempfile import TemporaryDirectory, gettempdir
 
 from anyio import CancelScope, to_thread
-from fastapi import Query, Request
+from fastapi import Request
 from python_multipart.multipart import parse_options_header
 
 from pathwise.errors import InvalidInputError
 from pathwise.settings import Settings
-from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.limits import ReadLimits
 from service.dependencies import backend_of
 from service.multipart import PartWriter
 
+FOLDER_PREFIX = "pathwise-upload-"
+ABANDONED_SECONDS = 6 * 3600
 BLOCK_BYTES = 2**20
 # Boundaries and part headers do not count against the limit. The reader then checks each file's exact size.
 MULTIPART_ALLOWANCE = 16 * 1024
-
-ReadOptionsDep = Annotated[ReadOptions, Query()]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def read_limits(settings: Settings) -> ReadLimits:
 async def receive_upload(request: Request) -> AsyncIterator[Upload]:
     """The table in a request: its multipart `file`, or else its whole body."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
-    folder = TemporaryDirectory(prefix="pathwise-upload-")
+    folder = TemporaryDirectory(prefix=FOLDER_PREFIX)
     try:
         if kind.lower() == b"multipart/form-data":
             yield await _receive_parts(request, parameters.get(b"boundary", b""), Path(folder.name))
@@ -49,6 +50,14 @@ async def receive_upload(request: Request) -> AsyncIterator[Upload]:
     finally:
         with CancelScope(shield=True):
             await to_thread.run_sync(folder.cleanup)
+
+
+def remove_abandoned_uploads() -> None:
+    """A killed process leaves patients' rows behind. Younger folders may belong to a process that still runs."""
+    for folder in Path(gettempdir()).glob(f"{FOLDER_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - max(path.stat().st_mtime for path in (folder, *folder.iterdir())) > ABANDONED_SECONDS:
+                shutil.rmtree(folder)
 
 
 async def _receive_raw(request: Request, path: Path) -> Upload:

@@ -4,11 +4,11 @@ from itertools import accumulate
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Query, Request, Response
-from pathwise.tables.correlations import correlations
-from pathwise.tables.summary import summarize
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.store import datasets
+from pathwise.tables.correlations import correlations
+from pathwise.tables.summary import summarize
 from service import examples
 from service.access import Trainer
 from service.answers import heavy_answer, json_answer, located_answer

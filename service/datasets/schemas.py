@@ -57,8 +57,11 @@ class ColumnSummary(BaseModel):
 
 
 class Summary(BaseModel):
+    by: str | None
     groups: dict[str, int] = Field(description="The number of rows in each group.")
+    rows_without_group: int
     columns: dict[str, ColumnSummary]
+    left_out: list[str] = Field(description="Columns that cannot be summarised, such as dates.")
 
 
 class Pair(BaseModel):

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
+from pathwise.modelling.spec import Metric, Rule, Scheme
 from pathwise.store.jobs import JobRecord, Status
 
 Coefficients = dict[str, float]
@@ -59,6 +60,7 @@ class PathPoint(GridPoint):
     standardized_coefficients: Coefficients
     n_selected: int
     kkt_residual: float | None
+    converged: bool
 
 
 class CoefficientPath(BaseModel):
@@ -82,13 +84,17 @@ class ScoredPoint(GridPoint):
 
 class HeldOutPrediction(BaseModel):
     id: str | float | None
-    observed: str | float
-    predicted: float | None
+    observed: float = Field(description="1 for the positive class or an event, else 0; or the continuous outcome.")
+    time: float | None = Field(None, description="For a Cox model: the follow-up time.")
+    predicted: float | None = Field(description="Null for a row that no sample held out.")
+    linear_predictor: float | None
 
 
 class CrossValidation(BaseModel):
-    metric: str
-    rule: str
+    scheme: Scheme
+    metric: Metric
+    rule: Rule
+    chosen: int = Field(description="The chosen point's index in `points`.")
     points: list[ScoredPoint] = Field(description="Most penalised first.")
     predictions: list[HeldOutPrediction] = Field(description="Out-of-fold, at the chosen point, in row order.")
-    fold_coefficients: list[Coefficients] = Field(description="Each fold's non-zero ones, at the chosen point.")
+    fold_coefficients: list[Coefficients] | None = Field(description="At the chosen point. Null for `approximate_loo`.")

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
+from pathwise.errors import InvalidInputError
 from pathwise.modelling.comparison import Candidate, Comparison, compare
 from pathwise.modelling.evaluation import Evaluation, evaluate
-
-from pathwise.errors import InvalidInputError
 from pathwise.modelling.model import Model, load_model
 from pathwise.modelling.results import StoredHoldout
 from pathwise.store import audit, jobs, models

@@ -127,7 +127,7 @@ def test_a_body_without_a_key_is_not_read(capped):
         (lambda: b"a,b\n" + b"1,2\n" * 6000, "CELLS"),
         (lambda: b"," * 400 + b"a\n" + b"1\n" * MIB, "CELLS"),
         (lambda: b"1," * MIB + b"1\n", "COLUMNS"),
-        (lambda: json.dumps([{f"c{row}": 1} for row in range(50_000)]).encode(), "COLUMNS"),
+        (lambda: json.dumps([{f"c{row}": 1} for row in range(50_000)]).encode(), "CELLS"),
     ],
     ids=["gzip", "xlsx", "Parquet text", "Parquet rows", "far cell", "cells", "short rows", "columns", "JSON keys"],
 )
