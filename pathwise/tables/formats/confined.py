@@ -49,8 +49,8 @@ def confined(kind: str, memory: int, parse: Callable[P, T], *args: P.args, **kwa
     if any(sign in child.stderr for sign in _OUT_OF_MEMORY):
         raise TooLargeError(
             "upload_too_large",
-            f"The {kind} file unpacks to more than the limits on upload size and cells allow, or is damaged. "
-            "Delete any stray cells far from the table, or save it as CSV.",
+            f"The {kind} file unpacks to more than PATHWISE_MAX_UPLOAD_BYTES and PATHWISE_MAX_CELLS allow, "
+            "or is damaged. Delete any stray cells far from the table, or save it as CSV.",
         )
     raise InvalidInputError(
         "damaged_file", f"The {kind} file is cut short, damaged or locked by a password. Save or copy it again."
@@ -65,7 +65,9 @@ def _serve(module: str, function: str, memory: str) -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
+        inherited = [limit for limit in resource.getrlimit(resource.RLIMIT_DATA) if limit != resource.RLIM_INFINITY]
+        cap = min([int(memory), *inherited])
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     try:
         result = parse(*args, **kwargs)
     except PathwiseError as error:
