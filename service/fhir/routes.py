@@ -19,11 +19,10 @@ from service.fhir.reading import read_case
 from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import Served, follow_aliases
 from service.serving.predictions import predictions_of
-from service.serving.refusals import ProtocolRoute
 from service.serving.schemas import MOST_TIMES, Time
 
 bindings_router = APIRouter(tags=["fhir"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=JsonRoute)
-router = APIRouter(tags=["fhir"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=ProtocolRoute)
+router = APIRouter(tags=["fhir"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 Ref = Annotated[str, Path(examples=["wdbc:1"])]
 EXAMPLE_BINDING = {"source": "observation", "codes": ["http://example.org/lab|radius"], "unit": "um"}

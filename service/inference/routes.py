@@ -22,7 +22,6 @@ from service.inference.schemas import (
 from service.inference.tensors import read_columns, record_count
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
-from service.serving.refusals import ProtocolRoute
 from service.serving.schemas import inline_schema
 
 JSON_LENGTH = "Inference-Header-Content-Length"
@@ -34,7 +33,7 @@ INFER: dict[str, Any] = {
     },
 }
 
-router = APIRouter(tags=["open inference"], route_class=ProtocolRoute, responses={"default": REFUSAL})
+router = APIRouter(tags=["open inference"], responses={"default": REFUSAL})
 
 Name = Annotated[str, Path(description="A model's name, or any other reference to it.", examples=["wdbc"])]
 

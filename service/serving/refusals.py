@@ -1,11 +1,8 @@
 """A refusal in the shape that the caller's protocol expects."""
 
-from collections.abc import Callable, Coroutine
-from typing import Any
 
 import orjson
-from fastapi import Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Response
 
 from service.fhir.outcomes import FHIR_JSON, operation_outcome
 from service.problems import HEADERS, problem_response, refusal_of
@@ -22,20 +19,3 @@ def refusal_response(path: str, error: Exception) -> Response:
             return Response(orjson.dumps(body), status, HEADERS.get(status), "application/json")
         case _:
             return problem_response(error)
-
-
-class ProtocolRoute(APIRoute):
-    """A route whose refusals must not become problem+json."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_refusals(request: Request) -> Response:
-            try:
-                return await handle(request)
-            except Exception as error:
-                if refusal_of(error)[0] == 500:
-                    raise
-                return refusal_response(request.scope["path"], error)
-
-        return handle_refusals
