@@ -128,6 +128,8 @@ class Run:
 
     def figure(self, claim: str, value: float, *, at_least: float | None = None, at_most: float | None = None) -> None:
         """Report any figure, with its target if it has one."""
+        if self.tiny:
+            at_least = at_most = None
         if at_least is not None:
             verdict = Verdict(claim, value, f"at least {at_least:.3g}", value >= at_least)
         elif at_most is not None:

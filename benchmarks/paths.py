@@ -87,6 +87,8 @@ def lars_diabetes(run: Run) -> None:
     problem = Problem(X, Response("gaussian", y), np.empty(0))
 
     def check(coefficients: Floats) -> str:
+        # scikit-learn leaves a rounding error, of either sign, where a feature drops out.
+        coefficients = np.where(np.abs(coefficients) < 1e-12 * np.abs(coefficients).max(), 0, coefficients)
         # A knot's lambda is its largest correlation with the residual.
         lambdas = np.abs((y - coefficients @ X.T) @ X).max(axis=1) / len(y)
         at_knots = np.column_stack([np.zeros(len(lambdas)), coefficients])

@@ -38,17 +38,15 @@ def path_accuracy(problem: Problem, result: FitResult) -> str:
     return problem.describe(answer)
 
 
-def time_job(
-    run: Run, table: Table, describe: Callable[[FitResult], str], *, side: str = "pathwise", **fields: Any
-) -> tuple[Timing, Timing]:
+def time_job(run: Run, table: Table, describe: Callable[[FitResult], str], **fields: Any) -> tuple[Timing, Timing]:
     """Time a job on one thread and on two, and report the gain."""
     spec = check(JobSpec.model_validate({"dataset_id": "", "name": "bench", **fields}), table, JobLimits())
 
     def on(threads: int, label: str) -> Timing:
         return run.time(label, lambda: fit(table, spec, threads=threads, progress=lambda *_: None), describe)
 
-    one, two = on(1, side), on(2, f"{side}, 2 threads")
-    run.figure(f"times as fast on two threads as on one ({side})", one.seconds / two.seconds, at_least=TWO_THREADS_AIM)
+    one, two = on(1, "pathwise"), on(2, "pathwise, 2 threads")
+    run.figure("times as fast on two threads as on one", one.seconds / two.seconds, at_least=TWO_THREADS_AIM)
     return one, two
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from pathwise.cli.options import AsJson
-from pathwise.cli.printing import emit, say, table
+from pathwise.cli.printing import emit, say, table, warn
 from pathwise.cli.views import reference, show_model, show_predictions
 
 commands = typer.Typer()
@@ -50,21 +50,24 @@ def _show_study(study: dict[str, Any]) -> None:
     say()
     show_model(models[FEATURED])
     say()
+    seen = {warning["code"] for warning in models[FEATURED]["warnings"]} - {"separation"}
+    own = {title: [each for each in model["warnings"] if each["code"] not in seen] for title, model in models.items()}
     say(f"Four models on the same {models[FEATURED]['metrics']['holdout']['n']} held-out cases", "bold")
     table(
-        ["Model", "Features", "AUC", "Sens.", "Spec.", "Spec. at full sens.", "Warnings"],
+        ["Model", "Features", "AUC", "Sens.", "Spec.", "Spec. at full sens.", "Warning"],
         [
             [
                 title,
                 len(model["selected"]),
                 *(f"{model['metrics']['holdout'][metric]:.3f}" for metric in HOLDOUT_METRICS),
-                [warning["code"] for warning in model["warnings"]],
+                [warning["code"] for warning in own[title]],
             ]
             for title, model in models.items()
         ],
     )
-    say(f"They are stored as {', '.join(map(reference, models.values()))}.")
-    say("`pathwise models NAME` explains a model's warnings.")
+    for title, warnings in own.items():
+        warn(warnings, title)
+    say(f"The models are stored as {', '.join(map(reference, models.values()))}.")
     if p_values := [test["p"] for test in study["tests"] if test["p"] is not None]:
         say(f"DeLong's paired test between their AUCs: the smallest p is {min(p_values):.2g}.")
     say()

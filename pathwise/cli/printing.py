@@ -57,7 +57,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         grid.add_column(Text(plain(heading)), justify="right" if numeric else "left", overflow="fold")
     for row in body:
         grid.add_row(*(Text(plain(cell)) for cell in row))
-    (Console() if Console().is_terminal else Console(width=PIPED_WIDTH)).print(grid)
+    console = Console() if Console().is_terminal else Console(width=PIPED_WIDTH)
+    with console.capture() as drawn:
+        console.print(grid)
+    print(*(line.rstrip() for line in drawn.get().splitlines()), sep="\n")
 
 
 def listing(items: Sequence[Mapping[str, Any]], *fields: str) -> None:

@@ -21,10 +21,8 @@ HOLDOUT_METRICS = ("auc", "sensitivity", "specificity", "specificity_at_full_sen
 def run_study(client: Client, *, seed: int, progress: bool) -> Json:
     """Fit every model on the same 80% of the cases, compare them on the rest, and score one case."""
     dataset = client.upload(WDBC, name="wdbc")
-    models = {
-        title: client.fit(dataset, OUTCOME, holdout={"fraction": 0.2}, seed=seed, progress=progress, **spec)
-        for title, spec in MODELS.items()
-    }
+    alike: dict[str, Any] = {"columns": {"id": "id"}, "holdout": {"fraction": 0.2}, "seed": seed}
+    models = {title: client.fit(dataset, OUTCOME, progress=progress, **alike, **spec) for title, spec in MODELS.items()}
     with WDBC.open() as file:
         case = next(csv.DictReader(file))
     record = {needed["name"]: float(case[needed["name"]]) for needed in models[FEATURED]["inputs"]}
