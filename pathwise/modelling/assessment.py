@@ -1,5 +1,6 @@
 """Score every point of a grid on rows that its fit has not seen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,7 @@ class Assessor:
 
     whole: Estimator
     tuning: Tuning
-    splits: list[Split]
+    splits: Sequence[Split]
     metrics: tuple[Metric, ...]
     seed: Seed
     engine: Engine

@@ -6,14 +6,16 @@ import numpy as np
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.modelling.options import grid_size
-from pathwise.modelling.schemes import count_splits, plan_splits, tuning_inside_validation
+from pathwise.modelling.schemes import count_paths, count_splits, plan_splits
 from pathwise.modelling.spec import JobSpec, Tuning
 from pathwise.modelling.splits import Split, can_fit
 from pathwise.modelling.study import Study, design_study
+from pathwise.solvers.problem import WITH_L1_NORM
 from pathwise.tables.table import Table
 
-# Splits are drawn ahead and held in memory, at up to two numbers per row and draw.
-MOST_DRAWN_ROWS = 50_000_000
+# Numbers in any one array of a job, and in the bootstrap models, which are stored as JSON and served.
+MOST_IN_MEMORY = 100_000_000
+MOST_IN_MODEL = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,17 @@ def check(spec: JobSpec, table: Table, limits: JobLimits = JobLimits()) -> JobSp
     """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
     study = design_study(table, spec, limits.levels)
     _require_few_fits(study, limits.fits)
-    checked_splits(study)
+    _require_room(study)
+    require_resamplable(study)
     return study.spec
 
 
-def checked_splits(study: Study) -> list[Split]:
-    """The job's splits of its training rows, each of which can be fitted and scored."""
+def require_resamplable(study: Study) -> None:
+    """Refuse a study that has a split which could not be fitted or scored."""
     tuning = study.spec.tuning
     _require_enough_patients(study)
     if tuning is None:
-        return []
+        return
     size = len(study.training)
     if tuning.scheme == "approximate_loo" and len(np.unique(study.groups[study.training])) < size:
         detail = "`approximate_loo` leaves out single rows, and patients here have several. Use `loo` or `kfold`."
@@ -43,28 +46,36 @@ def checked_splits(study: Study) -> list[Split]:
     if tuning.samples and max(map(max, tuning.samples)) >= size:
         detail = f"`tuning.samples` names a row past the {size} training rows. Count them from 0."
         raise InvalidInputError("invalid_samples", detail)
-    splits = plan_splits(study, tuning, study.training, (study.spec.seed,))
     if tuning.samples or tuning.fold_column:
-        _require_sound_splits(study, tuning, splits)
-    return splits
+        _require_sound_splits(study, tuning, plan_splits(study, tuning, study.training, (study.spec.seed,)))
 
 
 def _require_few_fits(study: Study, most: int) -> None:
-    spec, impute = study.spec, study.spec.prepare.impute
-    paths = 1 + count_splits(study, spec.tuning)
-    if spec.validation:
-        paths += spec.validation.bootstraps * (1 + count_splits(study, tuning_inside_validation(spec)))
-    fits = paths * grid_size(spec.penalty) * ((impute and impute.copies) or 1)
+    fits = count_paths(study) * grid_size(study.spec.penalty) * study.spec.prepare.copies
     if fits > most:
         detail = (
             f"This job needs {fits:,} fits, and the limit is {most:,} (PATHWISE_MAX_FITS). "
             "Use a shorter grid, or fewer folds, repeats, imputed copies or bootstraps."
         )
         raise InvalidInputError("too_many_fits", detail)
-    draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 1
-    if draws > (allowed := max(MOST_DRAWN_ROWS // max(len(study.training), 1), 1)):
-        detail = f"A table of this length can be resampled {allowed:,} times. Use fewer `repeats` or `bootstraps`."
-        raise InvalidInputError("too_many_fits", detail)
+
+
+def _require_room(study: Study) -> None:
+    spec, rows = study.spec, len(study.training)
+    points, splits = grid_size(spec.penalty) * spec.prepare.copies, count_splits(study, spec.tuning)
+    features = len(study.encoded.names)
+    # A lasso selects no more features than there are rows.
+    selected = min(features, rows) if spec.method in ("lasso", *WITH_L1_NORM) else features
+    draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 0
+    bootstraps = spec.validation.bootstraps if spec.validation else 0
+    for size, most, cure in [
+        (points * max(selected, rows), MOST_IN_MEMORY, "a shorter grid or fewer imputed copies"),
+        (max(draws * rows, splits * selected * spec.prepare.copies), MOST_IN_MEMORY, "fewer resamples in `tuning`"),
+        (bootstraps * selected, MOST_IN_MODEL, "fewer `validation.bootstraps`"),
+    ]:
+        if size > most:
+            detail = f"On a table this large, the job would hold {size:,} numbers where {most:,} fit. Use {cure}."
+            raise InvalidInputError("job_too_large", detail)
 
 
 def _require_enough_patients(study: Study) -> None:

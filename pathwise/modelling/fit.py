@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from pathwise.modelling.checks import checked_splits
+from pathwise.modelling.checks import require_resamplable
 from pathwise.modelling.diagnosis import diagnose
 from pathwise.modelling.inference import wald_inference
 from pathwise.modelling.model import Model, NewtonStep, Provenance, Region
@@ -20,7 +20,7 @@ from pathwise.modelling.recording import record_cv, record_path
 from pathwise.modelling.resampling import Engine, Progress
 from pathwise.modelling.results import FitResult
 from pathwise.modelling.review import review
-from pathwise.modelling.schemes import count_splits, tuning_inside_validation
+from pathwise.modelling.schemes import count_paths, count_splits, plan_splits
 from pathwise.modelling.spec import JobSpec
 from pathwise.modelling.structure import selected_regions
 from pathwise.modelling.study import Study, design_study
@@ -34,11 +34,10 @@ def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | N
     """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
     with one_blas_thread():
         study = design_study(table, spec)
-        spec, engine = study.spec, Engine(threads, progress, _steps(study))
+        require_resamplable(study)
+        engine = Engine(threads, progress, _steps(study))
         engine.checkpoint()
-        metrics = scores_under(spec.tuning.scheme, study.response.family) if spec.tuning else ()
-        plan = Plan(study.training, (spec.seed,), FINAL_TOLERANCE, spec.tuning, checked_splits(study), metrics)
-        fitted = run_procedure(study, plan, engine)
+        fitted = run_procedure(study, _plan(study), engine)
         [path] = engine.map("fitting", record_path, [fitted])
         cv = record_cv(fitted, fitted.tuned) if fitted.tuned else None
         replicates = validate(study, engine)
@@ -47,13 +46,18 @@ def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | N
         return FitResult(_model(table, fitted, replicates, performance), path, cv, performance.holdout)
 
 
-def _steps(study: Study) -> float:
-    """The paths that the job will fit, and one step for measuring."""
-    spec = study.spec
-    steps = 3 + count_splits(study, spec.tuning) * (2 if spec.tuning and spec.tuning.refine else 1)
-    if spec.validation:
-        steps += spec.validation.bootstraps * (1 + count_splits(study, tuning_inside_validation(spec)))
-    return steps
+def _steps(study: Study) -> int:
+    """The job's paths, a second round of them to refine, and a step each for the final fit and for measuring."""
+    tuning = study.spec.tuning
+    return count_paths(study) + (count_splits(study, tuning) if tuning and tuning.refine else 0) + 2
+
+
+def _plan(study: Study) -> Plan:
+    rows, seed, tuning = study.training, (study.spec.seed,), study.spec.tuning
+    if tuning is None:
+        return Plan(rows, seed, FINAL_TOLERANCE)
+    metrics = scores_under(tuning.scheme, study.response.family)
+    return Plan(rows, seed, FINAL_TOLERANCE, tuning, plan_splits(study, tuning, rows, seed), metrics)
 
 
 def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performance: Performance) -> Model:

@@ -31,7 +31,7 @@ def wald_inference(names: Sequence[str], response: Response, paths: Sequence[Pat
         fields |= {"se": se, "p": 2 * np.where(normal, ndtr(statistic), stdtr(freedom, statistic))}
     return {
         names[feature]: Inference(**{name: float(values[at]) for name, values in fields.items()})
-        for at, feature in enumerate(fitted)
+        for at, feature in enumerate(fitted.tolist())
     }
 
 

@@ -1,5 +1,6 @@
 """The whole modelling procedure: prepare, tune, fit and set the threshold. Validation repeats it on each sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,9 +25,9 @@ class Plan:
     rows: Indices
     seed: Seed
     tolerance: float
-    tuning: Tuning | None
-    splits: list[Split]
-    metrics: tuple[Metric, ...]
+    tuning: Tuning | None = None
+    splits: Sequence[Split] = ()
+    metrics: tuple[Metric, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,6 @@ def run_procedure(study: Study, plan: Plan, engine: Engine) -> Fitted:
     # With nothing to choose, the model comes first: if it cannot be fitted, no time goes into its folds.
     fits = final(grid) if len(grid) == 1 else None
     if plan.tuning is None:
-        return Fitted(estimator, grid, 0, fits or final(grid.take([0])), None)
+        return Fitted(estimator, grid, 0, fits or final(grid), None)
     tuned = tune(Assessor(estimator, plan.tuning, plan.splits, plan.metrics, plan.seed, engine), grid)
     return Fitted(estimator, tuned.grid, tuned.chosen, fits or final(tuned.grid.take([tuned.chosen])), tuned)

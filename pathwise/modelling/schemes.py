@@ -46,6 +46,13 @@ def count_splits(study: Study, tuning: Tuning | None) -> int:
     return len(np.unique((study.groups if study.fold_labels is None else study.fold_labels)[study.training]))
 
 
+def count_paths(study: Study) -> int:
+    """How many times the whole job fits its grid, per imputed copy."""
+    spec = study.spec
+    each_sample = 1 + count_splits(study, tuning_inside_validation(spec))
+    return 1 + count_splits(study, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
+
+
 def tuning_inside_validation(spec: JobSpec) -> Tuning | None:
     """The tuning that a validation sample repeats, or None if nothing in the model depends on it."""
     tuning = spec.tuning

@@ -105,6 +105,10 @@ class Prepare(Section):
     visits: Visits | None = None
     """Combine repeated measurements into one row per patient."""
 
+    @property
+    def copies(self) -> int:
+        return (self.impute and self.impute.copies) or 1
+
 
 class Penalty(Section):
     """The penalty's strength and shape. Give only what the method uses."""

@@ -97,4 +97,4 @@ def _strata(response: Response, groups: Indices) -> Indices:
     """Per group: 0 with no event, 1 with some, 2 with events alone. Mixed groups lie between, next to both kinds."""
     sizes = np.bincount(groups)
     events = np.zeros(len(sizes)) if response.family == "gaussian" else np.bincount(groups, response.y)
-    return (events > 0).astype(np.intp) + (events == sizes)
+    return np.asarray((events > 0).astype(np.intp) + (events == sizes))

@@ -53,7 +53,7 @@ def validate(study: Study, engine: Engine) -> list[Replicate]:
 def corrected(apparent: Block, replicates: list[Replicate]) -> Block:
     """The apparent scores less their mean optimism, over the samples in which it is defined."""
     known = cast(dict[str, float | None], apparent)
-    block = {name: known[name] for name in ("n", "events") if name in known}
+    block: dict[str, float | None] = {name: known[name] for name in ("n", "events") if name in known}
     for name in replicates[0].optimism:
         optimism = np.array([replicate.optimism[name] for replicate in replicates])
         optimism, score = optimism[np.isfinite(optimism)], known[name]
@@ -95,7 +95,7 @@ def _plan(study: Study, number: int) -> Plan:
         if not splits.can_fit(study.response, rows):
             continue
         if tuning is None or tuning.metric is None:
-            return Plan(rows, seed, PATH_TOLERANCE, None, [], ())
+            return Plan(rows, seed, PATH_TOLERANCE)
         with suppress(InvalidInputError):
             inner = plan_splits(study, tuning, rows, seed)
             if splits.can_train(study.response.take(rows), inner):

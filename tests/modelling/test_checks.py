@@ -157,6 +157,12 @@ def test_an_outcome_that_differs_within_a_patient_names_the_rows():
     assert "rows 5, 6" in error.detail
 
 
+def test_bootstrap_models_too_large_to_store_are_refused():
+    wide, options = simulate(rows=40, features=600) | {"y": ROWS % 2}, {"validation": {"bootstraps": 10_000}}
+    assert refusal(wide, method="ridge", penalty=ONE, **options).code == "job_too_large"
+    assert check(spec_of(penalty=ONE, **options), table_of(wide)).validation.bootstraps == 10_000
+
+
 def test_levels_are_limited():
     error = refusal({"site": list("abcd") * 10}, JobLimits(levels=3))
     assert (error.code, error.columns) == ("too_many_levels", ["site"])
