@@ -60,6 +60,7 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         tasks = {"keys": keyring.refresh, "models": models.refresh, "audit": trail.drain, "retention": trail.expire}
         for name, work in tasks.items():
             stack.enter_context(repeating(name, work, seconds=POLL_SECONDS))
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(GIL_SWITCH_SECONDS)
         gc.freeze()  # or each full collection would stop every request to walk all that has been imported
         stack.callback(gc.unfreeze)

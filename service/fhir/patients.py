@@ -39,7 +39,7 @@ def the_subject(patient: Placed[Patient] | None, observations: list[Placed[Obser
         )
     if patient is not None and patient.relative_url:
         # A Patient that does not say which server it is from is taken to be from the first one that is named.
-        servers = (_server(item.full_url) for item in (patient, *with_subject))
+        servers = map(_server, [patient.full_url, *(observation.full_url for observation in with_subject)])
         names.add(next(filter(None, servers), "") + patient.relative_url)
     for observation in with_subject:
         if _subject_name(observation) not in names:

@@ -1,6 +1,5 @@
 """A refusal in the shape that the caller's protocol expects."""
 
-
 import orjson
 from fastapi import Response
 
