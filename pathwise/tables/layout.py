@@ -165,6 +165,9 @@ def _column_names(written: list[str], findings: Findings) -> list[str]:
         for number, name in enumerate(written, 1)
     ]
     unique = numbered(names)
-    if renamed := [new for old, new in zip(names, unique, strict=True) if new != old]:
-        findings.warn("repeated_names", "Some column names repeat. The repeats were numbered: _2, _3.", renamed)
+    if repeated := {old for old, new in zip(names, unique, strict=True) if new != old}:
+        message = "Some column names repeat. The first keeps its name, and the others were numbered: _2, _3."
+        findings.warn(
+            "repeated_names", message, [new for old, new in zip(names, unique, strict=True) if old in repeated]
+        )
     return unique

@@ -103,7 +103,7 @@ def test_row_numbers_saved_a_second_time(name):
 def test_repeated_names_are_numbered():
     table = read("a,b,a,a_2,a\n1,2,3,4,5\n")
     assert table.names == ["a", "b", "a_3", "a_2", "a_4"]
-    assert warnings(table)["repeated_names"].columns == ("a_3", "a_4")
+    assert warnings(table)["repeated_names"].columns == ("a", "a_3", "a_4")
 
 
 def test_pyradiomics_diagnostics_are_not_features():
