@@ -125,6 +125,20 @@ class StoredCV(Packed, Points, Resampled):
     time: Floats | None
     copies: list[Resampled] = []
 
+    def without_rows(self) -> Self:
+        """What may outlive the dataset: nothing about a single patient, which a fold is under leave-one-out."""
+        nothing = np.empty(0)
+
+        def emptied(part: Resampled) -> dict[str, Any]:
+            fields: dict[str, Any] = {"linear_predictors": nothing, "predicted": nothing}
+            if self.scheme in ("loo", "approximate_loo"):
+                scores = {name: score.model_copy(update={"folds": None}) for name, score in part.scores.items()}
+                fields |= {"scores": scores, "fold_coefficients": None}
+            return fields
+
+        copies = [copy.model_copy(update=emptied(copy)) for copy in self.copies]
+        return self.model_copy(update=emptied(self) | {"ids": [], "observed": nothing, "time": None, "copies": copies})
+
 
 class StoredHoldout(Packed):
     """The model's predictions for the held-out `rows` of the dataset, which are numbered from 0."""

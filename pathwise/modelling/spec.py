@@ -4,7 +4,7 @@ An option whose default depends on the method or the data is None until `checks.
 it does not apply. A settled spec can therefore be sent again.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
 
@@ -16,13 +16,16 @@ Rule = Literal["best", "one_se", "minimax"]
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 
+Item = TypeVar("Item")
+# Checking stops at the first bad item, or a long list of them would cost an error each.
+Items = Annotated[list[Item], Field(fail_fast=True)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Value = StrictBool | StrictInt | Number | StrictStr
 Strength = Annotated[Number, Field(ge=0, le=1e100)]
-Strengths = Strength | Annotated[list[Strength], Field(min_length=1, max_length=10_000)]
+Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length=10_000)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
-Sample = Annotated[list[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
+Sample = Annotated[Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
 
 
 class Section(BaseModel):
@@ -36,7 +39,7 @@ class Outcome(Section):
 
     column: str
     """The outcome's column; with `time`, the event's."""
-    positive: Value | Annotated[list[Value], Field(min_length=1)] | None = None
+    positive: Value | Annotated[Items[Value], Field(min_length=1)] | None = None
     """The class or classes that count as the event. Required unless the classes are 0/1 or true/false."""
     time: str | None = None
     """The column of follow-up times, for a Cox model."""
@@ -49,11 +52,11 @@ class Outcome(Section):
 class Columns(Section):
     """The roles of the dataset's columns."""
 
-    features: Annotated[list[str], Field(min_length=1)] | None = None
+    features: Annotated[Items[str], Field(min_length=1)] | None = None
     """The candidate features. Default: every column with no other role, except identifiers and dates."""
-    exclude: list[str] = []
+    exclude: Items[str] = []
     """Columns to leave out."""
-    categorical: list[str] = []
+    categorical: Items[str] = []
     """Numeric columns whose values are codes for levels."""
     id: str | None = None
     """The column that labels each row's out-of-fold prediction. Default: the row number."""
@@ -75,7 +78,7 @@ class Visits(Section):
 
     column: str | None = None
     """The column that names each row's visit, in a long table. Without it, visits are suffixes, as in `X_pre`."""
-    baseline: Value | Annotated[list[Value], Field(min_length=1)]
+    baseline: Value | Annotated[Items[Value], Field(min_length=1)]
     """The baseline visit or visits."""
     follow_up: Value
     """The follow-up visit."""
@@ -128,9 +131,9 @@ class Penalty(Section):
     """The lasso's share of the `elastic_net` penalty. Default: 0.5."""
     l1_norm: Strengths | None = None
     """For `lars` and `lar`: the standardised coefficients' L1 norm, or a list of them. Default: an automatic grid."""
-    unpenalized: list[str] = []
+    unpenalized: Items[str] = []
     """Features that are always in the model. A categorical column stands for all its levels."""
-    edges: Annotated[list[tuple[str, str]], Field(min_length=1)] | None = None
+    edges: Annotated[Items[tuple[str, str]], Field(min_length=1)] | None = None
     """Pairs of features to fuse, in place of the chain of neighbours. Not for `l1_fused_lasso`."""
 
 
@@ -147,7 +150,7 @@ class Tuning(Section):
     """For `kfold`: a column that gives each row's fold, in place of drawn folds."""
     bootstraps: Count | None = None
     """For `bootstrap632`: how many samples are drawn. Default: 25."""
-    samples: Annotated[list[Sample], Field(min_length=1, max_length=10_000)] | None = None
+    samples: Annotated[Items[Sample], Field(min_length=1, max_length=10_000)] | None = None
     """For `bootstrap632`: lists of 0-based training rows, in place of drawn samples."""
     metric: Metric | None = None
     """Classes: `deviance` (default), `auc`, `brier`, `pearson`, `error`. Continuous: `mse` (default), `mae`.

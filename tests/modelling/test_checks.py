@@ -141,6 +141,15 @@ def test_a_job_that_cannot_succeed_is_refused_without_quoting_a_cell(code, chang
     assert "SECRET" not in error.detail
 
 
+def test_a_long_list_of_faults_costs_few_errors():
+    bad = [None] * 1000
+    with pytest.raises(ValidationError) as caught:
+        spec_of(
+            columns={"features": bad, "exclude": bad}, penalty={"lambda": bad, "edges": bad}, tuning={"samples": [bad]}
+        )
+    assert caught.value.error_count() < 10
+
+
 def test_two_events_in_thirty_rows_get_the_cause_and_the_cure():
     table = table_of(simulate(rows=30) | {"y": [1, 1] + [0] * 28})
     with pytest.raises(InvalidInputError, match=r"2 rows with the event, and 5 folds.*at most 2") as caught:

@@ -1,11 +1,12 @@
 import csv
 import io
+from dataclasses import replace
 
 import pytest
 
 from pathwise.errors import InvalidInputError
 from pathwise.modelling import views
-from pathwise.modelling.results import FitResult
+from pathwise.modelling.results import FitResult, StoredCV
 from tests.modelling.jobs import cv_of, path_of, run, simulate, with_gaps
 
 
@@ -28,6 +29,15 @@ def test_results_come_back_from_their_bytes(result):
         assert path_of(restored, copy=copy) == path_of(result, copy=copy)
         assert cv_of(restored, copy=copy) == cv_of(result, copy=copy)
     assert restored.holdout.linear_predictors.tolist() == result.holdout.linear_predictors.tolist()
+
+
+def test_without_its_rows_a_result_keeps_its_scores_and_nothing_of_one_patient(result):
+    stripped = replace(result, cv=StoredCV.from_bytes(result.cv.without_rows().to_bytes()))
+    for copy in (None, 2):
+        assert cv_of(stripped, copy=copy) == cv_of(result, copy=copy) | {"predictions": []}
+    loo = run(simulate(rows=20), penalty={"lambda": 0.1}, tuning={"scheme": "loo"})
+    left = cv_of(replace(loo, cv=loo.cv.without_rows()))
+    assert (list(left["points"][0]["scores"]["deviance"]), left["fold_coefficients"]) == (["mean", "se"], None)
 
 
 def test_the_path_starts_most_penalised_and_lists_only_non_zero_coefficients(result):
