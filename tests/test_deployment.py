@@ -65,7 +65,8 @@ def test_compose_commands_and_settings_run_as_local_processes(tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), str(Path(program("initdb")).parent), os.environ["PATH"]])
 
     def options(name):
-        return {"env": {"PATH": path, "HOME": str(tmp_path / name), **found[name]["environment"]}, "cwd": tmp_path}
+        image = {"PATH": path, "PATHWISE_DATA_DIR": str(tmp_path / name)}
+        return {"env": os.environ | image | found[name]["environment"], "cwd": tmp_path}
 
     def healthy(name):
         _, *command = found[name]["healthcheck"]["test"]

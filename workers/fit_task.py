@@ -6,15 +6,14 @@ import logging
 import os
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from celery import shared_task, signals
-from pathwise.modelling.checks import JobLimits, check
-from pathwise.modelling.fit import fit
-from pathwise.tables.reading import read_table
 
 from pathwise.data import WDBC
 from pathwise.errors import PathwiseError, UnavailableError
+from pathwise.modelling.checks import JobLimits, check
+from pathwise.modelling.fit import fit
 from pathwise.modelling.results import FitResult
 from pathwise.modelling.spec import JobSpec
 from pathwise.settings import Settings, load_settings
@@ -23,7 +22,9 @@ from pathwise.store.database import Database
 from pathwise.store.models import NewModel
 from pathwise.store.queue import FIT_TASK
 from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.reading import read_table
 from pathwise.tables.storage import from_parquet, to_parquet
+from workers import WORKER_ID_VARIABLE
 from workers.guard import AbandonedError, Guard
 
 RETRY_SECONDS = 0.5
@@ -53,9 +54,9 @@ def _warm_up(**_: object) -> None:
     gc.freeze()
 
 
-def _run(task: Any, job_id: str) -> None:
+def _run(job_id: str) -> None:
     settings, database = _installation()
-    worker_id = task.request.hostname.partition("@")[0]
+    worker_id = os.environ[WORKER_ID_VARIABLE]
     try:
         attempt = attempts.claim(database, job_id=job_id, worker_id=worker_id, lease_seconds=settings.lease_seconds)
     except UnavailableError:
@@ -124,4 +125,4 @@ def _threads(settings: Settings) -> int:
 
 
 signals.worker_process_init.connect(_warm_up)
-shared_task(name=FIT_TASK, bind=True)(_run)
+shared_task(name=FIT_TASK)(_run)

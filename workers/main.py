@@ -10,14 +10,15 @@ from typing import Any, NoReturn
 
 import psutil
 from celery import signals
-from pathwise.solvers.warmup import compile_kernels
 
 from pathwise.errors import UnavailableError
 from pathwise.settings import Settings
+from pathwise.solvers.warmup import compile_kernels
 from pathwise.store import attempts, workers
 from pathwise.store.database import Database
 from pathwise.store.queue import JobQueue, celery_app
 from pathwise.store.schema import new_id
+from workers import WORKER_ID_VARIABLE
 from workers.sweeper import Sweeper
 
 SWEEP_SECONDS = 1.0
@@ -30,6 +31,7 @@ def run(settings: Settings) -> NoReturn:
     log.info("Loading the kernels. The first start on a machine compiles them, and jobs wait until that is done.")
     compile_kernels()
     keeper = Keeper(settings)
+    os.environ[WORKER_ID_VARIABLE] = keeper.worker_id
     # Celery would otherwise replace the JSON logs, here and in every child.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     logging.getLogger("celery").setLevel(logging.WARNING)
@@ -61,7 +63,6 @@ def _controller(settings: Settings, keeper: "Keeper") -> Any:
         broker_channel_error_retry=True,
     )
     return app.WorkController(
-        hostname=f"{keeper.worker_id}@{socket.gethostname()}",
         concurrency=settings.worker_jobs,
         pool_cls="prefork",
         ready_callback=lambda _: keeper.announce(),

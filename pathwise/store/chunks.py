@@ -34,5 +34,5 @@ def read(connection: Connection, *, owner_id: str, kind: str) -> bytes | None:
             return whole.getvalue()
 
 
-def remove(connection: Connection, *, owner_id: str) -> None:
-    connection.execute(delete(chunks).where(chunks.c.owner_id == owner_id))
+def remove(connection: Connection, *, owner_id: str, kind: str) -> None:
+    connection.execute(delete(chunks).where(chunks.c.owner_id == owner_id, chunks.c.kind == kind))

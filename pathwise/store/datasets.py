@@ -95,7 +95,7 @@ def remove(database: Database, *, dataset_id: str) -> None:
                 "dataset_in_use", f"Jobs are using this dataset: {listed(users)}. Wait for them, or cancel them."
             )
         connection.execute(delete(datasets).where(datasets.c.id == dataset_id))
-        chunks.remove(connection, owner_id=dataset_id)
+        chunks.remove(connection, owner_id=dataset_id, kind="table")
 
 
 def hold(connection: Connection, *, dataset_id: str, shared: bool) -> None:

@@ -142,6 +142,14 @@ def result(database: Database, *, job_id: str, kind: ResultKind) -> bytes | None
         return chunks.read(connection, owner_id=_checked(job_id), kind=kind)
 
 
+def replace_result(database: Database, *, job_id: str, kind: ResultKind, content: bytes | None) -> None:
+    """Rewrite one stored result, or with None delete it."""
+    with database.write() as connection:
+        chunks.remove(connection, owner_id=job_id, kind=kind)
+        if content is not None:
+            chunks.write(connection, owner_id=job_id, contents={kind: content})
+
+
 def end(connection: Connection, which: ColumnElement[bool], *, status: Status, **values: Any) -> list[str]:
     """Give jobs their final status, and wake whoever waits for them once the transaction commits."""
     change = update(jobs).where(which).values(status=status, stage=status, finished_at=Now(), **values)

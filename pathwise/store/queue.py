@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 from contextlib import closing
+from queue import Empty
 from typing import Any
 
 from celery import Celery
@@ -10,6 +11,7 @@ from filelock import FileLock
 from kombu.exceptions import KombuError
 from kombu.transport import sqlalchemy as sql_transport
 from redis import RedisError
+from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
 from pathwise.errors import UnavailableError
@@ -20,20 +22,36 @@ from pathwise.store.database import Database
 FIT_TASK = "pathwise.fit"
 QUEUE = "pathwise"
 TIMEOUT_SECONDS = 1
-EMBEDDED_POLL_SECONDS = 0.03
 
 _FAULTS = (KombuError, RedisError, SQLAlchemyError, sqlite3.Error, OSError)
 
 log = logging.getLogger(__name__)
 
 
+class EmbeddedChannel(sql_transport.Channel):  # type: ignore[misc]
+    def _get(self, queue: str) -> Any:
+        """Look before taking the write lock and the ORM's long way, so that an idle worker costs next to nothing."""
+        driver = self.session.connection().connection.driver_connection
+        try:
+            if not driver.execute("SELECT 1 FROM kombu_message WHERE visible LIMIT 1").fetchall():
+                raise Empty
+        except sqlite3.OperationalError:
+            raise Empty from None
+        return super()._get(queue)
+
+
+class EmbeddedTransport(sql_transport.Transport):  # type: ignore[misc]
+    Channel = EmbeddedChannel
+    # Given as a transport option, this would be passed on to `create_engine`.
+    polling_interval = 0.02
+
+
 def celery_app(settings: Settings, **redis_options: Any) -> Celery:
     """Celery as both ends of the queue must agree on it."""
     app = Celery("pathwise", set_as_current=False)
     if settings.broker_url is None:
-        # Given as a transport option, this would be passed on to `create_engine`.
-        sql_transport.Transport.polling_interval = EMBEDDED_POLL_SECONDS
-        url, options = f"sqla+sqlite:///{settings.data_path('broker.db')}", {}
+        app.conf.broker_transport = f"{__name__}:EmbeddedTransport"
+        url, options = URL.create("sqlite", database=str(settings.data_path("broker.db"))).render_as_string(), {}
     else:
         url, options = settings.broker_url, {"socket_connect_timeout": TIMEOUT_SECONDS, **redis_options}
     # The read and write URLs outrank a CELERY_BROKER_URL that some other program left in the environment.

@@ -11,7 +11,8 @@ from pathwise.errors import UnavailableError
 from pathwise.store import jobs, schema
 from pathwise.store.database import Database
 
-EMBEDDED_POLL_SECONDS = 0.02
+# Embedded, polling is brisk for the first second of a wait, in which most jobs end.
+BRISK_POLL_SECONDS, EMBEDDED_POLL_SECONDS = 0.005, 0.05
 # On PostgreSQL polling is only the net under LISTEN, which a restart or a pooling proxy can break.
 POSTGRESQL_POLL_SECONDS = 0.5
 
@@ -23,6 +24,7 @@ class JobWatcher:
         self._database = database
         self._waiting: dict[asyncio.Event, str] = {}
         self._wanted = asyncio.Event()
+        self._brisk_until = 0.0
         self._tasks: list[asyncio.Task[None]] = []
 
     async def wait(self, *, job_id: str, seconds: float) -> jobs.JobRecord:
@@ -35,6 +37,7 @@ class JobWatcher:
             job = await asyncio.to_thread(jobs.get, self._database, job_id=job_id)
             if job.ended or seconds <= 0:
                 return job
+            self._brisk_until = time.monotonic() + 1
             self._wanted.set()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(ended.wait(), deadline - time.monotonic())
@@ -60,12 +63,17 @@ class JobWatcher:
 
     async def _poll(self) -> None:
         while await self._wanted.wait():
-            await asyncio.sleep(EMBEDDED_POLL_SECONDS if self._database.embedded else POSTGRESQL_POLL_SECONDS)
+            await asyncio.sleep(self._pause())
             if job_ids := set(filter(schema.ID.fullmatch, self._waiting.values())):
                 with contextlib.suppress(UnavailableError):
                     self._wake(await asyncio.to_thread(self._ended_among, job_ids))
             else:
                 self._wanted.clear()
+
+    def _pause(self) -> float:
+        if not self._database.embedded:
+            return POSTGRESQL_POLL_SECONDS
+        return BRISK_POLL_SECONDS if time.monotonic() < self._brisk_until else EMBEDDED_POLL_SECONDS
 
     def _ended_among(self, job_ids: set[str]) -> set[str]:
         query = select(schema.jobs.c.id).where(schema.jobs.c.id.in_(job_ids), schema.jobs.c.finished_at.is_not(None))
