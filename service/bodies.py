@@ -14,6 +14,7 @@ from starlette.types import Message
 from pathwise.errors import InvalidInputError, TooLargeError
 from service.dependencies import backend_of
 
+MOST_KEYS = 10_000
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
@@ -78,6 +79,10 @@ def _depth(body: bytes) -> int:
     return int(np.cumsum(steps[outside_strings], dtype=np.int32).max(initial=0))
 
 
+def _keys(value: Any) -> int:
+    return len(value) + sum(map(_keys, value.values())) if isinstance(value, dict) else 0
+
+
 class JsonRoute(APIRoute):
     """A route whose declared body is read within the limits, and as JSON whatever its Content-Type says."""
 
@@ -90,6 +95,8 @@ class JsonRoute(APIRoute):
             if b"\\u0000" in body.replace(b"\\\\", b""):
                 raise InvalidInputError("invalid_request", "The body holds a NUL character (\\u0000). Remove it.")
             value = parse_json(body, settings.max_json_depth) if body else None
+            if _keys(value) > MOST_KEYS:  # pydantic would build an error for each, and hold up every other request
+                raise InvalidInputError("invalid_request", f"The body has over {MOST_KEYS:,} keys. See /docs.")
             return await handle(_ParsedRequest(request, body, value))
 
         return handle_json if self.body_field else handle

@@ -25,6 +25,7 @@ A refusal is `application/problem+json`, with a stable `code` and a `detail` tha
 DOCS_FILES = "/static-offline-docs"
 FIRST_TAGS = ("datasets", "jobs", "models", "predictions")
 REFUSALS = {"4XX": "Refused. `detail` says why, and what to do.", "503": "The database is down, or storage is full."}
+BAD_REQUEST = "Malformed. The HTTP server itself refuses what it cannot parse, such as a URL over 64 KB, in plain text."
 
 
 def operation_id(route: APIRoute) -> str:
@@ -69,7 +70,9 @@ def _declare_refusals(responses: dict[str, Any]) -> None:
     if "HTTPValidationError" in str(responses.get("422")):
         del responses["422"]
     if "default" in responses:  # a protocol with an error shape of its own
-        return
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    for status, description in REFUSALS.items():
-        responses.setdefault(status, {"description": description, "content": content})
+        content = responses["default"]["content"]
+    else:
+        content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        for status, description in REFUSALS.items():
+            responses.setdefault(status, {"description": description, "content": content})
+    responses["400"] = {"description": BAD_REQUEST, "content": content | {"text/plain": {"schema": {"type": "string"}}}}

@@ -4,7 +4,9 @@ import hashlib
 import re
 
 from pathwise.errors import InvalidInputError
-from pathwise.store import audit, datasets
+from pathwise.modelling.results import StoredCV
+from pathwise.store import audit, datasets, jobs
+from pathwise.store.database import Database
 from pathwise.store.datasets import DatasetRecord
 from pathwise.tables.features import attach_features
 from pathwise.tables.join import join
@@ -50,8 +52,23 @@ def delete_dataset(backend: Backend, dataset_id: str, *, caller: Caller) -> None
     with backend.database.write() as connection:
         dataset = datasets.entry(backend.database, dataset_id=dataset_id)
         datasets.remove(backend.database, dataset_id=dataset_id)
+        _forget_rows_in_results(backend.database, dataset_id)
         detail = {"dataset_id": dataset.id, "name": dataset.name, "sha256": dataset.sha256, "rows": dataset.rows}
         audit.record(connection, action="dataset.deleted", key_id=caller.key_id, detail=detail)
+
+
+def _forget_rows_in_results(database: Database, dataset_id: str) -> None:
+    """Held-out predictions come with each patient's id and outcome, so they go with the dataset."""
+    cursor = None
+    while True:
+        page = jobs.page(database, status="succeeded", dataset_id=dataset_id, cursor=cursor)
+        for job in page.items:
+            jobs.replace_result(database, job_id=job.id, kind="holdout", content=None)
+            if stored := jobs.result(database, job_id=job.id, kind="cv"):
+                scores = StoredCV.from_bytes(stored).without_rows()
+                jobs.replace_result(database, job_id=job.id, kind="cv", content=scores.to_bytes())
+        if (cursor := page.next) is None:
+            return
 
 
 def _store(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:

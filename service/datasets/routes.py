@@ -70,7 +70,7 @@ def get_dataset(dataset_id: DatasetId, backend: BackendDep, _: Trainer) -> Respo
 
 @router.delete("/{dataset_id}", status_code=204)
 def delete_dataset(dataset_id: DatasetId, backend: BackendDep, caller: Trainer) -> None:
-    """Remove the rows. Models made from them keep working. It is a 409 while a job is using them."""
+    """Remove the rows, and jobs' predictions for them. Models keep working. It is a 409 while a job uses them."""
     actions.delete_dataset(backend, dataset_id, caller=caller)
 
 

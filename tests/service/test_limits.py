@@ -150,9 +150,12 @@ def test_deep_json(client, route):
     assert "PATHWISE_MAX_JSON_DEPTH" in refused(answer, 422, "json_too_deep")
 
 
-def test_a_body_full_of_faults_gets_a_short_answer(client):
-    body = {"dataset_id": "a", "outcome": {"column": "y"}, "tuning": {"samples": [[None] * 150_000]}}
-    assert len(refused(client.post("/jobs", json=body), 422, "invalid_request")) < 1000
+@pytest.mark.parametrize(
+    "tuning", [{"samples": [[None] * 150_000]}, dict.fromkeys(range(50_000), 1)], ids=["list", "keys"]
+)
+def test_a_body_full_of_faults_is_refused_at_the_first(client, tuning):
+    body = {"dataset_id": "a", "outcome": {"column": "y"}, "tuning": tuning}
+    assert "more faults" not in refused(client.post("/jobs", json=body), 422, "invalid_request")
 
 
 def test_levels_fits_and_queued_jobs(capped, client):

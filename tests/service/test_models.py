@@ -45,11 +45,18 @@ def test_a_models_spec_can_be_sent_again(client, wdbc_model):
     assert again["coefficients"] == wdbc_model["coefficients"]
 
 
-def test_a_model_outlives_its_dataset(client):
+def test_a_model_outlives_its_dataset_but_the_patients_rows_do_not(client):
     dataset = upload(client, WDBC)
-    model_id = train(client, dataset, "orphan", 0.05)
+    model_id = train(client, dataset, "orphan", [0.05, 0.1], holdout={"fraction": 0.2}, columns={"id": "id"})
+    cv = f"/jobs/{client.get('/models/orphan').json()['job_id']}/cv"
+    before = client.get(cv).json()
+    assert before["predictions"]
+
     assert client.delete(f"/datasets/{dataset['id']}").status_code == 204
-    assert served(client, "orphan") == client.get("/models/orphan").json()["id"] == model_id
+    assert served(client, "orphan") == model_id
+    assert client.get(cv).json() == before | {"predictions": []}
+    assert "deleted" in client.get("/compare?models=orphan,orphan").json()["untested"][0]["reason"]
+    assert client.get("/models/orphan/report").status_code == 200
 
 
 def test_a_predict_key_reads_only_the_inputs_of_its_own_models(service, client, wdbc_model):

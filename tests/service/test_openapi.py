@@ -46,6 +46,7 @@ def test_every_operation_says_whether_it_needs_a_key_and_how_it_refuses(document
     assert "HTTPValidationError" not in str(document)
 
 
+@pytest.mark.slow
 def test_the_examples_work_in_the_order_that_the_docs_give(document, make_service):
     client = make_service(worker=True).client()
 

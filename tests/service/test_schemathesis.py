@@ -30,10 +30,11 @@ def test_generated_requests(make_service, backend, tmp_path):
         command += ["--checks", CHECKS, "--seed", "0", "--max-examples", "25", "--generation-allow-x00", "true"]
         command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-shrink"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert result.returncode == 0, result.stdout[-20_000:] + result.stderr
+        assert result.returncode == 0, "\n".join(line[:400] for line in (result.stdout + result.stderr).splitlines())
 
     # Made-up ids meet the checks at the door, and real ones the code behind it.
     real = {"path.dataset_id": spec["dataset_id"], "path.job_id": jobs[0]["id"], "path.ref": "wdbc"}
+    real |= {"path.name": "wdbc", "path.version": "1", "body.version": 1}
     run("--phases", "fuzzing", **real, **{"body.dataset_id": spec["dataset_id"], "body.model": "wdbc"})
     run("--phases", "examples,coverage,fuzzing", **{"query.wait": 0})
     assert '"request failed"' not in service.log
