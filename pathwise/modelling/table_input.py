@@ -43,11 +43,11 @@ def table_input(model: Model, table: Table) -> TableInput:
     roles, visits, rows = model.spec.columns, model.spec.prepare.visits, np.arange(table.rows)
     names = [item.name for item in model.inputs + (model.stability.inputs if model.stability else [])]
     ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
-    notices: tuple[Notice, ...] = ()
+    notices = table.doubts(match_names(names, table.names).values())
     if visits and visits.column is not None and table.find(visits.column):
         plan = schedule(table, visits, roles.patient, rows)
         table, rows, ids = _one_row_per_patient(model, names, table, plan), plan.first_rows, [roles.patient]
-        notices = plan.notices
+        notices += plan.notices
     id_column = next((name for name in ids if name and table.find(name)), None)
     return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices)
 
