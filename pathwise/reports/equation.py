@@ -18,9 +18,10 @@ def equation(model: Model) -> str:
     parts += [_sum(f"[{name}]", made.offset, made.weights) for name, made in model.recipe.derived.items()]
     if normalization := model.recipe.normalization:
         shifted = ", ".join(f"[{model.inputs[position].name}]" for position in normalization.inputs)
-        parts.append(
+        parts.insert(
+            0,
             f"First subtract the patient's median of these inputs from each of them, "
-            f"and add {normalization.median:.{DIGITS}g}:\n{shifted}"
+            f"and add {normalization.median:.{DIGITS}g}:\n{shifted}",
         )
     return "\n\n".join(parts)
 

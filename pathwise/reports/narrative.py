@@ -2,7 +2,7 @@
 
 from pathwise.modelling.model import Model
 from pathwise.modelling.options import grid_size
-from pathwise.modelling.spec import Tuning
+from pathwise.modelling.spec import Threshold, Tuning
 from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
 from pathwise.solvers.problem import MethodName
 
@@ -99,9 +99,9 @@ def analysis(model: Model) -> str:
 def output(model: Model) -> str:
     if model.family == "cox":
         return "The model gives a risk relative to a patient at the training means, and survival at any chosen time."
-    if model.classes is None or model.spec.threshold is None:
+    if model.family == "gaussian" or model.classes is None:
         return f"The model gives a value of {model.spec.outcome.column}, in that column's own units."
-    rule, rows = model.spec.threshold, "out-of-fold" if model.metrics.cv else "training"
+    rule, rows = model.spec.threshold or Threshold(value=0.5), "out-of-fold" if model.metrics.cv else "training"
     if rule.sensitivity is not None:
         how = f"the highest that reached a sensitivity of {percent(rule.sensitivity)} in the {rows} predictions"
     else:

@@ -32,7 +32,9 @@ def create_link(database: Database, *, key: str) -> str:
 def use_link(database: Database, *, token: str) -> str | None:
     """Spend a link. Returns its key's digest, or None if it was spent already or has expired."""
     with database.write() as connection:
-        return connection.scalar(delete(web_sessions).where(_live("link", token)).returning(web_sessions.c.key_digest))
+        spend = delete(web_sessions).where(_live("link", token)).returning(web_sessions.c.key_digest)
+        key_digest: str | None = connection.scalar(spend)
+    return key_digest
 
 
 def begin(database: Database, *, key_digest: str) -> str:
@@ -41,7 +43,8 @@ def begin(database: Database, *, key_digest: str) -> str:
 
 def key_digest_of(database: Database, *, token: str) -> str | None:
     with database.read() as connection:
-        return connection.scalar(select(web_sessions.c.key_digest).where(_live("session", token)))
+        key_digest: str | None = connection.scalar(select(web_sessions.c.key_digest).where(_live("session", token)))
+    return key_digest
 
 
 def end(database: Database, *, token: str) -> None:

@@ -97,8 +97,8 @@ def _positive(form: Controls, table: Table, column: str, *, continuous: bool) ->
     if table.column(column).type == "numeric" and len(levels) > MOST_CLASSES:
         return []
     hint = "The model gives the risk of what you tick."
-    if any({level_key(level) for level in levels} == set(coding) for coding in SELF_EVIDENT):
-        hint = f"With nothing ticked it is {levels[-1]}."
+    if coding := next((each for each in SELF_EVIDENT if set(each) == set(map(level_key, levels))), None):
+        hint = f"With nothing ticked it is {coding[1]}."
     elif continuous and len(levels) > 2:
         hint = "Tick nothing to predict the number itself."
     # Named after the column, so that a tick never carries over to another outcome.

@@ -4,7 +4,7 @@ from fastapi import Request, Response
 
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
-from pathwise.reports.figures.catalogue import overview, require_time
+from pathwise.reports.figures.catalogue import Kind, model_figure, overview, require_time
 from pathwise.reports.figures.subject import blocks_of, curves_of
 from pathwise.reports.report import AuthorNotes
 from pathwise.reports.wording import BLOCKS
@@ -60,6 +60,14 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         datasets=dataset_choices(backend),
         questions=AuthorNotes.model_fields,
     )
+
+
+@router.get("/models/{ref}/narrow-plots/{kind}.svg")
+async def figure_for_a_phone(ref: str, kind: Kind, backend: BackendDep, caller: Trainer) -> Response:
+    def draw() -> bytes:
+        return model_figure(kind, reporting.subject_of(backend, *open_model(backend, ref, caller=caller)), narrow=True)
+
+    return reporting.svg(await backend.heavy(draw))
 
 
 @router.post("/models/{ref}/promote")

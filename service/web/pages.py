@@ -108,7 +108,9 @@ def attachment(filename: str) -> dict[str, str]:
 
 async def read_fields(request: Request, limit: int) -> Fields:
     body = await limited(request, limit).body()
-    return Fields(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
+    pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
+    # Browsers send every line break as CRLF, even the one in a column's name.
+    return Fields([(name, value.replace("\r\n", "\n")) for name, value in pairs])
 
 
 async def _form(request: Request) -> Fields:

@@ -89,7 +89,7 @@ def _page(request: Request, served: Served, values: dict[str, str], **context: A
         required=list(fields.items())[:required],
         optional=list(fields.items())[required:],
         values=values,
-        **{"result": None, "example": False} | context,
+        **context,
     )
 
 

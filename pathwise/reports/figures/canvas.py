@@ -84,7 +84,22 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], **placement: Any) 
 
 
 def legend_above(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    legend(axes, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1.2)
+    columns = 3 if sum(len(label) for _, label in entries[:3]) < 0.9 * characters_across(axes) else 2
+    legend(
+        axes,
+        entries,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.7,
+    )
+
+
+def characters_across(axes: Axes) -> float:
+    """About how many characters of small text fit in a line along the plot."""
+    return 11 * float(axes.figure.bbox.width / axes.figure.dpi - 0.8)
 
 
 def plain_ticks() -> FuncFormatter:

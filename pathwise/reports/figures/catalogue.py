@@ -175,13 +175,14 @@ def require_time(model: Model, time: float | None) -> None:
         raise InvalidInputError("invalid_time", detail)
 
 
-def model_figure(kind: Kind, subject: Subject) -> bytes:
+def model_figure(kind: Kind, subject: Subject, *, narrow: bool = False) -> bytes:
+    """`narrow` lays a wide figure out for a phone."""
     entry = FIGURES[kind]
     if not entry.exists(subject):
         others = ", ".join(other for other, each in FIGURES.items() if each.exists(subject))
         raise NotFoundError("no_such_figure", f"The figure `{kind}` needs {entry.needs}. This model has: {others}.")
     require_time(subject.model, subject.time)
-    return _draw(entry.title, entry.drawing, entry.size, subject)
+    return _draw(entry.title, entry.drawing, HALF if narrow else entry.size, subject)
 
 
 def roc_figure(models: Mapping[str, Model]) -> bytes:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist
 
 from pathwise.arrays import Floats, Indices
 from pathwise.modelling.model import Model
@@ -60,7 +61,7 @@ def coefficients(axes: Axes, subject: Subject) -> None:
     for shown, colour, label in [(values[order] > 0, ORANGE, RAISES), (values[order] < 0, BLUE, LOWERS)]:
         # One broken line holds all stems, which keeps thousands of them small.
         stems = np.outer(values[order][shown], [0, 1, np.nan]).ravel()
-        width = float(np.clip(500 / len(x), 0.9, 8))
+        width = float(np.clip(4.5 * canvas.characters_across(axes) / len(x), 0.9, 8))
         axes.plot(np.repeat(x[shown], 3), stems, color=colour, linewidth=width, solid_capstyle="butt")
         entries.append((Patch(color=colour), label))
     axes.axhline(0, color=INK, linewidth=0.6)
@@ -97,11 +98,11 @@ def correlations(axes: Axes, subject: Subject) -> None:
 def correlation_map(axes: Axes, names: Sequence[str], matrix: Floats) -> None:
     """A few columns are clustered and all named. Many keep their order, which then tends to mean something."""
     few = len(names) <= MOST_NAMED
-    order = leaves_list(linkage(np.abs(np.nan_to_num(matrix)), "average")) if few else np.arange(len(names))
+    order = leaves_list(linkage(pdist(np.abs(np.nan_to_num(matrix))), "average")) if few else np.arange(len(names))
     axes.set_facecolor(FAINT)
     image = axes.imshow(matrix[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
     places = np.arange(len(names)) if few else np.linspace(0, len(names) - 1, 16).astype(int)
-    labels = [short(names[order[place]], 26) for place in places]
+    labels = [short(names[int(order[place])], 26) for place in places]
     size = 10 if len(places) <= 12 else 9
     axes.set_xticks(places, labels, rotation=55, ha="right", rotation_mode="anchor", size=size)
     axes.set_yticks(places, labels, size=size)
@@ -151,7 +152,7 @@ def _lay_out(axes: Axes, model: Model) -> list[tuple[Floats, Indices]]:
 
 def _name_groups(axes: Axes, groups: list[str], ends: Floats) -> None:
     """Name every group whose name has room."""
-    character = (ends[-1] - ends[0]) / 110
+    character = (ends[-1] - ends[0]) / canvas.characters_across(axes)
     ticks: dict[float, str] = {}
     free_from = -np.inf
     for group, middle in zip(groups, (ends[1:] + ends[:-1]) / 2, strict=True):

@@ -29,5 +29,5 @@ def curves_of(model: Model, part: str) -> dict[str, Curves]:
     return {
         name: curves
         for name in ("holdout", "cv", "apparent")
-        if (curves := model.curves.get(name)) and getattr(curves, part)  # type: ignore[call-overload]
+        if (curves := model.curves.get(name)) and getattr(curves, part)
     }

@@ -19,13 +19,15 @@ DROP = """([name, text]) => {
     dataTransfer.items.add(new File([text], name));
     document.querySelector(".drop").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
 }"""
-FAULTS = """() => [
-    ...[...document.querySelectorAll("input:not([type=hidden]), select, textarea")]
-        .filter((control) => !control.labels.length && !control.ariaLabel).map((control) => `no label: ${control.name}`),
-    ...[...document.images].filter((image) => !image.naturalWidth || !image.hasAttribute("alt")).map((image) => image.src),
-    ...[...document.querySelectorAll("[id]")].filter((each) => document.getElementById(each.id) !== each).map((each) => each.id),
-    ...(document.documentElement.scrollWidth > innerWidth ? ["wider than the screen"] : []),
-]"""
+FAULTS = """() => {
+    const find = (selector, isFaulty) => [...document.querySelectorAll(selector)].filter(isFaulty);
+    return [
+        ...find("input:not([type=hidden]), select, textarea", (each) => !each.labels.length && !each.ariaLabel),
+        ...find("img", (each) => !each.naturalWidth || !each.hasAttribute("alt")),
+        ...find("[id]", (each) => document.getElementById(each.id) !== each),
+        ...find("html", (each) => each.scrollWidth > innerWidth),
+    ].map((each) => each.outerHTML.slice(0, 200));
+}"""
 
 
 @pytest.fixture(scope="module")

@@ -133,6 +133,20 @@ def test_a_job_shows_progress_and_can_be_cancelled(admin, client, hostile):
     assert "pages-long" in admin.get("/ui/jobs").text
 
 
+def test_a_failed_job_says_why(admin, client):
+    rows = "".join(f"{row % 3 // 2},{row * 7 % 11},{row * 7 % 11 * 2}\n" for row in range(30))
+    dataset = upload(client, f"y,dose,twice\n{rows}")
+    job = fit(client, {"dataset_id": dataset["id"], "outcome": {"column": "y"}, "method": "newton", "name": "pages-no"})
+    assert job["error"]["detail"].split("`")[0] in html.unescape(admin.get(f"/ui/jobs/{job['id']}").text)
+
+
+def test_two_datasets_join_into_a_third(admin, client):
+    left, right = upload(client, "id,age\na,50\nb,60\n"), upload(client, "patient,dose\nb,2\na,1\n")
+    here, fields = f"/ui/datasets/{left['id']}/join", {"dataset_id": right["id"], "on": "id"}
+    assert admin.submit(here, fields).status_code == 422
+    assert "2 rows · 3 columns" in admin.submit(here, fields | {"other_on": "patient"}, follow_redirects=True).text
+
+
 def test_promote_and_roll_back(admin, client, hostile):
     assert "Promote version 2" in admin.get("/ui/models/pages").text
     assert "Roll back to version 1" in admin.submit("/ui/models/pages:2/promote", follow_redirects=True).text
