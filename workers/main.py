@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import signal
 import socket
 import threading
 from typing import Any, NoReturn
@@ -12,6 +11,7 @@ import psutil
 from celery import signals
 
 from pathwise.errors import UnavailableError
+from pathwise.running.supervisor import on_stop_signal
 from pathwise.settings import Settings
 from pathwise.solvers.warmup import compile_kernels
 from pathwise.store import attempts, workers
@@ -86,8 +86,7 @@ class Keeper:
 
     def start(self) -> None:
         os.register_at_fork(before=self._before_fork, after_in_parent=self._busy.release)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, self._ask_to_stop)
+        on_stop_signal(self._ask_to_stop)
         threading.Thread(target=self._keep, daemon=True).start()
 
     def announce(self) -> None:
@@ -111,7 +110,7 @@ class Keeper:
         finally:
             os._exit(exit_code)
 
-    def _ask_to_stop(self, *_: object) -> None:
+    def _ask_to_stop(self, _: int) -> None:
         self._stopping = True
         self._wake.set()
 

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pathwise.errors import UnavailableError
 
@@ -69,12 +69,17 @@ class Child:
             self._process.stdin.close()
 
 
+def on_stop_signal(handler: Callable[[int], None]) -> None:
+    """Handle SIGTERM, SIGINT and, unless nohup has switched it off, SIGHUP."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]
+    for number in (signal.SIGTERM, signal.SIGINT, *hangup):
+        signal.signal(number, lambda received, _: handler(received))
+
+
 def supervise(listeners: Sequence[socket.socket | None]) -> None:
-    """Run one child for each item until SIGTERM, SIGINT or SIGHUP."""
+    """Run one child for each item until a signal says stop."""
     received: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # as under nohup
-            signal.signal(number, lambda number, _: received.append(number))
+    on_stop_signal(received.append)
     children = [Child(listener) for listener in listeners]
     try:
         while not received:

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from io import BytesIO
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from pathwise.store.schema import chunks
 
 CHUNK_BYTES = 4 * 2**20
+
+_PIECE = select(chunks.c.content).where(*(column == bindparam(column.name) for column in chunks.primary_key))
 
 
 def write(connection: Connection, *, owner_id: str, contents: Mapping[str, bytes]) -> None:
@@ -22,11 +24,10 @@ def write(connection: Connection, *, owner_id: str, contents: Mapping[str, bytes
 
 def read(connection: Connection, *, owner_id: str, kind: str) -> bytes | None:
     """The whole value, or None when it is not there or is deleted while it is being read."""
-    query = select(chunks.c.content).where(chunks.c.owner_id == owner_id, chunks.c.kind == kind)
     whole = BytesIO()
     # One piece a query, since a driver holds a whole result in memory, and PostgreSQL's doubles it as hex.
     while True:
-        piece = connection.scalar(query.where(chunks.c.position == whole.tell() // CHUNK_BYTES))
+        piece = connection.scalar(_PIECE, {"owner_id": owner_id, "kind": kind, "position": whole.tell() // CHUNK_BYTES})
         if piece is None:
             return None
         whole.write(piece)

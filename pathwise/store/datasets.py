@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from pathwise.errors import ConflictError, NotFoundError, listed
 from pathwise.store import chunks
 from pathwise.store.database import Database
 from pathwise.store.pages import Page, read_page
 from pathwise.store.schema import ID, Now, datasets, jobs, new_id
+
+_ENTRIES = select(*(column for column in datasets.c if column.name != "description"))
+_ENTRY = _ENTRIES.where(datasets.c.id == bindparam("id"))
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def get(database: Database, *, dataset_id: str) -> DatasetRecord:
 def entry(database: Database, *, dataset_id: str) -> DatasetEntry:
     """The cheap way to learn a dataset's name, or that it is still there."""
     with database.read() as connection:
-        row = connection.execute(_ENTRIES.where(datasets.c.id == _checked(dataset_id))).mappings().first()
+        row = connection.execute(_ENTRY, {"id": _checked(dataset_id)}).mappings().first()
     if row is None:
         raise _not_found()
     return DatasetEntry(**row)
@@ -103,9 +106,6 @@ def hold(connection: Connection, *, dataset_id: str, shared: bool) -> None:
     query = select(datasets.c.id).where(datasets.c.id == _checked(dataset_id)).with_for_update(read=shared)
     if connection.scalar(query) is None:
         raise _not_found()
-
-
-_ENTRIES = select(*(column for column in datasets.c if column.name != "description"))
 
 
 def _checked(dataset_id: str) -> str:

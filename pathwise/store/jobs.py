@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
 
 from pathwise.errors import ConflictError, NotFoundError, TooManyError
 from pathwise.store import chunks, datasets
@@ -53,6 +53,14 @@ class JobRecord:
 
 
 _COLUMNS = [jobs.c[field.name] for field in fields(JobRecord)]
+# Building a statement costs more than running it, so those that every job passes through are built once.
+_BY_ID = select(*_COLUMNS).where(jobs.c.id == bindparam("id"))
+_COUNT_QUEUED = select(func.count()).where(jobs.c.status == "queued", jobs.c.key_id == bindparam("key_id"))
+_INSERT = (
+    insert(jobs)
+    .values(status="queued", stage="queued", progress=0, attempts=0, created_at=Now(), published_at=Now())
+    .returning(*_COLUMNS)
+)
 
 
 def submit(
@@ -73,8 +81,7 @@ def submit(
         if idempotency_hash is not None and (job := _repeated(connection, key_id, idempotency_hash, request_hash)):
             return job, False
         datasets.hold(connection, dataset_id=dataset_id, shared=True)
-        queued = select(func.count()).where(jobs.c.status == "queued", jobs.c.key_id == key_id)
-        if connection.execute(queued).scalar_one() >= max_queued:
+        if connection.execute(_COUNT_QUEUED, {"key_id": key_id}).scalar_one() >= max_queued:
             raise TooManyError(
                 "too_many_queued_jobs",
                 f"This key has {max_queued} jobs waiting, the limit set by PATHWISE_MAX_QUEUED_JOBS. "
@@ -97,7 +104,7 @@ def submit(
 
 def get(database: Database, *, job_id: str) -> JobRecord:
     with database.read() as connection:
-        row = connection.execute(select(*_COLUMNS).where(jobs.c.id == _checked(job_id))).mappings().first()
+        row = connection.execute(_BY_ID, {"id": _checked(job_id)}).mappings().first()
     if row is None:
         raise _not_found()
     return JobRecord(**row)
@@ -155,13 +162,6 @@ def end(connection: Connection, which: ColumnElement[bool], *, status: Status, *
     change = update(jobs).where(which).values(status=status, stage=status, finished_at=Now(), **values)
     wake = [func.pg_notify(ENDED_CHANNEL, jobs.c.id)] if connection.dialect.name == "postgresql" else []
     return list(connection.scalars(change.returning(jobs.c.id, *wake)).all())
-
-
-_INSERT = (
-    insert(jobs)
-    .values(status="queued", stage="queued", progress=0, attempts=0, created_at=Now(), published_at=Now())
-    .returning(*_COLUMNS)
-)
 
 
 def _repeated(connection: Connection, key_id: str, idempotency_hash: str, request_hash: str) -> JobRecord | None:

@@ -74,6 +74,7 @@ class JobQueue:
         self._file = settings.data_path("broker.db") if settings.broker_url is None else None
         self._app = celery_app(settings, socket_timeout=TIMEOUT_SECONDS)
         self._app.conf.broker_transport_options["max_retries"] = 0
+        self._app.amqp.router  # noqa: B018  (built at first use, which the first job should not pay for)
         if self._file is not None:
             # Two processes that make the transport's tables at once would trip over each other.
             with FileLock(f"{self._file}.lock"):
