@@ -16,13 +16,13 @@ def copy_number_study(
     """Log ratios with a 0/1 `high_grade`, and the feature table that places each probe."""
     random = np.random.default_rng(seed)
     high_grade = random.permutation(tumours) % 2
-    ratios = random.normal(0, 0.2, (tumours, chromosomes, probes))
+    ratios = random.normal(0, 0.5, (tumours, chromosomes, probes))
     for profile in ratios:
         for chromosome in random.integers(chromosomes, size=3):  # changes that say nothing of the grade
             start = random.integers(probes)
             profile[chromosome, start : start + random.integers(5, 20)] += random.choice([-0.4, 0.4])
     for chromosome, region, size in TRUE_REGIONS:
-        carriers = random.random(tumours) < np.where(high_grade, 0.75, 0.1)
+        carriers = random.random(tumours) < np.where(high_grade, 0.85, 0.1)
         ratios[carriers, int(chromosome) - 1, region.start - 1 : region.stop - 1] += size
 
     features = pl.DataFrame(
