@@ -12,6 +12,8 @@ from pathwise.errors import InvalidInputError, listed
 
 
 async def _refuse_unknown_options(request: Request) -> None:
+    if b"%00" in request.scope["query_string"]:  # SQLite would search for it, and PostgreSQL cannot
+        raise InvalidInputError("invalid_request", "The query holds a NUL character (%00). Remove it.")
     known = _options(request.scope["endpoint"], request.scope["route"].path)
     if unknown := [name for name in request.query_params if name not in known]:
         takes = f"It takes {listed(known, most=20)}." if known else "It takes none."

@@ -4,9 +4,10 @@ import pytest
 
 from service.problems import refusal_of
 from tests.service.problem import refused
-from tests.support.calls import WDBC_OUTCOME
+from tests.support.calls import WDBC_OUTCOME, fit
 
 SECRET = "Jane-Doe-1961"
+ODD_IDS = ["%FF%FE", "%20", "'%20OR%201=1", "9" * 40, "a:" + "9" * 40, "é" * 900]
 
 
 def test_unknown_paths_and_methods_are_problems(client):
@@ -38,16 +39,32 @@ def test_a_misspelt_query_option_is_refused(client, wdbc):
     assert "'separator'" in refused(client.post("/datasets?seperator=tab", content=b"a\n1\n"), 422, "invalid_request")
 
 
-@pytest.mark.parametrize("odd", ["%00", "a%00b", "%FF%FE", "%20", "'%20OR%201=1", "9" * 40, "a:" + "9" * 40, "é" * 900])
+@pytest.mark.parametrize("odd", ["%00", "a%00b", *ODD_IDS])
 def test_odd_ids_name_nothing(client, odd):
     for route in ("/datasets/{}", "/datasets/{}/summary", "/jobs/{}?wait=1", "/jobs/{}/path", "/models/{}"):
         refused(client.get(route.format(odd)), 404)
     refused(client.delete(f"/datasets/{odd}"), 404)
     refused(client.post(f"/jobs/{odd}/cancel"), 404)
+
+
+@pytest.mark.parametrize("odd", ODD_IDS)
+def test_odd_filters_find_nothing(client, odd):
     refused(client.get(f"/compare?models={odd},{odd}"), 404)
     refused(client.get(f"/jobs?cursor={odd}"), 422, "invalid_cursor")
     for route in ("/models?name={}", "/jobs?dataset_id={}"):
         assert client.get(route.format(odd)).json() == {"items": [], "next": None}
+
+
+def test_a_nul_character_in_a_query_is_refused(client):
+    assert "NUL" in refused(client.get("/models?name=a%00"), 422, "invalid_request")
+
+
+def test_nul_characters_inside_a_table_pass_through_the_database(client):
+    rows = [{"dose\0mg": row % 7, "ward": "a\0" if row % 3 else "b", "y": row % 2} for row in range(30)]
+    dataset = client.post("/datasets", json=rows).json()
+    job = fit(client, {"dataset_id": dataset["id"], "outcome": {"column": "y"}, "method": "newton", "name": "nul"})
+    assert job["status"] == "succeeded"
+    assert client.post("/predict", json={"model": job["model_id"], "records": rows}).status_code == 200
 
 
 def test_a_nul_character_in_a_body_is_refused_but_its_escaped_spelling_is_text(client, wdbc):
