@@ -9,7 +9,7 @@ LEASE_SECONDS = 3
 SETTINGS = {"lease_seconds": LEASE_SECONDS, "worker_jobs": 1, "job_threads": 1, "max_fits": 10**10}
 
 QUICK = {"penalty": {"n_lambda": 10}}
-LASTING = {"validation": {"bootstraps": 20}}  # long enough to be caught in the middle
+LASTING = {"validation": {"bootstraps": 30}}  # long enough to be caught in the middle
 ENDLESS = {"validation": {"bootstraps": 2000}, "tuning": {"folds": 10, "repeats": 50}}
 
 
