@@ -34,7 +34,8 @@ def parse() -> argparse.Namespace:
 def fit_all(client: pathwise.Client, dataset: dict, options: argparse.Namespace) -> dict[str, dict]:
     # Log ratios share one scale, so no method standardises them.
     prepare: dict = {"standardize": False}
-    if any(column["missing"] for column in dataset["columns"]):
+    not_probes = {options.outcome, *options.exclude}
+    if any(column["missing"] for column in dataset["columns"] if column["name"] not in not_probes):
         prepare |= {"max_missing": 0.2, "impute": {"method": "knn"}, "median_normalize": True}
     return {
         method: client.fit(

@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
@@ -116,6 +117,20 @@ def test_an_interrupt_cancels_the_job(api, service):
         signal.signal(signal.SIGINT, before)
     with pytest.raises(pathwise.JobError, match="cancelled"):
         api.wait(seen[0])
+
+
+@pytest.mark.slow
+def test_waiting_outlasts_a_restart_of_the_api(make_service):
+    service = make_service(worker=False)
+    api = pathwise.Client(service.url, service.key)
+    job = api.submit(WDBC, "diagnosis", **FIXED)
+    with ThreadPoolExecutor() as thread:
+        waiting = thread.submit(api.wait, job)
+        eventually(lambda: service.log.count("/jobs/") >= 2 or waiting.done())
+        service.api.kill()
+        service.start_api()
+        api.cancel(job)
+        assert waiting.exception().code == "job_cancelled"
 
 
 def test_a_reference_cannot_reach_another_route(api):
