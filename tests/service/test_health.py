@@ -1,6 +1,4 @@
-import subprocess
-import sys
-
+import psutil
 import pytest
 
 from tests.service.problem import refused
@@ -15,9 +13,15 @@ def test_health_and_readiness_need_no_key(service):
     assert anyone.get("/ready").json() == {"status": "ready", "database": "up", "broker": "up", "workers": 1}
 
 
-def test_the_api_never_imports_numba():
-    script = "import sys, service.app; service.app.create_app().openapi(); sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+@pytest.mark.skipif(not psutil.LINUX, reason="reads the processes' memory maps")
+def test_only_the_worker_loads_numba(service, client, wdbc_model):
+    def has_numba(process):
+        return any("/numba/" in library.path for library in psutil.Process(process.pid).memory_maps())
+
+    answer = client.post(f"/models/{wdbc_model['id']}/evaluate", json={"dataset_id": wdbc_model["dataset_id"]})
+    assert answer.status_code == 200
+    assert any(map(has_numba, [service.worker, *service.worker.children()]))
+    assert not has_numba(service.api)
 
 
 @pytest.mark.servers

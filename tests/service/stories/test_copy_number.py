@@ -30,6 +30,7 @@ def study(request):
 def test_from_profiles_with_gaps_to_a_prediction(client, study, method):
     profiles, features, roles = study
     dataset = upload_frame(client, profiles, features)
+    profiles = profiles.drop_nulls(roles["outcome"]["column"])
     grid = {"n_lambda": 6, "n_lambda_fusion": 2}
     options = {"method": method, "prepare": ARRAYS, "penalty": grid, "tuning": {"scheme": "loo"}}
     model = fit_model(client, dataset, name="acgh", **roles, **options)
