@@ -88,14 +88,17 @@ class Design:
 def make_penalty(penalized: Mask, edges: Indices | None = None, absolute: bool = False) -> Penalty:
     size = len(penalized)
     offsets, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _PIECE)
+    chained = True
     if edges is not None and len(edges):
+        chained = bool((np.ptp(edges, axis=1) == 1).all() and np.bincount(edges.min(axis=1)).max() == 1)
         ends = np.concatenate([edges, edges[:, ::-1]])
         neighbours = ends[np.argsort(ends[:, 0] * size + ends[:, 1], kind="stable"), 1]
         offsets[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
         opened = np.bincount(edges.min(axis=1), minlength=size) - np.bincount(edges.max(axis=1), minlength=size)
         uncrossed = np.concatenate([[0], np.flatnonzero(opened.cumsum() == 0) + 1])
         cuts = np.unique(uncrossed[np.searchsorted(uncrossed, cuts, side="right") - 1])
-    return Penalty(penalized.astype(float), np.zeros(size), offsets, neighbours, np.append(cuts, size), absolute)
+    pieces = np.append(cuts, size)
+    return Penalty(penalized.astype(float), np.zeros(size), offsets, neighbours, pieces, chained, absolute)
 
 
 def make_design(X: Floats, response: Response, method: Method) -> Design:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from pathwise.arrays import Floats, Indices
@@ -25,7 +25,8 @@ class FreeDirections:
 
     members: Indices
     labels: Indices
-    sums: Floats  # each direction's summed column, with an SD of 1
+    basis: Floats  # the combinations of directions to fit: each by itself, unless some depend on others
+    sums: Floats  # the columns of those combinations; a direction's summed column has an SD of 1
     spreads: Floats  # what the sums were divided by
     floor: Floats  # the ridge on each direction
     separated: Indices  # rows of Z
@@ -70,12 +71,30 @@ def free_directions(design: Design, *, only_fusion: bool = False) -> FreeDirecti
     else:
         members = np.flatnonzero(~design.penalized)
         labels, sums, spreads = np.arange(len(members)), Z[members], np.ones(len(members))
-    floor, separated = np.zeros(len(sums)), members[:0]
+    floor, separated, basis = np.zeros(len(sums)), members[:0], np.eye(len(sums))
     if len(sums) > 1:
-        apart = fit_free(sums, design.loss, independent(sums, design.loss), _TOLERANCE).separated
-        if len(apart):
-            floor[1:], separated = SEPARATION_RIDGE, members[np.isin(labels, apart)]
-    return FreeDirections(members, labels, sums, spreads, floor, separated)
+        fit = fit_free(sums, design.loss, independent(sums, design.loss), _TOLERANCE)
+        dependent = np.setdiff1d(np.arange(1, len(sums)), fit.used)
+        if len(fit.separated):
+            floor[1:], separated = SEPARATION_RIDGE, members[np.isin(labels, fit.separated)]
+        elif len(dependent):
+            if only_fusion:
+                basis -= _idle_share(sums, fit.used, dependent, np.sqrt(np.bincount(labels)) / spreads)
+            basis[dependent] = 0.0
+            sums = basis @ sums
+    return FreeDirections(members, labels, basis, sums, spreads, floor, separated)
+
+
+def _idle_share(sums: Floats, used: Indices, dependent: Indices, weights: Floats) -> Floats:
+    """The part of each direction that changes no prediction. Without it, the coefficients are the smallest.
+
+    When every profile was centred, the chains' sums add up to zero but for rounding. Fitting that rounding would take
+    coefficients in the millions, and pinning one chain at zero would shift all the others.
+    """
+    idle = np.eye(len(sums))[dependent]
+    idle[:, used] = -linalg.lstsq(sums[used].T, sums[dependent].T)[0].T
+    weights = np.append(0.0, weights[1:])
+    return np.asarray(linalg.lstsq((idle * weights).T, np.diag(weights))[0].T @ idle)
 
 
 def fit_null(design: Design, free: FreeDirections) -> tuple[Floats, Floats]:

@@ -107,4 +107,5 @@ def _negligible(design: Design) -> float:
     if not len(curvatures):
         return 1e-4
     crowding = len(curvatures) / design.Z.shape[1]
-    return float(1e-3 * crowding * np.median(curvatures) if crowding > 1 else 1e-4 * curvatures.min())
+    ridge = 1e-3 * crowding * np.median(curvatures) if crowding > 1 else 1e-4 * curvatures.min()
+    return float(max(ridge, 1e-8 * curvatures.max()))  # any less is lost in the largest feature's rounding

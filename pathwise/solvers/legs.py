@@ -22,7 +22,7 @@ class Walker:
 
     def restart(self, start: Floats) -> None:
         self.guides[-1] = start
-        self.places = np.full(HISTORY, np.nan)
+        self.places, self.ceiling = np.full(HISTORY, np.nan), np.inf
 
     def walk(self, working: Indices, strengths: Floats, tolerances: Floats, steps: int | None = None) -> Leg:
         """Solve the points in turn. The leg's `trace` ends at its last step."""
@@ -35,6 +35,7 @@ class Walker:
         guides = np.empty((HISTORY + size, len(working)))
         guides[:HISTORY] = self.guides[:, working]
         leg = Leg(
+            ceiling=self.ceiling,
             strengths=strengths,
             tolerances=tolerances,
             places=np.concatenate([self.places, self._place(strengths)]),
@@ -52,6 +53,7 @@ class Walker:
         self.guides[:] = 0
         self.guides[:, working] = leg.guides[points : points + HISTORY]
         self.places = leg.places[points : points + HISTORY]
+        self.ceiling = float(leg.objectives[points - 1]) if points else self.ceiling
 
     def _place(self, strengths: Floats) -> Floats:
         """The Gaussian lasso is linear in λ; other paths are smoother in its logarithm. Segments are not smooth."""

@@ -71,7 +71,7 @@ def quadratic_path(
         beta = differences.coefficients(beta.T).T
     else:
         beta[:, free.members] = 0.0
-    beta[:, free.members] += (coordinates[:, :count] / free.spreads)[:, free.labels]
+    beta[:, free.members] += (coordinates[:, :count] @ free.basis / free.spreads)[:, free.labels]
 
     # The residual is taken afresh from what is returned.
     gradients = values_and_slopes(design.loss, beta @ Z)[1] @ Z.T

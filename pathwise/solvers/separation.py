@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.kernels.losses import information, values_and_slopes
 from pathwise.solvers.kernels.state import BINOMIAL, Loss
 
@@ -18,6 +18,10 @@ def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
         return np.flatnonzero(found)
     contrasts = _contrasts(Z, loss)
     costs = np.where(np.ptp(Z, axis=1) > 0, 1.0, 0.0)  # the intercept is free
+    if (contrasts @ beta > _MARGIN * np.abs(beta).sum()).all():
+        # The iterate is itself a strict solution of the programme.
+        alone = _separate_alone(Z, loss.y == 1) if loss.kind == BINOMIAL else found
+        return np.flatnonzero(alone if alone.any() else costs)
     # A sparse direction names few columns. Rows that it separates are set aside, in case another separates more.
     while len(contrasts):
         both = np.hstack([contrasts, -contrasts])
@@ -35,6 +39,11 @@ def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
         if loss.kind == BINOMIAL and len(np.unique(np.sign(contrasts[:, costs == 0]))) < 2:
             break  # one class is left, which the intercept alone would seem to separate
     return np.flatnonzero(found)
+
+
+def _separate_alone(Z: Floats, cases: Mask) -> Mask:
+    ones, zeros = Z[:, cases], Z[:, ~cases]
+    return np.asarray((ones.min(axis=1) > zeros.max(axis=1)) | (ones.max(axis=1) < zeros.min(axis=1)))
 
 
 def _proves_optimum(Z: Floats, loss: Loss, beta: Floats) -> bool:

@@ -87,6 +87,8 @@ def _follow(design: Design, route: Route, strengths: Floats, aim: float, checkpo
         return replace(fits.take(np.zeros(points, np.intp)), separated=separated)
 
     free = free_directions(design, only_fusion=route == Route.FUSION_ONLY)
+    if route != Route.FUSION_ONLY:
+        Z[free.members] = free.sums  # an unpenalised feature that depends on earlier ones gets 0
     if (route == Route.FUSION_ONLY and not design.absolute) or (route == Route.RIDGE and len(Z) > Z.shape[1]):
         fits = quadratic_path(design, free, strengths, aim, checkpoint)
     else:

@@ -88,3 +88,8 @@ def test_lar_reaches_the_true_norm_across_a_change_of_sign_and_holds_past_its_en
 def test_a_constant_outcome_has_one_knot():
     path = knots(simulate(0)[0], Response("gaussian", np.full(120, 0.1)), LARS)
     assert (len(path.grid), path.intercepts[0]) == (1, pytest.approx(0.1))
+
+
+def test_constant_features_leave_the_mean():
+    path = knots(np.ones((9, 3)), Response("gaussian", np.arange(9.0)), LARS)
+    assert (path.intercepts.tolist(), path.actions) == ([4], [])

@@ -171,3 +171,19 @@ def test_a_very_wide_elastic_net_needs_no_dense_hessian():
     path = solve(X, response, method, make_grid(X, response, method, n_lambda=5))
     assert np.count_nonzero(path.coefficients[-1]) > 300
     assert kkt_residuals(X, response, method, path).max() <= 1e-7
+
+
+def test_centred_profiles_do_not_let_smoothing_fit_their_rounding():
+    X, response = simulate(12, size=(50, 40))
+    centred, method = X - X.mean(axis=1, keepdims=True), Method("smoothed", False, chains=two_chains(40))
+    path = fit(centred.round(8), response, method, fusion=2.0)
+    assert path.coefficients == pytest.approx(fit(centred, response, method, fusion=2.0).coefficients, abs=1e-6)
+    assert path.coefficients.sum() == pytest.approx(0, abs=1e-6)
+
+
+def test_strong_squared_fusion_on_a_long_graph():
+    X, response = simulate(13, size=(25, 150))
+    ladder = np.array([(j, j + step) for step in (1, 2) for j in range(150 - step)])
+    method = Method("l2_fused_lasso", False, edges=ladder)
+    path = solve(X, response, method, make_grid(X, response, method, n_lambda=4, n_lambda_fusion=3))
+    assert kkt_residuals(X, response, method, path).max() <= 1e-7

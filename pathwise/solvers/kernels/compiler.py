@@ -53,6 +53,11 @@ def part(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
+def stage(function: Function) -> Function:
+    """A large part with one caller, pasted into it. Otherwise all that it calls would be optimised once more."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def loop(function: Function) -> Function:
     """A part that allocates nothing, and so can skip reference counting, which costs more than a short loop."""
     return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))

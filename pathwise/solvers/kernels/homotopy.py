@@ -64,7 +64,7 @@ def trace_knots(Z: Floats, y: Floats, with_drops: bool, most: int) -> tuple[Floa
         for other in range(p):
             if times[other] < fall - tie:
                 fall, j = times[other], other
-        ended = fall >= level - 100 * tie
+        ended = not fall < level - 100 * tie
         if not ended and status[j] == _INACTIVE:
             clear(products[size])
             correlate(Z, everyone, Z[j], 0, products[size])

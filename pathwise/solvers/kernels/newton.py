@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.ascent import ascent_step
-from pathwise.solvers.kernels.compiler import kernel, loop, part
+from pathwise.solvers.kernels.compiler import kernel, loop, part, stage
 from pathwise.solvers.kernels.dual import dual_step
 from pathwise.solvers.kernels.lasso import is_worn, lasso_step
 from pathwise.solvers.kernels.losses import evaluate
@@ -22,6 +22,7 @@ _ROUNDING = 1e-11  # objectives this close cannot be ranked, so the residual dec
 class Leg(NamedTuple):
     """A stretch of a path. `guides` and `places` begin with HISTORY entries from before it (place NaN if none)."""
 
+    ceiling: float  # the objective of the solution before the leg, which a good start does not exceed
     strengths: Floats  # points by (l1, l2, fusion)
     tolerances: Floats
     places: Floats  # where each point lies on the axis along which solutions are smooth
@@ -33,7 +34,7 @@ class Leg(NamedTuple):
     trace: Floats  # the last point's steps by (objective, residual, step length); its length limits the steps
 
 
-@part
+@stage
 def _propose(
     problem: Problem,
     working: Indices,
@@ -84,12 +85,15 @@ def _search(
         step = step / 2 if step > 0.5**_HALVINGS else 0.0
 
 
-@part
+@stage
 def _minimise(
     problem: Problem, working: Indices, strength: Strength, tolerance: float, point: Point, gram: Gram, trace: Floats
 ) -> int:
-    """Proximal Newton on the working set, until the optimality conditions hold. Returns the steps taken."""
-    objective, residual = _assess(problem, working, strength, point)
+    """Proximal Newton from the assessed point in trace[0], until the optimality conditions hold on the working set.
+
+    Returns the steps taken.
+    """
+    objective, residual = trace[0, 0], trace[0, 1]
     best, stalled, step, progress, boldness = residual, 0, 0.0, 0.0, 1.0
     for steps in range(len(trace)):
         trace[steps, 0], trace[steps, 1], trace[steps, 2] = objective, residual, step
@@ -143,6 +147,11 @@ def follow(problem: Problem, working: Indices, leg: Leg, point: Point, gram: Gra
         strength = Strength(leg.strengths[k, 0], leg.strengths[k, 1], leg.strengths[k, 2])
         guide, tolerance = leg.guides[HISTORY + k], leg.tolerances[k]
         _extrapolate(leg.places[k:], leg.guides[k:], working, problem.penalty.weights, guide, point.beta)
+        leg.trace[0, 0], leg.trace[0, 1] = _assess(problem, working, strength, point)
+        if not leg.trace[0, 0] <= (leg.objectives[k - 1] if k else leg.ceiling) + _ROUNDING:
+            for a, j in enumerate(working):  # the extrapolation overshot
+                point.beta[j] = leg.values[k - 1, a] if k else leg.guides[HISTORY - 1, a]
+            leg.trace[0, 0], leg.trace[0, 1] = _assess(problem, working, strength, point)
         steps = _minimise(problem, working, strength, tolerance, point, gram, leg.trace)
         leg.objectives[k], leg.residuals[k] = leg.trace[steps, 0], leg.trace[steps, 1]
         assign(leg.slopes[k], 1.0, point.slope)

@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.solvers.kernels.chain_signs import chain_signs
 from pathwise.solvers.kernels.compiler import loop, part
 from pathwise.solvers.kernels.faces import Face, find_face, solve_face
-from pathwise.solvers.kernels.penalties import roughness
+from pathwise.solvers.kernels.penalties import ridge_of, roughness
 from pathwise.solvers.kernels.state import Penalty, Strength
+from pathwise.solvers.kernels.variation import joins_previous
 
-_FREE_ROUNDS = 200
+_GUESSES = 12
+_CHAIN_GUESSES = 2
 
 
 @loop
@@ -36,25 +39,39 @@ def _revise(
 
 
 @part
+def _settle_chains(
+    penalty: Penalty, strength: Strength, pull: Floats, damping: float, start: int, stop: int, signs: Floats
+) -> None:
+    for j in range(start + 1, stop + 1):
+        if j == stop or not joins_previous(penalty, j):
+            ridge = damping + ridge_of(penalty, strength, start)
+            chain_signs(pull[start:j], strength.fusion, ridge, strength.l1, signs[start:j])
+            start = j
+
+
+@part
 def prox_squared(penalty: Penalty, strength: Strength, v: Floats, step: float, face: Face, x: Floats) -> None:
     """Guess the signs (first from x), solve on their face, and revise them until they hold.
 
-    Revising both signs at once is quick but could cycle. So after a while the negative ones settle before a positive
-    one changes: that is policy iteration on an M-matrix, which is monotone and ends.
+    Revising both signs at once mends a good guess quickly, but can cycle. Chains then get their exact signs. On other
+    graphs the negative signs settle before a positive one changes: policy iteration on an M-matrix, which ends.
     """
     signs, pull, solution = np.empty(len(v)), np.empty(len(v)), np.empty(len(v))
     for j in range(len(v)):
         signs[j], pull[j] = np.sign(x[j]), v[j] / step
     for piece in range(len(penalty.pieces) - 1):
         start, stop = penalty.pieces[piece], penalty.pieces[piece + 1]
-        for done in range(_FREE_ROUNDS + 4 * (stop - start)):
+        exact = penalty.chained and strength.fusion > 0
+        for done in range(_CHAIN_GUESSES + 1 if exact else _GUESSES + 20 * (stop - start)):
+            if exact and done == _CHAIN_GUESSES:
+                _settle_chains(penalty, strength, pull, 1 / step, start, stop, signs)
             size = find_face(penalty, strength, 1 / step, signs, start, stop, face)
             for i, j in enumerate(face.starts[:size]):
                 solution[i] = pull[j] - strength.l1 * penalty.weights[j] * signs[j]
             solve_face(face, solution[:size])
             for j in range(start, stop):
                 x[j] = solution[face.coordinate[j]] if face.coordinate[j] >= 0 else 0.0
-            side = 0 if done < _FREE_ROUNDS else -1
+            side = 0 if done < _GUESSES else -1
             if _revise(penalty, strength, pull, x, start, stop, side, signs):
                 continue
             if side == 0 or not _revise(penalty, strength, pull, x, start, stop, -side, signs):

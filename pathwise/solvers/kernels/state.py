@@ -36,7 +36,8 @@ class Penalty(NamedTuple):
     offsets: Indices  # feature j's neighbours are neighbours[offsets[j]:offsets[j + 1]]
     neighbours: Indices
     pieces: Indices  # bounds of runs of features that no edge leaves
-    absolute: bool  # fusion by |difference|, along chains of consecutive features; otherwise by its square
+    chained: bool  # every edge joins consecutive features, once
+    absolute: bool  # fusion by |difference|, which needs chains; otherwise by its square
 
 
 class Strength(NamedTuple):
