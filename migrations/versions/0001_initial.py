@@ -128,3 +128,6 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_fhir_bindings_model_id"),
         sa.PrimaryKeyConstraint("model_id", name="pk_fhir_bindings"),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Chunks are Parquet or floats, which PostgreSQL would spend long on compressing for next to nothing.
+        op.execute("ALTER TABLE chunks ALTER COLUMN content SET STORAGE EXTERNAL")
