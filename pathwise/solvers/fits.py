@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.design import Design
 from pathwise.solvers.problem import Grid, Path
 
@@ -22,7 +22,10 @@ class Fits:
     residuals: Floats
     separated: dict[int, Indices] = field(default_factory=dict)  # point -> rows of Z
 
-    def take(self, points: Indices | slice) -> "Fits":
+    def where(self, kept: Mask) -> "Fits":
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def take(self, points: Indices) -> "Fits":
         return Fits(self.used, self.values[points], self.objectives[points], self.residuals[points])
 
 

@@ -10,10 +10,10 @@ from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError
 from pathwise.solvers.design import Design
 from pathwise.solvers.kernels.state import LASSO, Problem
-from pathwise.solvers.legs import Walker
 from pathwise.solvers.neighbours import adjacency
 from pathwise.solvers.problem import SEPARATION_RIDGE
 from pathwise.solvers.unpenalized import fit_free, independent
+from pathwise.solvers.walker import Walker
 
 _MOST_BEYOND_ROWS = 1000
 _TOLERANCE = 1e-10
@@ -102,8 +102,6 @@ def fit_null(design: Design, free: FreeDirections) -> tuple[Floats, Floats]:
     if len(free.members) == 1:
         return design.null, design.null_gradient * design.penalized
     penalty = design.penalty._replace(floor=free.floor_by_row(len(design.Z)))
-    walker = Walker(Problem(design.Z, design.loss, penalty._replace(absolute=False), LASSO), design.null)
-    leg = walker.walk(free.members, np.zeros((1, 3)), np.array([1e-3 * _TOLERANCE * design.steepest]))
-    beta = np.zeros(len(design.Z))
-    beta[free.members] = leg.values[0]
-    return beta, design.Z @ leg.slopes[0] * design.penalized
+    walker = Walker(Problem(design.Z, design.loss, penalty._replace(absolute=False), LASSO), design.null, free.members)
+    beta = walker.walk(np.zeros((1, 3)), np.array([1e-3 * _TOLERANCE * design.steepest])).values[0]
+    return beta, design.Z @ walker.point.slope * design.penalized

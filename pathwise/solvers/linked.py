@@ -5,7 +5,7 @@ import numpy as np
 from pathwise.arrays import Floats
 from pathwise.solvers.fits import Checkpoint, Fits
 from pathwise.solvers.kernels.state import ASCENT, Problem
-from pathwise.solvers.legs import Walker, bridged
+from pathwise.solvers.walker import Walker, bridged
 
 
 def linked_path(
@@ -15,20 +15,22 @@ def linked_path(
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
     if problem.solver == ASCENT:
         strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
-    everyone, walker, size = np.arange(len(start)), Walker(problem, start), len(strengths)
-    fits = Fits(everyone, np.empty((size, len(start))), np.empty(size), np.empty(size))
+    walker, size = Walker(problem, start), len(strengths)
+    fits = Fits(walker.working, np.empty((size, len(start))), np.empty(size), np.empty(size))
     latest_at: dict[tuple[float, float], int] = {}
     for k, (l1, l2, fusion) in enumerate(strengths):
         checkpoint()
-        here = strengths[k : k + 1], tolerances[k : k + 1]
+        here = strengths[k : k + 1]
         if k and fusion != strengths[k - 1, 2]:
-            walker.restart(fits.values[k - 1])
+            walker = Walker(problem, fits.values[k - 1])
         if (l1, l2) in latest_at:
             across = Walker(problem, fits.values[latest_at[l1, l2]])
-            if across.walk(everyone, *here, steps=0).objectives < walker.walk(everyone, *here, steps=0).objectives:
-                walker = across
-        leg = walker.walk(everyone, *here)
-        walker.accept(everyone, leg, 1)
-        fits.values[k], fits.objectives[k], fits.residuals[k] = leg.values[0], leg.objectives[0], leg.residuals[0]
+            walker = across if across.first_objective(here) < walker.first_objective(here) else walker
+        solved = walker.walk(here, tolerances[k : k + 1])
+        fits.values[k], fits.objectives[k], fits.residuals[k] = (
+            solved.values[0],
+            solved.objectives[0],
+            solved.residuals[0],
+        )
         latest_at[l1, l2] = k
-    return fits if asked.all() else fits.take(np.flatnonzero(asked))
+    return fits.where(asked)

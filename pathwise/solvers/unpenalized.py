@@ -11,9 +11,9 @@ from pathwise.solvers.fits import Fits, to_path
 from pathwise.solvers.kernels.cholesky import independent_rows
 from pathwise.solvers.kernels.losses import information
 from pathwise.solvers.kernels.state import FIRTH, GAUSSIAN, NEWTON, Loss, Problem
-from pathwise.solvers.legs import Walker
 from pathwise.solvers.problem import CollinearError, Grid, Iteration, Path
 from pathwise.solvers.separation import separating_rows
+from pathwise.solvers.walker import Walker
 
 # Without a penalty the optimum can be very flat, and these digits cost a single step.
 _FURTHER = 1e-3
@@ -36,11 +36,11 @@ def independent(Z: Floats, loss: Loss) -> Indices:
 def fit_free(Z: Floats, loss: Loss, used: Indices, tolerance: float) -> FreeFit:
     """Newton-Raphson from zero on the `used` rows of Z, and the verdict on separation."""
     problem = Problem(Z, loss, make_penalty(np.zeros(len(Z), bool)), NEWTON)
-    leg = Walker(problem, np.zeros(len(Z))).walk(used, np.zeros((1, 3)), np.array([tolerance * _FURTHER]))
-    beta, separated = leg.values[0], used[:0]
+    solved = Walker(problem, np.zeros(len(Z)), used).walk(np.zeros((1, 3)), np.array([tolerance * _FURTHER]))
+    beta, separated = solved.values[0, used], used[:0]
     if loss.kind not in (GAUSSIAN, FIRTH) and len(used):
         separated = used[separating_rows(Z if len(used) == len(Z) else Z[used], loss, beta)]
-    return FreeFit(used, beta, leg.trace, separated)
+    return FreeFit(used, beta, solved.trace, separated)
 
 
 def as_fits(fit: FreeFit) -> Fits:

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit, logit, logsumexp
 
-from pathwise.solvers.problem import Response
+from pathwise.solvers.problem import WITH_FUSION, Response
 
 SHAPES = ("tall", "wide", "collinear", "badly_scaled", "binary")
 
@@ -49,7 +49,9 @@ def loss_and_slope(response, eta):
 
 
 def differences(method, p):
-    if method.edges is not None:
+    if method.name not in WITH_FUSION:
+        pairs = []
+    elif method.edges is not None:
         pairs = method.edges
     else:
         chains = [[j for j in chain if j not in method.unpenalized] for chain in method.chains or [range(p)]]

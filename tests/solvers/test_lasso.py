@@ -108,8 +108,8 @@ def test_zero_on_wide_data_is_marked_as_separated():
     assert list(path.separated) == [1]
 
 
-def test_a_checkpoint_can_cancel():
-    X, response = simulate(0, "wide")
+def test_a_checkpoint_can_cancel_a_long_path_midway():
+    X, response = simulate(0, size=(400, 8000))
     calls = []
 
     def third_time():
@@ -119,3 +119,10 @@ def test_a_checkpoint_can_cancel():
 
     with pytest.raises(InterruptedError):
         solve(X, response, LASSO, make_grid(X, response, LASSO), checkpoint=third_time)
+
+
+def test_a_path_in_several_stretches_with_a_growing_working_set():
+    X, response = simulate(1, size=(400, 4000))
+    path = default_path(X, response)
+    assert np.count_nonzero(path.coefficients[-1]) > 200
+    assert kkt_residuals(X, response, LASSO, path).max() <= 1e-7

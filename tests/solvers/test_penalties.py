@@ -44,7 +44,7 @@ def by_cvxpy(X, response, method, grid):
     else:
         loss = cp.sum_squares(y - eta) / 2 if response.family == "gaussian" else cp.sum(cp.logistic(eta)) - y @ eta
     held, gaps = beta[np.setdiff1d(range(X.shape[1]), method.unpenalized)], differences(method, X.shape[1]) @ beta
-    rough = cp.norm1(gaps) if method.name == "l1_fused_lasso" else cp.sum_squares(gaps) / 2
+    rough = 0 if not fusion else cp.norm1(gaps) if method.name == "l1_fused_lasso" else cp.sum_squares(gaps) / 2
     penalty = l1 * cp.norm1(held) + l2 * cp.sum_squares(held) / 2 + fusion * rough
     cp.Problem(cp.Minimize(loss / len(y) + penalty)).solve(cp.CLARABEL)
     return float(intercept.value or 0), beta.value / scale

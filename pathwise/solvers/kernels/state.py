@@ -7,7 +7,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 
 BINOMIAL, GAUSSIAN, COX_EFRON, COX_BRESLOW, FIRTH = range(5)
-# The inner solvers. NEWTON is LASSO with a new Hessian at every step.
+# The inner solvers. The first two keep a Gram; NEWTON is LASSO with a new Hessian at every step.
 LASSO, NEWTON, DUAL, ASCENT = range(4)
 
 
