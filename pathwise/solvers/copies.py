@@ -10,9 +10,11 @@ _SAME = 1e-11  # on columns with an SD of at most 1
 def later_copies(Z: Floats, among: Mask, order: Indices) -> Indices:
     """The rows of Z that equal, up to sign, a row that comes earlier in `order`."""
     rows, n = np.flatnonzero(among), Z.shape[1]
-    prints = (Z @ np.random.default_rng(0).standard_normal(n))[rows] / np.sqrt(n)
+    prints = (Z @ np.sin(np.arange(n) ** 1.5))[rows] / np.sqrt(n)  # any irregular weights tell most rows apart
     ranked = np.argsort(np.abs(prints))
     near = np.diff(np.abs(prints[ranked])) < _SAME
+    if not near.any():
+        return rows[:0]
     copies = []
     for start, stop in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
         suspects = rows[ranked[start : stop + 1]]

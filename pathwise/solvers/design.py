@@ -5,7 +5,6 @@ constants hold whatever the units. The strengths are converted to match, which l
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -36,27 +35,14 @@ class Design:
     scales: Floats
     y_mean: float
     y_scale: float
+    penalty: Penalty
+    null: Floats  # the coefficients of the model with no features
+    null_gradient: Floats
 
-    @cached_property
-    def null(self) -> Floats:
-        """The coefficients of the model with no features."""
-        beta = np.zeros(len(self.Z))
-        if self.loss.kind == BINOMIAL:
-            beta[0] = np.log(self.loss.y.sum() / (1 - self.loss.y).sum())
-        return beta
-
-    @cached_property
-    def null_gradient(self) -> Floats:
-        return np.asarray(self.Z @ values_and_slopes(self.loss, self.null[0] * self.Z[:1])[1][0])
-
-    @cached_property
+    @property
     def steepest(self) -> float:
         """What residuals are measured against."""
         return max(float(np.abs(self.null_gradient).max()), _SMALLEST_GRADIENT)
-
-    @property
-    def absolute(self) -> bool:
-        return self.method.name == "l1_fused_lasso"
 
     @property
     def linear_unit(self) -> float:
@@ -77,12 +63,8 @@ class Design:
             strengths[:, 0] = grid.lambdas * self.lasso_share / self.linear_unit
             strengths[:, 1] = grid.lambdas * (1 - self.lasso_share) / self.unit**2
         if grid.lambda_fusion is not None and len(self.edges):
-            strengths[:, 2] = grid.lambda_fusion / (self.linear_unit if self.absolute else self.unit**2)
+            strengths[:, 2] = grid.lambda_fusion / (self.linear_unit if self.penalty.absolute else self.unit**2)
         return strengths
-
-    @cached_property
-    def penalty(self) -> Penalty:
-        return make_penalty(self.penalized, self.edges, self.absolute)
 
 
 def make_penalty(penalized: Mask, edges: Indices | None = None, absolute: bool = False) -> Penalty:
@@ -125,7 +107,26 @@ def make_design(X: Floats, response: Response, method: Method) -> Design:
     row_of[features] = np.arange(1, len(Z))
     edges = row_of[link(method, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
-    return Design(method, Z, loss, rows, features, divisors, unit, by_row, edges, means, scales, y_mean, y_scale)
+    null = np.zeros(len(Z))
+    null[0] = np.log(loss.y.sum() / (n - loss.y.sum())) if loss.kind == BINOMIAL else 0.0
+    return Design(
+        method=method,
+        Z=Z,
+        loss=loss,
+        rows=rows,
+        features=features,
+        divisors=divisors,
+        unit=unit,
+        penalized=by_row,
+        edges=edges,
+        means=means,
+        scales=scales,
+        y_mean=y_mean,
+        y_scale=y_scale,
+        penalty=make_penalty(by_row, edges, absolute=method.name == "l1_fused_lasso"),
+        null=null,
+        null_gradient=Z @ values_and_slopes(loss, null[0] * Z[:1])[1][0],
+    )
 
 
 def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:

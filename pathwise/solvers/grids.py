@@ -73,7 +73,7 @@ def _lambda_range(design: Design, depth: float, least_fusion: float) -> tuple[fl
         top = 10 * curvatures.sum() if len(curvatures) else 1.0
         return top * design.unit**2, _negligible(design) * design.unit**2
     gradient = fit_null(design, free_directions(design))[1]
-    if design.absolute:
+    if design.penalty.absolute:
         gradient = fused(design.penalty, gradient, least_fusion / design.linear_unit)
     top = max(np.abs(gradient).max(), 1e-5 * design.steepest) * design.linear_unit / design.lasso_share
     return top, top * depth
@@ -81,7 +81,7 @@ def _lambda_range(design: Design, depth: float, least_fusion: float) -> tuple[fl
 
 def _fusion_range(design: Design, depth: float) -> tuple[float, float]:
     labels = components(design)
-    if design.absolute:
+    if design.penalty.absolute:
         # A chain first splits where the running sum of its centred gradients passes the penalty.
         gradient = fit_null(design, free_directions(design))[1]
         running = np.cumsum(gradient - (np.bincount(labels, gradient) / np.bincount(labels))[labels])

@@ -21,7 +21,7 @@ def separable_path(
     if sparse:
         strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
     screened = sparse and p > min(256, 2 * n)
-    walker = Walker(problem, start, screen=Screen.starting(gradient)) if screened else Walker(problem, start)
+    walker = Walker(problem, start, screen=Screen.starting(gradient, n)) if screened else Walker(problem, start)
     parts, length = [], LEG * max(1, _CELLS_PER_STRETCH // (LEG * n * p))
     for first in range(0, len(strengths), length):
         checkpoint()

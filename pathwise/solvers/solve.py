@@ -89,12 +89,14 @@ def _follow(design: Design, route: Route, strengths: Floats, aim: float, checkpo
     free = free_directions(design, only_fusion=route == Route.FUSION_ONLY)
     if route != Route.FUSION_ONLY:
         Z[free.members] = free.sums  # an unpenalised feature that depends on earlier ones gets 0
-    if (route == Route.FUSION_ONLY and not design.absolute) or (route == Route.RIDGE and len(Z) > Z.shape[1]):
+    if (route == Route.FUSION_ONLY and not design.penalty.absolute) or (route == Route.RIDGE and len(Z) > Z.shape[1]):
         fits = quadratic_path(design, free, strengths, aim, checkpoint)
     else:
         start, gradient = (design.null,) * 2 if route == Route.FUSION_ONLY else fit_null(design, free)
         solver = LASSO if route in (Route.RIDGE, Route.SEPARABLE) else DUAL
-        penalty = design.penalty._replace(floor=free.floor_by_row(len(Z)), absolute=design.absolute and solver == DUAL)
+        penalty = design.penalty._replace(
+            floor=free.floor_by_row(len(Z)), absolute=design.penalty.absolute and solver == DUAL
+        )
         if route == Route.SEPARABLE and not strengths[:, 1].any():
             Z[later_copies(Z, design.penalized, np.append(-1, design.features))] = 0.0
         if design.method.solver == "gradient_ascent":

@@ -10,7 +10,7 @@ from pathwise.solvers.kernels.trail import Trail
 
 _WIDEST_STEP = 0.6  # of one L1 strength to the one before
 _BRIDGE_TOLERANCE = 1e-3
-_NO_SCREEN = Screen.starting(np.zeros(0))
+_NO_SCREEN = Screen.starting(np.zeros(0), 0)
 
 
 class Walker:
@@ -69,6 +69,8 @@ def bridged(strengths: Floats, top: float, tolerance: float) -> tuple[Floats, Fl
     """
     l1 = strengths[:, 0]
     before = np.minimum(np.concatenate([[top], l1[:-1]]), top)
+    if (l1 >= _WIDEST_STEP * before).all():
+        return strengths, np.full(len(l1), tolerance), np.ones(len(l1), bool)
     gaps = np.ceil(np.log(np.where(l1 < before, l1, 1.0) / np.where(l1 < before, before, 1.0)) / np.log(_WIDEST_STEP))
     counts = np.clip(gaps, 1, 60).astype(np.intp)
     source = np.repeat(np.arange(len(l1)), counts)

@@ -1,7 +1,7 @@
-"""The two routines of SciPy's BLAS and LAPACK that numba does not offer.
+"""Calls to SciPy's BLAS and LAPACK.
 
-They are linked by name, since a kernel that held their addresses could not be cached. Both think in columns, so
-their upper triangle is our lower one.
+The two routines that numba does not offer are linked by name, since a kernel that held their addresses could not be
+cached. Both think in columns, so their upper triangle is our lower one.
 """
 
 from typing import Any
@@ -14,7 +14,8 @@ from numba.extending import get_cython_function_address
 from pathwise.arrays import Floats
 from pathwise.solvers.kernels.compiler import part
 
-_UPPER, _TRANSPOSED, _PLAIN = b"UTN"
+_UPPER, _PLAIN = b"UN"
+_SMALL = 500_000  # multiplications in a product that OpenBLAS does in place
 
 
 def _link(library: str, name: str, arguments: int) -> Any:
@@ -27,17 +28,20 @@ _dpotrf = _link("lapack", "dpotrf", 5)
 
 
 @part
-def add_products(A: Floats, rows: int, columns: int, of_rows: bool, out: Floats) -> None:
-    """Add B Bᵀ (`of_rows`) or Bᵀ B to the lower triangle of `out`, where B = A[:rows, :columns]."""
-    n = np.empty(6, np.int32)
-    n[0], n[4], n[5] = _UPPER, A.shape[1], out.shape[1]
-    n[1], n[2], n[3] = (_TRANSPOSED, rows, columns) if of_rows else (_PLAIN, columns, rows)
-    one = np.empty(1)
-    one[0] = 1.0
-    _dsyrk(
-        n.ctypes, n[1:].ctypes, n[2:].ctypes, n[3:].ctypes,
-        one.ctypes, A.ctypes, n[4:].ctypes, one.ctypes, out.ctypes, n[5:].ctypes,
-    )  # fmt: skip
+def multiply(A: Floats, B: Floats, out: Floats) -> None:
+    """out = A B, for a narrow B. A few rows at a time, which spares BLAS from repacking all of A."""
+    rows = max(4, _SMALL // B.size)
+    for start in range(0, len(A), rows):
+        np.dot(A[start : start + rows], B, out[start : start + rows])
+
+
+@part
+def add_column_products(A: Floats, out: Floats) -> None:
+    """Add AᵀA to the lower triangle of `out`."""
+    n, one = np.empty(4, np.int32), np.empty(1)
+    n[0], n[1], n[2], n[3], one[0] = _UPPER, _PLAIN, A.shape[1], len(A), 1.0
+    side = n[2:].ctypes
+    _dsyrk(n.ctypes, n[1:].ctypes, side, n[3:].ctypes, one.ctypes, A.ctypes, side, one.ctypes, out.ctypes, side)
 
 
 @part

@@ -38,19 +38,24 @@ def cache_folder() -> Path:
     return folder
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, allocates: bool = True) -> Function:
     """An entry from Python: cached on disk, and free of the GIL."""
-    others = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    compiler = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=allocates, **_OPTIONS)
+    others, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = others
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that, like a `loop`, allocates nothing itself."""
+    return kernel(function, allocates=False)
+
+
 def part(function: Function) -> Function:
     """Compiled into the kernels that call it."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
 def stage(function: Function) -> Function:
@@ -59,7 +64,7 @@ def stage(function: Function) -> Function:
 
 
 def loop(function: Function) -> Function:
-    """A part that allocates nothing, and so can skip reference counting, which costs more than a short loop."""
+    """A part that makes and receives no new array. It skips reference counting, which costs more than a short loop."""
     return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.blas import add_products
 from pathwise.solvers.kernels.compiler import loop, part
 from pathwise.solvers.kernels.cox import deviations, deviations_transposed
 from pathwise.solvers.kernels.state import Root
-from pathwise.solvers.kernels.vectors import clear
+from pathwise.solvers.kernels.vectors import add_row_products, clear
 
-_BLOCK = 640  # observations whitened at a time: they stay in cache, and no second matrix is made
+_BLOCK = 576  # observations whitened at a time: they stay in cache, and no second matrix is made
 
 
 @loop
@@ -42,7 +41,7 @@ def form_hessian(Z: Floats, features: Indices, root: Root, H: Floats) -> None:
         width = min(block.shape[1], n - start)
         for a in range(size):
             whiten(root, Z[features[a]], start, block[a, :width])
-        add_products(block, size, width, True, H)
+        add_row_products(block, width, H)
     for a in range(size):
         for b in range(a):
             H[b, a] = H[a, b]

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.blas import add_products
+from pathwise.solvers.kernels.blas import add_column_products
 from pathwise.solvers.kernels.cholesky import factor, solve
 from pathwise.solvers.kernels.compiler import kernel, loop, part
 from pathwise.solvers.kernels.curvature import whiten
 from pathwise.solvers.kernels.penalties import ridge_of
 from pathwise.solvers.kernels.state import Penalty, Root, Strength
 from pathwise.solvers.kernels.variation import joins_previous
-from pathwise.solvers.kernels.vectors import add, assign, dot
+from pathwise.solvers.kernels.vectors import add, add_row_products, assign, dot
 
 
 class Face(NamedTuple):
@@ -129,8 +129,10 @@ def solve_system(Z: Floats, root: Root, face: Face, size: int, v: Floats) -> Non
         _decouple(Z, face, i, ring)
         place = i % len(block)
         whiten(root, ring[i % reach], 0, block[place])
-        if place == len(block) - 1 or i == size - 1:
-            add_products(block, place + 1, n, narrow, products)
+        if not narrow and (place == len(block) - 1 or i == size - 1):
+            add_column_products(block[: place + 1], products)
+    if narrow:
+        add_row_products(block, n, products)
     factor(products, np.arange(side), np.ones(side), L)
     if narrow:
         along = np.empty(size)

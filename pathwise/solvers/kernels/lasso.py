@@ -15,10 +15,21 @@ from pathwise.solvers.kernels.curvature import form_hessian, whiten, whiten_tran
 from pathwise.solvers.kernels.losses import find_root
 from pathwise.solvers.kernels.penalties import ridge_of
 from pathwise.solvers.kernels.state import ACTIVE, DEBT, MEMBERS, Gram, Point, Problem, Strength
-from pathwise.solvers.kernels.vectors import add, dot, shrink
+from pathwise.solvers.kernels.vectors import add, clear, dot, shrink
 
 
 @part
+def _border(Z: Floats, gram: Gram, known: int, size: int) -> None:
+    """Give the members from `known` on their rows of the Hessian, as it was when it was formed."""
+    half, whole = np.empty(Z.shape[1]), np.empty(Z.shape[1])
+    for a in range(known, size):
+        whiten(gram.root, Z[gram.members[a]], 0, half)
+        whiten_transposed(gram.root, half, whole)
+        for b in range(a + 1):
+            gram.hessian[a, b] = gram.hessian[b, a] = dot(whole, Z[gram.members[b]])
+
+
+@loop
 def _admit(problem: Problem, working: Indices, l1: float, point: Point, gram: Gram, renew: bool) -> None:
     """Make a member of every feature that is non-zero or wants to be, and give it its row of the Hessian."""
     Z, members, slots = problem.Z, gram.members, gram.slots
@@ -39,12 +50,7 @@ def _admit(problem: Problem, working: Indices, l1: float, point: Point, gram: Gr
         find_root(problem.loss, point.eta, point.leverage, gram.root)
         form_hessian(Z, members[:size], gram.root, gram.hessian)
     elif size > known:
-        half, whole = np.empty(Z.shape[1]), np.empty(Z.shape[1])
-        for a in range(known, size):
-            whiten(gram.root, Z[members[a]], 0, half)
-            whiten_transposed(gram.root, half, whole)
-            for b in range(a + 1):
-                gram.hessian[a, b] = gram.hessian[b, a] = dot(whole, Z[members[b]])
+        _border(Z, gram, known, size)
 
 
 @loop
@@ -65,14 +71,15 @@ def _sweep(gram: Gram, kinks: Floats, slack: float, x: Floats, slope: Floats) ->
     return entered
 
 
-@part
+@loop
 def _match_factor(gram: Gram, x: Floats) -> int:
     """Bring the factor to the support of x, and return its size."""
     active, size = gram.active, gram.counts[ACTIVE]
-    factored = np.zeros(len(x), np.bool_)
+    factored = gram.scratch[4, : len(x)]
+    clear(factored)
     for i in range(size - 1, -1, -1):
         if x[active[i]] != 0:
-            factored[active[i]] = True
+            factored[active[i]] = 1.0
             continue
         remove(gram.factor, size, i)
         size -= 1
@@ -93,7 +100,7 @@ def _match_factor(gram: Gram, x: Floats) -> int:
     return int(size)
 
 
-@part
+@loop
 def _solve_support(gram: Gram, kinks: Floats, x: Floats, slope: Floats, step: Floats) -> bool:
     """Go to the minimum for the present signs, or to the first zero on the way; whether it arrived.
 
@@ -112,23 +119,25 @@ def _solve_support(gram: Gram, kinks: Floats, x: Floats, slope: Floats, step: Fl
     return leaving < 0
 
 
-@part
+@loop
 def lasso_step(
     problem: Problem, working: Indices, strength: Strength, slack: float, point: Point, gram: Gram, renew: bool
 ) -> None:
-    """Set `point.target` to the minimum of the quadratic model plus the penalty."""
+    """Take `point.target` from where it is to the minimum of the quadratic model plus the penalty."""
     _admit(problem, working, strength.l1, point, gram, renew or gram.counts[MEMBERS] == 0)
     members = gram.members[: gram.counts[MEMBERS]]
-    scratch = np.empty((4, len(members)))
-    x, slope, kinks, step = scratch[0], scratch[1], scratch[2], scratch[3]
+    size, scratch = len(members), gram.scratch
+    x, slope, kinks, step = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
     for a, j in enumerate(members):
         ridge = ridge_of(problem.penalty, strength, j)
         if ridge != gram.ridge[a]:
             gram.ridge[a], gram.counts[ACTIVE] = ridge, 0
         x[a], kinks[a] = point.beta[j], strength.l1 * problem.penalty.weights[j]
         slope[a] = point.gradient[j] + ridge * x[a]
-    _sweep(gram, kinks, slack, x, slope)
-    for _ in range(10 * len(members) + 10):
+    for a, j in enumerate(members):
+        if point.target[j] != x[a]:
+            _move(gram, a, point.target[j], x, slope)
+    for _ in range(10 * size + 10):
         if _solve_support(gram, kinks, x, slope, step) and not _sweep(gram, kinks, slack, x, slope):
             break
     for j in working:
@@ -136,6 +145,11 @@ def lasso_step(
 
 
 @loop
-def is_worn(gram: Gram, progress: float) -> bool:
-    """Whether the Hessian is due for renewal, given the ratio of the last two residuals."""
-    return bool(progress > 0.25 or gram.counts[DEBT] > 1 + gram.counts[MEMBERS] // 16)
+def is_worn(gram: Gram, rate: float, shortfall: float, working: int, rows: int) -> bool:
+    """Whether a new Hessian costs less than the steps that this one has wasted and is about to.
+
+    A step multiplies the residual by `rate`, and the residual is `shortfall` times the tolerance.
+    """
+    size = gram.counts[MEMBERS]
+    price = size * (0.5 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
+    return bool(rate > 0.25 or gram.counts[DEBT] + int(math.log(shortfall) / -math.log(rate + 1e-300)) > price)

@@ -12,12 +12,13 @@ from pathwise.solvers.kernels.curvature import form_hessian, whiten
 from pathwise.solvers.kernels.state import BINOMIAL, FIRTH, GAUSSIAN, Loss, Point, Root
 from pathwise.solvers.kernels.vectors import add, assign, clear, combine, correlate, decay
 
-_BLOCK = 1000  # a product of this many factors of at most 2 is finite, and their columns stay in cache
+_RUN = 1000  # a product of this many factors of at most 2 is finite
+_BLOCK = 4 * _RUN  # rows whose columns stay in cache, yet are long enough to stream
 
 
 @loop
 def _logistic(y: Floats, eta: Floats, per_row: float, slope: Floats) -> float:
-    """The summed loss of one block. One logarithm of a product stands for a logarithm a row."""
+    """The summed loss of one run. One logarithm of a product stands for a logarithm a row."""
     linear, product = 0.0, 1.0
     for i in range(len(eta)):
         side = 1 - 2 * y[i]
@@ -39,21 +40,18 @@ def _squares(y: Floats, eta: Floats, per_row: float, slope: Floats) -> float:
 
 
 @loop
-def _block_loss(loss: Loss, eta: Floats, start: int, slope: Floats) -> float:
-    rows, per_row = slice(start, start + _BLOCK), 1 / len(eta)
-    if loss.kind == GAUSSIAN:
-        return per_row * _squares(loss.y[rows], eta[rows], per_row, slope[rows])
-    return per_row * _logistic(loss.y[rows], eta[rows], per_row, slope[rows])
-
-
-@part
-def _whole_loss(loss: Loss, eta: Floats, slope: Floats) -> float:
+def _loss(loss: Loss, eta: Floats, start: int, stop: int, slope: Floats) -> float:
+    """Those rows' part of the loss; fills their slope. Cox takes all rows at once."""
     if len(loss.groups):
         return partial_likelihood(loss, eta, slope, Root(slope, slope, loss.groups), False)
-    value = 0.0
-    for start in range(0, len(eta), _BLOCK):
-        value += _block_loss(loss, eta, start, slope)
-    return value
+    total, per_row = 0.0, 1 / len(eta)
+    for first in range(start, stop, _RUN):
+        rows = slice(first, min(first + _RUN, stop))
+        if loss.kind == GAUSSIAN:
+            total += _squares(loss.y[rows], eta[rows], per_row, slope[rows])
+        else:
+            total += _logistic(loss.y[rows], eta[rows], per_row, slope[rows])
+    return total * per_row
 
 
 @part
@@ -96,18 +94,17 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, point: Point) -> float:
     return value
 
 
-@part
+@loop
 def evaluate(Z: Floats, loss: Loss, working: Indices, point: Point) -> float:
     """The loss at `point.beta`; brings the point's predictor, slope and gradient (on `working`) up to date."""
     eta, slope = point.eta, point.slope
     for j in working:
         point.gradient[j] = 0.0
     # Where rows are independent, one trip through memory gives both predictor and gradient.
-    by_blocks = loss.kind in (BINOMIAL, GAUSSIAN)
-    value, block = 0.0, _BLOCK if by_blocks else len(eta)
+    value, block = 0.0, _BLOCK if loss.kind in (BINOMIAL, GAUSSIAN) else len(eta)
     for start in range(0, len(eta), block):
         combine(Z, working, point.beta, start, eta[start : start + block])
-        value += _block_loss(loss, eta, start, slope) if by_blocks else _whole_loss(loss, eta, slope)
+        value += _loss(loss, eta, start, min(start + block, len(eta)), slope)
         if loss.kind == FIRTH:
             value += _jeffreys(Z, working, loss, point)
         correlate(Z, working, slope[start : start + block], start, point.gradient)
@@ -119,7 +116,7 @@ def values_and_slopes(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
     """The loss and its derivative at each row of linear predictors."""
     values, slopes = np.empty(len(etas)), np.empty(etas.shape)
     for k in range(len(etas)):
-        values[k] = _whole_loss(loss, etas[k], slopes[k])
+        values[k] = _loss(loss, etas[k], 0, etas.shape[1], slopes[k])
     return values, slopes
 
 

@@ -2,7 +2,7 @@
 
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.ascent import ascent_step
-from pathwise.solvers.kernels.compiler import part, stage
+from pathwise.solvers.kernels.compiler import loop, stage
 from pathwise.solvers.kernels.dual import dual_step
 from pathwise.solvers.kernels.lasso import is_worn, lasso_step
 from pathwise.solvers.kernels.losses import evaluate
@@ -34,17 +34,19 @@ def _propose(
     elif problem.solver == ASCENT:
         ascent_step(problem, working, strength, point)
     else:
+        for j in working:
+            point.target[j] = point.beta[j]
         lasso_step(problem, working, strength, slack, point, gram, renew)
 
 
-@part
+@loop
 def assess(problem: Problem, working: Indices, strength: Strength, point: Point) -> tuple[float, float]:
     objective = evaluate(problem.Z, problem.loss, working, point)
     objective += penalty_value(problem.penalty, strength, working, point.beta)
     return objective, violation(problem.penalty, strength, working, point)
 
 
-@part
+@loop
 def _search(
     problem: Problem, working: Indices, strength: Strength, point: Point, objective: float, residual: float
 ) -> tuple[float, float, float]:
@@ -74,18 +76,20 @@ def minimise(
     Returns the steps taken.
     """
     objective, residual = trace[0, 0], trace[0, 1]
-    best, stalled, step, progress, boldness = residual, 0, 0.0, 0.0, 1.0
+    best, stalled, step, progress, boldness = residual, 0, 0.0, gram.rate[0], 1.0
     for steps in range(len(trace)):
         trace[steps, 0], trace[steps, 1], trace[steps, 2] = objective, residual, step
         # Only a whole step leaves a segment's values exactly equal.
         solved = residual <= tolerance and not (problem.penalty.absolute and 0 < step < 1)
         if solved or stalled == _PATIENCE or steps == len(trace) - 1:
             break
+        renew = problem.solver == NEWTON or is_worn(gram, progress, residual / tolerance, len(working), len(point.eta))
         gram.counts[DEBT] += steps > 0
-        renew = problem.solver == NEWTON or is_worn(gram, progress)
         _propose(problem, working, strength, tolerance / 16, boldness / (residual + 1e-300), point, gram, renew)
         reached, left, step = _search(problem, working, strength, point, objective, residual)
         progress = left / residual if step == 1 and residual > 0 else 1.0
+        if steps == 0 and not renew:
+            gram.rate[0] = min(progress, 0.1)
         boldness *= 0.25 if step < 1 else 4.0 if progress > 0.1 else 1.0
         stalled = 0 if left < best or reached < objective - 1e-15 * (1 + abs(objective)) else stalled + 1
         objective, residual, best = reached, left, min(best, left)

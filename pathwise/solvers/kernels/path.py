@@ -3,16 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.compiler import kernel, stage
+from pathwise.solvers.kernels.compiler import lean_kernel, stage
 from pathwise.solvers.kernels.lasso import lasso_step
 from pathwise.solvers.kernels.newton import ROUNDING, assess, minimise
 from pathwise.solvers.kernels.screening import Screen, check, choose
 from pathwise.solvers.kernels.state import DUAL, LASSO, Gram, Point, Problem, Strength
 from pathwise.solvers.kernels.trail import LEG, Trail, back, extrapolate, record
-from pathwise.solvers.kernels.vectors import assign
 
 
 class Stretch(NamedTuple):
@@ -32,23 +29,24 @@ class Stretch(NamedTuple):
 def _solve(problem: Problem, working: Indices, stretch: Stretch, k: int, point: Point, gram: Gram, trail: Trail) -> int:
     strength = Strength(stretch.strengths[k, 0], stretch.strengths[k, 1], stretch.strengths[k, 2])
     trace, tolerance, place, latest = stretch.trace, stretch.tolerances[k], stretch.places[k], back(trail, 0)
-    extrapolate(trail, place, working, problem.penalty.weights, point.beta)
-    trace[0, 0], trace[0, 1] = assess(problem, working, strength, point)
-    if not trace[0, 0] <= trail.objectives[latest] + ROUNDING:  # the extrapolation overshot
+    extrapolate(trail, place, working, problem.penalty.weights, point)
+    if problem.solver == LASSO and math.isfinite(place + trail.places[latest]):
+        # Coefficients and gradient bend together where a feature enters or leaves, so the extrapolated pair is still
+        # good. A step from it finds the new support without a pass over the data.
+        lasso_step(problem, working, strength, tolerance / 16, point, gram, False)
+    for attempt in range(2):
         for j in working:
-            point.beta[j] = trail.solutions[latest, j]
+            point.beta[j] = trail.solutions[latest, j] if attempt else point.target[j]
         trace[0, 0], trace[0, 1] = assess(problem, working, strength, point)
+        if trace[0, 0] <= trail.objectives[latest] + ROUNDING:  # or else the extrapolation overshot
+            break
     steps = minimise(problem, working, strength, tolerance, point, gram, trace)
     stretch.objectives[k], stretch.residuals[k] = trace[steps, 0], trace[steps, 1]
-    # One more step costs no pass over the data, and keeps extrapolation from amplifying the tolerance.
-    polished = problem.solver == LASSO and math.isfinite(place)
-    if polished:
-        lasso_step(problem, working, strength, tolerance / 16, point, gram, False)
-    record(trail, working, point.beta, point.target if polished else point.beta, place, trace[steps, 0])
+    record(trail, working, point, place, trace[steps, 0])
     return steps
 
 
-@kernel
+@lean_kernel
 def follow(
     problem: Problem,
     working: Indices,
@@ -64,22 +62,20 @@ def follow(
     Returns the points done, the steps that the last one took, and the size of the last working set. It stops early
     if `gram` has no room for that set.
     """
-    steps, levels, slopes = 0, stretch.strengths[:, 0], np.empty((LEG if len(screen.held) else 0, len(point.slope)))
+    steps, levels, screened = 0, stretch.strengths[:, 0], len(screen.working) > 0
     while done < len(levels):
         good = size = min(LEG, len(levels) - done)
-        if len(screen.held):
-            working = choose(
-                screen, problem.penalty.weights, trail.guides[back(trail, 0)], gram, levels[done + size - 1]
-            )
+        if screened:
+            working = screen.working[: choose(screen, problem.penalty.weights, trail, gram, levels[done + size - 1])]
         if problem.solver < DUAL and len(working) > len(gram.members):
             break
         for k in range(size):
             steps = _solve(problem, working, stretch, done + k, point, gram, trail)
-            if len(screen.held):
-                assign(slopes[k], 1.0, point.slope)
-        if len(screen.held):
-            tolerances, residuals = stretch.tolerances[done:], stretch.residuals[done:]
-            good = check(screen, problem.Z, working, slopes[:size], levels[done:], tolerances, residuals)
+            for i in range(len(screen.slopes)):
+                screen.slopes[i, k] = point.slope[i]
+        if screened:
+            leg = slice(done, done + size)
+            good = check(screen, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail)
         trail.count[0] -= size - good
         for k in range(good):
             solution = trail.solutions[back(trail, good - 1 - k)]

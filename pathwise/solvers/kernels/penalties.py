@@ -60,17 +60,22 @@ def prox_absolute(penalty: Penalty, strength: Strength, v: Floats, step: float, 
 
 
 @part
-def violation(penalty: Penalty, strength: Strength, working: Indices, point: Point) -> float:
-    """The largest violation of the optimality conditions on the working set."""
-    beta, gradient, worst = point.beta, point.gradient, 0.0
-    if not penalty.absolute:
-        for j in working:
-            worst = max(worst, abs(steepest_slope(penalty, strength, beta, gradient[j], j)))
-        return worst
-    moved, landed = np.empty(len(beta)), np.empty(len(beta))
-    for j in working:
+def _prox_residual(penalty: Penalty, strength: Strength, beta: Floats, gradient: Floats) -> float:
+    moved, landed, worst = np.empty(len(beta)), np.empty(len(beta)), 0.0
+    for j in range(len(beta)):
         moved[j] = beta[j] - gradient[j]
     prox_absolute(penalty, strength, moved, 1.0, landed)
-    for j in working:
+    for j in range(len(beta)):
         worst = max(worst, abs(landed[j] - beta[j]))
+    return worst
+
+
+@loop
+def violation(penalty: Penalty, strength: Strength, working: Indices, point: Point) -> float:
+    """The largest violation of the optimality conditions on the working set."""
+    if penalty.absolute:
+        return _prox_residual(penalty, strength, point.beta, point.gradient)
+    worst = 0.0
+    for j in working:
+        worst = max(worst, abs(steepest_slope(penalty, strength, point.beta, point.gradient[j], j)))
     return worst

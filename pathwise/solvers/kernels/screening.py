@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.compiler import loop, part
+from pathwise.solvers.kernels.blas import multiply
+from pathwise.solvers.kernels.compiler import loop
 from pathwise.solvers.kernels.state import MEMBERS, Gram
+from pathwise.solvers.kernels.trail import LEG, ORDER, Trail, back
+from pathwise.solvers.kernels.vectors import clear
 
 _NEAR = 0.9  # a feature expected this close to entering joins the working set
 
@@ -17,13 +20,25 @@ class Screen(NamedTuple):
     gradient: Floats  # at the latest point that held
     trend: Floats  # its change per unit of λ
     level: Floats  # that point's λ, alone in an array
-    missed: Floats  # each feature's largest gradient over λ, where the last leg failed
-    held: Mask  # in the next working set, whatever their gradient
+    pressure: Floats  # each feature's largest gradient over λ, as seen in a failed leg or expected in the next
+    working: Indices
+    outside: Mask
+    slopes: Floats  # rows by the leg's points
+    gradients: Floats  # features by the leg's points
 
     @classmethod
-    def starting(cls, gradient: Floats) -> "Screen":
-        p, top = len(gradient), np.abs(gradient).max(initial=0.0)
-        return cls(gradient.copy(), np.zeros(p), np.array([top]), np.zeros(p), np.zeros(p, bool))
+    def starting(cls, gradient: Floats, rows: int) -> "Screen":
+        p = len(gradient)
+        return cls(
+            gradient=gradient.copy(),
+            trend=np.zeros(p),
+            level=np.array([np.abs(gradient).max(initial=0.0)]),
+            pressure=np.zeros(p),
+            working=np.empty(p, np.intp),
+            outside=np.empty(p, bool),
+            slopes=np.zeros((rows, LEG)),
+            gradients=np.empty((p, LEG)),
+        )
 
 
 @loop
@@ -34,67 +49,64 @@ def _count_above(values: Floats, bar: float) -> int:
     return count
 
 
-@part
-def choose(screen: Screen, weights: Floats, beta: Floats, gram: Gram, level: float) -> Indices:
-    """The support, and the features whose gradient's trend takes them nearest to entering by `level`."""
-    p = len(beta)
-    pressure, ahead = np.empty(p), level - screen.level[0]
-    for j in range(p):
-        expected = max(abs(screen.gradient[j] + screen.trend[j] * ahead) * (1 / level), screen.missed[j])
-        pressure[j] = np.inf if (beta[j] != 0) | (weights[j] == 0) | screen.held[j] else expected
+@loop
+def choose(screen: Screen, weights: Floats, trail: Trail, gram: Gram, level: float) -> int:
+    """Fill `screen.working` with the recent supports and the features nearest to entering by `level`; their number."""
+    pressure, ahead = screen.pressure, level - screen.level[0]
+    for j in range(len(pressure)):
+        expected = abs(screen.gradient[j] + screen.trend[j] * ahead) * (1 / level)
+        pressure[j] = max(pressure[j], expected) if weights[j] else np.inf
+    for steps in range(ORDER):
+        solution = trail.solutions[back(trail, steps)]
+        for j in range(len(pressure)):
+            pressure[j] = np.inf if solution[j] else pressure[j]
     for j in gram.members[: gram.counts[MEMBERS]]:
         pressure[j] = np.inf
-    support = _count_above(pressure, 1e300)
-    bar = _NEAR
-    while _count_above(pressure, bar) > support + max(64, 2 * support):
+    bar, certain, size = _NEAR, _count_above(pressure, 1e300), 0
+    while _count_above(pressure, bar) > certain + max(64, 2 * certain):
         bar *= 1.05
-    working, size = np.empty(_count_above(pressure, bar), np.intp), 0
-    for j in range(p):
-        if pressure[j] > bar:
-            working[size] = j
-            size += 1
-    return working
+    for j in range(len(pressure)):
+        screen.outside[j], screen.working[size] = pressure[j] <= bar, j
+        size += pressure[j] > bar
+    return size
 
 
-@part
-def check(
-    screen: Screen, Z: Floats, working: Indices, slopes: Floats, levels: Floats, tolerances: Floats, residuals: Floats
-) -> int:
-    """How many of a leg's points hold for the other features too. Raises `residuals` to cover those.
+@loop
+def check(screen: Screen, Z: Floats, levels: Floats, tolerances: Floats, residuals: Floats, trail: Trail) -> int:
+    """How many of the leg's points hold for the other features too. Raises `residuals` to cover those.
 
     One matrix product checks them all, for little more than the memory traffic of checking one.
     """
-    gradients, p, good = np.dot(slopes, Z.T), len(Z), 0
-    outside = np.empty(p)
-    for j in range(p):
-        outside[j], screen.missed[j], screen.held[j] = 1.0, 0.0, False
-    for j in working:
-        outside[j] = 0.0
-    for k in range(len(slopes)):
-        gradient, level, beyond = gradients[k], levels[k], 0
-        for j in range(p):
-            beyond += outside[j] * abs(gradient[j]) > level
-        worst, offender = level, 0
-        for j in range(p if beyond else 0):
-            if outside[j] * abs(gradient[j]) > worst:
-                worst, offender = abs(gradient[j]), j
-        residuals[k] = max(residuals[k], worst - level)
-        if good == k and worst - level <= tolerances[k]:
-            good += 1
-            continue
-        screen.held[offender] = True
-        for j in range(p):
-            screen.missed[j] = max(screen.missed[j], outside[j] * abs(gradient[j]) * (1 / level))
+    size, gradients, pressure = len(levels), screen.gradients, screen.pressure
+    multiply(Z, screen.slopes, gradients)
+    clear(pressure)
+    good, offender, lowest = size, 0, levels[0]
+    for k in range(size):
+        lowest = min(lowest, levels[k])
+    for j in range(len(Z)):
+        beyond = False
+        for k in range(LEG):
+            beyond |= abs(gradients[j, k]) > lowest
+        for k in range(size if beyond and screen.outside[j] else 0):
+            excess = abs(gradients[j, k]) - levels[k]
+            pressure[j] = max(pressure[j], 1 + excess / levels[k] if excess > 0 else 0.0)
+            if excess > max(residuals[k], tolerances[k]) and k <= good:
+                good, offender = k, j
+            residuals[k] = max(residuals[k], excess)
+    if good < size:
+        pressure[offender] = np.inf
     if good == 0:  # the set must then only grow, until the point holds
-        for j in working:
-            screen.held[j] = True
+        for j in range(len(Z)):
+            pressure[j] = pressure[j] if screen.outside[j] else np.inf
         return 0
-    earlier, before = (gradients[0], levels[0]) if good > 1 else (screen.gradient, screen.level[0])
-    latest, level = gradients[good - 1], levels[good - 1]
+    for k in range(max(good - ORDER, 0), good):
+        known = trail.gradients[back(trail, size - 1 - k)]
+        for j in range(len(Z)):
+            known[j] = gradients[j, k]
+    before, level = levels[0] if good > 1 else screen.level[0], levels[good - 1]
     per_level = 1 / (level - before) if level < before else 0.0
-    for j in range(p):
-        screen.trend[j] = (latest[j] - earlier[j]) * per_level
-    for j in range(p):
-        screen.gradient[j] = latest[j]
+    for j in range(len(Z)):
+        screen.trend[j] = (gradients[j, good - 1] - (gradients[j, 0] if good > 1 else screen.gradient[j])) * per_level
+        screen.gradient[j] = gradients[j, good - 1]
     screen.level[0] = level
     return good

@@ -76,6 +76,8 @@ class Gram(NamedTuple):
     ridge: Floats  # by slot, as it stands in `factor`
     active: Indices  # the slots in `factor`, in its order
     factor: Floats
+    scratch: Floats  # five vectors by slot
+    rate: Floats  # how a first step with a kept Hessian last multiplied the residual, alone in an array
     counts: Indices  # MEMBERS, ACTIVE, and DEBT: the steps that a new Hessian would have saved
 
     @classmethod
@@ -89,6 +91,8 @@ class Gram(NamedTuple):
             ridge=np.zeros(capacity),
             active=np.zeros(capacity, np.intp),
             factor=np.empty((capacity, capacity)),
+            scratch=np.empty((5, capacity)),
+            rate=np.array([0.1]),
             counts=np.zeros(3, np.intp),
         )
 

@@ -102,3 +102,27 @@ def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) 
         out[d] += sd
     for j in features[whole:]:
         out[j] += dot(v, Z[j, start:])
+
+
+@loop
+def add_row_products(A: Floats, width: int, out: Floats) -> None:
+    """Add B Bᵀ, where B = A[:, :width], to the lower triangle of `out`.
+
+    Four rows meet two at a time, so that each value read is used several times. At these sizes BLAS would spend as
+    long on repacking.
+    """
+    last = len(A) - 1
+    for a in range(0, len(A), 4):
+        a0, a1, a2, a3 = A[a], A[min(a + 1, last)], A[min(a + 2, last)], A[min(a + 3, last)]
+        for b in range(0, min(a + 4, len(A)), 2):
+            b0, b1 = A[b], A[min(b + 1, last)]
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+            for i in range(width):
+                s0, s1, s2, s3 = s0 + a0[i] * b0[i], s1 + a1[i] * b0[i], s2 + a2[i] * b0[i], s3 + a3[i] * b0[i]
+                t0, t1, t2, t3 = t0 + a0[i] * b1[i], t1 + a1[i] * b1[i], t2 + a2[i] * b1[i], t3 + a3[i] * b1[i]
+            firsts, seconds = (s0, s1, s2, s3), (t0, t1, t2, t3)
+            for k in range(min(4, len(A) - a)):
+                if b <= a + k:
+                    out[a + k, b] += firsts[k]
+                if b < a + k:
+                    out[a + k, b + 1] += seconds[k]
