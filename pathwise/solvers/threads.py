@@ -18,12 +18,19 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _hand_over() -> None:
+    """threadpoolctl ignores other threads from the moment that one sets a limit, until that one ends a `with` block."""
+    with _libraries().limit(limits=None):
+        pass
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit holds for the whole process, so the last thread to leave is the one that lifts it."""
     with _lock:
         if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            _limit.callback(_libraries().limit(limits=1, user_api="blas").restore_original_limits)
+            _hand_over()
         _holders.append(None)
     try:
         yield
@@ -32,3 +39,4 @@ def one_blas_thread() -> Iterator[None]:
             _holders.pop()
             if not _holders:
                 _limit.close()
+                _hand_over()

@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_info
 
 from pathwise.errors import InvalidInputError
 from pathwise.solvers.api import fit_path
+from pathwise.solvers.threads import one_blas_thread
 from tests.solvers.oracle import simulate
 
 X, RESPONSE = simulate(0, size=(60, 6))
@@ -74,3 +75,17 @@ def test_threads_agree_and_leave_blas_as_it_was():
         paths = list(pool.map(lambda _: fit_path(X, Y).coefficients, range(12)))
     assert all(np.array_equal(path, paths[0]) for path in paths)
     assert [library["num_threads"] for library in threadpool_info()] == before
+
+
+def test_the_last_thread_to_leave_lifts_a_limit_that_another_set():
+    def blas():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    before = blas()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with second:
+            other.submit(first.__exit__, None, None, None).result()
+            assert blas() == {1}
+        assert blas() == before
