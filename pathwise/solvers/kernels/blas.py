@@ -30,7 +30,7 @@ _dpotrf = _link("lapack", "dpotrf", 5)
 @part
 def multiply(A: Floats, B: Floats, out: Floats) -> None:
     """out = A B, for a narrow B. A few rows at a time, which spares BLAS from repacking all of A."""
-    rows = max(4, _SMALL // B.size)
+    rows = _SMALL // B.size if 4 * B.size < _SMALL else len(A)
     for start in range(0, len(A), rows):
         np.dot(A[start : start + rows], B, out[start : start + rows])
 

@@ -68,6 +68,11 @@ def loop(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A `loop` that runs once per feature. A call would copy its records, which costs more than its work."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
 def formula(function: Function) -> Function:
     """A part on single numbers whose order of operations matters."""
     return cast(Function, register_jitable(_nrt=False, fastmath={"contract"}, error_model="numpy")(function))

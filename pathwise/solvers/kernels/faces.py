@@ -13,7 +13,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.blas import add_column_products
 from pathwise.solvers.kernels.cholesky import factor, solve
-from pathwise.solvers.kernels.compiler import kernel, loop, part
+from pathwise.solvers.kernels.compiler import inlined, kernel, loop, part
 from pathwise.solvers.kernels.curvature import whiten
 from pathwise.solvers.kernels.penalties import ridge_of
 from pathwise.solvers.kernels.state import Penalty, Root, Strength
@@ -65,12 +65,25 @@ def _factor_row(penalty: Penalty, fusion: float, diagonal: float, i: int, face: 
     entries[row + i] = 1 / math.sqrt(max(pivot, diagonal))
 
 
+@inlined
+def _factor_link(face: Face, i: int, linked: bool, fusion: float, diagonal: float, inverse_before: float) -> float:
+    """`_factor_row` on a chain. Returns 1 / pivot, so that the next row need not wait for a square root."""
+    end = face.offsets[i] + linked
+    face.offsets[i + 1] = end + 1
+    if linked:
+        face.entries[end - 1] = -fusion * face.entries[end - 2]
+        diagonal -= fusion * fusion * inverse_before
+    inverse = 1 / max(diagonal, 1e-15 * fusion)
+    face.entries[end] = math.sqrt(inverse)
+    return inverse
+
+
 @loop
 def find_face(
     penalty: Penalty, strength: Strength, damping: float, x: Floats, start: int, stop: int, face: Face
 ) -> int:
     """Factor M on the face of x[start:stop], and return the number of coordinates."""
-    size = 0
+    size, inverse = 0, 0.0
     for j in range(start, stop):
         face.coordinate[j] = -1
         if x[j] == 0 and strength.l1 * penalty.weights[j] > 0:
@@ -83,6 +96,10 @@ def find_face(
         if penalty.absolute:
             face.offsets[size] = size
             face.entries[size - 1] = 1 / math.sqrt(diagonal * (j + 1 - face.starts[size - 1]))
+        elif penalty.chained:
+            linked = joins_previous(penalty, j) and face.coordinate[j - 1] >= 0
+            diagonal += strength.fusion * (penalty.offsets[j + 1] - penalty.offsets[j])
+            inverse = _factor_link(face, size - 1, linked, strength.fusion, diagonal, inverse)
         else:
             _factor_row(penalty, strength.fusion, diagonal, size - 1, face)
     return size

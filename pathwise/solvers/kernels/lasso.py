@@ -151,5 +151,5 @@ def is_worn(gram: Gram, rate: float, shortfall: float, working: int, rows: int) 
     A step multiplies the residual by `rate`, and the residual is `shortfall` times the tolerance.
     """
     size = gram.counts[MEMBERS]
-    price = size * (0.5 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
+    price = size * (1 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
     return bool(rate > 0.25 or gram.counts[DEBT] + int(math.log(shortfall) / -math.log(rate + 1e-300)) > price)

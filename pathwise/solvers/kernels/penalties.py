@@ -8,18 +8,18 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import loop, part
+from pathwise.solvers.kernels.compiler import inlined, loop, part
 from pathwise.solvers.kernels.state import Penalty, Point, Strength
 from pathwise.solvers.kernels.variation import fuse
 from pathwise.solvers.kernels.vectors import shrink
 
 
-@loop
+@inlined
 def ridge_of(penalty: Penalty, strength: Strength, j: int) -> float:
     return float(strength.l2 * penalty.weights[j] + penalty.floor[j])
 
 
-@loop
+@inlined
 def roughness(penalty: Penalty, beta: Floats, j: int) -> float:
     """(DᵀD β)[j]."""
     total = 0.0
@@ -41,7 +41,7 @@ def penalty_value(penalty: Penalty, strength: Strength, working: Indices, beta: 
     return value + strength.fusion * fusion / 2  # every edge was met from both ends
 
 
-@loop
+@inlined
 def steepest_slope(penalty: Penalty, strength: Strength, beta: Floats, gradient: float, j: int) -> float:
     """Entry j of the objective's smallest subgradient, for any penalty but absolute fusion."""
     smooth = gradient + ridge_of(penalty, strength, j) * beta[j]

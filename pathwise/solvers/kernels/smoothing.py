@@ -13,7 +13,7 @@ from pathwise.solvers.kernels.state import Penalty, Strength
 from pathwise.solvers.kernels.variation import joins_previous
 
 _GUESSES = 12
-_CHAIN_GUESSES = 2
+_CHAIN_GUESSES = 1
 
 
 @loop

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pathwise.arrays import Floats
-from pathwise.solvers.kernels.compiler import kernel, loop, part
+from pathwise.solvers.kernels.compiler import inlined, kernel, loop, part
 from pathwise.solvers.kernels.state import Penalty
 
 
-@loop
+@inlined
 def joins_previous(penalty: Penalty, j: int) -> bool:
     """Whether feature j continues the chain of feature j - 1. Neighbours are listed in rising order."""
     first = penalty.offsets[j]
