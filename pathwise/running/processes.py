@@ -11,6 +11,7 @@ import uvicorn
 
 from pathwise.errors import UnavailableError
 from pathwise.logs import configure_logging
+from pathwise.running.protocol import GatheringProtocol
 from pathwise.settings import Settings, load_settings
 
 GRACEFUL_SECONDS = 3
@@ -40,6 +41,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         log_config=None,
         log_level="warning",
         server_header=False,
+        http=GatheringProtocol,
         ws="none",
         timeout_graceful_shutdown=GRACEFUL_SECONDS,
     )
