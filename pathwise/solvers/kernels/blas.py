@@ -15,7 +15,6 @@ from pathwise.arrays import Floats
 from pathwise.solvers.kernels.compiler import part
 
 _UPPER, _PLAIN = b"UN"
-_SMALL = 500_000  # multiplications in a product that OpenBLAS does in place
 
 
 def _link(library: str, name: str, arguments: int) -> Any:
@@ -25,14 +24,6 @@ def _link(library: str, name: str, arguments: int) -> Any:
 
 _dsyrk = _link("blas", "dsyrk", 10)
 _dpotrf = _link("lapack", "dpotrf", 5)
-
-
-@part
-def multiply(A: Floats, B: Floats, out: Floats) -> None:
-    """out = A B, for a narrow B. A few rows at a time, which spares BLAS from repacking all of A."""
-    rows = _SMALL // B.size if 4 * B.size < _SMALL else len(A)
-    for start in range(0, len(A), rows):
-        np.dot(A[start : start + rows], B, out[start : start + rows])
 
 
 @part

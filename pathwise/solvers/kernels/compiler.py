@@ -69,7 +69,7 @@ def loop(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A `loop` that runs once per feature. A call would copy its records, which costs more than its work."""
+    """A `loop` so short that a call, which copies its arrays and records, would cost more than its work."""
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 

@@ -10,6 +10,7 @@ from pathwise.solvers.kernels.newton import ROUNDING, assess, minimise
 from pathwise.solvers.kernels.screening import Screen, check, choose
 from pathwise.solvers.kernels.state import DUAL, LASSO, Gram, Point, Problem, Strength
 from pathwise.solvers.kernels.trail import LEG, Trail, back, extrapolate, record
+from pathwise.solvers.kernels.vectors import assign
 
 
 class Stretch(NamedTuple):
@@ -71,8 +72,7 @@ def follow(
             break
         for k in range(size):
             steps = _solve(problem, working, stretch, done + k, point, gram, trail)
-            for i in range(len(screen.slopes)):
-                screen.slopes[i, k] = point.slope[i]
+            assign(screen.slopes[k], 1.0, point.slope)
         if screened:
             leg = slice(done, done + size)
             good = check(screen, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail)

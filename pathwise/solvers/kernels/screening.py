@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.blas import multiply
 from pathwise.solvers.kernels.compiler import loop
 from pathwise.solvers.kernels.state import MEMBERS, Gram
 from pathwise.solvers.kernels.trail import LEG, ORDER, Trail, back
-from pathwise.solvers.kernels.vectors import clear
+from pathwise.solvers.kernels.vectors import clear, multiply
 
 _NEAR = 0.9  # a feature expected this close to entering joins the working set
 
@@ -23,7 +22,7 @@ class Screen(NamedTuple):
     pressure: Floats  # each feature's largest gradient over λ, as seen in a failed leg or expected in the next
     working: Indices
     outside: Mask
-    slopes: Floats  # rows by the leg's points
+    slopes: Floats  # the leg's points by rows
     gradients: Floats  # features by the leg's points
 
     @classmethod
@@ -36,7 +35,7 @@ class Screen(NamedTuple):
             pressure=np.zeros(p),
             working=np.empty(p, np.intp),
             outside=np.empty(p, bool),
-            slopes=np.zeros((rows, LEG)),
+            slopes=np.zeros((LEG, rows)),
             gradients=np.empty((p, LEG)),
         )
 

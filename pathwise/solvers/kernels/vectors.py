@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import formula, loop
+from pathwise.solvers.kernels.compiler import formula, inlined, loop
+
+Four = tuple[float, float, float, float]
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LOG2_HIGH = float(np.float32(math.log(2)))  # short, so that its product with an exponent is exact
@@ -104,25 +106,42 @@ def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) 
         out[j] += dot(v, Z[j, start:])
 
 
+@inlined
+def _tile(rows: tuple[Floats, Floats, Floats, Floats], b0: Floats, b1: Floats, width: int) -> tuple[Four, Four]:
+    """The products of four rows with two others, so that each value read is used several times.
+
+    For the narrow products below, BLAS would spend as long on repacking.
+    """
+    a0, a1, a2, a3 = rows
+    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+    for i in range(width):
+        s0, s1, s2, s3 = s0 + a0[i] * b0[i], s1 + a1[i] * b0[i], s2 + a2[i] * b0[i], s3 + a3[i] * b0[i]
+        t0, t1, t2, t3 = t0 + a0[i] * b1[i], t1 + a1[i] * b1[i], t2 + a2[i] * b1[i], t3 + a3[i] * b1[i]
+    return (s0, s1, s2, s3), (t0, t1, t2, t3)
+
+
 @loop
 def add_row_products(A: Floats, width: int, out: Floats) -> None:
-    """Add B Bᵀ, where B = A[:, :width], to the lower triangle of `out`.
-
-    Four rows meet two at a time, so that each value read is used several times. At these sizes BLAS would spend as
-    long on repacking.
-    """
+    """Add B Bᵀ, where B = A[:, :width], to the lower triangle of `out`."""
     last = len(A) - 1
     for a in range(0, len(A), 4):
-        a0, a1, a2, a3 = A[a], A[min(a + 1, last)], A[min(a + 2, last)], A[min(a + 3, last)]
+        rows = A[a], A[min(a + 1, last)], A[min(a + 2, last)], A[min(a + 3, last)]
         for b in range(0, min(a + 4, len(A)), 2):
-            b0, b1 = A[b], A[min(b + 1, last)]
-            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
-            for i in range(width):
-                s0, s1, s2, s3 = s0 + a0[i] * b0[i], s1 + a1[i] * b0[i], s2 + a2[i] * b0[i], s3 + a3[i] * b0[i]
-                t0, t1, t2, t3 = t0 + a0[i] * b1[i], t1 + a1[i] * b1[i], t2 + a2[i] * b1[i], t3 + a3[i] * b1[i]
-            firsts, seconds = (s0, s1, s2, s3), (t0, t1, t2, t3)
+            firsts, seconds = _tile(rows, A[b], A[min(b + 1, last)], width)
             for k in range(min(4, len(A) - a)):
                 if b <= a + k:
                     out[a + k, b] += firsts[k]
                 if b < a + k:
                     out[a + k, b + 1] += seconds[k]
+
+
+@loop
+def multiply(A: Floats, B: Floats, out: Floats) -> None:
+    """out = A Bᵀ, for a B of few rows, even in number. Each quarter of A is read in order, which memory foresees."""
+    quarter, last = (len(A) + 3) // 4, len(A) - 1
+    for a in range(quarter):
+        j = a, min(a + quarter, last), min(a + 2 * quarter, last), min(a + 3 * quarter, last)
+        for b in range(0, len(B), 2):
+            firsts, seconds = _tile((A[j[0]], A[j[1]], A[j[2]], A[j[3]]), B[b], B[b + 1], A.shape[1])
+            for k in range(4):
+                out[j[k], b], out[j[k], b + 1] = firsts[k], seconds[k]
