@@ -44,7 +44,7 @@ def benchmark(name: str) -> Callable[[Benchmark], Benchmark]:
 
 @dataclass(frozen=True)
 class Timing:
-    """One side's runs. If it was `stopped` at the time-out, `seconds` is a lower bound."""
+    """One side's runs. If it `stopped` before the end, `seconds` is a lower bound."""
 
     side: str
     runs: list[float]
@@ -113,7 +113,7 @@ class Run:
     def show(self, timing: Timing, remark: str = "") -> Timing:
         """Print a side that was timed elsewhere."""
         if timing.stopped:
-            self.note(f"{timing.side:<28}{'> ' + _duration(timing.seconds):>11}  stopped at the time-out")
+            self.note(f"{timing.side:<28}{'> ' + _duration(timing.seconds):>11}  {remark or 'stopped at the time-out'}")
         else:
             self.note(f"{timing.side:<28}{_duration(timing.seconds):>11}  median of {len(timing.runs):<2}  {remark}")
         return timing

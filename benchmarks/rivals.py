@@ -34,8 +34,8 @@ HOPELESS, LEAST_TIMEOUT = 3, 3.0
 
 
 class Peer:
-    def __init__(self, name: str, process: "subprocess.Popen[str]", folder: Path, width: int) -> None:
-        self.name, self.process, self.folder, self.width = name, process, folder, width
+    def __init__(self, name: str, process: "subprocess.Popen[str]", folder: Path, problem: Problem) -> None:
+        self.name, self.process, self.folder, self.problem = name, process, folder, problem
 
     def hear(self, timeout: float) -> str:
         assert self.process.stdout
@@ -50,7 +50,7 @@ class Peer:
         return float(self.hear(timeout))
 
     def answer(self) -> Floats:
-        return np.fromfile(self.folder / "answer.bin").reshape(-1, self.width)
+        return np.fromfile(self.folder / "answer.bin").reshape(-1, self.problem.X.shape[1] + 1)
 
     def time(self, run: Run, timeout: float, check: Callable[[Floats], str], label: str = "") -> Timing:
         """Time and print the peer at its default tolerance."""
@@ -60,9 +60,12 @@ class Peer:
                 runs.append(self.solve(None, run.timeout + runs[0] if runs else timeout))
         except TimeoutError:
             return run.show(Timing(label or self.name, [timeout], stopped=True))
-        return run.show(Timing(label or self.name, runs), check(self.answer()))
+        answer, points = self.answer(), len(self.problem.lambdas)
+        if len(answer) < points:
+            return run.show(Timing(label or self.name, runs, stopped=True), f"gave up after {len(answer)} of {points}")
+        return run.show(Timing(label or self.name, runs), check(answer))
 
-    def match(self, run: Run, timeout: float, problem: Problem) -> Timing | None:
+    def match(self, run: Run, timeout: float) -> Timing | None:
         """Tighten the peer's tolerance until it is as accurate as we are. All tries share one time-out."""
         side, left, closest = f"{self.name}, matched", timeout, ""
         for tolerance in TOLERANCES[self.name]:
@@ -71,7 +74,9 @@ class Peer:
             except TimeoutError:
                 run.note(f"{side:<28}not reached in {timeout:.3g} s of tries{closest}")
                 return None
-            residual, left = problem.kkt_residual(self.answer()), max(left - runs[0], 0)
+            if len(answer := self.answer()) < len(self.problem.lambdas):
+                break
+            residual, left = self.problem.kkt_residual(answer), max(left - runs[0], 0)
             if residual <= PATH_TOLERANCE:
                 while sum(runs) < 1 and wants_more(runs, once=run.tiny):
                     runs.append(self.solve(tolerance, run.timeout))
@@ -105,7 +110,7 @@ def started(name: str, run: Run, problem: Problem, **more: Floats) -> Iterator[P
         ) as process,
     ):
         try:
-            peer = Peer(name, process, run.scratch, problem.X.shape[1] + 1)
+            peer = Peer(name, process, run.scratch, problem)
             peer.hear(WARM_UP_SECONDS)
             yield peer
         finally:
@@ -121,7 +126,7 @@ def race(run: Run, problem: Problem, ours: Timing, names: Sequence[str], *, targ
             with started(name, run, problem) as peer:
                 loose.append(peer.time(run, _timeout(run, loose), problem.describe))
                 if not loose[-1].stopped:
-                    tight.extend(filter(None, [peer.match(run, _timeout(run, tight), problem)]))
+                    tight.extend(filter(None, [peer.match(run, _timeout(run, tight))]))
         except SkippedError as reason:
             run.note(f"{name:<28}skipped: {reason}")
     for timings, aim in ((loose, target), (tight, None)):
