@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.harness import Run, benchmark
 from pathwise.arrays import Floats
+from pathwise.modelling.job.spec import Impute, Prepare
 from pathwise.modelling.preparation.encoding import encode
 from pathwise.modelling.preparation.learning import learn
-from pathwise.modelling.spec import Impute, Prepare
 from pathwise.solvers.problem import Response
 from pathwise.tables.table import Column, Table
 

@@ -11,10 +11,10 @@ from benchmarks import problems
 from benchmarks.harness import Run, Timing, benchmark
 from benchmarks.problems import Problem
 from benchmarks.rivals import EVERY_PEER, race, started
-from pathwise.modelling.checks import JobLimits, check
 from pathwise.modelling.fit import fit
-from pathwise.modelling.results import FitResult
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.checks import JobLimits, check
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.stored.results import FitResult
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.problem import Method
 from pathwise.tables.reading import read_table

@@ -65,6 +65,7 @@ def test_the_readme_in_a_fresh_copy(make_service, tmp_path):
     [
         ("tutorial.md", ["auc_difference", "id,probability,label"]),
         ("cli.md", ["breast@production is now version 2", "missing_feature"]),
+        ("solvers.md", ["[0 1"]),
         ("copy-number.md", ["SIMULATED", "+1  chromosome 2", "-1  chromosome 4", "CV chi-squared"]),
         ("radiomics.md", ["SIMULATED", "<- a true effect", "months predicted", "(imputed)"]),
     ],

@@ -12,10 +12,10 @@ from celery import shared_task, signals
 
 from pathwise.data import WDBC
 from pathwise.errors import PathwiseError, UnavailableError
-from pathwise.modelling.checks import JobLimits, check
 from pathwise.modelling.fit import fit
-from pathwise.modelling.results import FitResult
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.checks import JobLimits, check
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.stored.results import FitResult
 from pathwise.settings import Settings, load_settings
 from pathwise.store import attempts, datasets
 from pathwise.store.database import Database

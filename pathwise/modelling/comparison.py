@@ -10,9 +10,9 @@ from typing_extensions import TypedDict
 
 from pathwise.modelling.metrics.discrimination import paired_delong
 from pathwise.modelling.metrics.intervals import wald
-from pathwise.modelling.model import Model
-from pathwise.modelling.results import StoredHoldout
-from pathwise.modelling.stored import defined
+from pathwise.modelling.stored.fields import defined
+from pathwise.modelling.stored.model import Model
+from pathwise.modelling.stored.results import StoredHoldout
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.modelling.job.outcomes import read_outcomes
+from pathwise.modelling.job.roles import per_patient
 from pathwise.modelling.metrics.blocks import block
 from pathwise.modelling.metrics.curves import curves
 from pathwise.modelling.metrics.shapes import Block
-from pathwise.modelling.model import Model
-from pathwise.modelling.outcomes import read_outcomes
-from pathwise.modelling.predictions import Predictions
-from pathwise.modelling.roles import per_patient
-from pathwise.modelling.scoring import Scorer
-from pathwise.modelling.table_input import TableInput, table_input
+from pathwise.modelling.scoring.predictions import Predictions
+from pathwise.modelling.scoring.scorer import Scorer
+from pathwise.modelling.scoring.table_input import TableInput, table_input
+from pathwise.modelling.stored.model import Model
 from pathwise.solvers.problem import Response
 from pathwise.tables.names import Levels
 from pathwise.tables.table import Table, name_rows

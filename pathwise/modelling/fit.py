@@ -7,24 +7,24 @@ from importlib.metadata import version
 
 import numpy as np
 
-from pathwise.modelling.checks import require_resamplable
-from pathwise.modelling.diagnosis import diagnose
-from pathwise.modelling.inference import wald_inference
-from pathwise.modelling.model import Model, NewtonStep, Provenance, Region
-from pathwise.modelling.options import scores_under
-from pathwise.modelling.performance import Performance, measure
+from pathwise.modelling.findings.diagnosis import diagnose
+from pathwise.modelling.findings.inference import wald_inference
+from pathwise.modelling.findings.performance import Performance, measure
+from pathwise.modelling.findings.profiling import profile
+from pathwise.modelling.findings.recording import record_cv, record_path
+from pathwise.modelling.findings.review import review
+from pathwise.modelling.fitting.procedure import Fitted, Plan, run_procedure
+from pathwise.modelling.fitting.resampling import Engine, Progress
+from pathwise.modelling.fitting.schemes import count_paths, count_splits, plan_splits
+from pathwise.modelling.fitting.validation import Replicate, selection_frequency, validate
+from pathwise.modelling.job.checks import require_resamplable
+from pathwise.modelling.job.options import scores_under
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.job.structure import selected_regions
+from pathwise.modelling.job.study import Study, design_study
 from pathwise.modelling.preparation.storing import store
-from pathwise.modelling.procedure import Fitted, Plan, run_procedure
-from pathwise.modelling.profiling import profile
-from pathwise.modelling.recording import record_cv, record_path
-from pathwise.modelling.resampling import Engine, Progress
-from pathwise.modelling.results import FitResult
-from pathwise.modelling.review import review
-from pathwise.modelling.schemes import count_paths, count_splits, plan_splits
-from pathwise.modelling.spec import JobSpec
-from pathwise.modelling.structure import selected_regions
-from pathwise.modelling.study import Study, design_study
-from pathwise.modelling.validation import Replicate, selection_frequency, validate
+from pathwise.modelling.stored.model import Model, NewtonStep, Provenance, Region
+from pathwise.modelling.stored.results import FitResult
 from pathwise.solvers.problem import FINAL_TOLERANCE, WITHOUT_PENALTY
 from pathwise.solvers.threads import one_blas_thread
 from pathwise.tables.table import Table

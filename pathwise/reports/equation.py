@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pathwise.modelling.metrics.survival import step_at
-from pathwise.modelling.model import Model
+from pathwise.modelling.stored.model import Model
 
 DIGITS = 10
 BASELINE_TIMES = 12

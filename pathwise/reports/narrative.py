@@ -1,8 +1,8 @@
 """The report's methods, written from a model's settled spec."""
 
-from pathwise.modelling.model import Model
-from pathwise.modelling.options import grid_size
-from pathwise.modelling.spec import Threshold, Tuning
+from pathwise.modelling.job.options import grid_size
+from pathwise.modelling.job.spec import Threshold, Tuning
+from pathwise.modelling.stored.model import Model
 from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
 from pathwise.solvers.problem import MethodName
 

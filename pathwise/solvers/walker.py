@@ -52,7 +52,7 @@ class Walker:
     def first_objective(self, strengths: Floats) -> float:
         """The objective where the search for that single point would start."""
         objective = self.walk(strengths, np.zeros(1), steps=0).objectives[0]
-        self.trail.count[0] -= 1
+        self.trail.recorded[0] -= 1
         return float(objective)
 
     def _places(self, strengths: Floats) -> Floats:

@@ -4,7 +4,7 @@ import hashlib
 import re
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.results import StoredCV
+from pathwise.modelling.stored.results import StoredCV
 from pathwise.store import audit, datasets, jobs
 from pathwise.store.database import Database
 from pathwise.store.datasets import DatasetRecord

@@ -4,9 +4,9 @@ import re
 import unicodedata
 
 from pathwise.errors import ConflictError, NotFoundError
-from pathwise.modelling.checks import JobLimits, check
-from pathwise.modelling.results import StoredCV, StoredPath
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.checks import JobLimits, check
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.stored.results import StoredCV, StoredPath
 from pathwise.store import datasets, jobs
 from pathwise.store.jobs import JobRecord, ResultKind
 from pathwise.store.schema import ID

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from pathwise.modelling import views
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.stored import views
 from pathwise.store import jobs
 from service import examples
 from service.access import Trainer

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from pathwise.modelling.spec import Metric, Rule, Scheme
+from pathwise.modelling.job.spec import Metric, Rule, Scheme
 from pathwise.store.jobs import JobRecord, Status
 
 Coefficients = dict[str, float]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathwise.errors import InvalidInputError
 from pathwise.modelling.comparison import Candidate, Comparison, compare
 from pathwise.modelling.evaluation import Evaluation, evaluate
-from pathwise.modelling.model import Model, load_model
-from pathwise.modelling.results import StoredHoldout
+from pathwise.modelling.stored.model import Model, load_model
+from pathwise.modelling.stored.results import StoredHoldout
 from pathwise.store import audit, jobs, models
 from pathwise.store.audit import ModelLabel
 from pathwise.store.models import ModelRecord

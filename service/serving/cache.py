@@ -10,8 +10,8 @@ from weakref import WeakSet
 from anyio import to_thread
 
 from pathwise.errors import UnavailableError
-from pathwise.modelling.model import Model, load_model
-from pathwise.modelling.scoring import Scorer
+from pathwise.modelling.scoring.scorer import Scorer
+from pathwise.modelling.stored.model import Model, load_model
 from pathwise.store import bindings, models, targets
 from pathwise.store.audit import ModelLabel
 from pathwise.store.database import Database

@@ -10,7 +10,7 @@ from starlette.requests import HTTPConnection
 
 from pathwise import logs
 from pathwise.errors import TooLargeError
-from pathwise.modelling.predictions import Predictions
+from pathwise.modelling.scoring.predictions import Predictions
 from pathwise.store.audit import ModelLabel
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv

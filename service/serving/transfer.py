@@ -8,8 +8,8 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.model import load_model
-from pathwise.modelling.scoring import Scorer
+from pathwise.modelling.scoring.scorer import Scorer
+from pathwise.modelling.stored.model import load_model
 from pathwise.store import audit, models
 from pathwise.store.audit import ModelLabel
 from pathwise.store.database import Database

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from pathwise.data import WDBC
 from pathwise.errors import NotFoundError, PathwiseError
-from pathwise.modelling.profiling import characteristics
+from pathwise.modelling.findings.profiling import characteristics
 from pathwise.reports.figures.catalogue import correlation_figure
 from pathwise.reports.tabulation import table_one
 from pathwise.store import datasets

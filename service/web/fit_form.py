@@ -3,9 +3,9 @@
 import re
 
 from pathwise.errors import InvalidInputError, PathwiseError
-from pathwise.modelling.options import SELECTING, scores_under
-from pathwise.modelling.outcomes import SELF_EVIDENT, detect_family
-from pathwise.modelling.spec import JobSpec, Outcome
+from pathwise.modelling.job.options import SELECTING, scores_under
+from pathwise.modelling.job.outcomes import SELF_EVIDENT, detect_family
+from pathwise.modelling.job.spec import JobSpec, Outcome
 from pathwise.reports.wording import METHODS, SCORES
 from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM, WITH_LAMBDA, WITHOUT_PENALTY, Family
 from pathwise.store.datasets import DatasetEntry

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.model import Model
+from pathwise.modelling.stored.model import Model
 from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.report import POLICY, AuthorNotes, render_report

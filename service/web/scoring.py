@@ -7,8 +7,8 @@ from fastapi import Request, Response
 from pydantic import BaseModel, Field, ValidationError
 
 from pathwise.errors import PathwiseError
-from pathwise.modelling.model import Model
 from pathwise.modelling.preparation.recipe import Input
+from pathwise.modelling.stored.model import Model
 from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
 from pathwise.store.references import parse_reference

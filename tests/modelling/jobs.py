@@ -6,10 +6,10 @@ import json
 
 import numpy as np
 
-from pathwise.modelling import views
-from pathwise.modelling.checks import check
 from pathwise.modelling.fit import fit
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.checks import check
+from pathwise.modelling.job.spec import JobSpec
+from pathwise.modelling.stored import views
 from pathwise.tables.reading import read_table
 
 SURVIVAL = {"column": "y", "time": "time"}

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pathwise.modelling.job.outcomes import detect_family, read_outcomes
+from pathwise.modelling.job.roles import assign_roles
+from pathwise.modelling.job.spec import JobSpec
 from pathwise.modelling.metrics.blocks import block
 from pathwise.modelling.metrics.survival import baseline_hazard
-from pathwise.modelling.model import Model, load_model
-from pathwise.modelling.outcomes import detect_family, read_outcomes
 from pathwise.modelling.preparation.encoding import encode
 from pathwise.modelling.preparation.learning import Learned, learn
 from pathwise.modelling.preparation.storing import store
-from pathwise.modelling.roles import assign_roles
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.stored.model import Model, load_model
 from pathwise.tables.reading import read_table
 
 

@@ -7,7 +7,7 @@ from pathwise.errors import InvalidInputError
 from pathwise.modelling.comparison import Candidate, compare
 from pathwise.modelling.evaluation import evaluate
 from pathwise.modelling.metrics.discrimination import paired_delong
-from pathwise.modelling.results import StoredHoldout
+from pathwise.modelling.stored.results import StoredHoldout
 from tests.modelling.simulated_models import clinic, make_model, spec_of, table_of
 
 TABLE = table_of(clinic())

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy.stats import t
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.model import load_model
+from pathwise.modelling.stored.model import load_model
 from pathwise.tables.features import attach_features
 from pathwise.tables.options import ReadLimits
 from pathwise.tables.writing import write_csv

@@ -2,9 +2,9 @@ from functools import cache
 
 import pytest
 
-from pathwise.modelling.checks import check
 from pathwise.modelling.fit import fit
-from pathwise.modelling.spec import JobSpec
+from pathwise.modelling.job.checks import check
+from pathwise.modelling.job.spec import JobSpec
 from pathwise.reports.figures.subject import Subject
 from pathwise.tables.features import attach_features
 from pathwise.tables.limits import ReadLimits

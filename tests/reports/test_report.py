@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
-from pathwise.modelling.scoring import Scorer
+from pathwise.modelling.scoring.scorer import Scorer
 from pathwise.reports import narrative, tabulation, wording
 from pathwise.reports.equation import baseline_survival, equation
 from pathwise.reports.report import AuthorNotes, render_report

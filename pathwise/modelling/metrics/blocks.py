@@ -13,7 +13,7 @@ from pathwise.modelling.metrics.intervals import standard_error, wald
 from pathwise.modelling.metrics.scores import probability, row_losses
 from pathwise.modelling.metrics.shapes import Block, ChiSquared, Confusion
 from pathwise.modelling.metrics.survival import cox_log_likelihood
-from pathwise.modelling.stored import defined
+from pathwise.modelling.stored.fields import defined
 from pathwise.solvers.problem import Response
 
 # The scores that do not grow with the number of rows, so that their optimism can be subtracted.

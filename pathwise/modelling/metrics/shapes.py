@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
-from pathwise.modelling.stored import (
+from pathwise.modelling.stored.fields import (
     Count,
     Measure,
     NonNegative,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.modelling.job.spec import Threshold
 from pathwise.modelling.metrics.discrimination import roc_counts
 from pathwise.modelling.metrics.scores import probability
-from pathwise.modelling.spec import Threshold
 
 # A rule's threshold sits on one case. Scoring that case again must not lose it to rounding.
 JUST_BELOW = 1 - 1e-11

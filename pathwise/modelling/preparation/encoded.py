@@ -9,9 +9,9 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import Notice
+from pathwise.modelling.job.spec import Prepare
 from pathwise.modelling.preparation.recipe import indicator_name
 from pathwise.modelling.preparation.terms import Terms, VisitPlan
-from pathwise.modelling.spec import Prepare
 
 Kind = Literal["value", "level", "average", "difference"]
 

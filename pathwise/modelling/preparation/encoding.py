@@ -8,10 +8,10 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, listed
+from pathwise.modelling.job.spec import Prepare, Visits
 from pathwise.modelling.preparation.encoded import Encoded
 from pathwise.modelling.preparation.recipe import indicator_name
 from pathwise.modelling.preparation.visits import per_patient, schedule, split_suffixes, unknown_visits, visit_names
-from pathwise.modelling.spec import Prepare, Visits
 from pathwise.tables.table import Table, name_rows
 
 LARGEST_VALUE = 1e100  # beyond it, variances overflow

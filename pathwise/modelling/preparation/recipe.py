@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 from pydantic.dataclasses import dataclass
 
-from pathwise.modelling.stored import STRICT, Bounded, Count, Number, Probability, Stored, require, require_same_length
+from pathwise.modelling.stored.fields import (
+    STRICT,
+    Bounded,
+    Count,
+    Number,
+    Probability,
+    Stored,
+    require,
+    require_same_length,
+)
 
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pathwise.modelling.preparation.recipe import Imputation, Input, Recipe, Stability
-from pathwise.modelling.stored import require, require_same_length
+from pathwise.modelling.stored.fields import require, require_same_length
 
 
 def require_sound(inputs: list[Input], recipe: Recipe, stability: Stability | None, selected: Sequence[str]) -> None:

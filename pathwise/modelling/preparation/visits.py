@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
-from pathwise.modelling.spec import Visits
+from pathwise.modelling.job.spec import Visits
 from pathwise.tables.names import Levels, label, level_key
 from pathwise.tables.table import Table, name_rows
 

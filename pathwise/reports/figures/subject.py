@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pathwise.modelling.metrics.shapes import Block, Curves
-from pathwise.modelling.model import Model
-from pathwise.modelling.results import StoredCV, StoredPath
+from pathwise.modelling.stored.model import Model
+from pathwise.modelling.stored.results import StoredCV, StoredPath
 
 
 @dataclass(frozen=True)

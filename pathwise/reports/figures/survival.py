@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pathwise.modelling.metrics.survival import predicted_survival, step_at
-from pathwise.modelling.model import Model
+from pathwise.modelling.stored.model import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, curves_of

@@ -76,7 +76,7 @@ def follow(
         if screened:
             leg = slice(done, done + size)
             good = check(screen, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail)
-        trail.count[0] -= size - good
+        trail.recorded[0] -= size - good
         for k in range(good):
             solution = trail.solutions[back(trail, good - 1 - k)]
             for j in working:

@@ -15,13 +15,13 @@ _RING = LEG + ORDER
 
 
 class Trail(NamedTuple):
-    """Rings. Point number `count[0] - 1` is the latest; point 0 is where the path began."""
+    """Rings. Point number `recorded[0] - 1` is the latest; point 0 is where the path began."""
 
     solutions: Floats
     gradients: Floats
     places: Floats  # where each lies on the axis along which the path is smooth, or NaN
     objectives: Floats
-    count: Indices
+    recorded: Indices
 
     @classmethod
     def starting(cls, beta: Floats) -> "Trail":
@@ -33,7 +33,7 @@ class Trail(NamedTuple):
 @loop
 def back(trail: Trail, steps: int) -> int:
     """The ring's slot for the point that many steps before the latest."""
-    return int((trail.count[0] - 1 - steps) % _RING)
+    return int((trail.recorded[0] - 1 - steps) % _RING)
 
 
 @loop
@@ -44,7 +44,7 @@ def record(trail: Trail, working: Indices, point: Point, place: float, objective
     for j in working:
         solution[j], gradient[j] = point.beta[j], point.gradient[j]
     trail.places[slot], trail.objectives[slot] = place, objective
-    trail.count[0] += 1
+    trail.recorded[0] += 1
 
 
 @loop

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit, logsumexp
 
+from pathwise.modelling.job.spec import Threshold
 from pathwise.modelling.metrics.blocks import block
 from pathwise.modelling.metrics.curves import calibration_at, curves
 from pathwise.modelling.metrics.scores import no_information, row_losses, scores
 from pathwise.modelling.metrics.survival import baseline_hazard, cox_log_likelihood, kaplan_meier
 from pathwise.modelling.metrics.thresholds import choose_threshold
-from pathwise.modelling.spec import Threshold
 from pathwise.solvers.problem import Response
 
 Y = np.array([0, 0, 1, 0, 1, 0, 1, 1.0])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pathwise.modelling.profiling import profile
-from pathwise.modelling.scoring import Scorer
+from pathwise.modelling.findings.profiling import profile
+from pathwise.modelling.scoring.scorer import Scorer
 from pathwise.tables.table import Column, Table
 from tests.modelling.simulated_models import make_model, prepared, spec_of
 

@@ -3,7 +3,7 @@ import pytest
 
 from pathwise.errors import InvalidInputError
 from pathwise.modelling.evaluation import evaluate
-from pathwise.modelling.scoring import Scorer
+from pathwise.modelling.scoring.scorer import Scorer
 from tests.modelling.simulated_models import make_model, prepared, spec_of, table_of
 
 NAMES = ["b1", "b2", "fu"]

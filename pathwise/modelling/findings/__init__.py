@@ -1,0 +1,1 @@
+"""What a finished procedure shows: its performance, paths, inference and warnings."""

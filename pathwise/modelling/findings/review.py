@@ -1,0 +1,134 @@
+"""What a reviewer would object to in the data and the design, as warnings."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathwise.arrays import Floats, Mask
+from pathwise.errors import Notice, listed
+from pathwise.modelling.fitting.procedure import Fitted
+from pathwise.modelling.job.study import Study
+from pathwise.solvers.problem import WITHOUT_PENALTY
+from pathwise.tables.table import Table
+
+EVENTS_PER_FEATURE = 10
+FEW_HELD_OUT = 10
+FEW_VALUES = 5
+COPY_OF_OUTCOME = 0.9999  # a correlation
+
+
+def review(table: Table, fitted: Fitted) -> Iterator[Notice]:
+    study = fitted.estimator.study
+    candidates = int(np.count_nonzero(fitted.scales))
+    yield from _perfect_predictors(fitted)
+    yield from _repeated_identifiers(table, study)
+    yield from _few_events(study, candidates)
+    yield from _design(study, candidates)
+
+
+def _perfect_predictors(fitted: Fitted) -> Iterator[Notice]:
+    estimator, encoded = fitted.estimator, fitted.estimator.study.encoded
+    X, response = estimator.features(estimator.rows), estimator.response
+    perfect, names = np.zeros(X.shape[1], bool), []
+    if response.family != "binomial":
+        perfect = _copies(X, fitted.scales, response.y if response.time is None else response.time)
+    if response.family != "gaussian" and not (events := response.y == 1).all():
+        perfect |= _separates(X, events)
+        levels = defaultdict(list)
+        for j, kind in enumerate(encoded.kinds):
+            if kind == "level":
+                levels[encoded.origins[j]].append(j)
+        for column, indicators in levels.items():
+            codes = X[:, indicators] @ np.arange(1, len(indicators) + 1)
+            if not perfect[indicators].any() and not np.intersect1d(codes[events], codes[~events]).size:
+                names.append(column)
+    if names := [encoded.names[j] for j in np.flatnonzero(perfect)] + names:
+        message = (
+            f"Each of these alone predicts the outcome perfectly in the training rows: {listed(names)}. "
+            "If it is known only after the outcome, or derived from it, leave it out with `columns.exclude`."
+        )
+        yield Notice("perfect_predictor", message, tuple(names))
+
+
+def _separates(X: Floats, events: Mask) -> Mask:
+    sides = [rows[:, None] for rows in (events, ~events)]
+    lows = [X.min(axis=0, where=side, initial=np.inf) for side in sides]
+    highs = [X.max(axis=0, where=side, initial=-np.inf) for side in sides]
+    return np.asarray((highs[0] < lows[1]) | (highs[1] < lows[0]))
+
+
+def _copies(X: Floats, scales: Floats, outcome: Floats) -> Mask:
+    centred = outcome - outcome.mean()
+    covariances = np.abs(centred @ X - centred.sum() * X[0]) / len(outcome)
+    return np.asarray((scales > 0) & (covariances > COPY_OF_OUTCOME * scales * outcome.std()) & centred.any())
+
+
+def _repeated_identifiers(table: Table, study: Study) -> Iterator[Notice]:
+    if study.spec.columns.patient is not None:
+        return
+    # PyRadiomics' diagnostics are typed as identifiers, but they describe the software and the image.
+    names = [
+        column.name
+        for column in table.columns
+        if (column.type == "identifier" and not column.name.startswith("diagnostics_"))
+        or column.name == study.spec.columns.id
+    ]
+    known = {name: codes[codes >= 0] for name in names for codes in [table.codes(name)[0][study.encoded.rows]]}
+    if repeated := [name for name, codes in known.items() if 1 < len(np.unique(codes)) < len(codes)]:
+        message = (
+            f"Identifiers repeat in {listed(repeated)}. If such rows are one patient's, they fall on both sides of "
+            "a split and performance looks better than it is. Set `columns.patient`."
+        )
+        yield Notice("repeated_identifiers", message, tuple(repeated))
+
+
+def _informative(study: Study, held_out: bool = False) -> tuple[int, str]:
+    """The count that limits what the rows can tell, and its name."""
+    y = study.response.y[study.holdout if held_out else study.training]
+    if study.response.family == "gaussian":
+        return len(y), "rows"
+    events = int(y.sum())
+    return (
+        (events, "events")
+        if study.response.family == "cox" or 2 * events <= len(y)
+        else (len(y) - events, "non-events")
+    )
+
+
+def _few_events(study: Study, candidates: int) -> Iterator[Notice]:
+    count, what = _informative(study)
+    if count < EVENTS_PER_FEATURE * candidates:
+        message = (
+            f"There are {count} {what} for {candidates} candidate features, fewer than {EVENTS_PER_FEATURE} for each. "
+            "Coefficients and the choice of features will be unstable. Use fewer features, or more data."
+        )
+        yield Notice("few_events", message)
+    count, what = _informative(study, held_out=True)
+    if len(study.holdout) and count < FEW_HELD_OUT:
+        message = f"The holdout has only {count} {what}, so its metrics are very uncertain. Prefer `validation`."
+        yield Notice("small_holdout", message)
+
+
+def _design(study: Study, candidates: int) -> Iterator[Notice]:
+    spec, rows = study.spec, len(study.training)
+    if spec.validation and candidates > rows:
+        message = (
+            f"With {candidates} features and {rows} rows, the bootstrap underestimates optimism, so "
+            "`metrics.corrected` is likely too good. Rely on cross-validation, a holdout or external validation."
+        )
+        yield Notice("optimism_underestimated", message)
+    if spec.method in WITHOUT_PENALTY and (study.participants.patients or rows) < rows:
+        message = "Standard errors treat a patient's rows as independent, so intervals and p-values may be too small."
+        yield Notice("dependent_rows", message, (spec.columns.patient or "",))
+    prepare = spec.prepare
+    learns = prepare.impute or prepare.drop_correlated or prepare.median_normalize or prepare.max_missing
+    if spec.tuning and spec.tuning.scheme == "approximate_loo" and learns:
+        message = "`approximate_loo` prepares all training rows once, not again without each. `loo` repeats every step."
+        yield Notice("preparation_not_resampled", message)
+    if study.response.family == "gaussian" and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
+        message = (
+            f"The outcome has only {count} values and was modelled as a number. "
+            "If they are codes for classes, set `outcome.positive`."
+        )
+        yield Notice("few_outcome_values", message, (spec.outcome.column,))

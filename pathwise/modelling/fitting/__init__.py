@@ -1,0 +1,1 @@
+"""The procedure that a job runs: prepare, resample, tune, fit and validate."""
