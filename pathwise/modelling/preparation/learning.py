@@ -28,6 +28,7 @@ class Equation:
     intercept: float
     terms: Indices
     weights: Floats
+    median: float | None  # what `median_normalize` moved each row to
 
 
 class Learned:
@@ -83,7 +84,7 @@ class Learned:
             spread = coefficients[:, None] * combination.weights
             weights = np.bincount(combination.terms.ravel(), spread.ravel()).astype(float)
         terms = np.flatnonzero(weights)
-        return Equation(float(intercept), terms, weights[terms])
+        return Equation(float(intercept), terms, weights[terms], self.normalizer.median if self.normalizer else None)
 
     @property
     def steps(self) -> list[Step]:

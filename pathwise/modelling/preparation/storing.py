@@ -154,6 +154,14 @@ def _stability(learned: Learned, bootstraps: Sequence[Equation], terms: Indices,
     return Stability(
         inputs=optional,
         terms=[learned.encoded.term_names[term] for term in terms.tolist()],
-        intercepts=[equation.intercept for equation in bootstraps],
+        intercepts=[_served_intercept(learned, equation) for equation in bootstraps],
         weights=weights.tolist(),
     )
+
+
+def _served_intercept(learned: Learned, equation: Equation) -> float:
+    """Scoring moves a row to the model's median, and a bootstrap model expects it at its own sample's."""
+    if learned.normalizer is None or equation.median is None:
+        return equation.intercept
+    moved = learned.encoded.arrayed[learned.encoded.terms.sources[equation.terms]]
+    return equation.intercept + (equation.median - learned.normalizer.median) * float(equation.weights[moved].sum())

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.modelling.jobs import SURVIVAL, matrix_of, run, simulate, warnings_of
+from pathwise.modelling.scoring.scorer import Scorer
+from tests.modelling.jobs import SURVIVAL, matrix_of, run, simulate, table_of, warnings_of
 
 
 def test_the_correction_finds_the_known_optimism_of_least_squares():
@@ -48,3 +49,12 @@ def test_samples_that_lack_events_are_drawn_again():
     model = run(columns, penalty={"n_lambda": 3}, tuning={"folds": 2}, validation={"bootstraps": 10}).model
     assert len(model.stability.intercepts) == 10
     assert 0 <= model.metrics.corrected["auc"] <= 1
+
+
+def test_stability_does_not_depend_on_the_shifts_that_median_normalize_removes():
+    columns = simulate("gaussian", rows=60, features=15, signal=(1, 1, 1, 1))
+    shifts = np.random.default_rng(2).normal(scale=5, size=60)
+    shifted = {name: values + shifts * (name != "y") for name, values in columns.items()}
+    options = {"penalty": {"lambda": 0.2}, "prepare": {"median_normalize": True}, "validation": {"bootstraps": 10}}
+    plain, moved = (Scorer(run(one, **options).model).score_table(table_of(one)) for one in (columns, shifted))
+    assert moved.stability == pytest.approx(plain.stability, abs=1e-6)
