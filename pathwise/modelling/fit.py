@@ -101,7 +101,7 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         participants=study.participants,
         profile=profile(estimator.learned, estimator.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
-        warnings=[*diagnose(fitted, replicates), *review(table, fitted), *study.notices],
+        warnings=[*diagnose(fitted, replicates), *review(table, fitted, serving.inputs), *study.notices],
     )
 
 

@@ -9,8 +9,9 @@ from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, listed
 from pathwise.modelling.fitting.procedure import Fitted
 from pathwise.modelling.job.study import Study
+from pathwise.modelling.preparation.recipe import Input
 from pathwise.solvers.problem import WITHOUT_PENALTY
-from pathwise.tables.table import Table
+from pathwise.tables.table import Table, name_rows
 
 EVENTS_PER_FEATURE = 10
 FEW_HELD_OUT = 10
@@ -18,13 +19,16 @@ FEW_VALUES = 5
 COPY_OF_OUTCOME = 0.9999  # a correlation
 
 
-def review(table: Table, fitted: Fitted) -> Iterator[Notice]:
+def review(table: Table, fitted: Fitted, inputs: list[Input]) -> Iterator[Notice]:
     study = fitted.estimator.study
     candidates = int(np.count_nonzero(fitted.scales))
     yield from _perfect_predictors(fitted)
     yield from _repeated_identifiers(table, study)
     yield from _few_events(study, candidates)
     yield from _design(study, candidates)
+    yield from _unpenalized_dropped(fitted)
+    yield from _holdout_filled(study, inputs)
+    yield from _imputed_once(fitted, inputs)
 
 
 def _perfect_predictors(fitted: Fitted) -> Iterator[Notice]:
@@ -123,7 +127,8 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
         yield Notice("dependent_rows", message, (spec.columns.patient or "",))
     prepare = spec.prepare
     learns = prepare.impute or prepare.drop_correlated or prepare.median_normalize or prepare.max_missing
-    if spec.tuning and spec.tuning.scheme == "approximate_loo" and learns:
+    scales_visits = prepare.visits and prepare.visits.scale
+    if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or scales_visits):
         message = "`approximate_loo` prepares all training rows once, not again without each. `loo` repeats every step."
         yield Notice("preparation_not_resampled", message)
     if study.response.family == "gaussian" and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
@@ -132,3 +137,52 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
             "If they are codes for classes, set `outcome.positive`."
         )
         yield Notice("few_outcome_values", message, (spec.outcome.column,))
+
+
+def _unpenalized_dropped(fitted: Fitted) -> Iterator[Notice]:
+    study, learned = fitted.estimator.study, fitted.estimator.learned
+    encoded, dropped = study.encoded, [j for j in study.method.unpenalized if not learned.kept[j]]
+    if not dropped:
+        return
+    # A level that training lacks, or that stands in as the reference, is no loss while its column stays.
+    staying = {encoded.origins[j] for j in np.flatnonzero(learned.kept).tolist()}
+    levels = {encoded.names[j] for j in dropped if encoded.kinds[j] == "level" and encoded.origins[j] in staying}
+    levels -= {name for step in learned.steps if step.step != "visit_features" for name in step.dropped}
+    if names := [encoded.names[j] for j in dropped if encoded.names[j] not in levels]:
+        message = (
+            f"`penalty.unpenalized` names features that preparation removed, so the model lacks them: {listed(names)}. "
+            "`preparation` shows the step. Relax it, or exclude the features that took their place."
+        )
+        yield Notice("unpenalized_dropped", message, tuple(names))
+
+
+def _holdout_filled(study: Study, inputs: list[Input]) -> Iterator[Notice]:
+    """Held-out rows that /predict would refuse are scored all the same, as those of a fold are."""
+    if not len(study.holdout):
+        return
+    encoded, needed = study.encoded, {item.name for item in inputs}
+    places = [place for place, name in enumerate(encoded.inputs) if name in needed]
+    values = encoded.values[np.ix_(study.holdout, places)]
+    refused = np.isnan(values) & (study.spec.prepare.impute is None)
+    for at, place in enumerate(places):
+        if place in encoded.levels:
+            refused[:, at] |= ~np.isnan(values[:, at]) & ~np.isin(values[:, at], encoded.values[study.training, place])
+    if names := [encoded.inputs[places[at]] for at in np.flatnonzero(refused.any(axis=0))]:
+        rows = name_rows(encoded.rows[study.holdout[refused.any(axis=1)]])
+        message = (
+            f"The holdout has gaps or new levels in {listed(names)} that /predict would refuse, in {rows}. "
+            "Its metrics count a gap as the training median or commonest level, and a new level as the reference. "
+            "Set `prepare.impute`, merge rare levels, or exclude those columns."
+        )
+        yield Notice("holdout_filled", message, tuple(names))
+
+
+def _imputed_once(fitted: Fitted, inputs: list[Input]) -> Iterator[Notice]:
+    spec = fitted.estimator.study.spec
+    names = [item.name for item in inputs if item.missing]
+    if names and spec.method in WITHOUT_PENALTY and fitted.converged and spec.prepare.copies == 1:
+        message = (
+            f"Standard errors treat the filled values of {listed(names)} as measured, so intervals and p-values may be "
+            "too small. Use `pmm` with several `copies`."
+        )
+        yield Notice("imputed_once", message, tuple(names))

@@ -132,7 +132,7 @@ class Penalty(Section):
     l1_norm: Strengths | None = None
     """For `lars` and `lar`: the standardised coefficients' L1 norm, or a list of them. Default: an automatic grid."""
     unpenalized: Items[str] = []
-    """Features that are always in the model. A categorical column stands for all its levels."""
+    """Features that the penalty leaves alone. A categorical column stands for all its levels."""
     edges: Annotated[Items[tuple[str, str]], Field(min_length=1)] | None = None
     """Pairs of features to fuse, in place of the chain of neighbours. Not for `l1_fused_lasso`."""
 

@@ -10,6 +10,10 @@ NEWTON = {"method": "newton"}
 LEAK = {"leak": CLASSES["y"] + ROWS / 200}
 IDS = {"patient_id": [f"P{row // 2}" for row in ROWS]}
 ALIKE = {"a": (ROWS < 4) * 1, "b": (ROWS < 5) * 1}
+NEAR = {"near": CLASSES["x0"] + np.sin(ROWS) / 10}
+SITES = CLASSES | {"site": np.where(ROWS < 50, "here", "there")}
+THERE = {"holdout": {"column": "site", "value": "there"}}
+GRADES = {"grade": np.where(ROWS == 79, "a", np.where(ROWS % 2, "b", "c"))}
 
 
 def test_a_sound_study_has_no_warnings():
@@ -52,10 +56,50 @@ def test_a_sound_study_has_no_warnings():
             with_gaps(CLASSES),
             ONE | {"prepare": {"impute": {"method": "median"}}, "tuning": {"scheme": "approximate_loo"}},
         ),
+        (
+            "preparation_not_resampled",
+            (),
+            {"x_a": CLASSES["x0"], "x_b": CLASSES["x1"], "y": CLASSES["y"]},
+            {
+                "prepare": {"visits": {"baseline": "a", "follow_up": "b", "scale": True}},
+                "tuning": {"scheme": "approximate_loo"},
+            },
+        ),
+        (
+            "unpenalized_dropped",
+            ("near",),
+            CLASSES | NEAR,
+            {"penalty": {"lambda": 0.05, "unpenalized": ["near"]}, "prepare": {"drop_correlated": 0.9}},
+        ),
+        (
+            "unpenalized_dropped",
+            ("grade=b", "grade=c"),
+            CLASSES | {"grade": np.where(ROWS % 3, GRADES["grade"], "")},
+            {"penalty": {"lambda": 0.05, "unpenalized": ["grade"]}, "prepare": {"max_missing": 0.1}},
+        ),
+        (
+            "holdout_filled",
+            ("x0",),
+            SITES | {"x0": np.where(ROWS < 50, CLASSES["x0"], np.nan)},
+            ONE | THERE | {"prepare": {"max_missing": 0.1}},
+        ),
+        ("holdout_filled", ("grade",), SITES | GRADES, NEWTON | THERE),
+        ("imputed_once", ("x0", "x1"), with_gaps(CLASSES), NEWTON | {"prepare": {"impute": {"method": "knn"}}}),
     ],
 )
 def test_a_reviewers_objection_is_raised(code, named, columns, options):
     assert warnings_of(run(columns, **options))[code].columns == named
+
+
+def test_pooled_copies_and_an_imputed_holdout_raise_no_objection():
+    columns = with_gaps(SITES)
+    assert not run(columns, prepare={"impute": {"method": "pmm"}}, **NEWTON, **THERE).model.warnings
+
+
+def test_an_unpenalised_level_that_becomes_the_reference_is_not_lost():
+    result = run(SITES | GRADES, penalty={"lambda": 0.05, "unpenalized": ["grade"]}, **THERE)
+    assert result.model.coefficients["grade=b"] == 0
+    assert "unpenalized_dropped" not in warnings_of(result)
 
 
 def test_a_grid_that_ends_in_zero_has_no_edge_there():
