@@ -51,13 +51,16 @@ def validate(study: Study, engine: Engine) -> list[Replicate]:
 
 
 def corrected(apparent: Block, replicates: list[Replicate]) -> Block:
-    """The apparent scores less their mean optimism, over the samples in which it is defined."""
+    """The apparent scores less their mean optimism, over the samples in which it is defined.
+
+    Those must be most of them. A sample that separates has no calibration slope, and the rest are the least overfitted.
+    """
     known = cast(dict[str, float | None], apparent)
     block: dict[str, float | None] = {name: known[name] for name in ("n", "events") if name in known}
     for name in replicates[0].optimism:
         optimism = np.array([replicate.optimism[name] for replicate in replicates])
         optimism, score = optimism[np.isfinite(optimism)], known[name]
-        value = score - optimism.mean() if score is not None and len(optimism) else np.nan
+        value = score - optimism.mean() if score is not None and 2 * len(optimism) > len(replicates) else np.nan
         block[name] = defined(np.clip(value, *RANGES.get(name, (-np.inf, np.inf))))
     for total, mean, factor in [("log_likelihood", "deviance", -0.5), ("sse", "brier", 1)]:
         if (score := block.get(mean)) is not None:

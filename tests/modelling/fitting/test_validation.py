@@ -58,3 +58,12 @@ def test_stability_does_not_depend_on_the_shifts_that_median_normalize_removes()
     options = {"penalty": {"lambda": 0.2}, "prepare": {"median_normalize": True}, "validation": {"bootstraps": 10}}
     plain, moved = (Scorer(run(one, **options).model).score_table(table_of(one)) for one in (columns, shifted))
     assert moved.stability == pytest.approx(plain.stability, abs=1e-6)
+
+
+def test_a_score_that_most_samples_lack_is_not_corrected_from_the_rest():
+    result = run(simulate(rows=50, features=12, signal=(2, -2, 1)), method="newton", validation={"bootstraps": 40})
+    metrics = result.model.metrics
+    assert "In 38 of 40 validation samples" in warnings_of(result)["separation"].message
+    assert metrics.apparent["calibration_slope"] == pytest.approx(1)
+    assert metrics.corrected["calibration_slope"] is None
+    assert metrics.corrected["auc"] < metrics.apparent["auc"]
