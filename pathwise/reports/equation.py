@@ -47,5 +47,6 @@ def _link(model: Model) -> str:
     if model.family == "cox":
         return "relative risk = exp(LP)\nsurvival at time t = S0(t) ^ exp(LP)"
     if model.family == "binomial":
-        return "probability = 1 / (1 + exp(-LP))"
+        # Unrounded, since a rule puts the threshold a hair below one case's probability.
+        return f"probability = 1 / (1 + exp(-LP))\npositive when probability >= {model.threshold!r}"
     return "value = exp(LP)" if model.spec.outcome.transform else "value = LP"

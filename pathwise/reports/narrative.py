@@ -4,7 +4,7 @@ from pathwise.modelling.job.options import grid_size
 from pathwise.modelling.job.spec import Threshold, Tuning
 from pathwise.modelling.stored.model import Model
 from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
-from pathwise.solvers.problem import MethodName
+from pathwise.solvers.problem import WITH_L1_NORM, WITHOUT_PENALTY, Family, MethodName
 
 ESTIMATORS: dict[MethodName, str] = {
     "newton": "by maximum likelihood (Newton-Raphson), without a penalty",
@@ -26,8 +26,8 @@ RULES = {
 }
 IMPUTERS = {
     "median": "with the training median, or the commonest level",
-    "knn": "from the 10 most similar features",
-    "pmm": "by chained equations with predictive mean matching (5 donors)",
+    "knn": "from the 10 most similar features, or with the commonest level",
+    "pmm": "by chained equations that include the outcome, with predictive mean matching (5 donors)",
 }
 
 
@@ -46,10 +46,13 @@ def preparation(model: Model) -> str:
         )
     if prepare.drop_correlated is not None:
         said.append(f"Of each group of features linked by correlations above {prepare.drop_correlated}, one was kept.")
-    if prepare.standardize and model.method not in ("newton", "firth"):
+    if prepare.standardize and model.method not in WITHOUT_PENALTY:
         said.append("Features were scaled to unit standard deviation for the penalty.")
     said.append("Numbers enter the model linearly, and categories as indicators against their first level.")
-    if model.spec.tuning or model.spec.validation:
+    if model.spec.tuning and model.spec.tuning.scheme == "approximate_loo":
+        again = ", but was learned again in every bootstrap sample" if model.spec.validation else ""
+        said.append(f"Preparation was not repeated without each left-out row{again}.")
+    elif model.spec.tuning or model.spec.validation:
         said.append("Whatever preparation learns from data was learned again in every resample.")
     return " ".join(said)
 
@@ -66,9 +69,10 @@ def missing_data(model: Model) -> str:
     if impute is None:
         return f"{found} Nothing was imputed."
     copies = f", in {impute.copies} copies whose coefficients were averaged" if (impute.copies or 1) > 1 else ""
+    how = " by regression on their other values," if impute.method == "pmm" else ""
     return (
         f"{found} Missing values are filled {IMPUTERS[impute.method]}{copies}. "
-        "Held-out rows and new patients are filled without their outcome."
+        f"Held-out rows and new patients are filled{how} without their outcome."
     )
 
 
@@ -81,7 +85,7 @@ def analysis(model: Model) -> str:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
     if spec.penalty.unpenalized:
         said.append(f"These were not penalised: {', '.join(spec.penalty.unpenalized)}.")
-    said.append(_tuning(model))
+    said += [_tuning(model), _pooling(spec.tuning, model.family)]
     if spec.columns.patient:
         said.append(f"The rows of one patient (column {spec.columns.patient}) stayed together in every split.")
     if spec.refit:
@@ -100,7 +104,8 @@ def output(model: Model) -> str:
     if model.family == "cox":
         return "The model gives a risk relative to a patient at the training means, and survival at any chosen time."
     if model.family == "gaussian" or model.classes is None:
-        return f"The model gives a value of {model.spec.outcome.column}, in that column's own units."
+        median = " Fitted on the log scale, it estimates the median, not the mean." * bool(model.spec.outcome.transform)
+        return f"The model gives a value of {model.spec.outcome.column}, in that column's own units.{median}"
     rule, rows = model.spec.threshold or Threshold(value=0.5), "out-of-fold" if model.metrics.cv else "training"
     if rule.sensitivity is not None:
         how = f"the highest that reached a sensitivity of {percent(rule.sensitivity)} in the {rows} predictions"
@@ -115,8 +120,7 @@ def output(model: Model) -> str:
 def strengths(model: Model) -> str:
     named = {"λ": model.lambda_, "λf": model.lambda_fusion}
     given = [f"{symbol} = {number(value, 4)}" for symbol, value in named.items() if value is not None]
-    bounded = model.method in ("lars", "lar")
-    return f"L1 norm = {number(model.l1_norm, 4)}" if bounded else ", ".join(given)
+    return f"L1 norm = {number(model.l1_norm, 4)}" if model.method in WITH_L1_NORM else ", ".join(given)
 
 
 def _holdout(model: Model) -> str:
@@ -136,7 +140,7 @@ def _tuning(model: Model) -> str:
     tuning, size = model.spec.tuning, grid_size(model.spec.penalty)
     if tuning is None or tuning.metric is None or size == 1:
         given = f"The penalty was given: {strengths(model)}. " if strengths(model) else ""
-        return (given + (f"Performance was estimated by {_scheme(tuning)}." if tuning else "")).strip()
+        return (given + (f"The fit was assessed by {_scheme(tuning)}." if tuning else "")).strip()
     name = SCORES[tuning.metric]
     rule = RULES[tuning.rule].format(score=name if tuning.metric in ("auc", "brier", "pearson") else name.lower())
     refined = ", refined once around the first choice" if tuning.refine else ""
@@ -144,6 +148,15 @@ def _tuning(model: Model) -> str:
         f"The penalty was chosen by {_scheme(tuning)} from a grid of {size:,} points{refined}, "
         f"as {rule}: {strengths(model)}."
     )
+
+
+def _pooling(tuning: Tuning | None, family: Family) -> str:
+    """What the cross-validated results are, where the scheme's name would suggest something else."""
+    if tuning and tuning.scheme == "bootstrap632":
+        return "The cross-validated results score each row's mean out-of-bag prediction, and are not .632+ estimates."
+    if tuning and (tuning.repeats or 1) > 1 and family != "cox":
+        return "The cross-validated results score each row's mean prediction over the repeats."
+    return ""
 
 
 def _scheme(tuning: Tuning) -> str:

@@ -8,7 +8,9 @@ from statsmodels.stats.proportion import proportion_confint
 from pathwise.modelling.scoring.scorer import Scorer
 from pathwise.reports import narrative, tabulation, wording
 from pathwise.reports.equation import baseline_survival, equation
+from pathwise.reports.figures.subject import Subject
 from pathwise.reports.report import AuthorNotes, render_report
+from tests.modelling.jobs import run, simulate, with_gaps
 from tests.reports.studies import FORMULA, MATH, SCRIPT
 
 SITE = '_site "A" & B'
@@ -81,6 +83,40 @@ def test_the_authors_text_is_escaped_and_what_is_missing_is_listed(subject):
 def test_the_methods_paragraph_follows_the_spec(subject, name, phrases):
     paragraph = narrative.analysis(subject(name).model)
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
+
+
+def text_of(model):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", report(Subject(model)))).split())
+
+
+@pytest.mark.parametrize(("features", "block"), [(200, "cv"), (5, "corrected")])
+def test_the_summary_leads_with_the_correction_only_where_it_holds(features, block):
+    options = {"method": "ridge", "penalty": {"lambda": 0.1}, "tuning": {}, "validation": {"bootstraps": 5}}
+    model = run(simulate(rows=40, features=features, signal=()), **options).model
+    auc = getattr(model.metrics, block)["auc"]
+    assert re.search(rf"{wording.BLOCKS[block]} results[^:]*: AUC {auc:.3f}", text_of(model))
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({"tuning": {"scheme": "approximate_loo"}}, "Preparation was not repeated", "learned again"),
+        ({"tuning": {"scheme": "bootstrap632"}}, "are not .632+ estimates", "estimated by the .632+"),
+        ({"tuning": {"repeats": 2}}, "mean prediction over the repeats", "too narrow"),
+        ({"holdout": {"fraction": 0.25}, "columns": {"patient": "who"}}, "Patients used for the fit30", "resample."),
+        ({"columns": {"patient": "who"}}, "so they are too narrow", "mean prediction"),
+    ],
+)
+def test_the_report_says_what_was_done(options, said, unsaid):
+    columns = with_gaps(simulate()) | {"who": np.arange(80) // 2, "y": np.arange(80) // 2 % 2}
+    page = text_of(run(columns, method="newton", prepare={"impute": {"method": "median"}}, **options).model)
+    assert said in page
+    assert unsaid not in page
+
+
+def test_the_printed_threshold_is_the_served_one():
+    model = run(simulate(), method="newton", threshold={"sensitivity": 1.0}).model
+    assert float(re.search(r"probability >= (\S+)", equation(model))[1]) == model.threshold
 
 
 def test_shares_get_wilsons_interval():

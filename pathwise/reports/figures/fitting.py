@@ -15,7 +15,7 @@ from pathwise.reports.figures.subject import Subject
 from pathwise.reports.wording import SCORES, counted, number
 from pathwise.solvers.problem import WITH_L1_NORM
 
-AXES = {"lambdas": "Penalty λ", "lambda_fusion": "Fusion penalty λf", "l1_norms": "L1 norm, standardised"}
+AXES = {"lambdas": "Penalty λ", "lambda_fusion": "Fusion penalty λf", "l1_norms": "L1 norm"}
 NAMED_LINES, FAINT_LINES, ERROR_BARS = 8, 60, 50
 
 

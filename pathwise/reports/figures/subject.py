@@ -20,7 +20,9 @@ class Subject:
 
 def blocks_of(model: Model) -> dict[str, Block]:
     """The model's metrics, the most trustworthy first."""
-    found = {name: getattr(model.metrics, name) for name in ("holdout", "corrected", "cv", "apparent")}
+    falls_short = any(notice.code == "optimism_underestimated" for notice in model.warnings)
+    resampled = ("cv", "corrected") if falls_short else ("corrected", "cv")
+    found = {name: getattr(model.metrics, name) for name in ("holdout", *resampled, "apparent")}
     return {name: block for name, block in found.items() if block}
 
 
