@@ -162,7 +162,7 @@ def _holdout_filled(study: Study, inputs: list[Input]) -> Iterator[Notice]:
         return
     encoded, needed = study.encoded, {item.name for item in inputs}
     places = [place for place, name in enumerate(encoded.inputs) if name in needed]
-    values = encoded.values[np.ix_(study.holdout, places)]
+    values = encoded.take(study.holdout)[:, places]
     refused = np.isnan(values) & (study.spec.prepare.impute is None)
     for at, place in enumerate(places):
         if place in encoded.levels:

@@ -7,7 +7,7 @@ import numpy as np
 from pathwise.errors import InvalidInputError, listed
 from pathwise.modelling.fitting.schemes import count_paths, count_splits, plan_splits
 from pathwise.modelling.fitting.splits import Split, can_fit
-from pathwise.modelling.job.options import grid_size
+from pathwise.modelling.job.options import PAIRWISE, grid_size
 from pathwise.modelling.job.spec import JobSpec, Tuning
 from pathwise.modelling.job.study import Study, design_study
 from pathwise.solvers.problem import WITH_L1_NORM
@@ -120,7 +120,7 @@ def _require_sound_splits(study: Study, tuning: Tuning, splits: list[Split]) -> 
             f"Spread the outcomes over the {what}."
         )
         raise InvalidInputError("too_few_events", detail)
-    if tuning.metric in ("auc", "concordance") and (
+    if tuning.metric in PAIRWISE and (
         lacking := [number for number, split in enumerate(splits, 1) if not can_fit(response, split.test)]
     ):
         detail = (

@@ -60,10 +60,7 @@ def _score(response: Response, eta: Floats, metric: str) -> Floats:
 
 def no_information(metric: str, y: Floats, eta: Floats) -> Floats:
     """The mean score over all pairs of an outcome and a prediction, without forming the pairs."""
-    rates: Floats
-    if metric in HIGHER_IS_BETTER:
-        rates = np.full(len(eta), 0.5)
-    elif metric == "mse":
+    if metric == "mse":
         rates = y.var() + eta.var(axis=1) + (y.mean() - eta.mean(axis=1)) ** 2
     elif metric == "mae":
         ordered, centred = np.sort(y - y.mean()), eta - y.mean()
@@ -73,4 +70,4 @@ def no_information(metric: str, y: Floats, eta: Floats) -> Floats:
     else:
         if_positive, if_negative = (row_losses(metric, np.full(1, label), eta).mean(axis=1) for label in (1.0, 0.0))
         rates = y.mean() * if_positive + (1 - y.mean()) * if_negative
-    return rates
+    return np.asarray(rates)

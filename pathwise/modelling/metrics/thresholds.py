@@ -11,9 +11,7 @@ from pathwise.modelling.metrics.scores import probability
 JUST_BELOW = 1 - 1e-11
 
 
-def choose_threshold(rule: Threshold | None, y: Floats, eta: Floats) -> float:
-    if rule is None:
-        return 0.5
+def choose_threshold(rule: Threshold, y: Floats, eta: Floats) -> float:
     if rule.value is not None:
         return rule.value
     cuts, true, false = roc_counts(y, eta)

@@ -16,7 +16,7 @@ from pydantic_core import core_schema
 from pathwise import arrays
 from pathwise.modelling.job.spec import Metric, Rule, Scheme
 from pathwise.modelling.stored.model import Model
-from pathwise.solvers.problem import Family, Iteration, Response
+from pathwise.solvers.problem import Family, Iteration
 
 _ARRAY = GetPydanticSchema(lambda *_: core_schema.is_instance_schema(np.ndarray))
 Floats = Annotated[arrays.Floats, _ARRAY]
@@ -148,10 +148,6 @@ class StoredHoldout(Packed):
     y: Floats
     time: Floats | None
     linear_predictors: Floats
-
-    @property
-    def response(self) -> Response:
-        return Response(self.family, self.y, self.time)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from pathwise.arrays import Floats
-from pathwise.modelling.job.options import PAIRWISE
+from pathwise.modelling.metrics.scores import HIGHER_IS_BETTER
 from pathwise.modelling.stored.results import Points, StoredCV
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import BLUE, FAINT, INK, line_style, short
@@ -87,7 +87,7 @@ def _heat_map(axes: Axes, cv: StoredCV) -> None:
     """One strip per fusion penalty, since each may have its own values of λ."""
     assert cv.lambdas is not None
     assert cv.lambda_fusion is not None
-    mean, higher_wins = cv.scores[cv.metric].mean, cv.metric in PAIRWISE
+    mean, higher_wins = cv.scores[cv.metric].mean, cv.metric in HIGHER_IS_BETTER
     # The worst scores share one colour, or they would hide the differences near the best.
     limits = np.percentile(mean[np.isfinite(mean)], [15, 100] if higher_wins else [0, 85])
     colours, norm = "viridis" if higher_wins else "viridis_r", Normalize(*limits)
@@ -131,7 +131,7 @@ def _strength_axis(axes: Axes, points: Points, axis: str) -> Floats:
 
 
 def _score_label(cv: StoredCV) -> str:
-    return f"{SCORES[cv.metric]} ({'higher' if cv.metric in PAIRWISE else 'lower'} is better)"
+    return f"{SCORES[cv.metric]} ({'higher' if cv.metric in HIGHER_IS_BETTER else 'lower'} is better)"
 
 
 def _mark_choice(axes: Axes, strength: float) -> tuple[Artist, str]:
