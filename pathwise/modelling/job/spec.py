@@ -130,7 +130,8 @@ class Penalty(Section):
     alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The lasso's share of the `elastic_net` penalty. Default: 0.5."""
     l1_norm: Strengths | None = None
-    """For `lars` and `lar`: the standardised coefficients' L1 norm, or a list of them. Default: an automatic grid."""
+    """For `lars` and `lar`: the penalised coefficients' L1 norm, standardised unless `prepare.standardize` is false,
+    or a list of them. Default: an automatic grid."""
     unpenalized: Items[str] = []
     """Features that the penalty leaves alone. A categorical column stands for all its levels."""
     edges: Annotated[Items[tuple[str, str]], Field(min_length=1)] | None = None
