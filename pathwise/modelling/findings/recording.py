@@ -25,7 +25,7 @@ def record_path(fitted: Fitted) -> StoredPath:
     def on_grid() -> list[Path]:
         if len(grid) == 1 and not study.spec.refit:
             return [fit.path for fit in fitted.fits]
-        return estimator.each_copy(lambda X: estimator.penalised(X, grid).path)
+        return estimator.paths(grid)
 
     exact = study.spec.method in WITH_L1_NORM
     paths = estimator.each_copy(lambda X: knots(X, estimator.response, study.method)) if exact else on_grid()

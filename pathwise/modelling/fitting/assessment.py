@@ -9,7 +9,7 @@ from scipy.special import logit
 from pathwise.arrays import Floats, Indices
 from pathwise.modelling.fitting.choosing import over_folds, plus_632
 from pathwise.modelling.fitting.estimator import Estimator, Fit
-from pathwise.modelling.fitting.resampling import Engine
+from pathwise.modelling.fitting.resampling import Engine, Task
 from pathwise.modelling.fitting.splits import Seed, Split
 from pathwise.modelling.job.spec import Metric, Tuning
 from pathwise.modelling.metrics import scores
@@ -53,12 +53,13 @@ class Assessor:
     seed: Seed
     engine: Engine
 
-    def assess(self, grid: Grid, stage: str) -> Assessment:
+    def assess(self, grid: Grid, stage: str, ahead: Sequence[Task] = ()) -> Assessment:
         if self.tuning.scheme == "approximate_loo":
             return self.engine.map(stage, self._approximate, [grid])[0]
         bootstrap = self.tuning.scheme == "bootstrap632"
         weights = self._out_of_bag_weights() if bootstrap else None
-        done = self.engine.map(stage, lambda number: self._score(grid, number, weights), range(len(self.splits)))
+        numbers = range(len(self.splits))
+        done = self.engine.map(stage, lambda number: self._score(grid, number, weights), numbers, ahead=ahead)
         by_split = {metric: np.stack([scored[metric] for scored, _, _ in done], axis=-1) for metric in self.metrics}
         summaries = self._over_samples(grid, by_split) if bootstrap else self._over_folds(by_split)
         return Assessment(grid, summaries, [trial for _, trial, _ in done], sum(count for _, _, count in done))

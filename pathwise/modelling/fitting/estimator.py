@@ -32,6 +32,7 @@ class Estimator:
     def __init__(self, study: Study, rows: Indices, seed: Seed, checkpoint: Callable[[], None]) -> None:
         self.study, self.rows, self._checkpoint = study, rows, checkpoint
         self.response = study.response.take(rows)
+        self._latest: tuple[Grid, list[Path]] | None = None
         self._whole = rows is study.training
         self._uncopied = self._whole and not len(study.holdout)
         self.learned = learn(study.encoded, None if self._uncopied else rows, self.response, (*seed, Stream.IMPUTATION))
@@ -75,6 +76,12 @@ class Estimator:
                 f"{listed(names)}. Exclude them, or use a penalty such as `lasso` or `ridge`."
             )
             raise InvalidInputError("collinear_features", detail, names) from None
+
+    def paths(self, grid: Grid) -> list[Path]:
+        """The method's own path on each imputed copy. The latest are kept, since they may be fitted ahead of need."""
+        if self._latest is None or self._latest[0] is not grid:
+            self._latest = grid, self.each_copy(lambda X: self.penalised(X, grid).path)
+        return self._latest[1]
 
     def fit(self, grid: Grid, tolerance: float = PATH_TOLERANCE) -> list[Fit]:
         """One fit per imputed copy, refitted if the spec says so."""

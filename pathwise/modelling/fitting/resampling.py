@@ -3,9 +3,11 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from operator import call
 from typing import TypeVar
 
 Progress = Callable[[float, str], None]
+Task = Callable[[], object]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -35,17 +37,29 @@ class Engine:
         self._stage = stage
         self.checkpoint()
 
-    def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item], weight: float = 1) -> list[Result]:
-        """Apply `work` to every item. A stage within an item, such as a bootstrap's own folds, runs on its thread."""
+    def map(
+        self,
+        stage: str,
+        work: Callable[[Item], Result],
+        items: Sequence[Item],
+        weight: float = 1,
+        ahead: Sequence[Task] = (),
+    ) -> list[Result]:
+        """Apply `work` to every item. A stage within an item, such as a bootstrap's own folds, runs on its thread.
+
+        `ahead` is work of a later stage, for threads that the last items leave idle. On one thread it is left undone.
+        """
         if not items or getattr(self._inside, "item", False):
             self.checkpoint()
             return [work(item) for item in items]
         self.announce(stage)
         if self._threads < 2 or len(items) < 2:
             return [self._run(work, item, weight) for item in items]
-        with ThreadPoolExecutor(min(self._threads, len(items)), "resample") as pool:
+        with ThreadPoolExecutor(self._threads, "resample") as pool:
             try:
-                return list(pool.map(lambda item: self._run(work, item, weight), items))
+                results = pool.map(lambda item: self._run(work, item, weight), items)
+                list(pool.map(lambda task: self._run(call, task, 0), ahead))
+                return list(results)
             except BaseException as failure:
                 # A signal lands here, and the threads must learn of it before the pool waits for them.
                 self._failure = self._failure or failure

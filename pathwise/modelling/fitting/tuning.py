@@ -1,14 +1,14 @@
 """Choose a point of the grid, and gather what the resamples say about it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import log_expit
 
 from pathwise.arrays import Floats, Indices
 from pathwise.modelling.fitting.assessment import Assessment, Assessor, Scores, Trial, with_mean_first
-from pathwise.modelling.fitting.choosing import choose, finer, merged
+from pathwise.modelling.fitting.choosing import choose, finer, merged, path_through
 from pathwise.modelling.job.spec import Metric
 from pathwise.modelling.stored.results import Score
 from pathwise.solvers.problem import Family, Grid
@@ -47,7 +47,9 @@ class Tuned:
 def tune(assessor: Assessor, grid: Grid) -> Tuned:
     tuning, metric = assessor.tuning, assessor.tuning.metric
     assert metric is not None
-    coarse = assessor.assess(grid, "tuning")
+    # The path that the job will store is known already, unless it depends on the choice or is made of knots.
+    known = len(grid) > 1 and not tuning.refine and path_through(grid, 0) is grid and grid.l1_norms is None
+    coarse = assessor.assess(grid, "tuning", [partial(assessor.whole.paths, grid)] if known else [])
     chosen = choose(coarse.scores[0][metric], metric, tuning.rule)
     if not tuning.refine or len(grid) == 1 or not len(extra := finer(grid, chosen)):
         return Tuned(assessor, metric, grid, coarse.scores, chosen, coarse.unconverged, (coarse, chosen))

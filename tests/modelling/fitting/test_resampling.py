@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from pathwise.modelling.fitting import assessment
+from pathwise.modelling.fitting import assessment, estimator
 from tests.modelling.jobs import SURVIVAL, coefficients_of, cv_of, run, simulate, with_gaps
 
 SHORT = {"n_lambda": 6, "lambda_min_ratio": 0.05}
@@ -18,6 +18,21 @@ def test_results_do_not_depend_on_the_number_of_threads(tuning):
     one, three = (run(columns, threads=threads, **options) for threads in (1, 3))
     assert one.model == three.model
     assert one.cv.to_bytes() == three.cv.to_bytes()
+    assert one.path.to_bytes() == three.path.to_bytes()
+
+
+def test_a_spare_thread_fits_the_stored_path_beside_the_folds(monkeypatch):
+    whole_paths, solve = [], estimator.solve
+
+    def watched(X, response, method, grid, **options):
+        if len(X) == len(columns["y"]) and len(grid) > 1:
+            whole_paths.append(threading.current_thread().name.partition("_")[0])
+        return solve(X, response, method, grid, **options)
+
+    columns = simulate()
+    monkeypatch.setattr(estimator, "solve", watched)
+    run(columns, threads=2, penalty=SHORT)
+    assert whole_paths == ["resample"]
 
 
 def test_the_seed_decides_the_folds():
