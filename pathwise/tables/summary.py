@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
-from scipy.stats import chi2_contingency, rankdata
+from scipy.stats import chi2_contingency
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, mid_ranks
 from pathwise.errors import InvalidInputError
 from pathwise.tables.table import Table
 
@@ -102,7 +102,7 @@ def _rank_test(values: Floats, members: list[Indices]) -> Floats:
     """
     present = ~np.isnan(values)
     n = present.sum(axis=0)
-    ranks = np.where(present, rankdata(np.where(present, values, np.inf), axis=0) - (n + 1) / 2, 0.0)
+    ranks = np.where(present, _ranks(np.where(present, values, np.inf)) - (n - 1) / 2, 0.0)
     sums = np.array([ranks[rows].sum(axis=0) for rows in members])
     sizes = np.array([present[rows].sum(axis=0) for rows in members])
     with np.errstate(all="ignore"):
@@ -112,6 +112,14 @@ def _rank_test(values: Floats, members: list[Indices]) -> Floats:
         else:
             p = chdtrc((sizes > 0).sum(axis=0) - 1, np.nansum(sums**2 / sizes, axis=0) / variance)
     return np.where(((sizes > 0).sum(axis=0) > 1) & (variance > 0), p, np.nan)
+
+
+def _ranks(values: Floats) -> Floats:
+    """0-based mid-ranks within each column. Ties need no stable sort, which takes several times as long."""
+    columns = np.ascontiguousarray(values.T)
+    ranks = np.empty_like(columns)
+    np.put_along_axis(ranks, columns.argsort(axis=1), mid_ranks(np.sort(columns, axis=1)), axis=1)
+    return ranks.T
 
 
 def _categorical(codes: Indices, levels: tuple[str, ...], members: dict[str, Indices]) -> Json:

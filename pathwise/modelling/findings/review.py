@@ -56,10 +56,12 @@ def _perfect_predictors(fitted: Fitted) -> Iterator[Notice]:
 
 
 def _separates(X: Floats, events: Mask) -> Mask:
-    sides = [rows[:, None] for rows in (events, ~events)]
-    lows = [X.min(axis=0, where=side, initial=np.inf) for side in sides]
-    highs = [X.max(axis=0, where=side, initial=-np.inf) for side in sides]
-    return np.asarray((highs[0] < lows[1]) | (highs[1] < lows[0]))
+    """Twenty rows of each class clear most columns, which then need not be read in full."""
+    suspects, sides = np.ones(X.shape[1], bool), (np.flatnonzero(events), np.flatnonzero(~events))
+    for count in (20, len(X)):
+        ones, zeros = (X[np.ix_(rows[:count], suspects)] for rows in sides)
+        suspects[np.flatnonzero(suspects)] = (ones.max(0) < zeros.min(0)) | (zeros.max(0) < ones.min(0))
+    return suspects
 
 
 def _copies(X: Floats, scales: Floats, outcome: Floats) -> Mask:

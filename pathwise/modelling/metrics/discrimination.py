@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pathwise.arrays import Floats
+from pathwise.arrays import Floats, mid_ranks
 from pathwise.modelling.metrics.intervals import standard_error
 
 
@@ -17,18 +17,9 @@ def auc(y: Floats, eta: Floats) -> Floats:
     ordered = np.take_along_axis(eta, order, axis=1)
     ranks = np.tile(np.arange(n, dtype=float), (len(eta), 1))
     if len(tied := np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1))):
-        ranks[tied] = _mid_ranks(ordered[tied])
+        ranks[tied] = mid_ranks(ordered[tied])
     rank_sums: Floats = np.einsum("ij,ij->i", ranks, y[order])
     return (rank_sums - float(positives * (positives - 1) / 2)) / float(positives * (n - positives))
-
-
-def _mid_ranks(ordered: Floats) -> Floats:
-    """0-based ranks within each sorted row; a run of equal values shares its mean rank."""
-    opens = np.ones(ordered.shape, bool)
-    opens[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    starts = np.flatnonzero(opens)
-    sizes = np.diff(starts, append=opens.size)
-    return np.repeat(starts % ordered.shape[1] + (sizes - 1) / 2, sizes).reshape(ordered.shape)
 
 
 def delong(y: Floats, eta: Floats) -> tuple[float, float]:
