@@ -72,13 +72,16 @@ def submit(
     key_id: str,
     max_queued: int,
     idempotency_key: str | None = None,
+    request: dict[str, Any] | None = None,
 ) -> tuple[JobRecord, bool]:
-    """Queue a job, or find the one that this idempotency key made. True means new: publish it."""
+    """Queue a job, or find the one that this idempotency key made. True means new: publish it.
+
+    `request` is what the caller sent, if that differs from `spec`.
+    """
     check_name(name)
-    request_hash = _sha256(orjson.dumps(spec, option=orjson.OPT_SORT_KEYS))
-    idempotency_hash = None if idempotency_key is None else _sha256(idempotency_key.encode())
+    request = request or spec
     with database.write_alone(f"jobs of {key_id}") as connection:
-        if idempotency_hash is not None and (job := _repeated(connection, key_id, idempotency_hash, request_hash)):
+        if job := repeated(database, key_id=key_id, idempotency_key=idempotency_key, request=request):
             return job, False
         datasets.hold(connection, dataset_id=dataset_id, shared=True)
         if connection.execute(_COUNT_QUEUED, {"key_id": key_id}).scalar_one() >= max_queued:
@@ -95,11 +98,32 @@ def submit(
                 "name": name,
                 "spec": spec,
                 "key_id": key_id,
-                "idempotency_hash": idempotency_hash,
-                "request_hash": request_hash,
+                "idempotency_hash": None if idempotency_key is None else _digest(idempotency_key),
+                "request_hash": _digest_of_request(request),
             },
         )
         return JobRecord(**row.mappings().one()), True
+
+
+def repeated(
+    database: Database, *, key_id: str, idempotency_key: str | None, request: dict[str, Any]
+) -> JobRecord | None:
+    """The job that this idempotency key has made, if there is one. It is a conflict if another request made it."""
+    if idempotency_key is None:
+        return None
+    query = select(*_COLUMNS, jobs.c.request_hash).where(
+        jobs.c.key_id == key_id, jobs.c.idempotency_hash == _digest(idempotency_key)
+    )
+    with database.read() as connection:
+        row = connection.execute(query).first()
+    if row is None:
+        return None
+    if row.request_hash != _digest_of_request(request):
+        raise ConflictError(
+            "idempotency_key_reused",
+            f"This Idempotency-Key made job {row.id} from another request. Send a new key with a new request.",
+        )
+    return JobRecord(*row[:-1])
 
 
 def get(database: Database, *, job_id: str) -> JobRecord:
@@ -164,23 +188,12 @@ def end(connection: Connection, which: ColumnElement[bool], *, status: Status, *
     return list(connection.scalars(change.returning(jobs.c.id, *wake)).all())
 
 
-def _repeated(connection: Connection, key_id: str, idempotency_hash: str, request_hash: str) -> JobRecord | None:
-    query = select(*_COLUMNS, jobs.c.request_hash).where(
-        jobs.c.key_id == key_id, jobs.c.idempotency_hash == idempotency_hash
-    )
-    row = connection.execute(query).first()
-    if row is None:
-        return None
-    if row.request_hash != request_hash:
-        raise ConflictError(
-            "idempotency_key_reused",
-            f"This Idempotency-Key made job {row.id} from another request. Send a new key with a new request.",
-        )
-    return JobRecord(*row[:-1])
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _digest_of_request(request: dict[str, Any]) -> str:
+    return _digest(orjson.dumps(request, option=orjson.OPT_SORT_KEYS).decode())
 
 
 def _checked(job_id: str) -> str:

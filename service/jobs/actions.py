@@ -18,6 +18,10 @@ from service.dependencies import Backend
 
 def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_key: str | None = None) -> JobRecord:
     """Refuse at once what can be known to be wrong; else commit the job, and only then tell the workers."""
+    request = spec.model_dump(mode="json")
+    # A retry gets its job even if the dataset has since been deleted, or a limit lowered.
+    if job := jobs.repeated(backend.database, key_id=caller.key_id, idempotency_key=idempotency_key, request=request):
+        return job
     settled = settle_spec(backend, spec, load_table(backend, spec.dataset_id))
     assert settled.name is not None
     job, is_new = jobs.submit(
@@ -28,6 +32,7 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
         key_id=caller.key_id,
         max_queued=backend.settings.max_queued_jobs,
         idempotency_key=idempotency_key,
+        request=request,
     )
     if is_new:
         backend.queue.publish(job.id)

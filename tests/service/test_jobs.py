@@ -62,6 +62,19 @@ def test_an_idempotency_key_gives_one_job_and_refuses_another_body(client, spec)
     refused(send(spec | {"seed": 1}), 409, "idempotency_key_reused")
 
 
+def test_an_idempotency_key_gives_its_job_after_the_dataset_is_deleted(client, spec):
+    def send(body, key="dataset-deleted"):
+        return client.post("/jobs", json=body, headers={"Idempotency-Key": key})
+
+    spec |= {"dataset_id": upload(client, WDBC)["id"], "name": "jobs-retried"}
+    job = ended(client, send(spec).json())
+    assert client.delete(f"/datasets/{spec['dataset_id']}").status_code == 204
+    again = send(spec)
+    assert (again.status_code, again.json()) == (202, job)
+    refused(send(spec | {"seed": 1}), 409, "idempotency_key_reused")
+    refused(send(spec, key="unused"), 404, "dataset_not_found")
+
+
 @pytest.mark.parametrize(
     ("dataset", "model"),
     [("wdbc", "wdbc"), ("Étude 2 (final)", "Etude-2-final"), ("乳癌", "model"), ("a" * 32, "model")],
