@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pathwise.store import audit
+from pathwise.store.references import check_name
 from service.access import Admin
 from service.dependencies import BackendDep
 from service.pagination import Page, PagingDep
@@ -35,12 +36,14 @@ def list_events(
     action: audit.Action | None = None,
     key_id: str | None = None,
     request_id: str | None = None,
-    model: Annotated[str | None, Query(description="A model's name.")] = None,
+    model: Annotated[str | None, Query(description="A model's name, with no version or alias.")] = None,
     version: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
     since: Annotated[datetime | None, Query(description="From this time on; UTC unless it has an offset.")] = None,
     until: Annotated[datetime | None, Query(description="Before this time.")] = None,
 ) -> Response:
     """Predictions and changes, newest first. Follow `next` until it is null: large events make a page short."""
+    if model is not None:  # `wdbc:3` or an id would match nothing, as if the model had never answered
+        check_name(model)
     request.app.state.trail.catch_up()
     found = audit.page(
         backend.database,

@@ -20,6 +20,7 @@ from service.inference.schemas import (
     TensorMetadata,
 )
 from service.inference.tensors import read_columns, record_count
+from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.serving.schemas import inline_schema
@@ -33,7 +34,7 @@ INFER: dict[str, Any] = {
     },
 }
 
-router = APIRouter(tags=["open inference"], responses={"default": REFUSAL})
+router = APIRouter(tags=["open inference"], dependencies=[ONLY_KNOWN_OPTIONS], responses={"default": REFUSAL})
 
 Name = Annotated[str, Path(description="A model's name, or any other reference to it.", examples=["wdbc"])]
 

@@ -9,17 +9,19 @@ from pydantic import Field
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from pathwise.data import WDBC
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, listed
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading import read_table
+from pathwise.tables.table import Table
 from service.access import Caller, Predictor
 from service.bodies import parse_json, read_body
 from service.dependencies import backend_of
+from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.predictions import Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
 from service.uploads import read_limits, receive_upload
 
-router = APIRouter(tags=["predictions"])
+router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 MOST_BYTES_ON_THE_LOOP = 2**16
 
@@ -67,10 +69,22 @@ async def predict(request: Request, caller: Predictor, options: Annotated[FileOp
         if upload.features or upload.fields:
             raise InvalidInputError("invalid_request", "Send only the part `file`, and put options in the query.")
         table = await backend.heavy(read_table, upload.file, options, read_limits(backend.settings))
+    _refuse_options_in(table)
     answer = await predictions.predict(
         caller, served, table, route="file", explain=options.explain, times=options.times or None
     )
     return await _respond(request, answer)
+
+
+def _refuse_options_in(table: Table) -> None:
+    """The reader takes a JSON request for a file of records. It would drop the rest, even another model's name."""
+    dropped = [key for skipped in table.detected["skipped"] for key in skipped.get("keys", ())]
+    if options := [key for key in dropped if key in PredictRequest.model_fields]:
+        raise InvalidInputError(
+            "invalid_request",
+            f"With `model` in the query the body is read as a file, so its {listed(options)} would be ignored. "
+            "Put every option in the body, or every option in the query.",
+        )
 
 
 async def _predict_records(request: Request, caller: Caller) -> Response:

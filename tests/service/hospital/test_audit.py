@@ -116,3 +116,8 @@ def test_what_cannot_be_recorded_is_not_answered(configured, settings):
     in_the_way.unlink()
     assert predict(admin, name).status_code == 200
     assert len(events(admin, action="prediction")) == 1
+
+
+def test_a_model_filter_that_could_match_nothing_is_refused(admin, model):
+    for reference in (f"{model}:1", f"{model}@production", admin.get(f"/models/{model}").json()["id"]):
+        assert refusal(admin.get("/audit", params={"model": reference})) == (422, "invalid_name")

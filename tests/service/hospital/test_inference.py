@@ -121,3 +121,9 @@ def test_a_tensor_that_does_not_add_up_is_refused(admin, model, tensor, binary):
     answer = admin.post(f"/v2/models/{model}/infer", content=head + binary, headers=headers)
     assert answer.status_code == 400
     assert answer.json()["error"].startswith("invalid_tensor")
+
+
+def test_an_option_in_the_query_is_refused(admin, model):
+    answer = admin.get(f"/v2/models/{model}", params={"version": 2})
+    assert answer.status_code == 400
+    assert "no query option 'version'" in answer.json()["error"]

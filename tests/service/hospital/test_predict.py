@@ -135,3 +135,20 @@ def test_csv_answers_keep_text_from_becoming_a_formula(admin, model):
 def test_a_file_that_lacks_an_input_is_refused(admin, model):
     answer = admin.post("/predict", params={"model": model}, content=TABLE.replace("glucose", "glucos"))
     assert refusal(answer) == (422, "missing_feature")
+
+
+@pytest.mark.parametrize("option", [{"model": "another:7"}, {"explain": True}, {"times": [1]}])
+def test_an_option_in_the_body_is_never_dropped_for_a_model_in_the_query(admin, model, option):
+    answer = admin.post("/predict", params={"model": model}, json={"records": [CASE], **option})
+    assert refusal(answer) == (422, "invalid_request")
+    assert repr(*option) in answer.json()["detail"]
+    export = {"records": [CASE], "ward": 7}
+    scored = admin.post("/predict", params={"model": model}, json=export).json()["predictions"]
+    assert scored[0]["probability"] == pytest.approx(probability(CASE))
+
+
+def test_only_a_query_option_that_takes_a_list_may_repeat(admin, model):
+    twice = admin.post("/predict", params={"model": ["another", model]}, content=TABLE)
+    assert refusal(twice) == (422, "invalid_request")
+    assert refusal(admin.get("/audit", params={"model": ["another", model]})) == (422, "invalid_request")
+    assert admin.post("/predict", params={"model": model, "missing": ["-9", "-99"]}, content=TABLE).status_code == 200
