@@ -47,6 +47,11 @@ def evaluate_model(backend: Backend, reference: str, *, dataset_id: str, by: str
     return evaluate(model, load_table(backend, dataset_id), by)
 
 
+def references_in(lists: Sequence[str]) -> list[str]:
+    """`models=a,b` and `models=a&models=b` say the same."""
+    return [reference.strip() for text in lists for reference in text.split(",")]
+
+
 def compare_models(backend: Backend, references: Sequence[str], *, caller: Caller) -> Comparison:
     if not 2 <= len(references) <= MOST_COMPARED:
         raise InvalidInputError("invalid_request", f"Name 2 to {MOST_COMPARED} models, as in `models=wdbc:1,wdbc:2`.")

@@ -25,6 +25,14 @@ Reference = Annotated[
         openapi_examples=examples.one("wdbc"),
     ),
 ]
+ReferenceLists = Annotated[
+    list[str],
+    Query(
+        alias="models",
+        description="References to models, with commas between them.",
+        openapi_examples=examples.one(["wdbc:2,wdbc:3"]),
+    ),
+]
 
 
 @router.get("/models")
@@ -73,18 +81,7 @@ async def evaluate_model(
 
 
 @router.get("/compare", response_model=Comparison)
-async def compare_models(
-    backend: BackendDep,
-    caller: Trainer,
-    lists: Annotated[
-        list[str],
-        Query(
-            alias="models",
-            description="References to models, with commas between them.",
-            openapi_examples=examples.one(["wdbc:2,wdbc:3"]),
-        ),
-    ],
-) -> Response:
+async def compare_models(backend: BackendDep, caller: Trainer, lists: ReferenceLists) -> Response:
     """Models side by side, with DeLong's paired test for each pair that shares a holdout."""
-    references = [reference.strip() for text in lists for reference in text.split(",")]
+    references = actions.references_in(lists)
     return await heavy_answer(backend, lambda: actions.compare_models(backend, references, caller=caller))

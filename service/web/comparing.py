@@ -9,7 +9,7 @@ from pathwise.reports.wording import BLOCKS
 from pathwise.store import datasets, models
 from service.access import Trainer
 from service.dependencies import BackendDep
-from service.models.actions import compare_models, evaluate_model, open_model
+from service.models.actions import compare_models, evaluate_model, open_model, references_in
 from service.web import reporting
 from service.web.pages import page_router, render
 
@@ -19,8 +19,7 @@ router.add_api_route("/compare/roc.svg", reporting.get_roc_curves)
 
 @router.get("/compare")
 async def comparison_page(request: Request, backend: BackendDep, caller: Trainer) -> Response:
-    ticked = request.query_params.getlist("models")
-    references = list(dict.fromkeys(reference for text in ticked for reference in text.split(",")))
+    references = list(dict.fromkeys(references_in(request.query_params.getlist("models"))))
 
     def page() -> Response:
         if len(references) < 2:

@@ -13,12 +13,11 @@ from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.report import POLICY, AuthorNotes, render_report
 from pathwise.store.models import ModelRecord
-from service import examples
 from service.access import Trainer
 from service.dependencies import Backend, BackendDep
 from service.jobs.actions import load_cv, load_path
-from service.models.actions import MOST_COMPARED, open_model
-from service.models.routes import Reference
+from service.models.actions import MOST_COMPARED, open_model, references_in
+from service.models.routes import Reference, ReferenceLists
 
 MODELS_WITH_KEPT_FIGURES = 32
 SVG_RESPONSE: dict[int | str, dict[str, Any]] = {200: {"content": {"image/svg+xml": {"schema": {"type": "string"}}}}}
@@ -57,15 +56,9 @@ async def get_figure(
 
 
 @router.get("/compare/roc.svg", response_class=Response, responses=SVG_RESPONSE)
-async def get_roc_curves(
-    backend: BackendDep,
-    caller: Trainer,
-    models: Annotated[
-        str, Query(description="References, with commas between them.", openapi_examples=examples.one("wdbc:1,wdbc:2"))
-    ],
-) -> Response:
+async def get_roc_curves(backend: BackendDep, caller: Trainer, lists: ReferenceLists) -> Response:
     """Several models' ROC curves in one figure: on the holdout, or else cross-validated, or else in training."""
-    references = [reference.strip() for reference in models.split(",")]
+    references = references_in(lists)
     if len(references) > MOST_COMPARED:
         raise InvalidInputError("invalid_request", f"Name at most {MOST_COMPARED} models.")
 
