@@ -1,6 +1,6 @@
 """Pages for datasets: upload, a first look, join and delete."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from fastapi import Query, Request, Response
@@ -13,7 +13,6 @@ from pathwise.reports.figures.catalogue import correlation_figure
 from pathwise.reports.tabulation import table_one
 from pathwise.store import datasets
 from pathwise.tables.correlations import correlation_matrix
-from pathwise.tables.options import ReadOptions
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Table
 from service.access import Trainer
@@ -22,7 +21,7 @@ from service.datasets.schemas import JoinRequest
 from service.dependencies import Backend, BackendDep
 from service.uploads import Upload
 from service.web.fit_form import MOST_CLASSES, likely_outcome
-from service.web.pages import FileForm, Form, page_router, redirect, render
+from service.web.pages import FileForm, Form, page_router, reading_options, redirect, render
 from service.web.reporting import svg
 
 COLUMNS_ON_A_PAGE = 100
@@ -93,11 +92,8 @@ def dataset_choices(backend: Backend) -> dict[str, str]:
 
 
 def _create(request: Request, backend: Backend, upload: Upload) -> Response:
-    given: dict[str, Any] = {name: text for name in ReadOptions.model_fields if (text := upload.fields.get(name))}
-    for name in given.keys() & {"missing", "not_missing"}:
-        given[name] = [spelling.strip() for spelling in given[name].split(";")]
     try:
-        dataset = actions.create_dataset(backend, upload, ReadOptions(**given))
+        dataset = actions.create_dataset(backend, upload, reading_options(upload))
     except (PathwiseError, ValidationError) as error:
         return render(request, "datasets.html", error=error, datasets=datasets.entries(backend.database))
     return redirect(request, f"/datasets/{dataset.id}")

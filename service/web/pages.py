@@ -15,6 +15,7 @@ from pathwise import logs
 from pathwise.errors import PathwiseError, UnauthenticatedError
 from pathwise.reports.templating import make_environment
 from pathwise.store.keys import Role
+from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
 from service.bodies import limited
 from service.problems import refusal_of
@@ -111,6 +112,14 @@ async def read_fields(request: Request, limit: int) -> Fields:
     pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
     # Browsers send every line break as CRLF, even the one in a column's name.
     return Fields([(name, value.replace("\r\n", "\n")) for name, value in pairs])
+
+
+def reading_options(upload: Upload) -> ReadOptions:
+    """What was entered in the controls of the `reading_options` widget."""
+    given: dict[str, Any] = {name: text for name in ReadOptions.model_fields if (text := upload.fields.get(name))}
+    for name in given.keys() & {"missing", "not_missing"}:
+        given[name] = [spelling.strip() for spelling in given[name].split(";")]
+    return ReadOptions(**given)
 
 
 async def _form(request: Request) -> Fields:

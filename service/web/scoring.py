@@ -19,7 +19,7 @@ from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.serving.schemas import MOST_TIMES, Time
 from service.uploads import read_limits
-from service.web.pages import FileForm, Form, attachment, page_router, redirect, render
+from service.web.pages import FileForm, Form, attachment, page_router, reading_options, redirect, render
 
 MOST_FIELDS = 200
 
@@ -69,7 +69,7 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     predictions = predictions_of(request)
     served = await predictions.model(caller, ref)
     try:
-        table = await backend.heavy(read_table, upload.file, limits=read_limits(backend.settings))
+        table = await backend.heavy(read_table, upload.file, reading_options(upload), read_limits(backend.settings))
         answer = await predictions.predict(
             caller, served, table, route="web", times=_times(upload.fields.get("times", ""))
         )

@@ -200,6 +200,25 @@ def test_a_scored_file_downloads_with_no_live_formula(admin, hostile):
     assert {row["label"] for row in rows} == {SCRIPT, f"'{FORMULA}"}
 
 
+def test_a_file_to_score_takes_the_reading_options(admin, client, hostile):
+    route = f"/ui/models/{hostile['newton']}/score"
+    lines = [";".join(PATIENT).replace('_site "A" & B', '"_site ""A"" & B"'), f"1.234;-1;0;{SCRIPT}"]
+    file = {"file": "\n".join(lines).encode()}
+    assert 'name="decimal"' in admin.get(route).text
+    assert admin.submit(f"{route}-file", files=file).status_code == 422
+    answer = admin.submit(f"{route}-file", {"decimal": "."}, files=file)
+    (row,) = csv.DictReader(answer.content.decode("utf-8-sig").splitlines())
+    record = PATIENT | {SCRIPT: 1.234, MATH: -1, FORMULA: 0}
+    expected = client.post("/predict", json={"model": hostile["newton"], "records": [record]}).json()["predictions"]
+    assert float(row["probability"]) == pytest.approx(expected[0]["probability"])
+
+
+def test_the_roc_figure_draws_every_model_however_they_are_listed(client, hostile):
+    figure = client.get("/compare/roc.svg", params={"models": [hostile["lasso"], hostile["newton"]]}).text
+    assert "pages:1" in figure
+    assert "pages:2" in figure
+
+
 def test_a_report_outlives_its_dataset_and_travels_with_an_export(admin, client):
     dataset = upload(client, hostile_table(60))
     spec = hostile_spec(CLASSES, dataset_id=dataset["id"], name="pages-left", method="firth")
