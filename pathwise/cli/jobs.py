@@ -59,6 +59,8 @@ def fit(
         if value is not None:
             _assign(job, field, value)
     for field, text in pairs("--set", settings):
+        if field == "dataset_id":
+            raise InvalidInputError("invalid_option", "The file is the dataset, so --set cannot name another.")
         _assign(job, field, _json_or_text(text))
     if not isinstance(job.get("outcome"), dict):
         raise InvalidInputError("outcome_required", "Name the column to predict with --outcome.")

@@ -37,8 +37,13 @@ def pairs(option: str, texts: Sequence[str] | None) -> list[tuple[str, str]]:
 
 def read_options(texts: Sequence[str] | None) -> dict[str, Any]:
     """An option that is given twice, as `missing` may be, keeps both values."""
+    from pathwise.tables.options import ReadOptions
+
     options: dict[str, list[str]] = {}
     for name, value in pairs("--read", texts):
+        if name not in ReadOptions.model_fields:
+            known = ", ".join(ReadOptions.model_fields)
+            raise InvalidInputError("invalid_option", f"--read has no option {name!r}. It takes {known}.")
         options.setdefault(name, []).append(value)
     return options
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pathwise.client.connection import Connection, Json
 from pathwise.client.files import TableSource, opened
 from pathwise.client.progress import progress_bar
-from pathwise.errors import InvalidInputError, PathwiseError, UnavailableError
+from pathwise.errors import InvalidInputError, PathwiseError, TooLargeError, TooManyError, UnavailableError
 
 # A dataset, job, model or key: what the service answered for it, or its id. A model may also be named, as in `wdbc:3`.
 Ref = Mapping[str, Any] | str
@@ -78,6 +78,7 @@ class Client:
     def submit(
         self,
         data: TableSource | Json,
+        /,
         outcome: str | Json,
         *,
         positive: Any = None,
@@ -209,7 +210,7 @@ def deleted_if_refused(client: Client, dataset: Json) -> Iterator[None]:
     """For a dataset uploaded on the way to a job. Its caller never learns the id, so the rows would be left behind."""
     try:
         yield
-    except InvalidInputError:
+    except (InvalidInputError, TooLargeError, TooManyError):  # after an outage or a fault, the job may exist
         with suppress(PathwiseError):
             client.delete_dataset(dataset)
         raise

@@ -133,3 +133,17 @@ def test_help_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"celery", "fastapi", "httpx", "numba", "numpy", "polars", "pydantic", "sqlalchemy"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (*FIT, "--read", "features=probes.csv"),
+        (*FIT, "--read", "name=other"),
+        (*FIT, "--set", "data=1"),
+        (*FIT, "--set", "dataset_id=other"),
+        ("predict", "cli-fit", WDBC, "--read", "model=other"),
+    ],
+)
+def test_a_name_that_is_no_option_is_refused_in_words(pathwise, arguments):
+    assert pathwise(*arguments, "--json", code=2)["error"]["code"] in ("invalid_option", "invalid_request")

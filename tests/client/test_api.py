@@ -13,6 +13,7 @@ import pathwise
 from pathwise.data import WDBC
 from pathwise.settings import Settings
 from tests.support.processes import eventually, free_port
+from tests.support.service import Service
 
 FIXED = {"positive": "M", "penalty": {"lambda": 0.05}}
 
@@ -89,6 +90,16 @@ def test_a_refused_fit_leaves_no_rows_behind_but_keeps_a_callers_dataset(api):
     with pytest.raises(pathwise.InvalidInputError):
         api.fit(dataset, "diagnosis")
     assert api.dataset(dataset)["rows"] == 569
+
+
+def test_a_fit_refused_for_a_full_queue_leaves_no_rows_behind(tmp_path):
+    with Service(tmp_path, max_queued_jobs=1) as service:
+        service.start(worker=False)
+        with pathwise.Client(service.url, service.key) as api:
+            api.submit(WDBC, "diagnosis", name="waiting", **FIXED)
+            with pytest.raises(pathwise.TooManyError):
+                api.submit(WDBC, "diagnosis", name="refused", **FIXED)
+            assert [dataset["name"] for dataset in api.datasets()] == ["waiting"]
 
 
 def test_a_failed_job_raises_its_reason(api):
