@@ -1,5 +1,7 @@
 """Bringing a database up to this release, and refusing one that is not at it."""
 
+import logging
+
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
@@ -9,6 +11,10 @@ from sqlalchemy import Connection
 
 from pathwise.errors import ConflictError
 from pathwise.store.database import Database
+
+log = logging.getLogger(__name__)
+# Alembic would describe its own set-up at every look at the schema.
+logging.getLogger("alembic").setLevel(logging.WARNING)
 
 
 def migrate(database: Database) -> bool:
@@ -21,6 +27,7 @@ def migrate(database: Database) -> bool:
         if _is_current(connection):
             return False
         command.upgrade(_config(connection), "head")
+    log.info("The database was migrated to this release.")
     return True
 
 

@@ -24,3 +24,11 @@ def test_migrations_make_exactly_the_declared_tables(database):
 def test_empty_database_is_refused_with_the_cure(tmp_path):
     with closing(Database(Settings(data_dir=tmp_path))) as database, pytest.raises(ConflictError, match="migrate"):
         migrating.require_current(database)
+
+
+def test_only_a_change_of_schema_is_logged(tmp_path, caplog):
+    with closing(Database(Settings(data_dir=tmp_path))) as database, caplog.at_level("INFO"):
+        migrating.migrate(database)
+        migrating.migrate(database)
+        migrating.require_current(database)
+    assert caplog.messages == ["The database was migrated to this release."]
