@@ -54,9 +54,10 @@ def _has_grid(subject: Subject) -> bool:
 
 
 def _has_selection(subject: Subject) -> bool:
-    model, tuning = subject.model, subject.model.spec.tuning
-    in_folds = subject.cv and tuning and tuning.scheme != "approximate_loo"
-    return model.method in SELECTING and bool(model.selection_frequency is not None or in_folds)
+    if subject.model.method not in SELECTING:
+        return False
+    # Folds that leave one patient out lose their coefficients when the dataset is deleted.
+    return subject.model.selection_frequency is not None or bool(subject.cv and subject.cv().fold_coefficients)
 
 
 FIGURES: dict[Kind, Entry] = {

@@ -235,6 +235,20 @@ def test_a_report_outlives_its_dataset_and_travels_with_an_export(admin, client)
     assert ("Triage" in saved.text, "attachment" in saved.headers["content-disposition"]) == (True, True)
 
 
+@pytest.mark.parametrize("scheme", ["kfold", "loo", "approximate_loo", "bootstrap632"])
+def test_every_view_of_a_tuned_model_outlives_its_dataset(admin, client, scheme):
+    dataset = upload(client, hostile_table(60))
+    options = {"tuning": {"scheme": scheme}, "penalty": {"n_lambda": 4, "lambda_min_ratio": 0.2}}
+    job = fit(client, {"dataset_id": dataset["id"], "outcome": CLASSES, "name": f"left-{scheme}", **options})
+    client.delete(f"/datasets/{dataset['id']}").raise_for_status()
+    model = f"/models/{job['model_id']}"
+    views = [f"/jobs/{job['id']}/{view}?format={form}" for view in ("path", "cv") for form in ("json", "csv")]
+    assert {client.get(view).status_code for view in (*views, f"{model}/report")} == {200}
+    assert admin.get(f"/ui{model}").status_code == 200
+    in_folds = scheme in ("kfold", "bootstrap632")
+    assert client.get(f"{model}/plots/selection.svg").status_code == (200 if in_folds else 404)
+
+
 @pytest.mark.parametrize(
     ("path", "code"),
     [
