@@ -1,5 +1,6 @@
 """Adds the columns of one table to the rows of another."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -7,10 +8,20 @@ import numpy as np
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.tables.limits import ReadLimits
-from pathwise.tables.names import Levels, numbered
+from pathwise.tables.names import EXACT_INTEGERS, Names, name_key, numbered
 from pathwise.tables.table import Column, FeatureTable, Table, name_rows, not_numbers
 
 _MOST_ROWS_LISTED = 1000
+_WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0*")
+
+
+class _Keys(Names):
+    """7 is 7.0, but ids are not compared as numbers: patient 1.10 is not patient 1.1, nor is well 1E2 well 100."""
+
+    @staticmethod
+    def key(name: str) -> str:
+        key = name_key(name)
+        return whole[1] if (whole := _WHOLE.fullmatch(key)) else key
 
 
 def join(
@@ -49,6 +60,12 @@ def join(
     detected = report | {"unmatched": _listing(unmatched), "other_unmatched": _listing(unused)}
 
     warnings = []
+    if inexact := [name for table, name in ((left, on), (right, other_on)) if _may_have_lost_digits(table, name)]:
+        message = (
+            "These keys were read as numbers, so ids such as 1.1 and 1.10, or ones that differ after 15 digits, "
+            "count as one. If the ids are like that, put a letter before each in both files."
+        )
+        warnings.append(Notice("inexact_keys", message, tuple(dict.fromkeys(inexact))))
     if unmatched.size:
         fate = "They were left out." if how == "inner" else "Their new columns are missing."
         warnings.append(_unmatched(left, on, unmatched, "this", fate))
@@ -66,12 +83,12 @@ def join(
 def _partners(left: Table, right: Table, on: str, other_on: str) -> Indices:
     """For each row of `left`, its row in `right`, or -1. A missing key matches nothing."""
     (codes, keys), (other_codes, other_keys) = left.codes(on), right.codes(other_on)
-    known, own = Levels(other_keys), set(keys)
+    known, own = _Keys(other_keys), _Keys(keys)
     matches = []
     for key in keys:
         found = known.position(key)
         # Where ids differ by case alone, one must not borrow another's partner.
-        borrowed = found is not None and other_keys[found] != key and other_keys[found] in own
+        borrowed = found is not None and own.find(other_keys[found]) != key
         matches.append(-1 if found is None or borrowed else found)
     wanted = np.array([*matches, -1])[codes]
     if not (wanted >= 0).any():
@@ -93,6 +110,11 @@ def _partners(left: Table, right: Table, on: str, other_on: str) -> Indices:
     row_of[other_codes] = np.arange(right.rows)
     row_of[-1] = -1
     return np.asarray(row_of[wanted])
+
+
+def _may_have_lost_digits(table: Table, key: str) -> bool:
+    values = table.values[:, table.position(key)]
+    return table.column(key).levels is None and bool(((values % 1 > 0) | (np.abs(values) >= EXACT_INTEGERS)).any())
 
 
 def _listing(rows: Indices) -> dict[str, object]:

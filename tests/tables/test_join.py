@@ -42,6 +42,22 @@ def test_keys_forgive_case_but_not_lost_zeros():
         join(left, read("id,y\n7,3\n"), on="id")
 
 
+def test_ids_are_not_matched_by_their_value_as_numbers():
+    left, right = read("id,x\n1.10,1\n1E2,2\n1.2,3\n8,4\n"), read("id,y\n1.1,5\n100,6\n1.2,7\n8.00,8\n")
+    assert join(left, right, on="id", how="left").cells("y") == [None, None, 7, 8]
+
+
+def test_two_ids_do_not_share_a_partner_that_neither_spells():
+    left = read("id,x\nab,1\nAb,2\n1 23,3\n12 3,4\nc,5\n")
+    assert join(left, read("id,y\nAB,1\n123,2\nC,3\n"), on="id", how="left").cells("y") == [None, None, None, None, 3]
+
+
+@pytest.mark.parametrize("keys", [("1.10", "1.1"), ("12345678901234567891", "12345678901234567892")])
+def test_keys_that_lost_digits_as_numbers_are_warned_of(keys):
+    left, right = (read(f"case,x\n{key},1\n3,2\n") for key in keys)
+    assert warnings(join(left, right, on="case"))["inexact_keys"].columns == ("case",)
+
+
 def test_a_numeric_key_does_not_become_a_feature():
     joined = join(read("nummer,x\n5,1\n3,2\n"), read("nummer,y\n3,1.5\n4,2\n5,<1\n"), on="nummer")
     assert content(joined)[0] == ("nummer", "identifier", ["5", "3"])
