@@ -9,7 +9,8 @@ from service.fhir.resources import Measurement, Modifiable, Observation, Placed,
 from service.fhir.times import DAY, UNKNOWN, Span
 
 UCUM = "http://unitsofmeasure.org"
-SETTLED = ("final", "amended", "corrected")
+REVISED = ("amended", "corrected")
+SETTLED = ("final", *REVISED)
 WITHDRAWN = ("entered-in-error", "cancelled")
 
 
@@ -26,7 +27,11 @@ class Candidate:
 
     def supersedes(self, other: "Candidate") -> bool:
         """Later, or a later report of the same moment, as a correction is."""
-        return self.when.first > other.when.last or (self.when == other.when and self.issued.first > other.issued.last)
+        if self.when == other.when:
+            return self.issued.first > other.issued.last
+        # Between two versions of one Observation the time was corrected, and it may have moved either way.
+        url = self.observation.url
+        return self.when.first > other.when.last and (url is None or url != other.observation.url)
 
 
 class Observations:
@@ -34,7 +39,7 @@ class Observations:
         # A Bundle of history holds earlier versions of a withdrawn result, and they still say "final".
         withdrawn = {item.relative_url or item.full_url for item in observations if item.resource.status in WITHDRAWN}
         self._by_token: dict[str, list[Candidate]] = defaultdict(list)
-        for item in observations:
+        for item in _latest_versions(observations):
             observation, url = item.resource, item.relative_url or item.full_url
             # With a `focus` it describes someone else, such as a fetus or a donor.
             if observation.status in SETTLED and not observation.focus and not (url and url in withdrawn):
@@ -50,6 +55,10 @@ class Observations:
         candidates = [candidate for token in binding.codes for candidate in self._by_token.get(token, ())]
         best = max(candidates, key=lambda candidate: (candidate.when, candidate.issued))
         value, place = _value(name, binding, best), best.observation.place
+        # A mistyped year would stay the newest for ever. The day's grace is for dates, which have no zone.
+        if best.observation.resource.began.first > now + DAY:
+            detail = f"The value for {name!r} in {place} is dated in the future. Correct its time."
+            raise InvalidInputError("invalid_value", detail, [name])
         for rival in candidates:
             if not best.supersedes(rival) and _value(name, binding, rival) != value:
                 raise InvalidInputError(
@@ -62,6 +71,21 @@ class Observations:
             detail = f"{name!r} needs a value dated in the last {binding.max_age_days:g} days, and {place} is not."
             raise InvalidInputError("missing_input", detail, [name])
         return value, best.observation
+
+
+def _latest_versions(observations: list[Placed[Observation]]) -> list[Placed[Observation]]:
+    """Without the versions that are known to be replaced. A correction may change the time, the code or the value."""
+    versions = defaultdict(list)
+    for item in observations:
+        versions[item.url or item.place].append(item)
+    latest = []
+    for items in versions.values():
+        saved = [Span.of(time) if (time := item.resource.meta.last_updated) else UNKNOWN for item in items]
+        newest = max(span.first for span in saved)
+        current = [item for item, span in zip(items, saved, strict=True) if span.last >= newest]
+        revised = any(item.resource.status in REVISED for item in current)
+        latest += [item for item in current if not (revised and item.resource.status == "final")]
+    return latest
 
 
 def refuse_modifiers(place: str, *elements: Modifiable) -> None:

@@ -55,6 +55,10 @@ class Period(Element):
     end: SpanText | None = None
 
 
+class Meta(Element):
+    last_updated: SpanText | None = None
+
+
 class Measurement(Modifiable):
     """What an Observation and a component of one have in common."""
 
@@ -75,6 +79,7 @@ class Measurement(Modifiable):
 
 class Observation(Measurement):
     id: Id | None = None
+    meta: Meta = Meta()
     status: str
     subject: Reference | None = None
     focus: list[Any] = []
@@ -89,6 +94,10 @@ class Observation(Measurement):
         period = self.effective_period
         stated = self.effective_date_time or self.effective_instant or period.end or period.start or self.issued
         return Span.of(stated) if stated else UNKNOWN
+
+    @property
+    def began(self) -> Span:
+        return Span.of(self.effective_period.start) if self.effective_period.start else self.when
 
 
 class Patient(Modifiable):
@@ -137,9 +146,12 @@ class Placed(Generic[Resource]):
         return self.resource.id and f"{type(self.resource).__name__}/{self.resource.id}"
 
     @property
+    def url(self) -> str | None:
+        return self.full_url or self.relative_url
+
+    @property
     def reference(self) -> dict[str, Any]:
-        url = self.full_url or self.relative_url
-        return {"reference": url} if url else {"display": self.place}
+        return {"reference": self.url} if self.url else {"display": self.place}
 
 
 class Bundle(Element):

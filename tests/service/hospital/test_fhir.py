@@ -72,7 +72,18 @@ def absolute(resource, server="https://ehr.example/fhir"):
     return {"fullUrl": f"{server}/{resource['resourceType']}/{resource['id']}", "resource": resource}
 
 
+def version(value, day=None, **elements):
+    """One of several versions of the same Observation."""
+    meta = day and {"lastUpdated": f"2024-06-{day:02}T00:00:00Z"}
+    return glucose(value, id="revised", meta=meta, **elements)
+
+
 SAME_ANSWER = {
+    "time corrected": bundle(version(200, **LATER), version(126, status="corrected")),
+    "corrected twice": bundle(version(126, 2, status="corrected"), version(200, 1, status="corrected", **LATER)),
+    "value taken back": bundle(glucose(), version(200, 1, **LATER), version(200, 2, valueQuantity=None, **LATER)),
+    "code corrected": bundle(glucose(), version(200, **LATER), version(200, status="amended", code=concept("718-7"))),
+    "still going on": bundle(glucose(effectiveDateTime=None, effectivePeriod={"start": "2024", "end": "2999"})),
     "older": bundle(glucose(200, **EARLIER), glucose(), glucose(201, effectiveDateTime="2023")),
     "zones": bundle(glucose(200, effectiveDateTime="2024-05-17T09:00:00+02:00"), glucose()),
     "amended": bundle(glucose(200), glucose(status="amended", **LATER)),
@@ -123,7 +134,9 @@ REFUSED = [
     ("value_with_comparator", bundle(glucose(), glucose(5, valueQuantity=quantity(500, comparator=">"), **LATER))),
     ("invalid_value", bundle(glucose(), glucose(5, valueQuantity=None, valueString="high", **LATER))),
     ("invalid_value", bundle(glucose(), patient=PATIENT | {"birthDate": "2999-01-01"})),
+    ("invalid_value", bundle(glucose(), glucose(200, effectiveDateTime="2204-05-17"))),
     ("ambiguous_observations", bundle(glucose(), glucose(200))),
+    ("ambiguous_observations", bundle(version(126), version(200, **LATER))),
     ("ambiguous_observations", bundle(glucose(), glucose(200, effectiveDateTime="2024-05-17"))),
     ("ambiguous_observations", bundle(glucose(), glucose(200, effectiveDateTime=None))),
     ("mixed_patients", bundle(glucose(subject={"reference": "Patient/p2"}))),
