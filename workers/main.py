@@ -19,9 +19,11 @@ from pathwise.store.database import Database
 from pathwise.store.queue import JobQueue, celery_app
 from pathwise.store.schema import new_id
 from workers import WORKER_ID_VARIABLE
+from workers.acknowledging import free_slots_first
 from workers.sweeper import Sweeper
 
 SWEEP_SECONDS = 1.0
+SILENT_BROKER_SECONDS = 10
 RECYCLE_KIB = 2**20
 
 log = logging.getLogger(__name__)
@@ -42,8 +44,9 @@ def run(settings: Settings) -> NoReturn:
 
 
 def _controller(settings: Settings, keeper: "Keeper") -> Any:
+    free_slots_first()
     # A message that comes back while its job still runs finds it claimed, so this time-out can be short.
-    app = celery_app(settings, visibility_timeout=settings.lease_seconds)
+    app = celery_app(settings, visibility_timeout=settings.lease_seconds, socket_timeout=SILENT_BROKER_SECONDS)
     redis = settings.broker_url is not None
     app.conf.update(
         include=["workers.fit_task"],

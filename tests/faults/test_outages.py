@@ -74,6 +74,16 @@ def test_running_job_survives_a_restart_of_redis(production, redis):
     production.assert_succeeds_once(production.submit())
 
 
+def test_worker_whose_job_ends_while_redis_is_down_takes_the_next_one(production, redis):
+    worker = production.service.start_worker()
+    job = production.await_running(production.submit(ENDLESS))
+    redis.stop()
+    production.client.post(f"/jobs/{job['id']}/cancel")
+    eventually(lambda: "Couldn't ack" in worker.log)
+    redis.start()
+    production.await_running(production.submit(ENDLESS))
+
+
 def test_job_survives_a_restart_of_postgresql_that_outlasts_its_lease(production, postgres):
     production.service.start_worker()
     job = production.await_running(production.submit(LASTING))
