@@ -18,9 +18,9 @@ def separable_path(
     """`start` solves the problem at an infinite strength, and `gradient` is the loss's gradient there."""
     (p, n), sparse = problem.Z.shape, bool(strengths[:, 0].all())
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
-    if sparse:
-        strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
     screened = sparse and p > min(256, 2 * n)
+    if screened or (sparse and n < 10 * p):  # on tall data, a bridge's passes cost more than its small supports save
+        strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
     walker = Walker(problem, start, screen=Screen.starting(gradient, n)) if screened else Walker(problem, start)
     parts, length = [], LEG * max(1, _CELLS_PER_STRETCH // (LEG * n * p))
     for first in range(0, len(strengths), length):

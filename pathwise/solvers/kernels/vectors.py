@@ -87,9 +87,12 @@ def combine(Z: Floats, features: Indices, weights: Floats, start: int, out: Floa
 
 @loop
 def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) -> None:
-    """out[j] += Z[j, start:] . v for `features`. Four at a time, to read `v` less often."""
-    whole = len(features) - len(features) % 4
-    for k in range(0, whole, 4):
+    """out[j] += Z[j, start:] . v for `features`. Four at a time, to read `v` less often.
+
+    The last come first, since `combine` has just left those in cache.
+    """
+    rest = len(features) % 4
+    for k in range(len(features) - 4, rest - 1, -4):
         a, b, c, d = features[k], features[k + 1], features[k + 2], features[k + 3]
         za, zb, zc, zd = Z[a, start:], Z[b, start:], Z[c, start:], Z[d, start:]
         sa = sb = sc = sd = 0.0
@@ -102,7 +105,7 @@ def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) 
         out[b] += sb
         out[c] += sc
         out[d] += sd
-    for j in features[whole:]:
+    for j in features[:rest]:
         out[j] += dot(v, Z[j, start:])
 
 
