@@ -26,6 +26,12 @@ def scaling_rows(run: Run) -> None:
     _compare(run, *run.size([(10_000, 100), (100_000, 100)], tiny=[(100, 10), (1000, 10)]))
 
 
+@benchmark("scaling-tall")
+def scaling_tall(run: Run) -> None:
+    """The same at 100,000 and 400,000 rows, where neither table fits in the processor's cache."""
+    _compare(run, *run.size([(100_000, 100), (400_000, 100)], tiny=[(100, 10), (400, 10)]))
+
+
 @benchmark("scaling-columns")
 def scaling_columns(run: Run) -> None:
     """Upload and 5-fold lasso at 2,000 and 20,000 columns of 500 rows."""

@@ -9,6 +9,7 @@ from pathwise.solvers.kernels.state import Problem
 from pathwise.solvers.kernels.trail import LEG
 from pathwise.solvers.walker import Walker, bridged
 
+_CELLS_IN_CACHE = 500_000  # past this, even a few features are worth leaving out of a pass
 _CELLS_PER_STRETCH = 100_000_000  # keeps checkpoints within a fraction of a second of each other
 
 
@@ -18,8 +19,9 @@ def separable_path(
     """`start` solves the problem at an infinite strength, and `gradient` is the loss's gradient there."""
     (p, n), sparse = problem.Z.shape, bool(strengths[:, 0].all())
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
-    screened = sparse and p > min(256, 2 * n)
-    if screened or (sparse and n < 10 * p):  # on tall data, a bridge's passes cost more than its small supports save
+    wide = p > min(256, 2 * n)
+    screened = sparse and (wide or n * p > _CELLS_IN_CACHE)
+    if sparse and (wide or n < 10 * p):  # on tall data, a bridge's passes cost more than its small supports save
         strengths, tolerances, asked = bridged(strengths, float(np.abs(gradient).max()), tolerance)
     walker = Walker(problem, start, screen=Screen.starting(gradient, n)) if screened else Walker(problem, start)
     parts, length = [], LEG * max(1, _CELLS_PER_STRETCH // (LEG * n * p))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -126,3 +128,13 @@ def test_a_path_in_several_stretches_with_a_growing_working_set():
     path = default_path(X, response)
     assert np.count_nonzero(path.coefficients[-1]) > 200
     assert kkt_residuals(X, response, LASSO, path).max() <= 1e-7
+
+
+@pytest.mark.parametrize(("family", "features"), [("binomial", 3), ("binomial", 41), ("gaussian", 41), ("cox", 200)])
+def test_tall_data_that_is_large_enough_to_be_screened(family, features):
+    X, response = simulate(2, family=family, size=(510_000 // features, features))
+    for path in (default_path(X, response), solve(X, response, LASSO, Grid(np.array([1e-4])))):
+        ends = np.unique(np.linspace(0, len(path.grid) - 1, 4, dtype=int))
+        some = replace(path, grid=path.grid.take(ends), intercepts=path.intercepts[ends], values=path.values[ends])
+        assert path.converged.all()
+        assert kkt_residuals(X, response, LASSO, some).max() <= 1e-7

@@ -102,7 +102,10 @@ def evaluate(Z: Floats, loss: Loss, working: Indices, point: Point) -> float:
         point.gradient[j] = 0.0
     # Where rows are independent, one trip through memory gives both predictor and gradient.
     value, block = 0.0, _BLOCK if loss.kind in (BINOMIAL, GAUSSIAN) else len(eta)
-    for start in range(0, len(eta), block):
+    last = (len(eta) - 1) // block * block
+    point.passes[0] += 1
+    for offset in range(0, len(eta), block):
+        start = offset if point.passes[0] % 2 else last - offset  # to and fro, to begin with what is still in cache
         combine(Z, working, point.beta, start, eta[start : start + block])
         value += _loss(loss, eta, start, min(start + block, len(eta)), slope)
         if loss.kind == FIRTH:

@@ -63,11 +63,11 @@ def follow(
     Returns the points done, the steps that the last one took, and the size of the last working set. It stops early
     if `gram` has no room for that set.
     """
-    steps, levels, screened = 0, stretch.strengths[:, 0], len(screen.working) > 0
+    steps, levels, screened = 0, stretch.strengths[:, 0], len(screen.order) > 0
     while done < len(levels):
         good = size = min(LEG, len(levels) - done)
         if screened:
-            working = screen.working[: choose(screen, problem.penalty.weights, trail, gram, levels[done + size - 1])]
+            working = screen.order[: choose(screen, problem.penalty.weights, trail, gram, levels[done + size - 1])]
         if problem.solver < DUAL and len(working) > len(gram.members):
             break
         for k in range(size):
@@ -75,7 +75,9 @@ def follow(
             assign(screen.slopes[k], 1.0, point.slope)
         if screened:
             leg = slice(done, done + size)
-            good = check(screen, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail)
+            good = check(
+                screen, working, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail
+            )
         trail.recorded[0] -= size - good
         for k in range(good):
             solution = trail.solutions[back(trail, good - 1 - k)]

@@ -1,10 +1,10 @@
-"""Working sets for wide data: guess the features that the next leg needs, and check the guess on all features."""
+"""Working sets for large data: guess the features that the next leg needs, and check the guess on all features."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
+from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import loop
 from pathwise.solvers.kernels.state import MEMBERS, Gram
 from pathwise.solvers.kernels.trail import LEG, ORDER, Trail, back
@@ -20,8 +20,7 @@ class Screen(NamedTuple):
     trend: Floats  # its change per unit of λ
     level: Floats  # that point's λ, alone in an array
     pressure: Floats  # each feature's largest gradient over λ, as seen in a failed leg or expected in the next
-    working: Indices
-    outside: Mask
+    order: Indices  # the working set, then the other features
     slopes: Floats  # the leg's points by rows
     gradients: Floats  # features by the leg's points
 
@@ -33,8 +32,7 @@ class Screen(NamedTuple):
             trend=np.zeros(p),
             level=np.array([np.abs(gradient).max(initial=0.0)]),
             pressure=np.zeros(p),
-            working=np.empty(p, np.intp),
-            outside=np.empty(p, bool),
+            order=np.empty(p, np.intp),
             slopes=np.zeros((LEG, rows)),
             gradients=np.empty((p, LEG)),
         )
@@ -50,7 +48,7 @@ def _count_above(values: Floats, bar: float) -> int:
 
 @loop
 def choose(screen: Screen, weights: Floats, trail: Trail, gram: Gram, level: float) -> int:
-    """Fill `screen.working` with the recent supports and the features nearest to entering by `level`; their number."""
+    """Begin `screen.order` with the recent supports and the features nearest to entering by `level`; their number."""
     pressure, ahead = screen.pressure, level - screen.level[0]
     for j in range(len(pressure)):
         expected = abs(screen.gradient[j] + screen.trend[j] * ahead) * (1 / level)
@@ -61,32 +59,39 @@ def choose(screen: Screen, weights: Floats, trail: Trail, gram: Gram, level: flo
             pressure[j] = np.inf if solution[j] else pressure[j]
     for j in gram.members[: gram.counts[MEMBERS]]:
         pressure[j] = np.inf
-    bar, certain, size = _NEAR, _count_above(pressure, 1e300), 0
+    bar, certain = _NEAR, _count_above(pressure, 1e300)
     while _count_above(pressure, bar) > certain + max(64, 2 * certain):
         bar *= 1.05
+    size, inside = _count_above(pressure, bar), 0
     for j in range(len(pressure)):
-        screen.outside[j], screen.working[size] = pressure[j] <= bar, j
-        size += pressure[j] > bar
+        screen.order[inside if pressure[j] > bar else size + j - inside] = j
+        inside += pressure[j] > bar
     return size
 
 
 @loop
-def check(screen: Screen, Z: Floats, levels: Floats, tolerances: Floats, residuals: Floats, trail: Trail) -> int:
+def check(
+    screen: Screen, working: Indices, Z: Floats, levels: Floats, tolerances: Floats, residuals: Floats, trail: Trail
+) -> int:
     """How many of the leg's points hold for the other features too. Raises `residuals` to cover those.
 
     One matrix product checks them all, for little more than the memory traffic of checking one.
     """
-    size, gradients, pressure = len(levels), screen.gradients, screen.pressure
-    multiply(Z, screen.slopes, gradients)
+    size, gradients, pressure, others = len(levels), screen.gradients, screen.pressure, screen.order[len(working) :]
+    multiply(Z, others, screen.slopes, gradients)
+    for k in range(size):
+        known = trail.gradients[back(trail, size - 1 - k)]
+        for j in working:
+            gradients[j, k] = known[j]
     clear(pressure)
     good, offender, lowest = size, 0, levels[0]
     for k in range(size):
         lowest = min(lowest, levels[k])
-    for j in range(len(Z)):
+    for j in others:
         beyond = False
         for k in range(LEG):
             beyond |= abs(gradients[j, k]) > lowest
-        for k in range(size if beyond and screen.outside[j] else 0):
+        for k in range(size if beyond else 0):
             excess = abs(gradients[j, k]) - levels[k]
             pressure[j] = max(pressure[j], 1 + excess / levels[k] if excess > 0 else 0.0)
             if excess > max(residuals[k], tolerances[k]) and k <= good:
@@ -95,8 +100,8 @@ def check(screen: Screen, Z: Floats, levels: Floats, tolerances: Floats, residua
     if good < size:
         pressure[offender] = np.inf
     if good == 0:  # the set must then only grow, until the point holds
-        for j in range(len(Z)):
-            pressure[j] = pressure[j] if screen.outside[j] else np.inf
+        for j in working:
+            pressure[j] = np.inf
         return 0
     for k in range(max(good - ORDER, 0), good):
         known = trail.gradients[back(trail, size - 1 - k)]

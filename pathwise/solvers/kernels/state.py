@@ -56,11 +56,12 @@ class Point(NamedTuple):
     leverage: Floats  # Firth's loss only
     target: Floats  # where the inner solver proposes to go
     origin: Floats  # where the line search began
+    passes: Indices  # over the data so far, alone in an array
 
     @classmethod
     def at(cls, beta: Floats, rows: int) -> "Point":
-        p = len(beta)
-        return cls(beta.copy(), np.zeros(p), np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(p), np.zeros(p))
+        (gradient, target, origin), (eta, slope, leverage) = np.zeros((3, len(beta))), np.zeros((3, rows))
+        return cls(beta.copy(), gradient, eta, slope, leverage, target, origin, np.zeros(1, np.intp))
 
 
 MEMBERS, ACTIVE, DEBT = range(3)

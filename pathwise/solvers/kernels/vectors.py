@@ -139,12 +139,16 @@ def add_row_products(A: Floats, width: int, out: Floats) -> None:
 
 
 @loop
-def multiply(A: Floats, B: Floats, out: Floats) -> None:
-    """out = A Bᵀ, for a B of few rows, even in number. Each quarter of A is read in order, which memory foresees."""
-    quarter, last = (len(A) + 3) // 4, len(A) - 1
+def multiply(A: Floats, rows: Indices, B: Floats, out: Floats) -> None:
+    """out[rows] = A[rows] Bᵀ, for a B of few rows, even in number.
+
+    Each quarter of A is read in order, which memory foresees.
+    """
+    quarter, last = (len(rows) + 3) // 4, len(rows) - 1
     for a in range(quarter):
-        j = a, min(a + quarter, last), min(a + 2 * quarter, last), min(a + 3 * quarter, last)
-        for b in range(0, len(B), 2):
-            firsts, seconds = _tile((A[j[0]], A[j[1]], A[j[2]], A[j[3]]), B[b], B[b + 1], A.shape[1])
-            for k in range(4):
-                out[j[k], b], out[j[k], b + 1] = firsts[k], seconds[k]
+        b, c, d = min(a + quarter, last), min(a + 2 * quarter, last), min(a + 3 * quarter, last)
+        j = rows[a], rows[b], rows[c], rows[d]
+        for k in range(0, len(B), 2):
+            firsts, seconds = _tile((A[j[0]], A[j[1]], A[j[2]], A[j[3]]), B[k], B[k + 1], A.shape[1])
+            for m in range(4):
+                out[j[m], k], out[j[m], k + 1] = firsts[m], seconds[m]
