@@ -28,7 +28,7 @@ def scaling_rows(run: Run) -> None:
 
 @benchmark("scaling-tall")
 def scaling_tall(run: Run) -> None:
-    """The same at 100,000 and 400,000 rows, where neither table fits in the processor's cache."""
+    """Upload and 5-fold lasso at 100,000 and 400,000 rows of 100 columns."""
     _compare(run, *run.size([(100_000, 100), (400_000, 100)], tiny=[(100, 10), (400, 10)]))
 
 
