@@ -23,7 +23,7 @@ Benchmark = Callable[["Run"], None]
 
 BENCHMARKS: dict[str, Benchmark] = {}
 # A side is repeated until it has used this long, between these counts.
-BUDGET_SECONDS, FEWEST_RUNS, MOST_RUNS = 1.0, 3, 25
+BUDGET_SECONDS, FEWEST_RUNS, MOST_RUNS = 3.0, 3, 101
 # A side that has used this long gets no further run, however few it has had.
 PATIENCE_SECONDS = 15.0
 
