@@ -1,5 +1,6 @@
 """The few HTTP calls that most tests begin with."""
 
+from io import BytesIO
 from pathlib import Path
 
 from tests.support.processes import eventually
@@ -12,7 +13,9 @@ WDBC_OUTCOME = {"column": "diagnosis", "positive": "M"}
 def upload(client, content, name="table"):
     """Upload bytes, text or a file, and return the dataset."""
     content = content.read_bytes() if isinstance(content, Path) else content
-    answer = client.post("/datasets", files={"file": (f"{name}.csv", content)}, data={"name": name})
+    # httpx streams a file. Bytes go as one piece, whose rest it copies after every send, in quadratic time.
+    file = BytesIO(content.encode() if isinstance(content, str) else content)
+    answer = client.post("/datasets", files={"file": (f"{name}.csv", file)}, data={"name": name})
     assert answer.status_code == 201, answer.text
     return answer.json()
 
