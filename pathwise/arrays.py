@@ -1,4 +1,6 @@
-"""Array types, and the ranking that tables and metrics share."""
+"""Array types, and the blocking and ranking that tables and models share."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +8,15 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+CELLS_AT_ONCE = 2_000_000  # bounds the memory of temporary arrays
+CELLS_IN_CACHE = 100_000  # for work that passes over the same cells many times
+
+
+def blocks(count: int, cells_each: int, cells: int = CELLS_AT_ONCE) -> Iterator[slice]:
+    """Slices of `count` items, each of at most that many `cells`, or of one item."""
+    size = max(cells // max(cells_each, 1), 1)
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def mid_ranks(ordered: Floats) -> Floats:

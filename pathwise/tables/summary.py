@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 from scipy.stats import chi2_contingency
 
-from pathwise.arrays import Floats, Indices, mid_ranks
+from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, blocks, mid_ranks
 from pathwise.errors import InvalidInputError
 from pathwise.tables.table import Table
 
 MOST_GROUPS, MOST_LEVELS = 50, 200
-_BLOCK_CELLS = 1 << 21
 _QUANTILES = {"min": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1.0}
 
 Json = dict[str, Any]
@@ -33,10 +32,9 @@ def summarize(table: Table, by: str | None = None) -> Json:
 
     described: Json = {}
     numeric = [column.name for column in table.columns if column.levels is None and column.name != by]
-    step = max(_BLOCK_CELLS // table.rows, 1)
-    for start in range(0, len(numeric), step):
-        names = numeric[start : start + step]
-        described.update(zip(names, _numeric(table.matrix(names), members), strict=True))
+    for block in blocks(len(numeric), table.rows, CELLS_IN_CACHE):
+        names = numeric[block]
+        described.update(zip(names, _numeric(table.matrix(names).T, codes, groups), strict=True))
     for column in table.columns:
         if column.type == "categorical" and column.name != by and len(column.levels or ()) <= MOST_LEVELS:
             described[column.name] = _categorical(*table.codes(column.name), members)
@@ -60,66 +58,62 @@ def _grouping(table: Table, by: str) -> tuple[Indices, tuple[str, ...]]:
     return codes, groups
 
 
-def _numeric(values: Floats, members: dict[str, Indices]) -> list[Json]:
-    overall = _statistics(values)
-    within = {group: _statistics(values[rows]) for group, rows in members.items()} if len(members) > 1 else None
-    within = within or dict.fromkeys(members, overall)
-    test = {1: None, 2: "wilcoxon"}.get(len(members), "kruskal_wallis")
-    p = _rank_test(values, list(members.values())) if test else np.full(values.shape[1], np.nan)
+def _numeric(values: Floats, codes: Indices, groups: tuple[str, ...]) -> list[Json]:
+    """`values` holds one column of the table in each row. One sort serves every group's quantiles and the ranks."""
+    values = np.where(np.isnan(values), np.inf, values)  # gaps still come last, and the sort is quicker without NaN
+    order = values.argsort(axis=1)
+    ordered, sides = np.take_along_axis(values, order, axis=1), codes[order].ravel()
+    overall, p = _statistics(ordered), np.full(len(values), np.nan)
+    within = dict.fromkeys(groups, overall)
+    if len(groups) > 1:
+        places = [np.flatnonzero(sides == code).reshape(len(values), -1) for code in range(len(groups))]
+        within = {group: _statistics(ordered.take(cells)) for group, cells in zip(groups, places, strict=True)}
+        p = _rank_test(ordered, places)
     return [
         {
             "type": "numeric",
             "overall": overall[column],
             "by": {group: statistics[column] for group, statistics in within.items()},
-            "test": test,
+            "test": {1: None, 2: "wilcoxon"}.get(len(groups), "kruskal_wallis"),
             "p": value,
         }
         for column, value in enumerate(_json_numbers(p))
     ]
 
 
-def _statistics(values: Floats) -> list[Json]:
-    ordered = np.sort(values, axis=0)  # NaN last
-    n = (~np.isnan(values)).sum(axis=0)
-    columns = np.arange(values.shape[1])
+def _statistics(ordered: Floats) -> list[Json]:
+    present, columns = np.isfinite(ordered), np.arange(len(ordered))
+    n = present.sum(axis=1)
     with np.errstate(all="ignore"):
-        mean = np.nansum(values, axis=0) / n
-        variance = np.nansum((values - mean) ** 2, axis=0) / np.where(n > 1, n - 1, np.nan)
-        found = {"mean": mean, "sd": np.sqrt(variance)}
+        mean = np.where(present, ordered, 0.0).sum(axis=1) / n
+        squares = (np.where(present, ordered - mean[:, None], 0.0) ** 2).sum(axis=1)
+        found = {"mean": mean, "sd": np.sqrt(squares / np.where(n > 1, n - 1, np.nan))}
         for name, share in _QUANTILES.items():
             place = np.maximum(n - 1, 0) * share
-            low, high = ordered[np.floor(place).astype(int), columns], ordered[np.ceil(place).astype(int), columns]
+            low, high = ordered[columns, np.floor(place).astype(int)], ordered[columns, np.ceil(place).astype(int)]
             found[name] = low + (high - low) * (place % 1)
-    fields = {"n": n.tolist(), "missing": (len(values) - n).tolist()}
+    fields = {"n": n.tolist(), "missing": (ordered.shape[1] - n).tolist()}
     fields |= {name: _json_numbers(numbers) for name, numbers in found.items()}
     return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
 
 
-def _rank_test(values: Floats, members: list[Indices]) -> Floats:
-    """Wilcoxon's rank-sum test for two groups, and Kruskal-Wallis for more.
+def _rank_test(ordered: Floats, places: list[Indices]) -> Floats:
+    """Wilcoxon's rank-sum test for two groups, and Kruskal-Wallis for more. `places` are each group's cells.
 
     Both are written with the variance of the mid-ranks themselves, which is the correction for ties.
     """
-    present = ~np.isnan(values)
-    n = present.sum(axis=0)
-    ranks = np.where(present, _ranks(np.where(present, values, np.inf)) - (n - 1) / 2, 0.0)
-    sums = np.array([ranks[rows].sum(axis=0) for rows in members])
-    sizes = np.array([present[rows].sum(axis=0) for rows in members])
+    present = np.isfinite(ordered)
+    n = present.sum(axis=1)
+    ranks = np.where(present, mid_ranks(ordered) - (n[:, None] - 1) / 2, 0.0)
+    sums = np.array([ranks.take(cells).sum(axis=1) for cells in places])
+    sizes = np.array([present.take(cells).sum(axis=1) for cells in places])
     with np.errstate(all="ignore"):
-        variance = (ranks**2).sum(axis=0) / (n - 1)
-        if len(members) == 2:
+        variance = (ranks**2).sum(axis=1) / (n - 1)
+        if len(places) == 2:
             p = 2 * ndtr(-np.maximum(np.abs(sums[0]) - 0.5, 0) / np.sqrt(variance * sizes[0] * sizes[1] / n))
         else:
             p = chdtrc((sizes > 0).sum(axis=0) - 1, np.nansum(sums**2 / sizes, axis=0) / variance)
     return np.where(((sizes > 0).sum(axis=0) > 1) & (variance > 0), p, np.nan)
-
-
-def _ranks(values: Floats) -> Floats:
-    """0-based mid-ranks within each column. Ties need no stable sort, which takes several times as long."""
-    columns = np.ascontiguousarray(values.T)
-    ranks = np.empty_like(columns)
-    np.put_along_axis(ranks, columns.argsort(axis=1), mid_ranks(np.sort(columns, axis=1)), axis=1)
-    return ranks.T
 
 
 def _categorical(codes: Indices, levels: tuple[str, ...], members: dict[str, Indices]) -> Json:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pathwise.arrays import CELLS_IN_CACHE
 from pathwise.errors import InvalidInputError
 from pathwise.tables.summary import summarize
+from pathwise.tables.table import Column, Table
 from tests.tables.twins import read, text
 
 
@@ -25,6 +27,23 @@ def test_numbers_with_ties_and_gaps_agree_with_scipy(groups):
         {"n": len(first), "missing": (group == 0).sum() - len(first), "mean": first.mean(), "sd": first.std(ddof=1)}
         | dict(zip(["min", "q1", "median", "q3", "max"], np.percentile(first, [0, 25, 50, 75, 100]), strict=True))
     )
+
+
+def test_columns_with_their_own_gaps_agree_with_scipy_across_blocks():
+    random = np.random.default_rng(0)
+    group = random.integers(3, size=CELLS_IN_CACHE // 2)
+    values = random.normal(np.arange(5), size=(len(group), 5)).round(1)
+    values[random.random(values.shape) < np.arange(5) / 10] = np.nan
+    columns = tuple(Column(name, "numeric") for name in [*"abcde", "group"])
+    found = summarize(Table(columns, np.column_stack([values, group])), "group")["columns"]
+    for name, x in zip("abcde", values.T, strict=True):
+        samples = [x[(group == each) & ~np.isnan(x)] for each in range(3)]
+        assert found[name]["p"] == pytest.approx(stats.kruskal(*samples).pvalue, rel=1e-8)
+        assert found[name]["overall"]["sd"] == pytest.approx(np.nanstd(x, ddof=1))
+        for spread, sample in zip(found[name]["by"].values(), samples, strict=True):
+            assert [spread["n"], spread["mean"], spread["q3"]] == pytest.approx(
+                [len(sample), sample.mean(), np.percentile(sample, 75)]
+            )
 
 
 def test_categories_agree_with_r():

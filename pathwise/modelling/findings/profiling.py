@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, blocks
 from pathwise.modelling.preparation.learning import Learned
-from pathwise.modelling.preparation.similarity import blocks
 from pathwise.modelling.stored.model import Classes
 from pathwise.modelling.stored.profile import Characteristic, Profile, Spread, Track
 from pathwise.solvers.problem import Response

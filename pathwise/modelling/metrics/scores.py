@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pathwise.arrays import Floats
+from pathwise.arrays import CELLS_IN_CACHE, Floats, blocks
 from pathwise.modelling.metrics.concordance import concordance
 from pathwise.modelling.metrics.discrimination import auc
 from pathwise.solvers.problem import Response
@@ -46,7 +46,8 @@ def row_losses(metric: str, y: Floats, eta: Floats) -> Floats:
 
 def scores(response: Response, eta: Floats, metrics: Iterable[str]) -> dict[str, Floats]:
     """Each metric at each point, or NaN where it is undefined. Cox's deviance needs the training rows too."""
-    return {metric: _score(response, eta, metric) for metric in metrics}
+    parts = [eta[points] for points in blocks(len(eta), eta.shape[1], CELLS_IN_CACHE)]
+    return {metric: np.concatenate([_score(response, part, metric) for part in parts]) for metric in metrics}
 
 
 def _score(response: Response, eta: Floats, metric: str) -> Floats:

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
-from pathwise.modelling.preparation.similarity import blocks
+from pathwise.arrays import Floats, Indices, Mask, blocks
 
 DONORS = 5
 ITERATIONS = 5

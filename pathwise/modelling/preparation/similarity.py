@@ -1,13 +1,10 @@
 """Which inputs say most about another, found in blocks so that wide data needs no full correlation matrix."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
-
-CELLS_AT_ONCE = 2_000_000
+from pathwise.arrays import Floats, Indices, Mask, blocks
 
 
 @dataclass(frozen=True)
@@ -61,11 +58,6 @@ def correlation_matrices(z: Floats, members: Indices) -> Floats:
         chosen = unit[members[block]]
         matrices[block] = chosen @ chosen.transpose(0, 2, 1)
     return matrices
-
-
-def blocks(count: int, cells_each: int) -> Iterator[slice]:
-    size = max(CELLS_AT_ONCE // max(cells_each, 1), 1)
-    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def _unit(rows: Floats) -> Floats:

@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 from scipy.special import expit, logit, logsumexp
+from scipy.stats import mannwhitneyu
 
+from pathwise.arrays import CELLS_IN_CACHE
 from pathwise.modelling.job.spec import Threshold
 from pathwise.modelling.metrics.blocks import block
 from pathwise.modelling.metrics.curves import calibration_at, curves
@@ -33,6 +35,16 @@ def test_rank_scores_count_pairs(seed):
     got = scores(Response("cox", y, time), eta, ["auc", "concordance"])
     assert got["auc"] == pytest.approx(wins[:, y[:, None] > y].mean(axis=1))
     assert got["concordance"] == pytest.approx(wins[:, outlived].mean(axis=1))
+
+
+def test_points_keep_their_order_when_scored_in_blocks():
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=CELLS_IN_CACHE // 2).astype(float)
+    eta = rng.normal(size=(5, len(y))) + np.arange(5)[:, None] * y
+    got = scores(Response("binomial", y), eta, ["auc", "brier"])
+    wins = mannwhitneyu(eta[:, y == 1], eta[:, y == 0], axis=1).statistic
+    assert got["auc"] == pytest.approx(wins / (y.sum() * (1 - y).sum()))
+    assert got["brier"] == pytest.approx(((y - expit(eta)) ** 2).mean(axis=1))
 
 
 @pytest.mark.parametrize("metric", ["deviance", "brier", "pearson", "error", "mse", "mae"])
