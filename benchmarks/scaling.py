@@ -1,4 +1,4 @@
-"""Time and peak memory of upload and fit, through a real service, as the data grows tenfold. The data is simulated."""
+"""Time and peak memory of upload and fit, through a real service, as the data grows. The data is simulated."""
 
 import contextlib
 import statistics
@@ -16,7 +16,7 @@ from tests.support.calls import fit, upload
 from tests.support.service import Service
 from tests.support.simulated import logistic_csv
 
-REPEATS = 3
+REPEATS = 5
 MIB = 2**20
 
 
@@ -39,16 +39,19 @@ def scaling_columns(run: Run) -> None:
 
 
 def _compare(run: Run, small: tuple[int, int], large: tuple[int, int]) -> None:
-    before, after = _measure(run, small), _measure(run, large)
+    contents = {shape: logistic_csv(*shape, np.random.default_rng(0)) for shape in (small, large)}
+    trials: dict[tuple[int, int], list[dict[str, float]]] = {small: [], large: []}
+    for index in range(run.size(REPEATS, tiny=1)):
+        for shape, content in contents.items():  # in turns, since a machine's speed drifts
+            trials[shape].append(_trial(run.scratch / f"{shape}-{index}", content))
+    before, after = (_medians(run, shape, done) for shape, done in trials.items())
     growth = np.prod(large) / np.prod(small)
     for quantity in before:
         ratio = after[quantity] / before[quantity]
         run.figure(f"times the {quantity} for {growth:g} times the data", ratio, at_most=growth)
 
 
-def _measure(run: Run, shape: tuple[int, int]) -> dict[str, float]:
-    content = logistic_csv(*shape, np.random.default_rng(0))
-    trials = [_trial(run.scratch / f"{shape}-{index}", content) for index in range(run.size(REPEATS, tiny=1))]
+def _medians(run: Run, shape: tuple[int, int], trials: list[dict[str, float]]) -> dict[str, float]:
     medians = {quantity: statistics.median(trial[quantity] for trial in trials) for quantity in trials[0]}
     shown = (
         f"{name} {value:.2f} s" if "time" in name else f"{name} +{value / MIB:.0f} MiB"

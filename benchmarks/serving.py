@@ -8,7 +8,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from tests.support.processes import Process, free_port
 from tests.support.service import Service
 
 CONNECTIONS = 16
+ROUNDS = 9
 
 
 @benchmark("serving")
@@ -42,13 +43,14 @@ def serving(run: Run) -> None:
         single = Target(service.port, "/predict", {"model": "wdbc", "records": [cases[-1]]}, key)
 
         run.note(f"one record of {len(cases[-1])} inputs, {CONNECTIONS} connections")
-        loads = _rounds(run, single)
+        expected = admin.post("/predict", json=single.body).json()["predictions"][0]["probability"]
+        with ExitStack() as stack:
+            peers = [stack.enter_context(_mlserver(run, model, cases[-1], expected))] if run.peers else []
+            *peer_loads, loads = _rounds(run, [*peers, single])
+            _check_audit(run, service, 1 + sum(load.requests for load in loads))
         ours = _show(run, "pathwise", loads)
-        _check_audit(run, service, sum(load.requests for load in loads))
-        if run.peers:
-            expected = admin.post("/predict", json=single.body).json()["predictions"][0]["probability"]
-            with _mlserver(run, model, cases[-1], expected) as peer:
-                theirs = _show(run, "MLServer", _rounds(run, peer))
+        if peer_loads:
+            theirs = _show(run, "MLServer", peer_loads[0])
             run.figure("times MLServer's requests a second", ours.rate / theirs.rate, at_least=3)
             run.figure("times MLServer's 99th percentile", ours.p99_ms / theirs.p99_ms, at_most=1)
 
@@ -65,10 +67,13 @@ def serving(run: Run) -> None:
         _during(run, single, f"{len(table) / 1e6:.0f} MB uploads", lambda: admin.post("/datasets", content=table))
 
 
-def _rounds(run: Run, target: Target) -> list[Load]:
-    """The first round is a warm-up."""
-    lengths = run.size((1, 3, 3, 3), tiny=(1, 1))
-    return [target.load(run.scratch, connections=CONNECTIONS, seconds=seconds) for seconds in lengths]
+def _rounds(run: Run, targets: list[Target]) -> list[list[Load]]:
+    """Each target's loads, of which the first is a warm-up. They take turns, since a machine's speed drifts."""
+    loads: list[list[Load]] = [[] for _ in targets]
+    for seconds in run.size([1] + [3] * ROUNDS, tiny=[1, 1]):
+        for target, done in zip(targets, loads, strict=True):
+            done.append(target.load(run.scratch, connections=CONNECTIONS, seconds=seconds))
+    return loads
 
 
 def _show(run: Run, side: str, loads: list[Load]) -> Load:
