@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, blocks
 from pathwise.solvers.design import Design
 from pathwise.solvers.fits import Fits, to_path
 from pathwise.solvers.kernels.homotopy import trace_knots
@@ -55,16 +55,15 @@ class Knots:
         Z, y = self.design.Z, self.design.loss.y
         objectives, residuals = np.empty(len(values)), np.empty(len(values))
         kinks, columns = self.design.penalized[self.used], Z[self.used]
-        chunk = max(1, 2_000_000 // sum(Z.shape))
-        for start in range(0, len(values), chunk):
-            beta, level = values[start : start + chunk], levels[start : start + chunk, None]
+        for points in blocks(len(values), sum(Z.shape)):
+            beta, level = values[points], levels[points, None]
             errors = y - beta @ columns
             pulls = errors @ Z.T / len(y)
             signs = np.sign(beta if self.design.method.name == "lars" else pulls[:, self.used])
             unequal = np.abs(pulls[:, self.used] - level * kinks * signs) * (beta != 0)
             excess = np.abs(pulls).max(axis=1) - level[:, 0]
-            residuals[start : start + chunk] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
-            objectives[start : start + chunk] = (errors**2).mean(axis=1) / 2
+            residuals[points] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
+            objectives[points] = (errors**2).mean(axis=1) / 2
         return Fits(self.used, values, objectives, residuals)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pathwise.arrays import Floats, Indices, Mask
+from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.errors import InvalidInputError
 from pathwise.tables.findings import Findings
 from pathwise.tables.grid import Grid
@@ -75,9 +75,8 @@ def _zero_padded(body: Grid, whole: Mask) -> Mask:
 
 def _texts(body: Grid, positions: Indices) -> Iterator[tuple[int, list[str]]]:
     height = body.height
-    step = max(_BATCH_CELLS // height, 1)
-    for start in range(0, len(positions), step):
-        batch = positions[start : start + step]
+    for block in blocks(len(positions), height, _BATCH_CELLS):
+        batch = positions[block]
         cells = body.cells.gather((batch[:, None] + np.arange(height) * body.width).ravel()).to_list()
         for offset, position in enumerate(batch.tolist()):
             yield position, cells[offset * height : (offset + 1) * height]
