@@ -62,19 +62,20 @@ def _numeric(values: Floats, codes: Indices, groups: tuple[str, ...]) -> list[Js
     """`values` holds one column of the table in each row. One sort serves every group's quantiles and the ranks."""
     values = np.where(np.isnan(values), np.inf, values)  # gaps still come last, and the sort is quicker without NaN
     order = values.argsort(axis=1)
-    ordered, sides = np.take_along_axis(values, order, axis=1), codes[order].ravel()
+    ordered = np.take_along_axis(values, order, axis=1)
     overall, p = _statistics(ordered), np.full(len(values), np.nan)
-    within = dict.fromkeys(groups, overall)
+    within, test = dict.fromkeys(groups, overall), None
     if len(groups) > 1:
+        sides = codes[order].ravel()
         places = [np.flatnonzero(sides == code).reshape(len(values), -1) for code in range(len(groups))]
         within = {group: _statistics(ordered.take(cells)) for group, cells in zip(groups, places, strict=True)}
-        p = _rank_test(ordered, places)
+        p, test = _rank_test(ordered, places), "wilcoxon" if len(groups) == 2 else "kruskal_wallis"
     return [
         {
             "type": "numeric",
             "overall": overall[column],
             "by": {group: statistics[column] for group, statistics in within.items()},
-            "test": {1: None, 2: "wilcoxon"}.get(len(groups), "kruskal_wallis"),
+            "test": test,
             "p": value,
         }
         for column, value in enumerate(_json_numbers(p))
