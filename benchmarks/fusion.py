@@ -13,7 +13,7 @@ from benchmarks.problems import Problem
 from benchmarks.resampling import as_table, time_job
 from benchmarks.rivals import started
 from pathwise.arrays import Floats, Indices
-from pathwise.modelling.stored.results import FitResult
+from pathwise.models.results import FitResult
 from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Method
 from pathwise.solvers.solve import solve
 from pathwise.tables.features import attach_features

@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.environments import rscript
 from benchmarks.harness import Run, Timing, benchmark
 from examples.simulated import VISITS, radiomics_study
-from pathwise.modelling.job.spec import Impute, Prepare, Visits
-from pathwise.modelling.preparation.chained import ITERATIONS
-from pathwise.modelling.preparation.encoded import Encoded
-from pathwise.modelling.preparation.encoding import encode
-from pathwise.modelling.preparation.imputation import predictor_count
-from pathwise.modelling.preparation.learning import learn
+from pathwise.preprocessing.chained import ITERATIONS
+from pathwise.preprocessing.encoded import Encoded
+from pathwise.preprocessing.encoding import encode
+from pathwise.preprocessing.imputation import predictor_count
+from pathwise.preprocessing.preprocessor import learn
 from pathwise.solvers.problem import Response
+from pathwise.spec.job import Impute, Prepare, Visits
 from pathwise.tables.reading import read_table
 
 COPIES = 3

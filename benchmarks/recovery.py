@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.harness import Run, benchmark
 from pathwise.arrays import Floats
-from pathwise.modelling.job.spec import Impute, Prepare
-from pathwise.modelling.preparation.encoding import encode
-from pathwise.modelling.preparation.learning import learn
+from pathwise.preprocessing.encoding import encode
+from pathwise.preprocessing.preprocessor import learn
 from pathwise.solvers.problem import Response
+from pathwise.spec.job import Impute, Prepare
 from pathwise.tables.table import Column, Table
 
 ROWS = 300

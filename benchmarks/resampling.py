@@ -11,14 +11,14 @@ from benchmarks import problems
 from benchmarks.harness import Run, Timing, benchmark
 from benchmarks.problems import Problem
 from benchmarks.rivals import EVERY_PEER, race, started
-from pathwise.modelling.fit import fit
-from pathwise.modelling.job.checks import JobLimits, check
-from pathwise.modelling.job.spec import JobSpec
-from pathwise.modelling.stored.results import FitResult
+from pathwise.models.results import FitResult
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.problem import Method
+from pathwise.spec.job import JobSpec
 from pathwise.tables.reading import read_table
 from pathwise.tables.table import Table
+from pathwise.training.checks import JobLimits, check
+from pathwise.training.job import fit
 
 TWO_THREADS_AIM = 1.7
 

@@ -19,7 +19,7 @@ from benchmarks.environments import peer_python
 from benchmarks.harness import Run, benchmark
 from benchmarks.wrk import Load, Target, wrk
 from pathwise.data import WDBC
-from pathwise.store.audit import audit_events
+from pathwise.db.audit import audit_events
 from tests.support.calls import WDBC_OUTCOME, fit, upload
 from tests.support.processes import Process, free_port
 from tests.support.service import Service

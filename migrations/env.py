@@ -1,4 +1,4 @@
-"""Run on the connection, and inside the transaction, that `pathwise.store.migrating` has opened and locked."""
+"""Run on the connection, and inside the transaction, that `pathwise.db.migrating` has opened and locked."""
 
 from alembic import context
 

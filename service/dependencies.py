@@ -10,10 +10,10 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
+from pathwise.db.database import Database
+from pathwise.db.queue import JobQueue
+from pathwise.db.watching import JobWatcher
 from pathwise.settings import Settings
-from pathwise.store.database import Database
-from pathwise.store.queue import JobQueue
-from pathwise.store.watching import JobWatcher
 
 HEAVY_CALLS_AT_ONCE = 4
 

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
+from pathwise.db import workers
 from pathwise.errors import UnavailableError
-from pathwise.store import workers
 from service.dependencies import Backend, BackendDep
 from service.problems import problem_response
 

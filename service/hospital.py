@@ -8,8 +8,8 @@ from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
+from pathwise.db.database import Database
 from pathwise.errors import UnavailableError
-from pathwise.store.database import Database
 from service.access import routes as keys
 from service.access.gate import Gate
 from service.access.keyring import Keyring

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from pathwise.data import WDBC
+from pathwise.db.database import Database
+from pathwise.db.migrating import migrate
 from pathwise.settings import Settings
-from pathwise.store.database import Database
-from pathwise.store.migrating import migrate
 from tests.support.calls import WDBC_OUTCOME, fit, upload
 from tests.support.servers import Postgres, Redis
 from tests.support.service import Service

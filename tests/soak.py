@@ -18,7 +18,7 @@ import httpx
 import psutil
 
 from pathwise.data import WDBC
-from pathwise.store import jobs
+from pathwise.db import jobs
 from tests.support.servers import Postgres, Redis
 from tests.support.service import Service
 from tests.support.site import SETTINGS, Site

@@ -11,19 +11,19 @@ from typing import TypeVar
 from celery import shared_task, signals
 
 from pathwise.data import WDBC
+from pathwise.db import attempts, datasets
+from pathwise.db.database import Database
+from pathwise.db.models import NewModel
+from pathwise.db.queue import FIT_TASK
 from pathwise.errors import PathwiseError, UnavailableError
-from pathwise.modelling.fit import fit
-from pathwise.modelling.job.checks import JobLimits, check
-from pathwise.modelling.job.spec import JobSpec
-from pathwise.modelling.stored.results import FitResult
+from pathwise.models.results import FitResult
 from pathwise.settings import Settings, load_settings
-from pathwise.store import attempts, datasets
-from pathwise.store.database import Database
-from pathwise.store.models import NewModel
-from pathwise.store.queue import FIT_TASK
+from pathwise.spec.job import JobSpec
 from pathwise.tables.options import ReadLimits, ReadOptions
 from pathwise.tables.reading import read_table
 from pathwise.tables.storage import from_parquet, to_parquet
+from pathwise.training.checks import JobLimits, check
+from pathwise.training.job import fit
 from workers import WORKER_ID_VARIABLE
 from workers.guard import AbandonedError, Guard
 

@@ -9,10 +9,10 @@ from typing import Self
 
 import psutil
 
+from pathwise.db import attempts
+from pathwise.db.database import Database
 from pathwise.errors import PathwiseError, TooLargeError, UnavailableError
 from pathwise.settings import Settings
-from pathwise.store import attempts
-from pathwise.store.database import Database
 
 RENEW_SECONDS = 0.25
 MEASURE_SECONDS = 0.05

@@ -10,14 +10,14 @@ from typing import Any, NoReturn
 import psutil
 from celery import signals
 
+from pathwise.db import attempts, workers
+from pathwise.db.database import Database
+from pathwise.db.queue import JobQueue, celery_app
+from pathwise.db.schema import new_id
 from pathwise.errors import UnavailableError
 from pathwise.running.supervisor import on_stop_signal
 from pathwise.settings import Settings
 from pathwise.solvers.warmup import compile_kernels
-from pathwise.store import attempts, workers
-from pathwise.store.database import Database
-from pathwise.store.queue import JobQueue, celery_app
-from pathwise.store.schema import new_id
 from workers import WORKER_ID_VARIABLE
 from workers.acknowledging import free_slots_first
 from workers.sweeper import Sweeper

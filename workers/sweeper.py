@@ -4,11 +4,11 @@ import time
 
 from celery.worker import state
 
+from pathwise.db import attempts
+from pathwise.db.database import Database
+from pathwise.db.queue import JobQueue
 from pathwise.errors import UnavailableError
 from pathwise.settings import Settings
-from pathwise.store import attempts
-from pathwise.store.database import Database
-from pathwise.store.queue import JobQueue
 
 RECONNECT_SECONDS = 5.0
 

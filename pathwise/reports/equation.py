@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pathwise.modelling.metrics.survival import step_at
-from pathwise.modelling.stored.model import Model
+from pathwise.metrics.survival import step_at
+from pathwise.models.format import Model
 
 DIGITS = 10
 BASELINE_TIMES = 12

@@ -1,10 +1,10 @@
 """The report's methods, written from a model's settled spec."""
 
-from pathwise.modelling.job.options import grid_size
-from pathwise.modelling.job.spec import Threshold, Tuning
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
 from pathwise.solvers.problem import WITH_L1_NORM, WITHOUT_PENALTY, Family, MethodName
+from pathwise.spec.defaults import grid_size
+from pathwise.spec.job import Threshold, Tuning
 
 ESTIMATORS: dict[MethodName, str] = {
     "newton": "by maximum likelihood (Newton-Raphson), without a penalty",

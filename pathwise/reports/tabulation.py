@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathwise.modelling.metrics.intervals import wilson
-from pathwise.modelling.stored.model import Model
-from pathwise.modelling.stored.profile import Characteristic, Spread
+from pathwise.metrics.intervals import wilson
+from pathwise.models.format import Model
+from pathwise.models.profile import Characteristic, Spread
 from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, number, p_value, percent
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from pathwise.solvers.problem import MethodName
 
 UNDEFINED = "\N{EN DASH}"

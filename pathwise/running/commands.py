@@ -8,13 +8,13 @@ import threading
 from collections.abc import Iterator
 from http.client import HTTPConnection, HTTPException
 
+from pathwise.db import migrating, sessions, workers
+from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError, UnavailableError
 from pathwise.logs import configure_logging
 from pathwise.running.processes import listen, run_api, run_worker
 from pathwise.running.supervisor import supervise
 from pathwise.settings import Settings
-from pathwise.store import migrating, sessions, workers
-from pathwise.store.database import Database
 
 
 def serve(settings: Settings, *, host: str, port: int) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from pathwise.db.keys import Role
 from pathwise.errors import ForbiddenError, UnauthenticatedError
-from pathwise.store.keys import Role
 
 INCLUDED_ROLES: dict[Role, frozenset[Role]] = {
     "monitor": frozenset({"monitor"}),

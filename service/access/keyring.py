@@ -9,10 +9,10 @@ from contextlib import suppress
 import anyio
 from starlette.requests import HTTPConnection
 
+from pathwise.db import keys
+from pathwise.db.database import Database
 from pathwise.errors import TooManyError, UnauthenticatedError, UnavailableError
 from pathwise.settings import Settings
-from pathwise.store import keys
-from pathwise.store.database import Database
 from service.access.callers import Caller
 from service.access.throttle import Throttle
 

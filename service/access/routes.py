@@ -7,9 +7,9 @@ from typing import Annotated, Self
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from pathwise.db import keys
+from pathwise.db.references import NAME
 from pathwise.errors import UnavailableError
-from pathwise.store import keys
-from pathwise.store.references import NAME
 from service.access import Admin, keyring_of
 from service.bodies import JsonRoute
 from service.dependencies import BackendDep

@@ -16,7 +16,7 @@ from typing import BinaryIO
 import orjson
 import structlog
 
-from pathwise.store.schema import new_id
+from pathwise.db.schema import new_id
 
 log = structlog.get_logger()
 

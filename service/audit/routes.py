@@ -7,8 +7,8 @@ import orjson
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from pathwise.store import audit
-from pathwise.store.references import check_name
+from pathwise.db import audit
+from pathwise.db.references import check_name
 from service.access import Admin
 from service.dependencies import BackendDep
 from service.pagination import Page, PagingDep

@@ -7,10 +7,10 @@ from typing import Any
 
 import orjson
 
+from pathwise.db import audit
+from pathwise.db.database import Database
 from pathwise.errors import TooLargeError, UnavailableError
 from pathwise.settings import Settings
-from pathwise.store import audit
-from pathwise.store.database import Database
 from service.audit.journal import Journal
 
 EXPIRY_SECONDS = 60

@@ -3,11 +3,11 @@
 import hashlib
 import re
 
+from pathwise.db import audit, datasets, jobs
+from pathwise.db.database import Database
+from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.stored.results import StoredCV
-from pathwise.store import audit, datasets, jobs
-from pathwise.store.database import Database
-from pathwise.store.datasets import DatasetRecord
+from pathwise.models.results import StoredCV
 from pathwise.tables.features import attach_features
 from pathwise.tables.join import join
 from pathwise.tables.options import ReadOptions

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Query, Request, Response
 
+from pathwise.db import datasets
 from pathwise.errors import InvalidInputError, listed
-from pathwise.store import datasets
 from pathwise.tables.correlations import correlations
 from pathwise.tables.summary import summarize
 from service import examples

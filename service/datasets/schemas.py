@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import Notice
-from pathwise.store.datasets import DatasetRecord
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import ColumnType
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from service.fhir.bindings import DAYS, Bindings
 from service.fhir.reading import Case
 from service.serving.predictions import Answer

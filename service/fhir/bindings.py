@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.modelling.preparation.recipe import Input
-from pathwise.modelling.stored.fields import Number
-from pathwise.modelling.stored.model import Model
+from pathwise.fields import Number
+from pathwise.models.format import Model
+from pathwise.preprocessing.recipe import Input
 from pathwise.tables.names import Levels
 
 TimeUnit = Literal["d", "wk", "mo", "a"]

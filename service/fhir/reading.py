@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from service.fhir import patients
 from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation
 from service.fhir.observations import Observations, refuse_modifiers

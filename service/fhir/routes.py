@@ -7,8 +7,8 @@ import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Body, Path, Query, Request, Response
 
+from pathwise.db import bindings as stored
 from pathwise.errors import NotFoundError
-from pathwise.store import bindings as stored
 from service.access import Admin, Predictor
 from service.bodies import JsonRoute, read_json
 from service.dependencies import BackendDep

@@ -5,7 +5,7 @@ from typing import Any
 import orjson
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode
 from service.serving.predictions import Answer

@@ -3,14 +3,14 @@
 import re
 import unicodedata
 
+from pathwise.db import datasets, jobs
+from pathwise.db.jobs import JobRecord, ResultKind
+from pathwise.db.schema import ID
 from pathwise.errors import ConflictError, NotFoundError
-from pathwise.modelling.job.checks import JobLimits, check
-from pathwise.modelling.job.spec import JobSpec
-from pathwise.modelling.stored.results import StoredCV, StoredPath
-from pathwise.store import datasets, jobs
-from pathwise.store.jobs import JobRecord, ResultKind
-from pathwise.store.schema import ID
+from pathwise.models.results import StoredCV, StoredPath
+from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table
+from pathwise.training.checks import JobLimits, check
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.dependencies import Backend

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from pathwise.modelling.job.spec import JobSpec
-from pathwise.modelling.stored import views
-from pathwise.store import jobs
+from pathwise.db import jobs
+from pathwise.models import views
+from pathwise.spec.job import JobSpec
 from service import examples
 from service.access import Trainer
 from service.answers import located_answer

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from pathwise.modelling.job.spec import Metric, Rule, Scheme
-from pathwise.store.jobs import JobRecord, Status
+from pathwise.db.jobs import JobRecord, Status
+from pathwise.spec.job import Metric, Rule, Scheme
 
 Coefficients = dict[str, float]
 
@@ -45,7 +45,7 @@ class Job(JobEntry):
     spec: dict[str, Any] = Field(description="The request with the defaults that apply. It can be sent again.")
 
 
-# The shapes below only document: `modelling.views` streams these answers without building them in memory.
+# The shapes below only document: `models.views` streams these answers without building them in memory.
 
 
 class GridPoint(BaseModel):

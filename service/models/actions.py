@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
+from pathwise.db import audit, jobs, models
+from pathwise.db.audit import ModelLabel
+from pathwise.db.models import ModelRecord
+from pathwise.db.references import parse_reference
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.comparison import Candidate, Comparison, compare
-from pathwise.modelling.evaluation import Evaluation, evaluate
-from pathwise.modelling.stored.model import Model, load_model
-from pathwise.modelling.stored.results import StoredHoldout
-from pathwise.store import audit, jobs, models
-from pathwise.store.audit import ModelLabel
-from pathwise.store.models import ModelRecord
-from pathwise.store.references import parse_reference
+from pathwise.models.comparison import Candidate, Comparison, compare
+from pathwise.models.evaluation import Evaluation, evaluate
+from pathwise.models.format import Model, load_model
+from pathwise.models.results import StoredHoldout
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.dependencies import Backend

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Query, Response
 
-from pathwise.modelling.comparison import Comparison
-from pathwise.modelling.evaluation import Evaluation
-from pathwise.store import models
+from pathwise.db import models
+from pathwise.models.comparison import Comparison
+from pathwise.models.evaluation import Evaluation
 from service import examples
 from service.access import Admin, Predictor, Trainer
 from service.answers import heavy_answer, json_answer

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StrictInt, create_model
 
-from pathwise.modelling.preparation.recipe import Input
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
+from pathwise.preprocessing.recipe import Input
 from pathwise.solvers.problem import Family, MethodName
 
 

@@ -9,13 +9,13 @@ from weakref import WeakSet
 
 from anyio import to_thread
 
+from pathwise.db import bindings, models, targets
+from pathwise.db.audit import ModelLabel
+from pathwise.db.database import Database
+from pathwise.db.references import Reference, parse_reference
 from pathwise.errors import UnavailableError
-from pathwise.modelling.scoring.scorer import Scorer
-from pathwise.modelling.stored.model import Model, load_model
-from pathwise.store import bindings, models, targets
-from pathwise.store.audit import ModelLabel
-from pathwise.store.database import Database
-from pathwise.store.references import Reference, parse_reference
+from pathwise.models.format import Model, load_model
+from pathwise.models.scorer import Scorer
 from service.access import Caller
 
 MOST_MODELS = 256

@@ -9,9 +9,9 @@ from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
 from pathwise import logs
+from pathwise.db.audit import ModelLabel
 from pathwise.errors import TooLargeError
-from pathwise.modelling.scoring.predictions import Predictions
-from pathwise.store.audit import ModelLabel
+from pathwise.models.predictions import Predictions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
 from service.access import Caller

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, StrictBool, WithJsonSchema
 
+from pathwise.db.audit import ModelLabel
 from pathwise.errors import Notice
-from pathwise.store.audit import ModelLabel
 
 MOST_TIMES = 100
 

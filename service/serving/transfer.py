@@ -7,12 +7,12 @@ import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from pathwise.db import audit, models
+from pathwise.db.audit import ModelLabel
+from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.scoring.scorer import Scorer
-from pathwise.modelling.stored.model import load_model
-from pathwise.store import audit, models
-from pathwise.store.audit import ModelLabel
-from pathwise.store.database import Database
+from pathwise.models.format import load_model
+from pathwise.models.scorer import Scorer
 from service.access import Caller, Trainer
 from service.bodies import read_json
 from service.dependencies import BackendDep

@@ -10,10 +10,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, gen
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from pathwise.db import jobs, workers
+from pathwise.db.audit import ModelLabel
+from pathwise.db.database import Database
 from pathwise.errors import UnavailableError
-from pathwise.store import jobs, workers
-from pathwise.store.audit import ModelLabel
-from pathwise.store.database import Database
 from service.audit.journal import Journal
 
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)

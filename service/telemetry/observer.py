@@ -8,7 +8,7 @@ import structlog
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pathwise import logs
-from pathwise.store.schema import new_id
+from pathwise.db.schema import new_id
 from service.serving.refusals import refusal_response
 
 log = structlog.get_logger()

@@ -2,11 +2,11 @@
 
 from fastapi import Request, Response
 
+from pathwise.db import datasets, models
 from pathwise.errors import InvalidInputError
 from pathwise.reports import tabulation
 from pathwise.reports.figures.subject import blocks_of, curves_of
 from pathwise.reports.wording import BLOCKS
-from pathwise.store import datasets, models
 from service.access import Trainer
 from service.dependencies import BackendDep
 from service.models.actions import compare_models, evaluate_model, open_model, references_in

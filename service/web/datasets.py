@@ -7,14 +7,14 @@ from fastapi import Query, Request, Response
 from pydantic import ValidationError
 
 from pathwise.data import WDBC
+from pathwise.db import datasets
 from pathwise.errors import NotFoundError, PathwiseError
-from pathwise.modelling.findings.profiling import characteristics
 from pathwise.reports.figures.catalogue import correlation_figure
 from pathwise.reports.tabulation import table_one
-from pathwise.store import datasets
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Table
+from pathwise.training.profile import characteristics
 from service.access import Trainer
 from service.datasets import actions
 from service.datasets.schemas import JoinRequest

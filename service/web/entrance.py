@@ -7,10 +7,10 @@ from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
+from pathwise.db import keys
+from pathwise.db.sessions import LINK_SECONDS, use_link
 from pathwise.errors import NotFoundError, PathwiseError, UnauthenticatedError
 from pathwise.reports.templating import stylesheet
-from pathwise.store import keys
-from pathwise.store.sessions import LINK_SECONDS, use_link
 from service import access
 from service.dependencies import backend_of
 from service.web import sessions

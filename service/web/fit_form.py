@@ -2,13 +2,13 @@
 
 import re
 
+from pathwise.db.datasets import DatasetEntry
 from pathwise.errors import InvalidInputError, PathwiseError
-from pathwise.modelling.job.options import SELECTING, scores_under
-from pathwise.modelling.job.outcomes import SELF_EVIDENT, detect_family
-from pathwise.modelling.job.spec import JobSpec, Outcome
+from pathwise.preprocessing.outcomes import SELF_EVIDENT, detect_family
 from pathwise.reports.wording import METHODS, SCORES
 from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM, WITH_LAMBDA, WITHOUT_PENALTY, Family
-from pathwise.store.datasets import DatasetEntry
+from pathwise.spec.defaults import SELECTING, scores_under
+from pathwise.spec.job import JobSpec, Outcome
 from pathwise.tables.names import level_key
 from pathwise.tables.table import Table
 from service.jobs.actions import model_name

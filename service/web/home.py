@@ -2,8 +2,8 @@
 
 from fastapi import Request, Response
 
+from pathwise.db import datasets, models
 from pathwise.errors import NotFoundError
-from pathwise.store import datasets, models
 from service.access import Predictor
 from service.dependencies import BackendDep
 from service.web import sessions

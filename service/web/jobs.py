@@ -7,8 +7,8 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import ValidationError
 
+from pathwise.db import datasets, jobs
 from pathwise.errors import PathwiseError
-from pathwise.store import datasets, jobs
 from service.access import Caller, Trainer
 from service.datasets.actions import load_table
 from service.dependencies import Backend, BackendDep

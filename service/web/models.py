@@ -2,14 +2,14 @@
 
 from fastapi import Request, Response
 
+from pathwise.db import models
+from pathwise.db.references import PRODUCTION
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, model_figure, overview, require_time
 from pathwise.reports.figures.subject import blocks_of, curves_of
 from pathwise.reports.report import AuthorNotes
 from pathwise.reports.wording import BLOCKS
-from pathwise.store import models
-from pathwise.store.references import PRODUCTION
 from service.access import Admin, Trainer
 from service.dependencies import BackendDep
 from service.models.actions import open_model, promote

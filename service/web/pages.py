@@ -12,9 +12,9 @@ from fastapi.routing import APIRoute
 from starlette.datastructures import ImmutableMultiDict
 
 from pathwise import logs
+from pathwise.db.keys import Role
 from pathwise.errors import PathwiseError, UnauthenticatedError
 from pathwise.reports.templating import make_environment
-from pathwise.store.keys import Role
 from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
 from service.bodies import limited

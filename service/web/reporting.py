@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from pathwise.db.models import ModelRecord
 from pathwise.errors import InvalidInputError
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.report import POLICY, AuthorNotes, render_report
-from pathwise.store.models import ModelRecord
 from service.access import Trainer
 from service.dependencies import Backend, BackendDep
 from service.jobs.actions import load_cv, load_path

@@ -6,12 +6,12 @@ from typing import Any
 from fastapi import Request, Response
 from pydantic import BaseModel, Field, ValidationError
 
+from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
-from pathwise.modelling.preparation.recipe import Input
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
+from pathwise.preprocessing.recipe import Input
 from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
-from pathwise.store.references import parse_reference
 from pathwise.tables.reading import read_table
 from service.access import Predictor
 from service.dependencies import BackendDep

@@ -6,8 +6,8 @@ import hmac
 from anyio import to_thread
 from fastapi import Request, Response
 
+from pathwise.db import sessions
 from pathwise.errors import ForbiddenError, UnauthenticatedError
-from pathwise.store import sessions
 from service.access import Caller, keyring_of
 from service.dependencies import backend_of
 

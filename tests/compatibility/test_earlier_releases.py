@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from fastapi.testclient import TestClient
 
+from pathwise.db.database import Database
+from pathwise.db.migrating import migrate
 from pathwise.settings import Settings
-from pathwise.store.database import Database
-from pathwise.store.migrating import migrate
 from service.app import create_app
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/expected.json"))

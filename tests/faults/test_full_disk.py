@@ -9,8 +9,8 @@ import pytest
 from sqlalchemy import select
 
 from pathwise.data import WDBC
+from pathwise.db import schema
 from pathwise.errors import UnavailableError
-from pathwise.store import schema
 from tests.support.calls import upload
 from tests.support.servers import Postgres
 from tests.support.simulated import logistic_csv

@@ -4,7 +4,7 @@ import time
 import pytest
 from redis import Redis
 
-from pathwise.store.queue import QUEUE
+from pathwise.db.queue import QUEUE
 from tests.support.processes import eventually
 from tests.support.site import ENDLESS, LASTING, LEASE_SECONDS
 

@@ -5,7 +5,7 @@ import httpx
 import pytest
 from sqlalchemy import text
 
-from pathwise.store import jobs, migrating
+from pathwise.db import jobs, migrating
 from tests.support.processes import eventually, free_port, is_alive
 from tests.support.site import ENDLESS, LASTING, SETTINGS, Site
 

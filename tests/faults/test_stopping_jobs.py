@@ -3,8 +3,8 @@ from contextlib import closing
 
 import numpy as np
 
-from pathwise.store import jobs
-from pathwise.store.queue import JobQueue
+from pathwise.db import jobs
+from pathwise.db.queue import JobQueue
 from tests.support.calls import upload
 from tests.support.processes import Process
 from tests.support.simulated import logistic_csv
@@ -14,8 +14,8 @@ from tests.support.site import ENDLESS, LASTING
 DEAF_FIT = """
 import sys, numpy
 from pathwise.settings import Settings
-from pathwise.store import attempts
-from pathwise.store.database import Database
+from pathwise.db import attempts
+from pathwise.db.database import Database
 from workers.guard import Guard
 
 database = Database(Settings())

@@ -2,13 +2,13 @@ from functools import cache
 
 import pytest
 
-from pathwise.modelling.fit import fit
-from pathwise.modelling.job.checks import check
-from pathwise.modelling.job.spec import JobSpec
 from pathwise.reports.figures.subject import Subject
+from pathwise.spec.job import JobSpec
 from pathwise.tables.features import attach_features
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading import read_table
+from pathwise.training.checks import check
+from pathwise.training.job import fit
 from tests.reports.studies import CLASSES, SURVIVAL, hostile_spec, hostile_table, probes
 
 SPECS = {

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
-from pathwise.modelling.scoring.scorer import Scorer
+from pathwise.models.scorer import Scorer
 from pathwise.reports import narrative, tabulation, wording
 from pathwise.reports.equation import baseline_survival, equation
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.report import AuthorNotes, render_report
-from tests.modelling.jobs import run, simulate, with_gaps
 from tests.reports.studies import FORMULA, MATH, SCRIPT
+from tests.support.jobs import run, simulate, with_gaps
 
 SITE = '_site "A" & B'
 PATIENT = {SCRIPT: 0.4, MATH: -1.2, FORMULA: 0.3, SITE: FORMULA}

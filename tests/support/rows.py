@@ -1,7 +1,7 @@
 """Rows for tests of the store, which treats a table's bytes and a model's document as opaque."""
 
-from pathwise.store import attempts, datasets, jobs
-from pathwise.store.models import NewModel
+from pathwise.db import attempts, datasets, jobs
+from pathwise.db.models import NewModel
 
 
 def add_dataset(database, content=b"table"):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import httpx
 
+from pathwise.db.database import Database
+from pathwise.db.migrating import migrate
 from pathwise.settings import Settings
-from pathwise.store.database import Database
-from pathwise.store.migrating import migrate
 from tests.support.processes import Process, free_port
 
 COMPILE_SECONDS = 900

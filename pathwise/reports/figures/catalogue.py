@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
-from pathwise.modelling.job.options import SELECTING, grid_size
-from pathwise.modelling.stored.model import Model
+from pathwise.models.format import Model
 from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM
+from pathwise.spec.defaults import SELECTING, grid_size
 
 Kind = Literal[
     "roc",

@@ -7,8 +7,8 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from pathwise.arrays import Floats
-from pathwise.modelling.metrics.scores import HIGHER_IS_BETTER
-from pathwise.modelling.stored.results import Points, StoredCV
+from pathwise.metrics.scores import HIGHER_IS_BETTER
+from pathwise.models.results import Points, StoredCV
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import BLUE, FAINT, INK, line_style, short
 from pathwise.reports.figures.subject import Subject

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from pathwise.modelling.metrics.curves import calibration_at
-from pathwise.modelling.metrics.shapes import Block, Roc
+from pathwise.metrics.curves import calibration_at
+from pathwise.metrics.shapes import Block, Roc
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, blocks_of, curves_of

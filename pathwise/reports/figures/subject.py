@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pathwise.modelling.metrics.shapes import Block, Curves
-from pathwise.modelling.stored.model import Model
-from pathwise.modelling.stored.results import StoredCV, StoredPath
+from pathwise.metrics.shapes import Block, Curves
+from pathwise.models.format import Model
+from pathwise.models.results import StoredCV, StoredPath
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pathwise.modelling.metrics.survival import predicted_survival, step_at
-from pathwise.modelling.stored.model import Model
+from pathwise.metrics.survival import predicted_survival, step_at
+from pathwise.models.format import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, curves_of

@@ -6,7 +6,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 from sqlalchemy import select
 
-from pathwise.store import keys
+from pathwise.db import keys
 from service.app import create_app
 from tests.service.hospital.clinic import install, new_key, predict, refusal
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from pathwise.store import audit
+from pathwise.db import audit
 from tests.service.hospital.clinic import CASE, events, install, new_key, predict, refusal
 from tests.support.calls import eventually, upload
 

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from pathwise.store import audit
+from pathwise.db import audit
 from service.audit.journal import LONG_LINE_BYTES, Journal
 
 

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pathwise.data import WDBC
-from pathwise.store.sessions import create_link
+from pathwise.db.sessions import create_link
 from tests.reports.studies import SCRIPT
 
 pytestmark = pytest.mark.browser

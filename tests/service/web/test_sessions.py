@@ -3,7 +3,7 @@ import re
 import pytest
 from sqlalchemy import update
 
-from pathwise.store import sessions
+from pathwise.db import sessions
 from service.web import mount
 from tests.support.calls import eventually
 

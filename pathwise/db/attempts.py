@@ -1,0 +1,145 @@
+"""The workers' side of a job: claim, lease, result, and what the sweeper mends.
+
+Every write is conditional on the attempt still being the job's own, so a late worker changes nothing.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, func, select, update
+
+from pathwise.db import audit, chunks, models
+from pathwise.db.database import Database
+from pathwise.db.jobs import end
+from pathwise.db.models import NewModel
+from pathwise.db.schema import Now, jobs, new_id
+from pathwise.errors import PathwiseError
+
+MAX_ATTEMPTS = 3
+
+_QUEUED = jobs.c.status == "queued"
+_RUNNING = jobs.c.status == "running"
+_REQUEUED = {"status": "queued", "stage": "queued", "progress": 0, "attempt_id": None, "published_at": None}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    id: str
+    job_id: str
+    dataset_id: str
+    name: str
+    key_id: str
+    spec: dict[str, Any]
+
+
+def claim(database: Database, *, job_id: str, worker_id: str, lease_seconds: float) -> Attempt | None:
+    """Take a queued job. None means that it is taken, cancelled or over, as when a message comes twice."""
+    change = (
+        update(jobs)
+        .where(jobs.c.id == job_id, _QUEUED)
+        .values(
+            status="running",
+            stage="starting",
+            attempts=jobs.c.attempts + 1,
+            attempt_id=new_id(),
+            worker_id=worker_id,
+            started_at=Now(),
+            lease_until=Now() + lease_seconds,
+        )
+        .returning(jobs.c.attempt_id, jobs.c.id, jobs.c.dataset_id, jobs.c.name, jobs.c.key_id, jobs.c.spec)
+    )
+    with database.read() as connection:
+        rows = connection.execute(change).all()
+    return Attempt(*rows[0]) if rows else None
+
+
+def renew(database: Database, *, attempt: Attempt, lease_seconds: float, progress: float, stage: str) -> bool:
+    """Extend the lease and report progress. False means that the job was cancelled or given to another worker."""
+    change = update(jobs).where(_own(attempt)).values(lease_until=Now() + lease_seconds, progress=progress, stage=stage)
+    with database.read() as connection:
+        return connection.execute(change).rowcount == 1
+
+
+def succeed(database: Database, *, attempt: Attempt, model: NewModel, results: Mapping[str, bytes]) -> bool:
+    """Write the model, the results and the final status together, or nothing if the attempt is no longer the job's."""
+    model_id = new_id()
+    with database.write() as connection:
+        if not end(connection, _own(attempt), status="succeeded", progress=1, model_id=model_id):
+            return False
+        chunks.write(connection, owner_id=attempt.job_id, contents=results)
+        record = models.add(
+            database,
+            model_id=model_id,
+            name=attempt.name,
+            model=model,
+            job_id=attempt.job_id,
+            dataset_id=attempt.dataset_id,
+        )
+        for alias in record.aliases:
+            audit.record(
+                connection,
+                action="model.promoted",
+                key_id=attempt.key_id,
+                model=audit.ModelLabel(record.id, record.name, record.version),
+                detail={"alias": alias, "previous_version": None},
+            )
+    return True
+
+
+def fail(database: Database, *, attempt: Attempt, error: PathwiseError) -> bool:
+    with database.write() as connection:
+        return bool(end(connection, _own(attempt), status="failed", error=_reason(error)))
+
+
+def hand_back(database: Database, *, worker_id: str) -> None:
+    """Requeue the jobs of a worker that was told to stop. That costs them no attempt."""
+    change = update(jobs).where(_RUNNING, jobs.c.worker_id == worker_id)
+    with database.write() as connection:
+        connection.execute(change.values(attempts=jobs.c.attempts - 1, started_at=None, **_REQUEUED))
+
+
+def release_expired(database: Database) -> None:
+    """Requeue the jobs whose worker fell silent, or fail those that have had their last attempt."""
+    expired = _RUNNING & (jobs.c.lease_until < Now())
+    # A frozen worker may hold its job's row, and the other jobs must not wait for it.
+    unlocked = jobs.c.id.in_(select(jobs.c.id).where(expired).with_for_update(skip_locked=True).correlate(None))
+    error = PathwiseError(
+        "worker_lost",
+        f"The job's worker died or fell silent in each of {MAX_ATTEMPTS} attempts. The usual cause is too little "
+        "memory: check the workers' logs, give them more, or make the job smaller.",
+    )
+    with database.read() as connection:
+        if connection.scalar(select(jobs.c.id).where(expired).limit(1)) is None:
+            return
+    with database.write() as connection:
+        end(connection, unlocked & (jobs.c.attempts >= MAX_ATTEMPTS), status="failed", error=_reason(error))
+        connection.execute(update(jobs).where(unlocked, jobs.c.attempts < MAX_ATTEMPTS).values(**_REQUEUED))
+
+
+def count_queued(database: Database) -> int:
+    with database.read() as connection:
+        return connection.execute(select(func.count()).where(_QUEUED)).scalar_one()
+
+
+def take_for_publishing(database: Database, *, stale_seconds: float | None) -> list[str]:
+    """Stamp and return, oldest first, the queued jobs that have no message or, if asked, an old one."""
+    due: ColumnElement[bool] = jobs.c.published_at.is_(None)
+    if stale_seconds is not None:
+        due |= jobs.c.published_at <= Now() - stale_seconds
+    change = update(jobs).where(_QUEUED, due).values(published_at=Now()).returning(jobs.c.id)
+    with database.read() as connection:
+        return sorted(connection.scalars(change))
+
+
+def mark_unpublished(database: Database, *, job_id: str) -> None:
+    with database.write() as connection:
+        connection.execute(update(jobs).where(jobs.c.id == job_id).values(published_at=None))
+
+
+def _own(attempt: Attempt) -> ColumnElement[bool]:
+    return _RUNNING & (jobs.c.id == attempt.job_id) & (jobs.c.attempt_id == attempt.id)
+
+
+def _reason(error: PathwiseError) -> dict[str, Any]:
+    return {"code": error.code, "detail": error.detail, "columns": error.columns}

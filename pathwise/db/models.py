@@ -1,0 +1,143 @@
+"""Models: immutable documents, numbered under their name, with aliases that move."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import datetime
+
+from sqlalchemy import Connection, delete, func, insert, select
+
+from pathwise.db.database import Database
+from pathwise.db.pages import Page, read_page
+from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
+from pathwise.db.schema import Now, aliases, models, new_id
+from pathwise.errors import NotFoundError
+
+
+@dataclass(frozen=True)
+class NewModel:
+    """A model's JSON, and the few facts from it that a list shows."""
+
+    document: str
+    family: str
+    method: str
+    converged: bool
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    """What the store keeps beside a document. An imported model has no job and no dataset."""
+
+    id: str
+    name: str
+    version: int
+    job_id: str | None
+    dataset_id: str | None
+    family: str
+    method: str
+    converged: bool
+    created_at: datetime
+    aliases: tuple[str, ...] = ()
+
+
+_RECORDS = select(*(models.c[field.name] for field in fields(ModelRecord) if field.name != "aliases"))
+
+
+def add(
+    database: Database,
+    *,
+    name: str,
+    model: NewModel,
+    model_id: str | None = None,
+    job_id: str | None = None,
+    dataset_id: str | None = None,
+) -> ModelRecord:
+    """Add the next version. The first one that a job fits to convergence gets `production`; an import never does."""
+    check_name(name)
+    with database.write_alone(f"model {name}") as connection:
+        version = select(func.coalesce(func.max(models.c.version), 0) + 1).where(models.c.name == name)
+        row = connection.execute(
+            insert(models)
+            .values(version=version.scalar_subquery(), created_at=Now())
+            .returning(*_RECORDS.selected_columns),
+            {"id": model_id or new_id(), "name": name, "job_id": job_id, "dataset_id": dataset_id, **vars(model)},
+        )
+        record = ModelRecord(**row.mappings().one())
+        if job_id is not None and model.converged and _target(connection, name, PRODUCTION) is None:
+            connection.execute(insert(aliases), {"name": name, "alias": PRODUCTION, "model_id": record.id})
+            return replace(record, aliases=(PRODUCTION,))
+    return record
+
+
+def resolve(database: Database, *, reference: str) -> ModelRecord:
+    with database.read() as connection:
+        return _with_aliases(connection, [_find(connection, parse_reference(reference))])[0]
+
+
+def document(database: Database, *, model_id: str) -> str:
+    with database.read() as connection:
+        return str(connection.execute(select(models.c.document).where(models.c.id == model_id)).scalar_one())
+
+
+def page(
+    database: Database, *, name: str | None = None, cursor: str | None = None, limit: int = 100
+) -> Page[ModelRecord]:
+    query = _RECORDS if name is None else _RECORDS.where(models.c.name == name)
+    with database.read() as connection:
+        found = read_page(connection, query, ModelRecord, cursor=cursor, limit=limit)
+        return Page(_with_aliases(connection, found.items), found.next)
+
+
+def promote(database: Database, *, name: str, alias: str, version: int) -> tuple[ModelRecord, int | None]:
+    """Point an alias at a version. Returns that model, and the version that had the alias before."""
+    check_name(name)
+    check_alias(alias)
+    with database.write_alone(f"model {name}") as connection:
+        record = _find(connection, parse_reference(f"{name}:{version}"))
+        previous = _target(connection, name, alias)
+        connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))
+        connection.execute(insert(aliases), {"name": name, "alias": alias, "model_id": record.id})
+        return _with_aliases(connection, [record])[0], previous
+
+
+def _target(connection: Connection, name: str, alias: str) -> int | None:
+    query = select(models.c.version).join(aliases).where(aliases.c.name == name, aliases.c.alias == alias)
+    version: int | None = connection.scalar(query)
+    return version
+
+
+def _find(connection: Connection, reference: Reference) -> ModelRecord:
+    if reference.id is not None:
+        query = _RECORDS.where(models.c.id == reference.id)
+    elif reference.version is not None:
+        query = _RECORDS.where(models.c.name == reference.name, models.c.version == reference.version)
+    elif reference.alias == LATEST:
+        query = _RECORDS.where(models.c.name == reference.name).order_by(models.c.version.desc()).limit(1)
+    else:
+        query = _RECORDS.join(aliases).where(aliases.c.name == reference.name, aliases.c.alias == reference.alias)
+    row = connection.execute(query).mappings().first()
+    if row is None:
+        raise NotFoundError("model_not_found", _why_not_found(connection, reference))
+    return ModelRecord(**row)
+
+
+def _why_not_found(connection: Connection, reference: Reference) -> str:
+    name = reference.name
+    if name is None:
+        return "No model has that id. GET /models lists them."
+    newest = connection.scalar(select(func.max(models.c.version)).where(models.c.name == name))
+    if newest is None:
+        return f"No model is named {name!r}. GET /models lists them."
+    if reference.version is not None:
+        return f"Model {name!r} has no version {reference.version}. Its newest is {newest}."
+    return (
+        f"No version of {name!r} has the alias {reference.alias!r}. Ask for one by number, as in '{name}:{newest}', "
+        f"or promote one with PUT /models/{name}/aliases/{reference.alias}."
+    )
+
+
+def _with_aliases(connection: Connection, records: list[ModelRecord]) -> list[ModelRecord]:
+    query = select(aliases.c.model_id, aliases.c.alias).where(aliases.c.name.in_({record.name for record in records}))
+    pairs = sorted(tuple(row) for row in connection.execute(query))
+    return [
+        replace(record, aliases=tuple(alias for model_id, alias in pairs if model_id == record.id))
+        for record in records
+    ]

@@ -1,0 +1,25 @@
+"""Which workers are alive. Each says so itself, so the answer needs no broker."""
+
+from sqlalchemy import delete, func, insert, select, update
+
+from pathwise.db.database import Database
+from pathwise.db.schema import Now, workers
+
+
+def beat(database: Database, *, worker_id: str, host: str, seconds: float) -> None:
+    with database.write() as connection:
+        change = update(workers).where(workers.c.id == worker_id).values(alive_until=Now() + seconds)
+        if connection.execute(change).rowcount == 0:
+            connection.execute(delete(workers).where(workers.c.alive_until < Now()))
+            connection.execute(insert(workers).values(id=worker_id, host=host, alive_until=Now() + seconds))
+
+
+def leave(database: Database, *, worker_id: str) -> None:
+    with database.write() as connection:
+        connection.execute(delete(workers).where(workers.c.id == worker_id))
+
+
+def count_alive(database: Database, *, host: str | None = None) -> int:
+    query = select(func.count()).where(workers.c.alive_until >= Now())
+    with database.read() as connection:
+        return connection.execute(query if host is None else query.where(workers.c.host == host)).scalar_one()

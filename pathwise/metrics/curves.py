@@ -1,0 +1,138 @@
+"""The points of ROC, calibration, decision and Kaplan-Meier curves, few enough to store with a model."""
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.metrics.discrimination import roc_counts
+from pathwise.metrics.intervals import standard_error, wald, wilson
+from pathwise.metrics.scores import probability
+from pathwise.metrics.shapes import BaselineHazard, Calibration, Curves, Decision, RiskGroup, Roc
+from pathwise.metrics.survival import at_risk, kaplan_meier, predicted_survival, step_at
+from pathwise.solvers.problem import Response
+
+MOST_POINTS = 200
+ROWS_PER_GROUP = 10
+EVENTS_PER_RISK_GROUP = 30
+
+
+def curves(response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
+    """A Cox model's curves need its `hazard`."""
+    y = response.y
+    if response.family == "gaussian":
+        return Curves(calibration=_calibration_of_means(y, eta))
+    if response.family == "binomial":
+        p = probability(eta)
+        return Curves(roc=_roc(y, eta), calibration=_calibration_of_risks(y, p), decision=_decision(y, p))
+    assert response.time is not None
+    assert hazard is not None
+    count = int(np.clip(y.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
+    marks = _round_times(float(response.time.max()))
+    groups = [_risk_group(response.take(rows), eta[rows], hazard, marks) for rows in _groups(eta, count)]
+    typical = min(float(np.median(response.time)), *(group.time[-1] for group in groups))
+    time = float(marks[marks <= typical][-1]) or typical
+    calibration = calibration_at(Curves(risk_groups=groups), time)
+    return Curves(risk_groups=groups, calibration=calibration, calibration_time=time)
+
+
+def calibration_at(stored: Curves, time: float) -> Calibration:
+    """Predicted and Kaplan-Meier risk of an event by `time`, in the risk groups that were followed that long."""
+    steps = [
+        (group, int(np.searchsorted(group.time, time, "right")) - 1)
+        for group in stored.risk_groups
+        if group.time[0] <= time <= group.time[-1] or (time > group.time[-1] and group.survival[-1] == 0)
+    ]
+    return Calibration(
+        predicted=[1 - group.predicted[step] for group, step in steps],
+        observed=[1 - group.survival[step] for group, step in steps],
+        low=[1 - group.high[step] for group, step in steps],
+        high=[1 - group.low[step] for group, step in steps],
+        n=[group.n for group, _ in steps],
+    )
+
+
+def _roc(y: Floats, eta: Floats) -> Roc | None:
+    if y.min() == y.max():
+        return None
+    true, false = (np.append(0.0, counts) for counts in roc_counts(y, eta)[1:])
+    rise, run = np.diff(true), np.diff(false)
+    corners = np.flatnonzero(np.concatenate([[True], rise[1:] * run[:-1] != rise[:-1] * run[1:], [True]]))
+    shown = corners[_thinned(len(corners))]
+    return Roc(false_positive_rate=(false[shown] / false[-1]).tolist(), sensitivity=(true[shown] / true[-1]).tolist())
+
+
+def _calibration_of_risks(y: Floats, p: Floats) -> Calibration:
+    groups = _calibration_groups(p)
+    observed = np.array([y[rows].mean() for rows in groups])
+    low, high = wilson(observed, np.array([len(rows) for rows in groups], float))
+    return _calibration(groups, y, p, low.tolist(), high.tolist())
+
+
+def _calibration_of_means(y: Floats, predicted: Floats) -> Calibration:
+    groups = _calibration_groups(predicted)
+    low, high = zip(*(wald(y[rows].mean(), standard_error(y[rows])) for rows in groups), strict=True)
+    return _calibration(groups, y, predicted, list(low), list(high))
+
+
+def _calibration(
+    groups: list[Indices], y: Floats, predicted: Floats, low: list[float | None], high: list[float | None]
+) -> Calibration:
+    return Calibration(
+        predicted=[predicted[rows].mean() for rows in groups],
+        observed=[y[rows].mean() for rows in groups],
+        low=low,
+        high=high,
+        n=[len(rows) for rows in groups],
+    )
+
+
+def _decision(y: Floats, p: Floats) -> Decision:
+    thresholds = np.arange(1, 100) / 100
+    true, false = (len(side) - np.sort(side).searchsorted(thresholds, "left") for side in (p[y == 1], p[y == 0]))
+    harm = thresholds / (1 - thresholds)
+    return Decision(
+        threshold=thresholds.tolist(),
+        model=((true - false * harm) / len(y)).tolist(),
+        treat_all=(y.mean() - (1 - y.mean()) * harm).tolist(),
+    )
+
+
+def _risk_group(response: Response, eta: Floats, hazard: BaselineHazard, marks: Floats) -> RiskGroup:
+    assert response.time is not None
+    # The hazard's own steps are there so that predicted survival can be read at any time too.
+    times = np.unique(np.concatenate([[0.0], response.time, hazard.time]))
+    times = times[times <= response.time.max()]
+    times = np.union1d(times[_thinned(len(times))], marks[marks <= times[-1]])
+    survival, low, high = kaplan_meier(response, times)
+    cumulative = step_at(np.array(hazard.time), np.array(hazard.cumulative), times)
+    return RiskGroup(
+        n=len(eta),
+        events=int(response.y.sum()),
+        time=times.tolist(),
+        survival=survival.tolist(),
+        low=low.tolist(),
+        high=high.tolist(),
+        at_risk=at_risk(response, times).tolist(),
+        predicted=predicted_survival(cumulative, eta).mean(axis=0).tolist(),
+    )
+
+
+def _round_times(end: float) -> Floats:
+    """The times that people read a curve at. They survive thinning, so that the values there are exact."""
+    digits = -int(np.floor(np.log10(end / 5))) if end > 0 else 0
+    return np.array([round(step * 10.0**-digits, digits) for step in range(51)])
+
+
+def _calibration_groups(predicted: Floats) -> list[Indices]:
+    return _groups(predicted, int(np.clip(len(predicted) // ROWS_PER_GROUP, 1, 10)))
+
+
+def _groups(predicted: Floats, count: int) -> list[Indices]:
+    """Up to `count` groups of about equal size, by rising prediction. Equal predictions stay together."""
+    ordered = np.sort(predicted)
+    middle_rank = (ordered.searchsorted(predicted, "left") + ordered.searchsorted(predicted, "right")) / 2
+    group = (middle_rank * count / len(predicted)).astype(np.intp)
+    return [np.flatnonzero(group == number) for number in np.unique(group)]
+
+
+def _thinned(count: int) -> Indices:
+    return np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(np.intp)

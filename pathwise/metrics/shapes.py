@@ -1,0 +1,140 @@
+"""Metrics and curves as they are stored and answered."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+from typing_extensions import TypedDict
+
+from pathwise.fields import (
+    Count,
+    Measure,
+    NonNegative,
+    Number,
+    Probability,
+    Stored,
+    require,
+    require_same_length,
+)
+
+
+class Confusion(TypedDict):
+    tp: Count
+    fp: Count
+    tn: Count
+    fn: Count
+
+
+class ChiSquared(TypedDict):
+    statistic: Measure
+    p: Measure
+
+
+class Block(TypedDict, total=False):
+    """Performance on one set of rows. It holds the fields of the model's family; an undefined one is null."""
+
+    n: Count
+    events: Count
+    auc: Measure
+    auc_low: Measure
+    auc_high: Measure
+    log_likelihood: Measure
+    deviance: Measure
+    brier: Measure
+    brier_low: Measure
+    brier_high: Measure
+    sse: Measure
+    pearson: Measure
+    calibration_intercept: Measure
+    calibration_intercept_low: Measure
+    calibration_intercept_high: Measure
+    calibration_slope: Measure
+    calibration_slope_low: Measure
+    calibration_slope_high: Measure
+    error: Measure
+    sensitivity: Measure
+    specificity: Measure
+    ppv: Measure
+    npv: Measure
+    confusion: Confusion
+    chi_squared: ChiSquared
+    specificity_at_full_sensitivity: Measure
+    mse: Measure
+    mse_low: Measure
+    mse_high: Measure
+    mae: Measure
+    mae_low: Measure
+    mae_high: Measure
+    r2: Measure
+    concordance: Measure
+    concordance_low: Measure
+    concordance_high: Measure
+
+
+class Series(Stored):
+    """Parallel lists, one entry per point."""
+
+    @model_validator(mode="after")
+    def _parallel(self) -> Self:
+        require_same_length(*(value for value in vars(self).values() if isinstance(value, list)))
+        return self
+
+
+class Roc(Series):
+    false_positive_rate: list[Probability]
+    sensitivity: list[Probability]
+
+
+class Calibration(Series):
+    """Mean prediction and mean outcome, with its 95% interval, in groups of rising prediction."""
+
+    predicted: list[Number]
+    observed: list[Number]
+    low: list[Measure]
+    high: list[Measure]
+    n: list[Count]
+
+
+class Decision(Series):
+    """Net benefit of treating by the model and of treating everyone. Treating no one has none."""
+
+    threshold: list[Probability]
+    model: list[Number]
+    treat_all: list[Number]
+
+
+class RiskGroup(Series):
+    """A group's Kaplan-Meier steps with their 95% interval, from time 0 to its last follow-up."""
+
+    n: Count
+    events: Count
+    time: Annotated[list[NonNegative], Field(min_length=1)]
+    survival: list[Probability]
+    low: list[Probability]
+    high: list[Probability]
+    at_risk: list[Count]
+    predicted: list[Probability]
+    """The group's mean predicted survival."""
+
+
+class Curves(Stored):
+    roc: Roc | None = None
+    calibration: Calibration | None = None
+    """For a Cox model, the risk of an event by `calibration_time`."""
+    calibration_time: NonNegative | None = None
+    decision: Decision | None = None
+    risk_groups: list[RiskGroup] = []
+    """Lowest predicted risk first."""
+
+
+class BaselineHazard(Series):
+    """The cumulative hazard of a patient at the training means: a step function that rises at `time`."""
+
+    time: list[NonNegative]
+    cumulative: list[NonNegative]
+    last_follow_up: NonNegative
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        rising = self.time == sorted(self.time) and self.cumulative == sorted(self.cumulative)
+        require(rising, "times and cumulative hazards must rise")
+        return self

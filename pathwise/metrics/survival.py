@@ -1,0 +1,97 @@
+"""Cox's partial likelihood and baseline hazard, and estimates of survival that need no model."""
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.metrics.intervals import Z
+from pathwise.metrics.shapes import BaselineHazard
+from pathwise.solvers.problem import Response
+
+# exp() of a difference beyond this loses precision to underflow.
+WIDEST_SPREAD = 600
+LARGEST_EXPONENT = 600
+
+
+def cox_log_likelihood(response: Response, eta: Floats) -> Floats:
+    """The partial log-likelihood of each row of `eta`."""
+    if not response.y.any():
+        return np.zeros(len(eta))
+    events, log_risks = _log_risks(response, eta)
+    total: Floats = (eta[:, events] - log_risks).sum(axis=1)
+    return total
+
+
+def baseline_hazard(response: Response, eta: Floats) -> BaselineHazard:
+    """Breslow's estimate at a linear predictor of 0, with Efron's correction if the fit used it."""
+    assert response.time is not None
+    events, log_risks = _log_risks(response, eta[None])
+    times, of_event = np.unique(response.time[events], return_inverse=True)
+    # The cap keeps a fit with a monotone likelihood finite.
+    rises = np.bincount(of_event, np.exp(np.minimum(-log_risks[0], LARGEST_EXPONENT)))
+    return BaselineHazard(
+        time=times.tolist(), cumulative=rises.cumsum().tolist(), last_follow_up=float(response.time.max())
+    )
+
+
+def _log_risks(response: Response, eta: Floats) -> tuple[Indices, Floats]:
+    """The rows with an event, and for each the log of the summed risk that it competed with."""
+    assert response.time is not None
+    order = np.argsort(-response.time, kind="stable")
+    falling, ordered = -response.time[order], eta[:, order]
+    events = np.flatnonzero(response.y[order])
+    last_at_risk = falling.searchsorted(falling[events], "right") - 1
+    log_risks = _running_log_sum(ordered)[:, last_at_risk]
+    _, first, tie, sizes = np.unique(last_at_risk, return_index=True, return_inverse=True, return_counts=True)
+    if response.ties == "efron" and len(first) < len(events):
+        tied_share = np.add.reduceat(np.exp(ordered[:, events] - log_risks), first, axis=1)
+        already_gone = (np.arange(len(events)) - first[tie]) / sizes[tie]
+        log_risks += np.log1p(-already_gone * tied_share[:, tie])
+    return order[events], log_risks
+
+
+def _running_log_sum(eta: Floats) -> Floats:
+    top = eta.max(axis=1, keepdims=True)
+    if (top - eta[:, :1]).max() > WIDEST_SPREAD:
+        return np.logaddexp.accumulate(eta, axis=1)
+    sums: Floats = np.log(np.exp(eta - top).cumsum(axis=1)) + top
+    return sums
+
+
+def step_at(steps: Floats, values: Floats, times: Floats, start: float = 0.0) -> Floats:
+    """Read a right-continuous step function that is `start` before its first step."""
+    return np.append(start, values)[steps.searchsorted(times, "right")]
+
+
+def predicted_survival(cumulative_hazard: Floats, eta: Floats) -> Floats:
+    """Rows by times."""
+    with np.errstate(over="ignore"):
+        return np.exp(-np.outer(np.exp(np.minimum(eta, LARGEST_EXPONENT)), cumulative_hazard))
+
+
+def at_risk(response: Response, times: Floats) -> Indices:
+    assert response.time is not None
+    return len(response.time) - np.sort(response.time).searchsorted(times, "left")
+
+
+def _event_table(response: Response) -> tuple[Floats, Indices, Indices]:
+    assert response.time is not None
+    steps, events = np.unique(response.time[response.y == 1], return_counts=True)
+    return steps, events, at_risk(response, steps)
+
+
+def nelson_aalen(response: Response) -> Floats:
+    """The cumulative hazard at each row's own time."""
+    assert response.time is not None
+    steps, events, risk = _event_table(response)
+    return step_at(steps, (events / risk).cumsum(), response.time)
+
+
+def kaplan_meier(response: Response, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """Survival at `times`, and its 95% interval from Greenwood's variance on the log-log scale."""
+    steps, events, risk = _event_table(response)
+    survival = step_at(steps, (1 - events / risk).cumprod(), times, start=1.0)
+    variance = step_at(steps, (events / (risk * np.maximum(risk - events, 1))).cumsum(), times)
+    inside = (survival > 0) & (survival < 1)
+    power = np.ones(len(times))
+    power[inside] = np.exp(Z * np.sqrt(variance[inside]) / -np.log(survival[inside]))
+    return survival, survival**power, survival ** (1 / power)

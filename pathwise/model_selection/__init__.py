@@ -1,0 +1,1 @@
+"""Splits, cross-validation, tuning and the bootstrap, and the executor that runs them."""

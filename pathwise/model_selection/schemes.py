@@ -1,0 +1,84 @@
+"""The splits that a tuning scheme makes of some of a study's rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathwise.arrays import Indices
+from pathwise.errors import InvalidInputError
+from pathwise.model_selection import splits
+from pathwise.model_selection.splits import Seed, Split, Stream
+from pathwise.solvers.problem import Response
+from pathwise.spec.defaults import grid_size
+from pathwise.spec.job import JobSpec, Tuning
+from pathwise.training.study import Study
+
+ATTEMPTS = 200
+
+
+def plan_splits(study: Study, tuning: Tuning, rows: Indices, seed: Seed) -> list[Split]:
+    """Splits of `rows`, in which copies of a row stay together like the rows of a patient."""
+    response, groups = study.response.take(rows), splits.numbered(study.groups[rows])
+    rng = np.random.default_rng((*seed, Stream.SPLITS))
+    if tuning.samples:
+        return [splits.out_of_bag(groups, np.array(sample)) for sample in tuning.samples]
+    if tuning.bootstraps:
+        drawn = _useful_samples(response, groups, rng)
+        return [next(drawn) for _ in range(tuning.bootstraps)]
+    if study.fold_labels is not None:
+        return splits.folds_by_label(study.fold_labels[rows])
+    if tuning.folds:
+        repeats = range(tuning.repeats or 1)
+        return [fold for _ in repeats for fold in splits.stratified_folds(response, groups, tuning.folds, rng)]
+    return splits.folds_by_label(groups)
+
+
+def count_splits(study: Study, tuning: Tuning | None) -> int:
+    """How many times a grid is fitted to tune it."""
+    if tuning is None:
+        return 0
+    if tuning.scheme == "approximate_loo":
+        return 1
+    if tuning.scheme == "bootstrap632":
+        return tuning.bootstraps or len(tuning.samples or ())
+    if tuning.folds:
+        return tuning.folds * (tuning.repeats or 1)
+    return len(np.unique((study.groups if study.fold_labels is None else study.fold_labels)[study.training]))
+
+
+def count_paths(study: Study) -> int:
+    """How many times the whole job fits its grid, per imputed copy."""
+    spec = study.spec
+    each_sample = 1 + count_splits(study, tuning_inside_validation(spec))
+    return 1 + count_splits(study, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
+
+
+def tuning_inside_validation(spec: JobSpec) -> Tuning | None:
+    """The tuning that a validation sample repeats, or None if nothing in the model depends on it."""
+    tuning = spec.tuning
+    if tuning is None or (grid_size(spec.penalty) == 1 and (spec.threshold is None or spec.threshold.value)):
+        return None
+    if tuning.samples:
+        return tuning.model_copy(update={"samples": None, "bootstraps": len(tuning.samples)})
+    # The approximation would leave out one copy of a row and train on the others.
+    return tuning.model_copy(update={"scheme": "loo"}) if tuning.scheme == "approximate_loo" else tuning
+
+
+def too_few_to_bootstrap() -> InvalidInputError:
+    return InvalidInputError(
+        "too_few_events",
+        f"None of {ATTEMPTS} bootstrap samples in a row had enough patients and events to fit a model. "
+        "Use more data, or leave the bootstrap out.",
+    )
+
+
+def _useful_samples(response: Response, groups: Indices, rng: np.random.Generator) -> Iterator[Split]:
+    """A sample that lacks a class, or leaves nobody out, is drawn again."""
+    failures = 0
+    while failures < ATTEMPTS:
+        split = splits.out_of_bag(groups, splits.bootstrap_sample(groups, rng))
+        failures += 1
+        if splits.can_train(response, [split]):
+            failures = 0
+            yield split
+    raise too_few_to_bootstrap()

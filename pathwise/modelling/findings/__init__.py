@@ -1,1 +1,0 @@
-"""What a finished procedure shows: its performance, paths, inference and warnings."""

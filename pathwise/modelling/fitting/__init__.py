@@ -1,1 +1,0 @@
-"""The procedure that a job runs: prepare, resample, tune, fit and validate."""

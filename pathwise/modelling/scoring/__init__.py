@@ -1,1 +1,0 @@
-"""A stored model applied to new patients."""

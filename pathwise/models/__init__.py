@@ -1,0 +1,1 @@
+"""The stored model: its format, its upgrades, and scoring with it."""

@@ -1,0 +1,114 @@
+"""Models side by side, with DeLong's paired test for those that share a holdout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from pathwise.fields import defined
+from pathwise.metrics.discrimination import paired_delong
+from pathwise.metrics.intervals import wald
+from pathwise.models.format import Model
+from pathwise.models.results import StoredHoldout
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    model: Model
+    holdout: StoredHoldout | None
+
+
+class Compared(TypedDict):
+    name: str
+    family: str
+    method: str
+    rows: int
+    n_selected: int
+    converged: bool
+    threshold: float | None
+    metrics: dict[str, Any]
+    warnings: list[dict[str, Any]]
+
+
+class PairedTest(TypedDict):
+    """`a`'s holdout AUC minus `b`'s, with its 95% interval and two-sided p-value."""
+
+    a: str
+    b: str
+    auc_difference: float | None
+    low: float | None
+    high: float | None
+    p: float | None
+
+
+class Untested(TypedDict):
+    a: str
+    b: str
+    reason: str
+
+
+class Comparison(TypedDict):
+    models: list[Compared]
+    tests: list[PairedTest]
+    untested: list[Untested]
+
+
+def compare(candidates: Sequence[Candidate]) -> Comparison:
+    comparison = Comparison(models=[_compared(one) for one in candidates], tests=[], untested=[])
+    for a, b in combinations(candidates, 2):
+        if reason := _obstacle(a, b):
+            comparison["untested"].append(Untested(a=a.name, b=b.name, reason=reason))
+        else:
+            comparison["tests"].append(_test(a, b))
+    return comparison
+
+
+def _compared(candidate: Candidate) -> Compared:
+    model = candidate.model
+    plain = model.model_dump(mode="json", include={"metrics", "warnings"})
+    return Compared(
+        name=candidate.name,
+        family=model.family,
+        method=model.method,
+        rows=model.rows,
+        n_selected=len(model.selected),
+        converged=model.converged,
+        threshold=model.threshold,
+        metrics=plain["metrics"],
+        warnings=plain["warnings"],
+    )
+
+
+def _obstacle(a: Candidate, b: Candidate) -> str | None:
+    """Why the two cannot be tested against each other."""
+    for one in (a, b):
+        if one.model.family != "binomial":
+            return f"DeLong's test compares AUCs, and {one.name} does not predict classes."
+        if one.model.metrics.holdout is None:
+            return f"{one.name} has no holdout. Fit both models with the same dataset, `holdout` and `seed`."
+        if one.holdout is None:
+            return f"{one.name}'s holdout predictions are not stored here: it was imported, or its dataset was deleted."
+    assert a.holdout is not None
+    assert b.holdout is not None
+    digests = {one.model.provenance.dataset_sha256 for one in (a, b)}
+    if a.model.spec.dataset_id != b.model.spec.dataset_id and (len(digests) > 1 or None in digests):
+        return "They were fitted on different datasets. Evaluate both on one dataset instead."
+    if not np.array_equal(a.holdout.rows, b.holdout.rows):
+        return "They hold out different rows. Fit both with the same `holdout` and `seed`."
+    if not np.array_equal(a.holdout.y, b.holdout.y):
+        return "They predict different outcomes."
+    if min(a.holdout.y.sum(), (1 - a.holdout.y).sum()) < 2:
+        return "The holdout has fewer than two rows of one class."
+    return None
+
+
+def _test(a: Candidate, b: Candidate) -> PairedTest:
+    assert a.holdout is not None
+    assert b.holdout is not None
+    difference, se, p = paired_delong(a.holdout.y, a.holdout.linear_predictors, b.holdout.linear_predictors)
+    low, high = map(defined, wald(difference, se, -1, 1))
+    return PairedTest(a=a.name, b=b.name, auc_difference=defined(difference), low=low, high=high, p=defined(p))

@@ -1,0 +1,126 @@
+"""External validation: a stored model's performance on another table, overall and by subgroup."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any, NotRequired, cast
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.metrics.blocks import block
+from pathwise.metrics.curves import curves
+from pathwise.metrics.shapes import Block
+from pathwise.models.format import Model
+from pathwise.models.predictions import Predictions
+from pathwise.models.scorer import Scorer
+from pathwise.models.table_input import TableInput, table_input
+from pathwise.preprocessing.outcomes import read_outcomes
+from pathwise.solvers.problem import Response
+from pathwise.tables.names import Levels
+from pathwise.tables.table import Table, name_rows
+from pathwise.training.roles import per_patient
+
+MOST_SUBGROUPS = 200
+
+
+class Evaluation(Block):
+    """A metrics block at the model's own threshold."""
+
+    curves: dict[str, Any]
+    warnings: list[dict[str, Any]]
+    by: NotRequired[dict[str, Block]]
+
+
+def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
+    """Rows are scored exactly as /predict would score them. Those with no outcome are left out."""
+    given = table_input(model, table)
+    outcomes = _outcomes(model, table, long=given.table is not table)
+    known = ~np.isnan(outcomes.y[given.rows])
+    empty = known & _empty(model, given)
+    if not (known & ~empty).any():
+        detail = f"No row has both an outcome in {model.spec.outcome.column!r} and inputs, so nothing can be evaluated."
+        raise InvalidInputError("invalid_outcome", detail, [model.spec.outcome.column])
+    notices = _left_out(given.rows[~known], "missing_outcome", "with no outcome")
+    notices += _left_out(given.rows[empty], "empty_rows", "with no input value")
+
+    given = given.take(known & ~empty)
+    predictions = Scorer(model).score_rows(given)
+    response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
+    answer: dict[str, Any] = dict(block(response, eta, model.threshold))
+    answer["curves"] = curves(response, eta, model.baseline_hazard).model_dump(mode="json")
+    if by is not None:
+        groups, levels = _subgroups(model, table, given, by)
+        answer["by"] = {
+            level: block(response.take(rows), eta[rows], model.threshold)
+            for code, level in enumerate(levels)
+            if (rows := groups == code).any()
+        }
+        notices += _left_out(given.rows[np.isnan(groups)], "missing_subgroup", f"of the subgroups, with no {by!r}")
+    notices += _summarised(predictions) + _one_sided(response)
+    answer["warnings"] = [asdict(notice) | {"columns": list(notice.columns)} for notice in notices]
+    return cast(Evaluation, answer)
+
+
+def _outcomes(model: Model, table: Table, long: bool) -> Response:
+    spec, outcome = model.spec, model.spec.outcome
+    if model.classes:
+        # A class spelled another way would silently count as negative.
+        classes, (codes, levels) = Levels(model.classes.positive + model.classes.negative), table.codes(outcome.column)
+        unknown = [code for code, level in enumerate(levels) if classes.position(level) is None]
+        if unknown and model.classes.negative:
+            detail = (
+                f"The outcome {outcome.column!r} has a class that training did not see, in "
+                f"{name_rows(np.flatnonzero(np.isin(codes, unknown)))}. Use the model's `classes`."
+            )
+            raise InvalidInputError("unknown_level", detail, [outcome.column])
+        spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
+    if not long:
+        spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
+    return read_outcomes(table, spec, model.family).response
+
+
+def _empty(model: Model, given: TableInput) -> Mask:
+    """The rows that `clean` would have dropped in training, as far as the table has the model's features."""
+    if not model.spec.prepare.clean or not given.read:
+        return np.zeros(len(given.rows), bool)
+    names = given.read | (model.coefficients.keys() & set(given.table.names))
+    return np.asarray(np.all([given.table.is_missing(name) for name in names], axis=0))
+
+
+def _subgroups(model: Model, table: Table, given: TableInput, by: str) -> tuple[Floats, tuple[str, ...]]:
+    codes, levels = table.codes(by)
+    if len(levels) > MOST_SUBGROUPS:
+        detail = f"Column {by!r} has more than {MOST_SUBGROUPS} values. For `by`, choose a column of sites or groups."
+        raise InvalidInputError("too_many_levels", detail, [by])
+    groups = np.where(codes < 0, np.nan, codes)
+    visits, patient = model.spec.prepare.visits, model.spec.columns.patient
+    if visits and visits.column is not None and patient is not None and table.find(visits.column):
+        groups = per_patient(groups, table.codes(patient)[0], by, "invalid_value")
+    return groups[given.rows], levels
+
+
+def _left_out(rows: Indices, code: str, why: str) -> list[Notice]:
+    return [Notice(code, f"Left out {why}: {name_rows(rows)}.")] if len(rows) else []
+
+
+def _summarised(predictions: Predictions) -> list[Notice]:
+    """One warning for each kind that the rows' own predictions carry."""
+    counts = Counter(notice for notices in predictions.warnings for notice in notices)
+    summaries = {
+        "imputed": "had a value filled by the model's imputer",
+        "out_of_range": "were far outside the training range",
+    }
+    notices = [notice for notice in counts if notice.code not in summaries]
+    for code, what in summaries.items():
+        if found := [notice for notice in counts if notice.code == code]:
+            columns = tuple(dict.fromkeys(column for notice in found for column in notice.columns))
+            share = f"{sum(counts[notice] for notice in found)} of {len(predictions)}"
+            notices.append(Notice(code, f"{share} rows {what}: {listed(columns)}.", columns))
+    return notices
+
+
+def _one_sided(response: Response) -> list[Notice]:
+    if response.family == "gaussian" or 0 < response.y.sum() < len(response.y) + (response.family == "cox"):
+        return []
+    return [Notice("one_class", "Every row has the same outcome, so discrimination and calibration are undefined.")]

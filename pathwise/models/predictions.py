@@ -1,0 +1,106 @@
+"""What scoring answers, held in arrays, and its views as records and as columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pathwise.arrays import Floats
+from pathwise.errors import Notice
+from pathwise.preprocessing.recipe import Input
+
+
+@dataclass(slots=True)
+class Explanation:
+    baseline: float  # the linear predictor at the training means
+    contributions: Floats  # rows by required inputs
+
+
+@dataclass(slots=True)
+class Predictions:
+    ids: Sequence[Any]  # None where a record has none
+    outputs: dict[str, Floats]
+    labels: list[str] | None
+    warnings: list[tuple[Notice, ...]]
+    read: Sequence[Input]
+    values: Floats  # rows by `read`, as they were sent
+    times: Sequence[float] = ()
+    stability: Floats | None = None  # rows by low and high; NaN where a record lacks the columns
+    explanation: Explanation | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def warn(self, *notices: Notice) -> None:
+        """Add warnings that concern every record."""
+        self.warnings = [own + notices for own in self.warnings]
+
+    def records(self) -> list[dict[str, Any]]:
+        records: list[dict[str, Any]] = [{"id": one} for one in self.ids]
+        for name, column in self._answers().items():
+            for record, value in zip(records, column, strict=True):
+                record[name] = value
+        if self.stability is not None:
+            for record, (low, high) in zip(records, _plain(self.stability), strict=True):
+                if low is not None:
+                    record["stability"] = {"low": low, "high": high}
+        if self.explanation:
+            names = self._explained()
+            for record, row in zip(records, self.explanation.contributions.tolist(), strict=True):
+                record["baseline"] = self.explanation.baseline
+                record["contributions"] = dict(zip(names, row, strict=True))
+        for record, notices in zip(records, self.warnings, strict=True):
+            record["warnings"] = [_as_json(notice) for notice in notices] if notices else []
+        return records
+
+    def columns(self) -> dict[str, list[Any]]:
+        """One flat column per answer, for a spreadsheet."""
+        columns = {"id": list(self.ids), **self._answers()}
+        if columns.pop("survival", None) is not None:
+            names = [f"survival_{time:.15g}" for time in self.times]
+            columns.update(zip(names, self.outputs["survival"].T.tolist(), strict=True))
+        if self.stability is not None:
+            columns["stability_low"], columns["stability_high"] = _plain(self.stability.T)
+        if self.explanation:
+            columns["baseline"] = [self.explanation.baseline] * len(self)
+            names = [f"contribution_{name}" for name in self._explained()]
+            columns.update(zip(names, self.explanation.contributions.T.tolist(), strict=True))
+        columns["warnings"] = ["; ".join(map(_in_brief, notices)) for notices in self.warnings]
+        return columns
+
+    def inputs(self) -> list[dict[str, Any]]:
+        """Each record's values as they were understood, under the model's names; null where there was none."""
+        names, rows = [item.name for item in self.read], _plain(self.values)
+        for place, item in enumerate(self.read):
+            if item.levels:
+                for row in rows:
+                    row[place] = None if row[place] is None else item.levels[int(row[place])]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def _answers(self) -> dict[str, list[Any]]:
+        answers = {name: _plain(values) for name, values in self.outputs.items()}
+        if self.labels is not None:
+            answers = {"probability": answers["probability"], "label": self.labels, **answers}
+        return answers
+
+    def _explained(self) -> list[str]:
+        assert self.explanation is not None
+        return [item.name for item in self.read[: self.explanation.contributions.shape[1]]]
+
+
+def _plain(values: Floats) -> list[Any]:
+    """As lists, with null for what is not finite."""
+    finite = np.isfinite(values)
+    plain: list[Any] = (
+        values if np.count_nonzero(finite) == values.size else np.where(finite, values, np.array(None))
+    ).tolist()
+    return plain
+
+
+def _as_json(notice: Notice) -> dict[str, Any]:
+    return {"code": notice.code, "message": notice.message, "columns": list(notice.columns)}
+
+
+def _in_brief(notice: Notice) -> str:
+    return f"{notice.code} ({', '.join(notice.columns)})" if notice.columns else notice.code

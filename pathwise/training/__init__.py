@@ -1,0 +1,1 @@
+"""One job: its study, its checks, its fit, and what the fit shows."""

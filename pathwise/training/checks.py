@@ -1,0 +1,130 @@
+"""Refuse at once whatever can be known to be wrong with a job before it is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathwise.errors import InvalidInputError, listed
+from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
+from pathwise.model_selection.splits import Split, can_fit
+from pathwise.solvers.problem import WITH_L1_NORM
+from pathwise.spec.defaults import PAIRWISE, grid_size
+from pathwise.spec.job import JobSpec, Tuning
+from pathwise.tables.table import Table
+from pathwise.training.study import Study, design_study
+
+# Numbers in any one array of a job, and in the bootstrap models, which are stored as JSON and served.
+MOST_IN_MEMORY = 100_000_000
+MOST_IN_MODEL = 5_000_000
+
+
+@dataclass(frozen=True)
+class JobLimits:
+    levels: int = 100  # per categorical feature
+    fits: int = 2_000_000  # grid points times resamples, imputed copies and validation samples
+
+
+def check(spec: JobSpec, table: Table, limits: JobLimits = JobLimits()) -> JobSpec:
+    """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
+    study = design_study(table, spec, limits.levels)
+    _require_few_fits(study, limits.fits)
+    _require_room(study)
+    require_resamplable(study)
+    return study.spec
+
+
+def require_resamplable(study: Study) -> None:
+    """Refuse a study that has a split which could not be fitted or scored."""
+    tuning = study.spec.tuning
+    _require_enough_patients(study)
+    if tuning is None:
+        return
+    size = len(study.training)
+    if tuning.scheme == "approximate_loo" and len(np.unique(study.groups[study.training])) < size:
+        detail = "`approximate_loo` leaves out single rows, and patients here have several. Use `loo` or `kfold`."
+        raise InvalidInputError("option_not_applicable", detail)
+    if tuning.samples and max(map(max, tuning.samples)) >= size:
+        detail = f"`tuning.samples` names a row past the {size} training rows. Count them from 0."
+        raise InvalidInputError("invalid_samples", detail)
+    if tuning.samples or tuning.fold_column:
+        _require_sound_splits(study, tuning, plan_splits(study, tuning, study.training, (study.spec.seed,)))
+
+
+def _require_few_fits(study: Study, most: int) -> None:
+    fits = count_paths(study) * grid_size(study.spec.penalty) * study.spec.prepare.copies
+    if fits > most:
+        detail = (
+            f"This job needs {fits:,} fits, and the limit is {most:,} (PATHWISE_MAX_FITS). "
+            "Use a shorter grid, or fewer folds, repeats, imputed copies or bootstraps."
+        )
+        raise InvalidInputError("too_many_fits", detail)
+
+
+def _require_room(study: Study) -> None:
+    spec, rows = study.spec, len(study.training)
+    points, splits = grid_size(spec.penalty) * spec.prepare.copies, count_splits(study, spec.tuning)
+    features = len(study.encoded.names)
+    # A lasso selects no more features than there are rows.
+    selected = min(features, rows) if spec.method in ("lasso", *WITH_L1_NORM) else features
+    draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 0
+    bootstraps = spec.validation.bootstraps if spec.validation else 0
+    for size, most, cure in [
+        (points * max(selected, rows), MOST_IN_MEMORY, "a shorter grid or fewer imputed copies"),
+        (max(draws * rows, splits * selected * spec.prepare.copies), MOST_IN_MEMORY, "fewer resamples in `tuning`"),
+        (bootstraps * selected, MOST_IN_MODEL, "fewer `validation.bootstraps`"),
+    ]:
+        if size > most:
+            detail = f"On a table this large, the job would hold {size:,} numbers where {most:,} fit. Use {cure}."
+            raise InvalidInputError("job_too_large", detail)
+
+
+def _require_enough_patients(study: Study) -> None:
+    """Every fold needs a patient of each kind, and leaving one out must leave another."""
+    spec, family = study.spec, study.response.family
+    y, groups = study.response.y[study.training], study.groups[study.training]
+    kinds = {
+        "binomial": {" with the event": y == 1, " without the event": y == 0},
+        "cox": {" with the event": y == 1},
+        "gaussian": {"": np.ones(len(y), bool)},
+    }[family]
+    count, kind = min((len(np.unique(groups[rows])), kind) for kind, rows in kinds.items())
+    folds = spec.tuning.folds if spec.tuning else None
+    least = 1 + (family == "gaussian") + bool(spec.tuning or spec.validation)
+    if count < max(least, folds or 0):
+        unit = ("patient" if spec.columns.patient else "row") + "s" * (count != 1)
+        if count < least:
+            need, cure = f"this job needs at least {least}", "Use more data."
+        else:
+            need = f"{folds} folds need one each"
+            cure = f"Set `tuning.folds` to at most {count}, use the scheme `loo`, or give one penalty and no `tuning`."
+        code = "too_few_rows" if family == "gaussian" else "too_few_events"
+        raise InvalidInputError(code, f"The training data have {count} {unit}{kind}, and {need}. {cure}")
+    if family == "gaussian" and y.min() == y.max():
+        detail = "The outcome is the same in every training row, so there is nothing to predict. Change `holdout`."
+        raise InvalidInputError("constant_outcome", detail, [spec.outcome.column])
+
+
+def _require_sound_splits(study: Study, tuning: Tuning, splits: list[Split]) -> None:
+    """Drawn splits are sound by construction. Given ones may not be."""
+    response = study.response.take(study.training)
+    if tuning.samples and not any(len(split.test) for split in splits):
+        detail = "Every one of `tuning.samples` holds every patient, so none can be tested. Draw with replacement."
+        raise InvalidInputError("invalid_samples", detail)
+    if tuning.fold_column and len(splits) < 2:
+        detail = f"The fold column {tuning.fold_column!r} has one value in the training rows. Give it two or more."
+        raise InvalidInputError("invalid_folds", detail, [tuning.fold_column])
+    what = "samples" if tuning.samples else "folds"
+    if lacking := [number for number, split in enumerate(splits, 1) if not can_fit(response, split.train)]:
+        detail = (
+            f"These {what}, counted from 1, leave too few rows or events to train on: {listed(lacking)}. "
+            f"Spread the outcomes over the {what}."
+        )
+        raise InvalidInputError("too_few_events", detail)
+    if tuning.metric in PAIRWISE and (
+        lacking := [number for number, split in enumerate(splits, 1) if not can_fit(response, split.test)]
+    ):
+        detail = (
+            f"These folds, counted from 1, lack the outcomes that `{tuning.metric}` compares: {listed(lacking)}. "
+            "Merge folds, or tune by `deviance`."
+        )
+        raise InvalidInputError("too_few_events", detail)

@@ -1,0 +1,95 @@
+"""What went wrong or looks doubtful in the fits themselves, as warnings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pathwise.arrays import Indices
+from pathwise.errors import Notice, listed
+from pathwise.model_selection.bootstrap import Replicate
+from pathwise.model_selection.procedure import Fitted
+from pathwise.solvers.problem import SEPARATION_RIDGE
+from pathwise.training.study import Study
+
+
+def diagnose(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
+    yield from _separation(fitted, replicates)
+    yield from _convergence(fitted, replicates)
+    yield from _dependence(fitted)
+    yield from _grid_edges(fitted)
+    if not fitted.coefficients.any():
+        yield Notice("no_features_selected", "No feature was selected, so every patient gets the same prediction.")
+
+
+def _separation(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
+    study, trials = fitted.estimator.study, fitted.tuned.trials if fitted.tuned else []
+    folds = [[fit.path.separated[at] for fit in trial.fits if at in fit.path.separated] for trial, at in trials]
+    samples = [[] if replicate.separating is None else [replicate.separating] for replicate in replicates]
+    final = [] if fitted.separating is None else [fitted.separating]
+    places = ["the model itself"] * len(final) + [
+        f"{count} of {len(found)} {what}"
+        for found, what in [(folds, "tuning resamples"), (samples, "validation samples")]
+        if (count := sum(map(bool, found)))
+    ]
+    if not places:
+        return
+    names = _names(study, final or [features for found in folds + samples for features in found])
+    cox, refit = study.response.family == "cox", study.spec.refit
+    strengths = [axis[fitted.chosen] for axis in (fitted.grid.lambdas, fitted.grid.lambda_fusion) if axis is not None]
+    if refit or not any(strengths):
+        held = "Such a fit is the last iterate: its coefficients are arbitrary and its predictions overconfident."
+        cure = "Leave `refit` out" if refit else "Use a penalty" if cox else "Use `firth` or a penalty"
+    else:
+        held = f"Such a fit is held by a ridge of {SEPARATION_RIDGE:g} on the directions that are not penalised."
+        cure = "Use a method with a `lambda` that acts on every feature"
+    fault = (
+        "order the events, so the likelihood has no maximum" if cox else "separate the classes, so no optimum exists"
+    )
+    message = f"In {' and '.join(places)}, these features {fault}: {listed(names)}. {held} {cure}."
+    yield Notice("separation", message, names)
+
+
+def _convergence(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
+    if not fitted.converged and fitted.separating is None:
+        message = (
+            "The fit missed its tolerance; `kkt_residual` says by how much. Use a stronger penalty or fewer features."
+        )
+        yield Notice("not_converged", message)
+    missed = sum(not replicate.converged and replicate.separating is None for replicate in replicates)
+    if missed := missed + (fitted.tuned.unconverged if fitted.tuned else 0):
+        message = (
+            f"{missed} fits in resamples missed their tolerance, so scores may be inexact. Use stronger penalties."
+        )
+        yield Notice("resamples_not_converged", message)
+
+
+def _dependence(fitted: Fitted) -> Iterator[Notice]:
+    final = [fit.dependent[0] for fit in fitted.fits if fit.dependent]
+    trials = fitted.tuned.trials if fitted.tuned else []
+    folds = [fit.dependent[at] for trial, at in trials for fit in trial.fits if at in fit.dependent]
+    if final or folds:
+        names = _names(fitted.estimator.study, final or folds)
+        message = (
+            f"In {'the refit' if final else 'some resamples'}, these features depend linearly on earlier ones and "
+            f"were given 0: {listed(names)}. A penalised fit can keep them."
+        )
+        yield Notice("collinear_features", message, names)
+
+
+def _grid_edges(fitted: Fitted) -> Iterator[Notice]:
+    grid, chosen, penalty = fitted.grid, fitted.chosen, fitted.estimator.study.spec.penalty
+    for name, axis in [("lambda", grid.lambdas), ("lambda_fusion", grid.lambda_fusion), ("l1_norm", grid.l1_norms)]:
+        if axis is None or (low := axis.min()) == (high := axis.max()):
+            continue
+        value, automatic = axis[chosen], getattr(penalty, "lambda_" if name == "lambda" else name) is None
+        # Nothing lies below 0, nor past the end of the path that an automatic list of L1 norms covers.
+        if value == low > 0 or (value == high and not (name == "l1_norm" and automatic)):
+            side, beyond = ("smallest", "below") if value == low else ("largest", "above")
+            cure = f"A better one may lie {beyond} it: widen `penalty.{name}`."
+            if name == "lambda" and automatic:
+                cure = "Lower `penalty.lambda_min_ratio`." if value == low else "The features may carry no signal."
+            yield Notice("grid_edge", f"The chosen `{name}` is the {side} of its grid. {cure}")
+
+
+def _names(study: Study, features: Sequence[Indices]) -> tuple[str, ...]:
+    return tuple(study.encoded.names[j] for j in np.unique(np.concatenate(features)).tolist())

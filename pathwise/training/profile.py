@@ -1,0 +1,112 @@
+"""Summarise the training rows for a model's report."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, blocks
+from pathwise.models.format import Classes
+from pathwise.models.profile import Characteristic, Profile, Spread, Track
+from pathwise.preprocessing.preprocessor import Learned
+from pathwise.solvers.problem import Response
+from pathwise.tables.correlations import correlation_matrix
+from pathwise.tables.summary import summarize
+from pathwise.tables.table import Column, FeatureTable, Table
+
+MOST_CHARACTERISTICS = 50
+MOST_CORRELATED = 40
+# The mean of fewer patients than this would give their values away.
+SMALLEST_GROUP = 3
+
+
+def profile(
+    learned: Learned,
+    response: Response,
+    classes: Classes | None,
+    coefficients: Floats,
+    feature_table: FeatureTable | None,
+) -> Profile:
+    encoded, X = learned.encoded, learned.matrices[0]
+    values, labels = encoded.take(learned.rows), _group_labels(response, classes)
+    gaps = np.isnan(values)
+    sizes = np.abs(coefficients) * np.concatenate([X[:, block].std(axis=0) for block in blocks(X.shape[1], len(X))])
+    features = _weightiest(np.where(learned.kept, sizes, -1), min(MOST_CORRELATED, int(learned.kept.sum())))
+    groups, described = characteristics(_summary(learned, values, sizes, response, labels))
+    members = {label: response.y == code for code, label in enumerate(labels or ())}
+    return Profile(
+        groups=groups,
+        characteristics={name: _without_small_groups(row) for name, row in described.items()},
+        columns=len(encoded.inputs),
+        incomplete_columns=int(gaps.any(axis=0).sum()),
+        incomplete_rows=int(gaps.any(axis=1).sum()),
+        missing_cells=int(gaps.sum()),
+        class_means={
+            label: np.where(learned.kept, (rows / rows.sum()) @ X, np.nan).tolist()
+            for label, rows in members.items()
+            if rows.sum() >= SMALLEST_GROUP
+        },
+        tracks=_tracks(feature_table, set(encoded.names)) if feature_table else [],
+        correlated=[encoded.names[j] for j in features],
+        correlations=correlation_matrix(X[:, features]).round(4).tolist(),
+    )
+
+
+def characteristics(summary: dict[str, Any]) -> tuple[dict[str, int], dict[str, Characteristic]]:
+    """A table's summary as the groups and rows of Table 1."""
+    return summary["groups"], {
+        name: Characteristic(
+            missing=column["overall"]["missing"],
+            by={
+                group: Spread(**{field: found.get(field) for field in Spread.model_fields})
+                for group, found in column["by"].items()
+            },
+            p=column["p"],
+        )
+        for name, column in summary["columns"].items()
+    }
+
+
+def _group_labels(response: Response, classes: Classes | None) -> tuple[str, str] | None:
+    if response.family == "cox":
+        return "censored", "event"
+    return classes.labels if classes else None
+
+
+def _summary(
+    learned: Learned, values: Floats, sizes: Floats, response: Response, labels: tuple[str, str] | None
+) -> dict[str, Any]:
+    """Of the inputs as they were recorded, before any filling."""
+    encoded, plan = learned.encoded, learned.encoded.features.plan
+    terms = np.arange(len(sizes))[:, None] if plan is None else plan.terms
+    features, places = np.nonzero(terms >= 0)
+    weights = np.zeros(len(encoded.inputs))
+    np.maximum.at(weights, encoded.terms.sources[terms[features, places]], sizes[features])
+    shown = _weightiest(weights, MOST_CHARACTERISTICS).tolist()
+    columns = [
+        Column(encoded.inputs[j], "categorical" if j in encoded.levels else "numeric", encoded.levels.get(j))
+        for j in shown
+    ]
+    if labels is None:
+        return summarize(Table(tuple(columns), values[:, shown]))
+    outcome = Column("_" * (1 + max(len(column.name) for column in columns)), "categorical", labels)
+    return summarize(Table((*columns, outcome), np.column_stack([values[:, shown], response.y])), by=outcome.name)
+
+
+def _without_small_groups(row: Characteristic) -> Characteristic:
+    by = {group: one if one.n >= SMALLEST_GROUP else Spread(n=one.n) for group, one in row.by.items()}
+    return Characteristic(missing=row.missing, by=by, p=row.p)
+
+
+def _weightiest(weights: Floats, count: int) -> Indices:
+    """In their own order. Ties go to the earlier."""
+    return np.sort(np.argsort(-weights, kind="stable")[:count])
+
+
+def _tracks(table: FeatureTable, known: set[str]) -> list[Track]:
+    entries = [entry for entry in zip(table.groups, table.features, table.positions, strict=True) if entry[1] in known]
+    tracks = []
+    for group, members in groupby(entries, key=lambda entry: entry[0]):
+        _, features, positions = zip(*members, strict=True)
+        tracks.append(Track(group=group, features=list(features), positions=list(positions)))
+    return tracks

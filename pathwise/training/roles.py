@@ -1,0 +1,135 @@
+"""Which column plays which part in a job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.spec.job import JobSpec, Section
+from pathwise.tables.table import Table, name_rows
+
+# Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
+LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    features: list[str]  # in the table's order
+    categorical: list[str]  # the features whose numbers are codes
+    notices: list[Notice]
+
+
+def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
+    """The spec with the table's own spelling of every column. Refuses one that it lacks."""
+
+    def respelled(section: Section | None, *fields: str) -> Section | None:
+        if section is None:
+            return None
+        given = {field: value for field in fields if (value := getattr(section, field)) is not None}
+        return section.model_copy(update={field: spelling(value) for field, value in given.items()})
+
+    def spelling(names: str | list[str]) -> str | list[str]:
+        return table.column(names).name if isinstance(names, str) else [table.column(name).name for name in names]
+
+    return spec.model_copy(
+        update={
+            "outcome": respelled(spec.outcome, "column", "time"),
+            "columns": respelled(spec.columns, "features", "exclude", "categorical", "id", "patient"),
+            "prepare": spec.prepare.model_copy(update={"visits": respelled(spec.prepare.visits, "column")}),
+            "tuning": respelled(spec.tuning, "fold_column"),
+            "holdout": respelled(spec.holdout, "column"),
+        }
+    )
+
+
+def assign_roles(table: Table, spec: JobSpec) -> Roles:
+    taken, excluded, coded = _other_roles(spec), set(spec.columns.exclude), set(spec.columns.categorical)
+    named, notices = spec.columns.features, []
+    if named is None:
+        free = [column for column in table.columns if column.name not in taken and column.name not in excluded]
+        unfit = [column.name for column in free if column.type in ("identifier", "date") and column.name not in coded]
+        wanted = {column.name for column in free} - set(unfit)
+        if unfit:
+            message = f"Identifiers and dates are not features, so these were left out: {listed(unfit)}."
+            notices.append(Notice("columns_left_out", message, tuple(unfit)))
+    else:
+        wanted = set(named) - excluded
+        _require_usable(table, [name for name in named if name in wanted], taken, coded)
+    if idle := sorted(coded - wanted - {spec.outcome.column}):
+        detail = f"`columns.categorical` names columns that are not features: {listed(idle)}. Leave them out of it."
+        raise InvalidInputError("conflicting_roles", detail, idle)
+    if not wanted:
+        raise InvalidInputError("no_features", "No column is left to be a feature. Name some in `columns.features`.")
+    features = [name for name in table.names if name in wanted]
+    return Roles(features, [name for name in features if name in coded], notices)
+
+
+def has_visit_rows(spec: JobSpec) -> bool:
+    """Whether the table is long, with one row per patient and visit."""
+    return spec.prepare.visits is not None and spec.prepare.visits.column is not None
+
+
+def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:
+    """A number per table row that is equal within a patient. Each of `rows` must say whose it is."""
+    column = spec.columns.patient
+    if column is None:
+        if has_visit_rows(spec):
+            raise InvalidInputError("patient_required", "A long table of visits needs `columns.patient`. Set it.")
+        return np.arange(table.rows)
+    codes, _ = table.codes(column)
+    if (unknown := rows[codes[rows] < 0]).size:
+        detail = f"The patient column {column!r} is empty in {name_rows(unknown)}. Fill it in, or remove those rows."
+        raise InvalidInputError("missing_patient", detail, [column])
+    return codes
+
+
+def per_patient(values: Floats, patients: Indices, column: str, code: str) -> Floats:
+    """Give every row its patient's one value, which may stand on any of their rows."""
+    low, high = np.full((2, patients.max() + 1), np.nan)
+    np.fmin.at(low, patients, values)
+    np.fmax.at(high, patients, values)
+    if (differing := np.flatnonzero(low < high)).size:
+        rows = np.flatnonzero((patients == differing[0]) & ~np.isnan(values))
+        others = f", and within {len(differing) - 1} more" if len(differing) > 1 else ""
+        detail = f"{column!r} differs within one patient, in {name_rows(rows)}{others}. Give each patient one value."
+        raise InvalidInputError(code, detail, [column])
+    return np.asarray(low[patients])
+
+
+def _other_roles(spec: JobSpec) -> dict[str, str]:
+    """Each column that the spec names for something other than a feature, and the option that names it."""
+    options = {
+        "outcome.column": spec.outcome.column,
+        "outcome.time": spec.outcome.time,
+        "prepare.visits.column": spec.prepare.visits.column if spec.prepare.visits else None,
+        "columns.id": spec.columns.id,
+        "columns.patient": spec.columns.patient,
+        "tuning.fold_column": spec.tuning.fold_column if spec.tuning else None,
+        "holdout.column": spec.holdout.column if spec.holdout else None,
+    }
+    taken: dict[str, str] = {}
+    for option, column in options.items():
+        if column in taken and not {option, taken[column]} <= LABELS:
+            raise _conflict(column, taken[column], option)
+        if column is not None:
+            taken[column] = option
+    return taken
+
+
+def _require_usable(table: Table, names: list[str], taken: dict[str, str], coded: set[str]) -> None:
+    for name in names:
+        if name in taken:
+            raise _conflict(name, taken[name], "columns.features")
+        column = table.column(name)
+        if column.type in ("identifier", "date") and column.levels is not None and name not in coded:
+            detail = (
+                f"{name!r} holds {column.type}s, which cannot be a feature. "
+                "Derive a number from it, or list it in `columns.categorical` if its values are levels."
+            )
+            raise InvalidInputError("invalid_feature", detail, [name])
+
+
+def _conflict(column: str, first: str, second: str) -> InvalidInputError:
+    detail = f"Column {column!r} is named by both `{first}` and `{second}`. Give it one role."
+    return InvalidInputError("conflicting_roles", detail, [column])

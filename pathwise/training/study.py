@@ -1,0 +1,143 @@
+"""A table as a job sees it: who takes part, their outcomes and features, and who is held out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError, Notice
+from pathwise.model_selection import splits
+from pathwise.models.format import Classes, Participants
+from pathwise.preprocessing.encoded import Encoded
+from pathwise.preprocessing.encoding import encode
+from pathwise.preprocessing.outcomes import Outcomes, detect_family, read_outcomes, require_positives
+from pathwise.solvers.problem import Method, Response
+from pathwise.spec.defaults import settle
+from pathwise.spec.job import JobSpec
+from pathwise.tables.names import Levels
+from pathwise.tables.table import Table, name_rows
+from pathwise.training.roles import Roles, assign_roles, has_visit_rows, patients_of, per_patient, spelled_as_in
+from pathwise.training.structure import Chain, describe_method, find_chains
+
+
+@dataclass(frozen=True)
+class Study:
+    """Arrays have one entry per row of `encoded`: a row of the table, or a patient of a long table of visits."""
+
+    spec: JobSpec  # settled
+    encoded: Encoded
+    method: Method
+    chains: list[Chain] | None
+    response: Response
+    classes: Classes | None
+    observed: Floats  # the outcome before any transform
+    ids: list[str | None] | list[int]
+    groups: Indices  # equal for rows that must stay together
+    fold_labels: Indices | None
+    training: Indices
+    holdout: Indices
+    participants: Participants
+    notices: list[Notice]
+
+
+def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) -> Study:
+    spec = spelled_as_in(table, spec)
+    roles = assign_roles(table, spec)
+    family = detect_family(table, spec)
+    spec = settle(spec, family)
+    outcomes = read_outcomes(table, spec, family)
+    if family != "gaussian":
+        require_positives(table, spec, outcomes)
+    if most_levels is not None:
+        _require_few_levels(table, roles, most_levels)
+    patients = patients_of(table, spec, outcomes.rows)
+    # Drawn before any row is cleaned away, so that jobs with other features or steps share the same holdout.
+    held = _held_out(table, spec, outcomes, patients)
+    encoded = encode(
+        table,
+        roles.features,
+        categorical=roles.categorical,
+        prepare=spec.prepare,
+        patient=spec.columns.patient,
+        rows=outcomes.rows,
+    )
+    rows, chains = encoded.rows, find_chains(table, encoded, spec)
+    response, training = outcomes.response.take(rows), np.flatnonzero(~held[rows])
+    if spec.holdout and not 0 < len(training) < len(rows):
+        detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
+        raise InvalidInputError("invalid_holdout", detail)
+    return Study(
+        spec=spec,
+        encoded=encoded,
+        method=describe_method(encoded, spec, chains),
+        chains=chains,
+        response=response,
+        classes=outcomes.classes,
+        observed=outcomes.observed[rows],
+        ids=_ids(table, spec, rows),
+        groups=patients[rows],
+        fold_labels=_fold_labels(table, spec, patients, rows, training),
+        training=training,
+        holdout=np.flatnonzero(held[rows]),
+        participants=Participants(
+            dataset_rows=table.rows,
+            without_outcome=table.rows - len(outcomes.rows),
+            empty_rows=encoded.empty_rows,
+            holdout_rows=len(rows) - len(training),
+            patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
+        ),
+        notices=[*roles.notices, *_dropped_rows(spec, outcomes), *encoded.notices],
+    )
+
+
+def _require_few_levels(table: Table, roles: Roles, most: int) -> None:
+    texts = [column.name for column in table.columns if column.levels and not column.unreadable]
+    for name in sorted({*texts} & {*roles.features} | {*roles.categorical}):
+        if (count := len(table.codes(name)[1])) > most:
+            detail = (
+                f"Column {name!r} has {count} levels, and a feature may have {most} (PATHWISE_MAX_LEVELS). "
+                "Merge rare levels, or leave it out with `columns.exclude`."
+            )
+            raise InvalidInputError("too_many_levels", detail, [name])
+
+
+def _held_out(table: Table, spec: JobSpec, outcomes: Outcomes, patients: Indices) -> Mask:
+    held, holdout, rows = np.zeros(table.rows, bool), spec.holdout, outcomes.rows
+    if holdout and holdout.fraction:
+        rng = np.random.default_rng((spec.seed, splits.Stream.HOLDOUT))
+        groups = splits.numbered(patients[rows])
+        held[rows] = splits.stratified_holdout(outcomes.response.take(rows), groups, holdout.fraction, rng)
+    elif holdout and holdout.column:
+        codes, levels = table.codes(holdout.column)
+        if (marked := Levels(levels).position(holdout.value)) is None:
+            detail = f"No row of {holdout.column!r} holds `holdout.value`. Check it against that column's summary."
+            raise InvalidInputError("unknown_level", detail, [holdout.column])
+        marks = np.where((codes < 0) | (patients < 0), np.nan, codes == marked)
+        held = per_patient(marks, patients, holdout.column, "patient_split") == 1
+    return held
+
+
+def _fold_labels(table: Table, spec: JobSpec, patients: Indices, rows: Indices, training: Indices) -> Indices | None:
+    if spec.tuning is None or (column := spec.tuning.fold_column) is None:
+        return None
+    codes, _ = table.codes(column)
+    trained = np.isin(patients, patients[rows[training]]) & (codes >= 0)
+    labels = per_patient(np.where(trained, codes, np.nan), patients, column, "patient_split")[rows]
+    if (blank := rows[training][np.isnan(labels[training])]).size:
+        detail = f"The fold column {column!r} is empty in {name_rows(blank)}. Give every training row a fold."
+        raise InvalidInputError("invalid_folds", detail, [column])
+    return np.nan_to_num(labels, nan=-1).astype(np.intp)
+
+
+def _ids(table: Table, spec: JobSpec, rows: Indices) -> list[str | None] | list[int]:
+    column = spec.columns.id or (spec.columns.patient if has_visit_rows(spec) else None)
+    if column is None:
+        return [row + 1 for row in rows.tolist()]
+    labels = table.labels(column)
+    return [labels[row] for row in rows.tolist()]
+
+
+def _dropped_rows(spec: JobSpec, outcomes: Outcomes) -> list[Notice]:
+    dropped, column = np.flatnonzero(np.isnan(outcomes.response.y)), spec.outcome.column
+    message = f"Rows with no outcome in {column!r} were left out: {name_rows(dropped)}."
+    return [Notice("missing_outcome", message, (column,))] if dropped.size else []

@@ -1,0 +1,78 @@
+"""An imported model is either refused with a reason, or scores without a fault."""
+
+import copy
+import json
+
+import pytest
+
+from pathwise.errors import InvalidInputError
+from pathwise.models.format import load_model
+from pathwise.models.scorer import Scorer
+from tests.support.simulated_models import clinic, make_model, spec_of, table_of
+
+TABLE = table_of(clinic(gaps=0.1))
+
+
+def exported(method="pmm", outcome=None):
+    spec = spec_of(outcome, prepare={"impute": {"method": method}, "median_normalize": True})
+    made = make_model(TABLE, spec, {"a": 1.0, "site=west": 1.0}, bootstraps=[(0.0, {"c": 1.0})])
+    return json.loads(made.model.model_dump_json())
+
+
+def changed(document, path, value):
+    document = node = copy.deepcopy(document)
+    for key in path[:-1]:
+        node = node[key]
+    node[path[-1]] = value
+    return document
+
+
+def paths(node, path=()):
+    keys = node if isinstance(node, dict) else range(min(len(node), 1)) if isinstance(node, list) else ()
+    for key in keys:
+        yield (*path, key)
+        yield from paths(node[key], (*path, key))
+
+
+def test_export_and_import_change_nothing():
+    document = exported()
+    assert json.loads(load_model(document).model_dump_json()) == document
+    assert "recipe" not in load_model(document).describe()
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        (["format"], 2, "Upgrade"),
+        (["intercept"], "0.5", "intercept"),
+        (["intercept"], float("nan"), "finite"),
+        (["coefficients", "b"], 1.0, "non-zero"),
+        (["threshold"], None, "threshold"),
+        (["inputs", 0, "name"], "renamed", "no input"),
+        (["recipe", "imputation", "neighbours", 0, 0], 99, "only the model's inputs"),
+        (["recipe", "imputation", "among_neighbours", 0, 0, 0], -1.0, "correlation matrix"),
+        (["stability", "terms", 0], "renamed", "no input"),
+        (["pickle"], "secret", "pickle"),
+    ],
+)
+def test_an_unsound_model_is_refused(path, value, words):
+    with pytest.raises(InvalidInputError, match=words) as refusal:
+        load_model(changed(exported(), path, value))
+    assert refusal.value.code == "invalid_model"
+    assert "secret" not in refusal.value.detail
+
+
+@pytest.mark.parametrize("method", ["knn", "pmm"])
+@pytest.mark.filterwarnings("error")
+def test_no_single_change_makes_scoring_crash(method):
+    document, scored = exported(method, {"column": "y", "positive": "M", "time": "months"}), 0
+    for path in paths({key: value for key, value in document.items() if key not in ("spec", "metrics")}):
+        for value in (None, [], {}, [0.0], 0, 7, -1.0, 1e308, 1e100, 1e-100, "a"):
+            try:
+                scorer = Scorer(load_model(changed(document, path, value)))
+                answers = scorer.score_table(TABLE.take([*range(12)]), explain=True, times=[5]).records()
+            except InvalidInputError:
+                continue
+            json.dumps(answers, allow_nan=False)
+            scored += 1
+    assert scored

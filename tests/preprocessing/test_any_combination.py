@@ -1,0 +1,59 @@
+"""Whatever steps are asked for, on however ragged a table, the stored model scores as the learned preparation does."""
+
+import numpy as np
+import pytest
+
+from pathwise.models.scorer import Scorer
+from pathwise.tables.table import Column, Table
+from pathwise.training.profile import profile
+from tests.support.simulated_models import make_model, prepared, spec_of
+
+
+def ragged_table(rng):
+    n = rng.choice([9, 20, 60])
+    names = [f"{stem}_{visit}" for stem in "uvw" for visit in ("b1", "b2", "fu")] + ["age", "twin", "flat"]
+    numbers = rng.normal(size=(n, 1)) + rng.normal(size=(n, len(names)))
+    numbers[:, -2], numbers[:, -1] = -numbers[:, -3], 0.1
+    values = np.column_stack([numbers * 10.0 ** rng.integers(-3, 4, len(names)), rng.integers(4, size=(n, 2))])
+    shares = rng.choice([0, 0.1, 0.6, 1], values.shape[1], p=[0.4, 0.4, 0.15, 0.05])
+    values[rng.random(values.shape) < shares * (np.arange(len(shares)) > 0)] = np.nan
+    columns = [Column(name, "numeric") for name in ["y", *names]]
+    columns += [Column(name, "categorical", tuple("abcd")) for name in ("arm", "stage_fu")]
+    return Table(tuple(columns), np.asfortranarray(np.column_stack([rng.normal(size=n), values])))
+
+
+def any_steps(rng):
+    def either(*choices):
+        return choices[rng.integers(len(choices))]
+
+    return {
+        "clean": either(True, False),
+        "median_normalize": either(True, False),
+        "drop_correlated": either(None, 0.6),
+        "visits": either(None, {"baseline": ["b1", "b2"], "follow_up": "fu", "scale": either(True, False)}),
+        "max_missing": either(None, 0.3),
+        "impute": either({"method": "median"}, {"method": "knn"}, {"method": "pmm", "copies": 2}),
+    }
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.filterwarnings("error")
+def test_stored_and_learned_preparation_agree(seed):
+    rng = np.random.default_rng(seed)
+    table, spec = ragged_table(rng), spec_of({"column": "y"}, columns={}, prepare=any_steps(rng))
+    rows = np.arange(2, table.rows)
+    learned, response, _ = prepared(table, spec, rows)
+    sample = prepared(table, spec, rng.choice(rows, len(rows)))[0]
+    assert np.isfinite([*learned.matrices, *sample.matrices]).all()
+    assert np.isfinite(sample.apply(rows)).all()
+
+    names = learned.encoded.names
+    beta = rng.normal(size=len(names)) * (learned.kept & (rng.random(len(names)) < 0.3))
+    coefficients = {name: value for name, value in zip(names, beta, strict=True) if value}
+    made = make_model(table, spec, coefficients, rows=rows, bootstraps=[(0.25, coefficients)])
+    predictions = Scorer(made.model).score_table(table.take(rows), explain=True)
+    expected = pytest.approx(made.eta[rows], rel=1e-9, abs=1e-9)
+    assert predictions.outputs["value"] == expected
+    assert predictions.stability[:, 0] == expected
+    assert predictions.explanation.contributions.sum(axis=1) + predictions.explanation.baseline == expected
+    assert profile(learned, response, None, beta, None).groups == {"all": len(rows)}
