@@ -21,8 +21,8 @@ def compare(run: Run, *, rows: int, columns: int) -> None:
     import numpy as np
     import polars as pl
 
+    from pathwise.tables.parquet import to_parquet
     from pathwise.tables.reading import read_table
-    from pathwise.tables.storage import to_parquet
 
     random = np.random.default_rng(0)
     features = pl.from_numpy(random.normal(size=(rows, columns - 2)).round(6), [f"x{j}" for j in range(columns - 2)])

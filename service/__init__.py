@@ -1,1 +1,1 @@
-"""The HTTP service: `app.create_app` wires one package or module per resource."""
+"""The HTTP service. The modules here wire the app together, and each package below holds one subject."""

@@ -1,7 +1,6 @@
 """The app factory. Servers start it by its import string, `service.app:create_app`."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
@@ -12,32 +11,32 @@ from starlette.requests import ClientDisconnect
 
 from pathwise.errors import PathwiseError
 from pathwise.settings import Settings, load_settings
-from service import health, hospital
+from service import health
+from service.access import routes as keys
+from service.audit import routes as audit
 from service.datasets import routes as datasets
-from service.dependencies import open_backend
+from service.fhir import routes as fhir
+from service.http.queries import ONLY_KNOWN_OPTIONS
+from service.inference import routes as inference
 from service.jobs import routes as jobs
+from service.lifespan import lifespan
+from service.middleware.access_log import AccessLog
+from service.middleware.authentication import Authentication
+from service.middleware.refusals import refusal_response
 from service.models import routes as models
+from service.models import transfer
 from service.openapi import DESCRIPTION, DOCS_FILES, add_docs, operation_id
-from service.queries import ONLY_KNOWN_OPTIONS
-from service.serving.refusals import refusal_response
-from service.uploads import remove_abandoned_uploads
+from service.serving import routes as predict
+from service.telemetry import routes as telemetry
 from service.web.mount import add_pages
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    chosen = settings or load_settings()
-
-    @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        remove_abandoned_uploads()
-        async with open_backend(chosen) as app.state.backend, hospital.lifespan(app):
-            yield
-
     app = FastAPIOffline(
         title="Pathwise",
         version=version("pathwise"),
         description=DESCRIPTION,
-        lifespan=lifespan,
+        lifespan=partial(lifespan, settings or load_settings()),
         generate_unique_id_function=operation_id,
         docs_url=None,
         redoc_url=None,
@@ -47,9 +46,20 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     for kind in (PathwiseError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
-    for middleware in reversed(hospital.MIDDLEWARE):
-        app.add_middleware(middleware)
-    for router in (*hospital.ROUTERS, health.router):
+    app.add_middleware(predict.Shortcut)
+    app.add_middleware(Authentication)
+    app.add_middleware(AccessLog)  # added last, so it runs first
+    for router in (
+        predict.router,
+        inference.router,
+        fhir.router,
+        fhir.bindings_router,
+        transfer.router,
+        keys.router,
+        audit.router,
+        telemetry.router,
+        health.router,
+    ):
         app.include_router(router)
     for router in (datasets.router, jobs.router, models.router):
         app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])

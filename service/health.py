@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 
 from pathwise.db import workers
 from pathwise.errors import UnavailableError
-from service.dependencies import Backend, BackendDep
-from service.problems import problem_response
+from service.http.dependencies import Backend, BackendDep
+from service.http.problems import problem_response
 
 router = APIRouter(tags=["health"])
 

@@ -7,8 +7,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.routing import APIRoute
 
-from service.access.gate import is_open
-from service.problems import MEDIA_TYPE, Problem
+from service.http.problems import MEDIA_TYPE, Problem
+from service.middleware.authentication import is_open
 
 DESCRIPTION = """
 Turns a clinical table into a validated, sparse prediction model, and serves it.

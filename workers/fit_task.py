@@ -20,12 +20,12 @@ from pathwise.models.results import FitResult
 from pathwise.settings import Settings, load_settings
 from pathwise.spec.job import JobSpec
 from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.parquet import from_parquet, to_parquet
 from pathwise.tables.reading import read_table
-from pathwise.tables.storage import from_parquet, to_parquet
 from pathwise.training.checks import JobLimits, check
 from pathwise.training.job import fit
 from workers import WORKER_ID_VARIABLE
-from workers.guard import AbandonedError, Guard
+from workers.watchdog import AbandonedError, Watchdog
 
 RETRY_SECONDS = 0.5
 
@@ -63,16 +63,16 @@ def _run(job_id: str) -> None:
         log.warning("Job %s stays queued, since the database is down.", job_id)
         return
     if attempt is not None:
-        with Guard(settings, database, attempt) as guard:
-            outcome = _attempt(settings, database, attempt, guard)
+        with Watchdog(settings, database, attempt) as watchdog:
+            outcome = _attempt(settings, database, attempt, watchdog)
         log.info("Job %s %s.", job_id, outcome)
 
 
-def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, guard: Guard) -> str:
+def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, watchdog: Watchdog) -> str:
     try:
         sha256 = _persist(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
         table = from_parquet(_persist(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
-        result = fit(table, JobSpec.model_validate(attempt.spec), threads=_threads(settings), progress=guard.report)
+        result = fit(table, JobSpec.model_validate(attempt.spec), threads=_threads(settings), progress=watchdog.report)
         model, results = _stored_forms(result, sha256)
         stored = _persist(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
     except AbandonedError:
@@ -96,7 +96,7 @@ def _stored_forms(result: FitResult, dataset_sha256: str) -> tuple[NewModel, dic
 
 
 def _persist(step: Callable[[], Result]) -> Result:
-    """Wait out a database outage, so that it costs no finished fit. The guard's time limit bounds the wait."""
+    """Wait out a database outage, so that it costs no finished fit. The watchdog's time limit bounds the wait."""
     while True:
         try:
             return step()

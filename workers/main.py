@@ -19,7 +19,7 @@ from pathwise.running.supervisor import on_stop_signal
 from pathwise.settings import Settings
 from pathwise.solvers.warmup import compile_kernels
 from workers import WORKER_ID_VARIABLE
-from workers.acknowledging import free_slots_first
+from workers.redis_ack import free_slots_first
 from workers.sweeper import Sweeper
 
 SWEEP_SECONDS = 1.0
@@ -32,18 +32,18 @@ log = logging.getLogger(__name__)
 def run(settings: Settings) -> NoReturn:
     log.info("Loading the kernels. The first start on a machine compiles them, and jobs wait until that is done.")
     compile_kernels()
-    keeper = Keeper(settings)
-    os.environ[WORKER_ID_VARIABLE] = keeper.worker_id
+    housekeeper = Housekeeper(settings)
+    os.environ[WORKER_ID_VARIABLE] = housekeeper.worker_id
     # Celery would otherwise replace the JSON logs, here and in every child.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     logging.getLogger("celery").setLevel(logging.WARNING)
-    controller = _controller(settings, keeper)
-    keeper.start()
+    controller = _controller(settings, housekeeper)
+    housekeeper.start()
     controller.start()
-    keeper.stop(exit_code=1)
+    housekeeper.stop(exit_code=1)
 
 
-def _controller(settings: Settings, keeper: "Keeper") -> Any:
+def _controller(settings: Settings, housekeeper: "Housekeeper") -> Any:
     free_slots_first()
     # A message that comes back while its job still runs finds it claimed, so this time-out can be short.
     app = celery_app(settings, visibility_timeout=settings.lease_seconds, socket_timeout=SILENT_BROKER_SECONDS)
@@ -68,14 +68,14 @@ def _controller(settings: Settings, keeper: "Keeper") -> Any:
     return app.WorkController(
         concurrency=settings.worker_jobs,
         pool_cls="prefork",
-        ready_callback=lambda _: keeper.announce(),
+        ready_callback=lambda _: housekeeper.announce(),
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
     )
 
 
-class Keeper:
+class Housekeeper:
     def __init__(self, settings: Settings) -> None:
         self.worker_id = new_id()
         self._settings = settings

@@ -29,7 +29,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from pathwise import logs
 from pathwise.db.database import Database
-from pathwise.db.pages import Page, read_page
+from pathwise.db.pagination import Page, read_page
 from pathwise.db.schema import Moment, metadata, new_id
 
 Action = Literal[

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from pathwise.db import chunks
 from pathwise.db.database import Database
-from pathwise.db.pages import Page, read_page
+from pathwise.db.pagination import Page, read_page
 from pathwise.db.schema import ID, Now, datasets, jobs, new_id
 from pathwise.errors import ConflictError, NotFoundError, listed
 

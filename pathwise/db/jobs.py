@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, selec
 
 from pathwise.db import chunks, datasets
 from pathwise.db.database import Database
-from pathwise.db.pages import Page, read_page
+from pathwise.db.pagination import Page, read_page
 from pathwise.db.references import check_name
 from pathwise.db.schema import ID, Now, jobs, new_id
 from pathwise.errors import ConflictError, NotFoundError, TooManyError

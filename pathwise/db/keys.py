@@ -10,7 +10,7 @@ from sqlalchemy import JSON, Column, String, Table, Text, insert, select, update
 
 from pathwise.db import audit
 from pathwise.db.database import Database
-from pathwise.db.pages import Page, read_page
+from pathwise.db.pagination import Page, read_page
 from pathwise.db.schema import Moment, Now, metadata, new_id
 from pathwise.errors import NotFoundError
 

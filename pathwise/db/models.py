@@ -1,12 +1,13 @@
 """Models: immutable documents, numbered under their name, with aliases that move."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_
 
 from pathwise.db.database import Database
-from pathwise.db.pages import Page, read_page
+from pathwise.db.pagination import Page, read_page
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
 from pathwise.db.schema import Now, aliases, models, new_id
 from pathwise.errors import NotFoundError
@@ -24,7 +25,7 @@ class NewModel:
 
 @dataclass(frozen=True)
 class ModelRecord:
-    """What the store keeps beside a document. An imported model has no job and no dataset."""
+    """What the database keeps beside a document. An imported model has no job and no dataset."""
 
     id: str
     name: str
@@ -61,7 +62,7 @@ def add(
             {"id": model_id or new_id(), "name": name, "job_id": job_id, "dataset_id": dataset_id, **vars(model)},
         )
         record = ModelRecord(**row.mappings().one())
-        if job_id is not None and model.converged and _target(connection, name, PRODUCTION) is None:
+        if job_id is not None and model.converged and _version_with_alias(connection, name, PRODUCTION) is None:
             connection.execute(insert(aliases), {"name": name, "alias": PRODUCTION, "model_id": record.id})
             return replace(record, aliases=(PRODUCTION,))
     return record
@@ -86,19 +87,34 @@ def page(
         return Page(_with_aliases(connection, found.items), found.next)
 
 
+def ids_by_alias(database: Database, *, names: Collection[str]) -> dict[Reference, str]:
+    """The model id behind each alias of these names, `latest` included.
+
+    Every API process asks twice a second, so it is one query.
+    """
+    newest = select(models.c.name, func.max(models.c.version)).where(models.c.name.in_(names)).group_by(models.c.name)
+    latest = select(models.c.name, literal(LATEST), models.c.id).where(
+        tuple_(models.c.name, models.c.version).in_(newest)
+    )
+    promoted = select(aliases.c.name, aliases.c.alias, aliases.c.model_id).where(aliases.c.name.in_(names))
+    with database.read() as connection:
+        rows = connection.execute(promoted.union_all(latest))
+        return {Reference(name=name, alias=alias): model_id for name, alias, model_id in rows}
+
+
 def promote(database: Database, *, name: str, alias: str, version: int) -> tuple[ModelRecord, int | None]:
     """Point an alias at a version. Returns that model, and the version that had the alias before."""
     check_name(name)
     check_alias(alias)
     with database.write_alone(f"model {name}") as connection:
         record = _find(connection, parse_reference(f"{name}:{version}"))
-        previous = _target(connection, name, alias)
+        previous = _version_with_alias(connection, name, alias)
         connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))
         connection.execute(insert(aliases), {"name": name, "alias": alias, "model_id": record.id})
         return _with_aliases(connection, [record])[0], previous
 
 
-def _target(connection: Connection, name: str, alias: str) -> int | None:
+def _version_with_alias(connection: Connection, name: str, alias: str) -> int | None:
     query = select(models.c.version).join(aliases).where(aliases.c.name == name, aliases.c.alias == alias)
     version: int | None = connection.scalar(query)
     return version

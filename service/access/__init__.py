@@ -1,4 +1,4 @@
-"""Who may call: the gate checks the key before any body is read, and every route declares the role that it needs."""
+"""Who may call: API keys, their roles, and the dependencies with which a route declares the role that it needs."""
 
 from service.access.callers import Admin, Caller, Monitor, Predictor, Trainer
 from service.access.keyring import keyring_of, sign_in

@@ -11,10 +11,10 @@ from pathwise.db import keys
 from pathwise.db.references import NAME
 from pathwise.errors import UnavailableError
 from service.access import Admin, keyring_of
-from service.bodies import JsonRoute
-from service.dependencies import BackendDep
-from service.pagination import Page, PagingDep
-from service.queries import ONLY_KNOWN_OPTIONS
+from service.http.bodies import JsonRoute
+from service.http.dependencies import BackendDep
+from service.http.pagination import Page, PagingDep
+from service.http.queries import ONLY_KNOWN_OPTIONS
 
 router = APIRouter(tags=["keys"], route_class=JsonRoute, dependencies=[ONLY_KNOWN_OPTIONS])
 

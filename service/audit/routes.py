@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from pathwise.db import audit
 from pathwise.db.references import check_name
 from service.access import Admin
-from service.dependencies import BackendDep
-from service.pagination import Page, PagingDep
-from service.queries import ONLY_KNOWN_OPTIONS
+from service.http.dependencies import BackendDep
+from service.http.pagination import Page, PagingDep
+from service.http.queries import ONLY_KNOWN_OPTIONS
 
 router = APIRouter(tags=["audit"], dependencies=[ONLY_KNOWN_OPTIONS])
 
@@ -44,7 +44,7 @@ def list_events(
     """Predictions and changes, newest first. Follow `next` until it is null: large events make a page short."""
     if model is not None:  # `wdbc:3` or an id would match nothing, as if the model had never answered
         check_name(model)
-    request.app.state.trail.catch_up()
+    request.app.state.recorder.catch_up()
     found = audit.page(
         backend.database,
         matching=audit.AuditFilter(action, key_id, request_id, model, version),

@@ -8,16 +8,16 @@ from pathwise.db.database import Database
 from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import InvalidInputError
 from pathwise.models.results import StoredCV
-from pathwise.tables.features import attach_features
 from pathwise.tables.join import join
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.parquet import from_parquet, to_parquet
 from pathwise.tables.reading import read_table
-from pathwise.tables.storage import from_parquet, to_parquet
+from pathwise.tables.reading.features import attach_features
 from pathwise.tables.table import Table
 from service.access import Caller
 from service.datasets.schemas import LONGEST_NAME, JoinRequest
-from service.dependencies import Backend
-from service.uploads import Upload, read_limits
+from service.http.dependencies import Backend
+from service.http.uploads import Upload, read_limits
 
 FOLDERS_AND_ENDING = re.compile(r"^.*[/\\]|(\.(csv|tsv|txt|data?|xlsx?|parquet|jsonl?|ndjson))?(\.gz)?$", re.I)
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")

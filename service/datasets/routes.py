@@ -9,15 +9,15 @@ from pathwise.db import datasets
 from pathwise.errors import InvalidInputError, listed
 from pathwise.tables.correlations import correlations
 from pathwise.tables.summary import summarize
-from service import examples
 from service.access import Trainer
-from service.answers import heavy_answer, json_answer, located_answer
-from service.bodies import JsonRoute
 from service.datasets import actions
 from service.datasets.schemas import Correlations, Dataset, JoinRequest, Summary, UploadOptions, describe
-from service.dependencies import BackendDep
-from service.pagination import Page, PagingDep
-from service.uploads import receive_upload
+from service.http import examples
+from service.http.answers import heavy_answer, json_answer, located_answer
+from service.http.bodies import JsonRoute
+from service.http.dependencies import BackendDep
+from service.http.pagination import Page, PagingDep
+from service.http.uploads import receive_upload
 
 COLUMNS_ON_A_PAGE = 100_000
 

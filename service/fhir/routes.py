@@ -10,13 +10,13 @@ from fastapi import APIRouter, Body, Path, Query, Request, Response
 from pathwise.db import bindings as stored
 from pathwise.errors import NotFoundError
 from service.access import Admin, Predictor
-from service.bodies import JsonRoute, read_json
-from service.dependencies import BackendDep
 from service.fhir.assessment import periods, risk_assessment
 from service.fhir.bindings import Bindings, check_bindings, parse_bindings
 from service.fhir.outcomes import FHIR_JSON
 from service.fhir.reading import read_case
-from service.queries import ONLY_KNOWN_OPTIONS
+from service.http.bodies import JsonRoute, read_json
+from service.http.dependencies import BackendDep
+from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import Served, follow_aliases
 from service.serving.predictions import predictions_of
 from service.serving.schemas import MOST_TIMES, Time

@@ -8,8 +8,9 @@ from fastapi import APIRouter, Depends, Path, Request, Response
 
 from pathwise.errors import InvalidInputError
 from service.access import Predictor
-from service.bodies import parse_json, read_body
-from service.dependencies import backend_of
+from service.http.bodies import parse_json, read_body
+from service.http.dependencies import backend_of
+from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.inference.outputs import choose_outputs, describe_outputs, write_outputs
 from service.inference.schemas import (
     InferenceError,
@@ -20,7 +21,6 @@ from service.inference.schemas import (
     TensorMetadata,
 )
 from service.inference.tensors import read_columns, record_count
-from service.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.serving.schemas import inline_schema

@@ -13,7 +13,7 @@ from pathwise.tables.table import Table
 from pathwise.training.checks import JobLimits, check
 from service.access import Caller
 from service.datasets.actions import load_table
-from service.dependencies import Backend
+from service.http.dependencies import Backend
 
 
 def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_key: str | None = None) -> JobRecord:

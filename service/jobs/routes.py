@@ -10,14 +10,14 @@ from pydantic import BaseModel, Field
 from pathwise.db import jobs
 from pathwise.models import views
 from pathwise.spec.job import JobSpec
-from service import examples
 from service.access import Trainer
-from service.answers import located_answer
-from service.bodies import JsonRoute
-from service.dependencies import BackendDep
+from service.http import examples
+from service.http.answers import located_answer
+from service.http.bodies import JsonRoute
+from service.http.dependencies import BackendDep
+from service.http.pagination import Page, PagingDep
 from service.jobs import actions
 from service.jobs.schemas import CoefficientPath, CrossValidation, Job, JobEntry
-from service.pagination import Page, PagingDep
 
 LONGEST_WAIT_SECONDS = 600
 

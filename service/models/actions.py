@@ -13,7 +13,7 @@ from pathwise.models.format import Model, load_model
 from pathwise.models.results import StoredHoldout
 from service.access import Caller
 from service.datasets.actions import load_table
-from service.dependencies import Backend
+from service.http.dependencies import Backend
 from service.models.schemas import Alias
 from service.serving.cache import follow_aliases
 

@@ -7,14 +7,14 @@ from fastapi import APIRouter, Body, Path, Query, Response
 from pathwise.db import models
 from pathwise.models.comparison import Comparison
 from pathwise.models.evaluation import Evaluation
-from service import examples
 from service.access import Admin, Predictor, Trainer
-from service.answers import heavy_answer, json_answer
-from service.bodies import JsonRoute
-from service.dependencies import BackendDep
+from service.http import examples
+from service.http.answers import heavy_answer, json_answer
+from service.http.bodies import JsonRoute
+from service.http.dependencies import BackendDep
+from service.http.pagination import Page, PagingDep
 from service.models import actions
 from service.models.schemas import Alias, EvaluationRequest, ModelDetail, ModelEntry, ModelInputs, Promotion
-from service.pagination import Page, PagingDep
 
 router = APIRouter(tags=["models"], route_class=JsonRoute)
 

@@ -1,1 +1,1 @@
-"""Answering predictions: the model cache, the one audited scoring function, /predict, and moving models about."""
+"""Answering predictions: the model cache, the one audited scoring function, and /predict."""

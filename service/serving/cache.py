@@ -9,7 +9,7 @@ from weakref import WeakSet
 
 from anyio import to_thread
 
-from pathwise.db import bindings, models, targets
+from pathwise.db import bindings, models
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.references import Reference, parse_reference
@@ -64,7 +64,7 @@ class ModelCache:
         with self._following:
             if not self._served:
                 return set()
-            now = targets.current(self._database, names={served.label.name for served in self._served.values()})
+            now = models.ids_by_alias(self._database, names={served.label.name for served in self._served.values()})
             in_use = (alias for alias in now if alias in self._asked and self._ids.get(alias) in self._served)
             wanted = {now[alias] for alias in in_use} - self._served.keys()
             self._ids.update(now)
@@ -80,7 +80,7 @@ class ModelCache:
             self._served[record.id] = served
             self._ids[Reference(id=record.id)] = record.id
             self._ids[Reference(name=record.name, version=record.version)] = record.id
-            self._ids.update(targets.current(self._database, names=[record.name]))
+            self._ids.update(models.ids_by_alias(self._database, names=[record.name]))
             if len(self._served) > MOST_MODELS:
                 del self._served[min(self._served, key=lambda model_id: self._served[model_id].used_at)]
         return served

@@ -15,7 +15,7 @@ from pathwise.models.predictions import Predictions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
 from service.access import Caller
-from service.audit.trail import Trail
+from service.audit.recorder import AuditRecorder
 from service.serving.cache import ModelCache, Served
 from service.telemetry.metrics import Metrics
 
@@ -44,8 +44,8 @@ class Answer:
 
 
 class PredictionService:
-    def __init__(self, models: ModelCache, trail: Trail, metrics: Metrics, *, max_records: int) -> None:
-        self._models, self._trail, self._metrics = models, trail, metrics
+    def __init__(self, models: ModelCache, recorder: AuditRecorder, metrics: Metrics, *, max_records: int) -> None:
+        self._models, self._recorder, self._metrics = models, recorder, metrics
         self._max_records = max_records
         self._batches = CapacityLimiter(BATCHES_AT_ONCE)
 
@@ -102,7 +102,7 @@ class PredictionService:
         else:
             predictions = served.scorer.score_columns(rows, explain=explain, times=times)
         records = predictions.records()
-        self._trail.record_prediction(
+        self._recorder.record_prediction(
             key_id=caller.key_id, model=served.label, inputs=predictions.inputs(), outputs=records, context=context
         )
         self._metrics.count_predictions(served.label, records)

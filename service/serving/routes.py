@@ -14,12 +14,12 @@ from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading import read_table
 from pathwise.tables.table import Table
 from service.access import Caller, Predictor
-from service.bodies import parse_json, read_body
-from service.dependencies import backend_of
-from service.queries import ONLY_KNOWN_OPTIONS
+from service.http.bodies import parse_json, read_body
+from service.http.dependencies import backend_of
+from service.http.queries import ONLY_KNOWN_OPTIONS
+from service.http.uploads import read_limits, receive_upload
 from service.serving.predictions import Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
-from service.uploads import read_limits, receive_upload
 
 router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS])
 

@@ -1,1 +1,1 @@
-"""Request ids, the access log and Prometheus metrics."""
+"""Prometheus metrics."""

@@ -8,7 +8,7 @@ from pathwise.reports import tabulation
 from pathwise.reports.figures.subject import blocks_of, curves_of
 from pathwise.reports.wording import BLOCKS
 from service.access import Trainer
-from service.dependencies import BackendDep
+from service.http.dependencies import BackendDep
 from service.models.actions import compare_models, evaluate_model, open_model, references_in
 from service.web import reporting
 from service.web.pages import page_router, render

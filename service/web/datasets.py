@@ -18,8 +18,8 @@ from pathwise.training.profile import characteristics
 from service.access import Trainer
 from service.datasets import actions
 from service.datasets.schemas import JoinRequest
-from service.dependencies import Backend, BackendDep
-from service.uploads import Upload
+from service.http.dependencies import Backend, BackendDep
+from service.http.uploads import Upload
 from service.web.fit_form import MOST_CLASSES, likely_outcome
 from service.web.pages import FileForm, Form, page_router, reading_options, redirect, render
 from service.web.reporting import svg

@@ -5,7 +5,7 @@ from fastapi import Request, Response
 from pathwise.db import datasets, models
 from pathwise.errors import NotFoundError
 from service.access import Predictor
-from service.dependencies import BackendDep
+from service.http.dependencies import BackendDep
 from service.web import sessions
 from service.web.pages import Form, page_router, redirect, render
 

@@ -11,9 +11,9 @@ from pathwise.db import datasets, jobs
 from pathwise.errors import PathwiseError
 from service.access import Caller, Trainer
 from service.datasets.actions import load_table
-from service.dependencies import Backend, BackendDep
+from service.http.dependencies import Backend, BackendDep
+from service.http.problems import refusal_of
 from service.jobs.actions import settle_spec, submit_job
-from service.problems import refusal_of
 from service.web.fit_form import fit_form, spec_of
 from service.web.pages import Fields, Form, html, page_router, redirect, render
 

@@ -8,12 +8,12 @@ from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, model_figure, overview, require_time
 from pathwise.reports.figures.subject import blocks_of, curves_of
-from pathwise.reports.report import AuthorNotes
+from pathwise.reports.html.report import AuthorNotes
 from pathwise.reports.wording import BLOCKS
 from service.access import Admin, Trainer
-from service.dependencies import BackendDep
+from service.http.dependencies import BackendDep
 from service.models.actions import open_model, promote
-from service.serving.transfer import export_model
+from service.models.transfer import export_model
 from service.web import reporting
 from service.web.controls import as_number
 from service.web.datasets import dataset_choices

@@ -2,10 +2,10 @@
 
 from fastapi import FastAPI
 
-from service.queries import ONLY_KNOWN_OPTIONS
-from service.web import comparing, datasets, entrance, home, jobs, models, reporting, scoring
+from service.http.queries import ONLY_KNOWN_OPTIONS
+from service.web import assets, comparing, datasets, home, jobs, models, reporting, scoring, sign_in
 
-PAGES = (entrance, datasets, jobs, models, comparing, scoring, home)  # `home` takes whatever is left
+PAGES = (sign_in, assets, datasets, jobs, models, comparing, scoring, home)  # `home` is last: it has the 404 page
 
 
 def add_pages(app: FastAPI) -> None:

@@ -14,12 +14,12 @@ from starlette.datastructures import ImmutableMultiDict
 from pathwise import logs
 from pathwise.db.keys import Role
 from pathwise.errors import PathwiseError, UnauthenticatedError
-from pathwise.reports.templating import make_environment
+from pathwise.reports.html.templating import make_environment
 from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
-from service.bodies import limited
-from service.problems import refusal_of
-from service.uploads import Upload, receive_upload
+from service.http.bodies import limited
+from service.http.problems import refusal_of
+from service.http.uploads import Upload, receive_upload
 from service.web import sessions
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]

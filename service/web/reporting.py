@@ -12,9 +12,9 @@ from pathwise.errors import InvalidInputError
 from pathwise.models.format import Model
 from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
-from pathwise.reports.report import POLICY, AuthorNotes, render_report
+from pathwise.reports.html.report import POLICY, AuthorNotes, render_report
 from service.access import Trainer
-from service.dependencies import Backend, BackendDep
+from service.http.dependencies import Backend, BackendDep
 from service.jobs.actions import load_cv, load_path
 from service.models.actions import MOST_COMPARED, open_model, references_in
 from service.models.routes import Reference, ReferenceLists

@@ -14,11 +14,11 @@ from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
 from pathwise.tables.reading import read_table
 from service.access import Predictor
-from service.dependencies import BackendDep
+from service.http.dependencies import BackendDep
+from service.http.uploads import read_limits
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.serving.schemas import MOST_TIMES, Time
-from service.uploads import read_limits
 from service.web.pages import FileForm, Form, attachment, page_router, reading_options, redirect, render
 
 MOST_FIELDS = 200

@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from pathwise.db import sessions
 from pathwise.errors import ForbiddenError, UnauthenticatedError
 from service.access import Caller, keyring_of
-from service.dependencies import backend_of
+from service.http.dependencies import backend_of
 
 COOKIE = "pathwise_session"
 

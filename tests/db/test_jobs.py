@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pathwise.db import attempts, jobs, models
+from pathwise.db.job_watcher import JobWatcher
 from pathwise.db.models import NewModel
-from pathwise.db.watching import JobWatcher
 from pathwise.errors import ConflictError, InvalidInputError, PathwiseError, TooManyError
 from tests.support.rows import add_dataset, add_job, claim, succeed
 

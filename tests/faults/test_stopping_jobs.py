@@ -16,10 +16,10 @@ import sys, numpy
 from pathwise.settings import Settings
 from pathwise.db import attempts
 from pathwise.db.database import Database
-from workers.guard import Guard
+from workers.watchdog import Watchdog
 
 database = Database(Settings())
-with Guard(Settings(), database, attempts.claim(database, job_id=sys.argv[1], worker_id="w", lease_seconds=60)):
+with Watchdog(Settings(), database, attempts.claim(database, job_id=sys.argv[1], worker_id="w", lease_seconds=60)):
     while True:
         numpy.linalg.svd(numpy.random.default_rng(0).random((3000, 3000)))
 """

@@ -4,9 +4,9 @@ import pytest
 
 from pathwise.reports.figures.subject import Subject
 from pathwise.spec.job import JobSpec
-from pathwise.tables.features import attach_features
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading import read_table
+from pathwise.tables.reading.features import attach_features
 from pathwise.training.checks import check
 from pathwise.training.job import fit
 from tests.reports.studies import CLASSES, SURVIVAL, hostile_spec, hostile_table, probes

@@ -9,7 +9,7 @@ from pathwise.models.scorer import Scorer
 from pathwise.reports import narrative, tabulation, wording
 from pathwise.reports.equation import baseline_survival, equation
 from pathwise.reports.figures.subject import Subject
-from pathwise.reports.report import AuthorNotes, render_report
+from pathwise.reports.html.report import AuthorNotes, render_report
 from tests.reports.studies import FORMULA, MATH, SCRIPT
 from tests.support.jobs import run, simulate, with_gaps
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathwise.errors import InvalidInputError
-from service.bodies import parse_json
+from service.http.bodies import parse_json
 
 TRICKY_TEXT = st.text('[]{}"\\ é', max_size=6)
 DOCUMENTS = st.recursive(

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from pathwise.data import WDBC
-from service.examples import DATASET_ID
+from service.http.examples import DATASET_ID
 from tests.support.calls import ended
 
 

@@ -2,7 +2,7 @@ import errno
 
 import pytest
 
-from service.problems import refusal_of
+from service.http.problems import refusal_of
 from tests.service.problem import refused
 from tests.support.calls import WDBC_OUTCOME, fit
 

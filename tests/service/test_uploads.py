@@ -1,7 +1,7 @@
 import os
 import tempfile
 
-from service.uploads import remove_abandoned_uploads
+from service.http.uploads import remove_abandoned_uploads
 
 
 def test_only_uploads_that_nothing_has_touched_for_hours_are_removed(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 import pytest
 
 from pathwise.errors import InvalidInputError
-from pathwise.tables.features import attach_features
+from pathwise.tables.reading.features import attach_features
 from pathwise.tables.table import FeatureTable
 from tests.tables.twins import read, warnings, xlsx
 

@@ -1,9 +1,9 @@
 import pytest
 
 from pathwise.errors import InvalidInputError, TooLargeError
-from pathwise.tables.features import attach_features
 from pathwise.tables.join import join
 from pathwise.tables.limits import ReadLimits
+from pathwise.tables.reading.features import attach_features
 from pathwise.tables.table import FeatureTable
 from tests.tables.twins import content, read, warnings
 

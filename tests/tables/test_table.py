@@ -9,9 +9,9 @@ import pytest
 from pathwise.data import WDBC
 from pathwise.errors import ConflictError, InvalidInputError
 from pathwise.tables import storage
-from pathwise.tables.features import attach_features
 from pathwise.tables.names import Levels, Names, match_names, nearest
 from pathwise.tables.reading import read_table
+from pathwise.tables.reading.features import attach_features
 from pathwise.tables.writing import write_csv
 from tests.tables.twins import content, read, text
 

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from pathwise.errors import InvalidInputError
-from pathwise.tables.findings import Findings
+from pathwise.tables.formats.report import ReadReport
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -21,7 +21,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1e]")
 _SAMPLE = 1 << 16
 
 
-def decode(data: bytes, encoding: str | None, findings: Findings) -> bytes:
+def decode(data: bytes, encoding: str | None, report: ReadReport) -> bytes:
     """The file as valid UTF-8, with \\n for every line end."""
     given = None if encoding is None else _charset(encoding)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -36,13 +36,13 @@ def decode(data: bytes, encoding: str | None, findings: Findings) -> bytes:
             _refuse_binary(data[:_SAMPLE].decode("latin-1"))
             encoding = _code_page(data)
             text = data.decode(encoding, errors="replace")
-            findings.warn(
+            report.warn(
                 "encoding_guessed",
                 f"The file is not UTF-8 and was read as {encoding}. "
                 "If accented names or levels look wrong, give the option `encoding`.",
             )
         data = text.lstrip("\ufeff").encode()
-    findings.detected["encoding"] = encoding
+    report.detected["encoding"] = encoding
     _refuse_binary(data[:_SAMPLE].decode(errors="ignore"))
     if b"\0" in data:
         raise InvalidInputError("damaged_file", "The file has NUL bytes in its text, so it is damaged. Save it again.")

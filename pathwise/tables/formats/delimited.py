@@ -11,9 +11,9 @@ import polars as pl
 
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError
-from pathwise.tables.findings import Findings
+from pathwise.tables.formats.raw_table import RawTable, from_ragged, trimmed
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.formats.separator import detect_separator
-from pathwise.tables.grid import Grid, from_ragged, trimmed
 from pathwise.tables.options import ReadLimits, ReadOptions
 
 _BLOCK_BYTES = 1 << 22
@@ -29,14 +29,14 @@ class _Rows(NamedTuple):
     next_line: int
 
 
-def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Grid:
+def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> RawTable:
     declared = _DECLARATION.match(text)
     skipped = max(options.skip_rows or 0, 1 if declared else 0)
     if skipped:
-        findings.skip("leading_lines", "line", range(1, min(skipped, text.count(b"\n")) + 1))
+        report.skip("leading_lines", "line", range(1, min(skipped, text.count(b"\n")) + 1))
         text = b"".join(text.split(b"\n", skipped)[skipped:])
     separator = options.separator or (declared[1].decode() if declared else detect_separator(text))
-    findings.detected["separator"] = separator
+    report.detected["separator"] = separator
 
     parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp), 1)]
     height = width = 0

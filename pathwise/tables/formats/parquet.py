@@ -1,14 +1,14 @@
-"""Parquet. This runs confined."""
+"""Parquet. This runs in an isolated process."""
 
 import numpy as np
 import polars as pl
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.tables.grid import Grid, trimmed
+from pathwise.tables.formats.raw_table import RawTable, trimmed
 from pathwise.tables.limits import ReadLimits
 
 
-def load_parquet(data: bytes, limits: ReadLimits) -> Grid:
+def load_parquet(data: bytes, limits: ReadLimits) -> RawTable:
     scan = pl.scan_parquet(data)
     schema = scan.collect_schema()
     limits.check_shape(scan.select(pl.len()).collect().item() + 1, len(schema))
@@ -23,7 +23,7 @@ def load_parquet(data: bytes, limits: ReadLimits) -> Grid:
     cells = pl.concat([pl.Series(dtype=pl.String), *by_column], rechunk=True)
     cells = trimmed(cells.fill_null("")).gather(np.arange(height * width).reshape(width, height).T.ravel())
     stored = np.tile(np.array([column.dtype.is_numeric() for column in columns], dtype=bool), (height, 1))
-    return Grid(cells, np.arange(height), np.full(height, width), width, stored, named=True)
+    return RawTable(cells, np.arange(height), np.full(height, width), width, stored, named=True)
 
 
 def _size(column: pl.Series) -> int:

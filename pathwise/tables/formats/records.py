@@ -6,8 +6,8 @@ from itertools import chain
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.tables.findings import Findings
-from pathwise.tables.grid import Grid, from_values
+from pathwise.tables.formats.raw_table import RawTable, from_values
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.limits import ReadLimits
 
 # More than a bracket: a CSV file can start with a name such as [Na+].
@@ -16,12 +16,12 @@ _GAP = re.compile(r"\s*")
 _SHAPE = 'Send a list of records, as in [{"age": 70, "sex": "F"}], or one record on each line.'
 
 
-def read_records(text: bytes, limits: ReadLimits, findings: Findings) -> Grid:
+def read_records(text: bytes, limits: ReadLimits, report: ReadReport) -> RawTable:
     # A first bound, before parsing spends memory. It allows for commas inside text.
     limits.check_shape(max(text.count(b",") // 2, text.count(b"{") + text.count(b"[") - 2), 1)
     documents = _documents(text.decode())
-    findings.detected["format"] = "json" if len(documents) == 1 else "jsonl"
-    records = _unwrapped(documents[0], findings) if len(documents) == 1 else documents
+    report.detected["format"] = "json" if len(documents) == 1 else "jsonl"
+    records = _unwrapped(documents[0], report) if len(documents) == 1 else documents
     if not all(isinstance(record, dict) for record in records):
         raise InvalidInputError("invalid_json", f"The JSON does not hold records. {_SHAPE}")
     names = list(dict.fromkeys(chain.from_iterable(records)))
@@ -61,14 +61,14 @@ def _record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _unwrapped(document: Any, findings: Findings) -> list[Any]:
+def _unwrapped(document: Any, report: ReadReport) -> list[Any]:
     """The records of a list, of an object around one list, of an object of columns, or of one bare record."""
     if isinstance(document, list):
         return document
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     tables = [key for key, value in lists.items() if value and isinstance(value[0], dict)]
     if len(tables) == 1:
-        findings.skip("other_keys", "key", [key for key in document if key != tables[0]])
+        report.skip("other_keys", "key", [key for key in document if key != tables[0]])
         return lists[tables[0]]
     if len(lists) == len(document) and len(set(map(len, lists.values()))) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

@@ -1,4 +1,4 @@
-"""xlsx and xls. This runs confined, so it imports little."""
+"""xlsx and xls. This runs in an isolated process, so it imports little."""
 
 import io
 from datetime import datetime, time

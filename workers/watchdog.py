@@ -25,7 +25,7 @@ class AbandonedError(Exception):
     """The attempt is over: the job was cancelled, failed at a limit, or went to another worker."""
 
 
-class Guard:
+class Watchdog:
     """Kernels release the GIL, so these threads run however long one call of a kernel takes."""
 
     def __init__(self, settings: Settings, database: Database, attempt: attempts.Attempt) -> None:

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pathwise import logs
 from pathwise.db.schema import new_id
-from service.serving.refusals import refusal_response
+from service.middleware.refusals import refusal_response
 
 log = structlog.get_logger()
 
@@ -17,7 +17,7 @@ USABLE_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 METHODS = frozenset(HTTPMethod)
 
 
-class Observer:
+class AccessLog:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 

@@ -14,9 +14,9 @@ from pathwise.errors import InvalidInputError
 from pathwise.models.format import load_model
 from pathwise.models.scorer import Scorer
 from service.access import Caller, Trainer
-from service.bodies import read_json
-from service.dependencies import BackendDep
-from service.queries import ONLY_KNOWN_OPTIONS
+from service.http.bodies import read_json
+from service.http.dependencies import BackendDep
+from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import follow_aliases
 
 router = APIRouter(tags=["models"], dependencies=[ONLY_KNOWN_OPTIONS])

@@ -12,7 +12,7 @@ from fastapi.routing import APIRoute
 from starlette.types import Message
 
 from pathwise.errors import InvalidInputError, TooLargeError
-from service.dependencies import backend_of
+from service.http.dependencies import backend_of
 
 MOST_KEYS = 10_000
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))

@@ -4,7 +4,7 @@ import orjson
 from fastapi import Response
 
 from service.fhir.outcomes import FHIR_JSON, operation_outcome
-from service.problems import HEADERS, problem_response, refusal_of
+from service.http.problems import HEADERS, problem_response, refusal_of
 
 
 def refusal_response(path: str, error: Exception) -> Response:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pathwise.reports import equation, narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, overview
 from pathwise.reports.figures.subject import Subject, blocks_of
-from pathwise.reports.templating import make_environment, stylesheet
+from pathwise.reports.html.templating import make_environment, stylesheet
 from pathwise.reports.wording import BLOCKS
 
 Text = Annotated[str, Field(max_length=5000)]

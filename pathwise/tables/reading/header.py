@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from pathwise.errors import InvalidInputError
-from pathwise.tables.grid import Grid
-from pathwise.tables.roles import Role, names_probes, role_of
+from pathwise.tables.formats.raw_table import RawTable
+from pathwise.tables.reading.roles import Role, names_probes, role_of
 from pathwise.tables.spellings import Kind, kind_of
 from pathwise.tables.table import as_number
 
@@ -21,18 +21,18 @@ _UNIT = re.compile(
 
 
 class Head:
-    """The first rows of a grid, which has no blank ones."""
+    """The first rows of a raw table, which has no blank ones."""
 
-    def __init__(self, grid: Grid) -> None:
-        rows = np.arange(min(grid.height, _ROWS))
+    def __init__(self, raw: RawTable) -> None:
+        rows = np.arange(min(raw.height, _ROWS))
         # The later of these rows show what the table's body is like.
         body = slice(len(rows) // 2, None)
-        filled = grid.filled[rows]
+        filled = raw.filled[rows]
         used = filled[body].any(axis=0)
         columns = np.flatnonzero(filled.any(axis=0))
         columns = np.union1d(columns[:_FIRST_COLUMNS], columns[-_LAST_COLUMNS:])
-        self.lines = grid.lines[rows]
-        self.text = grid.text(rows, columns)
+        self.lines = raw.lines[rows]
+        self.text = raw.text(rows, columns)
         self.kinds = np.array([[kind_of(cell) for cell in row] for row in self.text])
 
         numbers, words = self.kinds == Kind.NUMBER, self.kinds == Kind.WORD
@@ -43,7 +43,7 @@ class Head:
         self.coverage = filled[:, used].sum(axis=1) + (~filled[:, corner] & filled[:, used].any(axis=1))
         self.wide = 2 * self.coverage > used.sum()
         self.full = self.coverage >= np.median(self.coverage[body])
-        length = int(np.median(grid.lengths[rows][body]))
+        length = int(np.median(raw.lengths[rows][body]))
         self.fits = filled[:, length:].sum(axis=1) == 0
         self.caption = np.array([bool(_CAPTION.fullmatch(row[0])) for row in self.text])
         self.caption &= not self.caption[body].all()

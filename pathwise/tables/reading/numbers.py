@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from pathwise.arrays import Floats, Mask
-from pathwise.tables.findings import Findings
-from pathwise.tables.grid import Grid
+from pathwise.tables.formats.raw_table import RawTable
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.spellings import GROUPING_MARKS, MINUS_SIGNS, MISSING, NUMBER
 
@@ -26,13 +26,13 @@ class Numbers:
     other_mark: Mask  # columns with the decimal mark that the rest of the file does not use
 
 
-def read_numbers(grid: Grid, options: ReadOptions, findings: Findings) -> Numbers:
-    shape, cells = (grid.height, grid.width), grid.cells
+def read_numbers(raw: RawTable, options: ReadOptions, report: ReadReport) -> Numbers:
+    shape, cells = (raw.height, raw.width), raw.cells
     values = _cast(cells)
     text = np.isnan(values)
     odd = cells.filter(pl.Series(text))
     is_gap = odd.is_in(list(MISSING.difference(options.not_missing) | {""}))
-    findings.detected["missing"] = odd.filter(is_gap).unique().sort().to_list()
+    report.detected["missing"] = odd.filter(is_gap).unique().sort().to_list()
     text[text] = ~is_gap.to_numpy()
 
     odd = odd.filter(~is_gap)
@@ -41,16 +41,16 @@ def read_numbers(grid: Grid, options: ReadOptions, findings: Findings) -> Number
     values[np.flatnonzero(text)[is_spelled.to_numpy()]] = _parse(spelled, ".")
     values = values.reshape(shape)
 
-    ambiguous, grouped, other = np.zeros(shape, bool), np.zeros(grid.width, bool), np.zeros(grid.width, bool)
-    separator = findings.detected.get("separator")
+    ambiguous, grouped, other = np.zeros(shape, bool), np.zeros(raw.width, bool), np.zeros(raw.width, bool)
+    separator = report.detected.get("separator")
     mark: str | None = options.decimal
     if mark == "," or (mark is None and (separator == ";" or spelled.str.contains("[.,]").any())):
         by_comma = _parse(cells, ",").reshape(shape)
-        if grid.stored_numbers is not None:
-            by_comma[grid.stored_numbers] = values[grid.stored_numbers]
+        if raw.stored_numbers is not None:
+            by_comma[raw.stored_numbers] = values[raw.stored_numbers]
         has_point = cells.str.contains(".", literal=True).to_numpy().reshape(shape)
         mark, ambiguous, grouped, other = _choose(values, by_comma, has_point, text.reshape(shape), mark, separator)
-    findings.detected["decimal"] = mark or "."
+    report.detected["decimal"] = mark or "."
 
     text = text.reshape(shape) & np.isnan(values) if len(spelled) else text.reshape(shape)
     for spelling in options.missing:
@@ -59,7 +59,7 @@ def read_numbers(grid: Grid, options: ReadOptions, findings: Findings) -> Number
         gaps = (cells.str.to_lowercase() == spelling.strip().lower()).to_numpy().reshape(shape) | (values == number)
         values[gaps], text[gaps], ambiguous[gaps] = np.nan, False, False
         if not gaps.any():
-            findings.warn("unused_option", "A value of `missing` matches no cell. Give the option once for each value.")
+            report.warn("unused_option", "A value of `missing` matches no cell. Give the option once for each value.")
     return Numbers(values, text, ambiguous, grouped, other)
 
 

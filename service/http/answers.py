@@ -5,7 +5,7 @@ from collections.abc import Callable
 import orjson
 from fastapi import Request, Response
 
-from service.dependencies import Backend
+from service.http.dependencies import Backend
 
 
 def json_answer(content: object, status: int = 200) -> Response:

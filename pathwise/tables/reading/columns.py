@@ -10,22 +10,22 @@ import polars as pl
 
 from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.errors import InvalidInputError
-from pathwise.tables.findings import Findings
-from pathwise.tables.grid import Grid
-from pathwise.tables.layout import Layout
-from pathwise.tables.numbers import Numbers, read_numbers
+from pathwise.tables.formats.raw_table import RawTable
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.options import ReadOptions
-from pathwise.tables.roles import Role, role_of
+from pathwise.tables.reading.layout import Layout
+from pathwise.tables.reading.numbers import Numbers, read_numbers
+from pathwise.tables.reading.roles import Role, role_of
+from pathwise.tables.reading.typing_rules import RECENT_DAY_NUMBERS, ColumnCells, type_column
 from pathwise.tables.table import Column, name_rows
-from pathwise.tables.typing_rules import RECENT_DAY_NUMBERS, Cells, type_column
 
 _BATCH_CELLS = 1 << 20
 _BAND_ROWS = 256
 
 
-def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tuple[tuple[Column, ...], Floats]:
+def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tuple[tuple[Column, ...], Floats]:
     names, body = layout.names, layout.body
-    numbers = read_numbers(body, options, findings)
+    numbers = read_numbers(body, options, report)
     values, whole = _column_major(numbers.values)
     roles = list(map(role_of, names))
     if Role.DIAGNOSTICS in roles:
@@ -40,7 +40,7 @@ def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tu
 
     columns = [Column(name, "numeric") for name in names]
     for position, text in _texts(body, np.flatnonzero(unusual)):
-        cells = Cells(
+        cells = ColumnCells(
             name=names[position],
             role=roles[position],
             text=text,
@@ -50,8 +50,8 @@ def type_columns(layout: Layout, options: ReadOptions, findings: Findings) -> tu
             first=position == 0 and len(names) > 1,
             unnamed=position == 0 and layout.unnamed_first,
         )
-        columns[position], values[:, position] = type_column(cells, findings)
-    _report_notation(columns, numbers, findings)
+        columns[position], values[:, position] = type_column(cells, report)
+    _report_notation(columns, numbers, report)
     return tuple(columns), values
 
 
@@ -64,7 +64,7 @@ def _column_major(values: Floats) -> tuple[Floats, Mask]:
     return result, whole
 
 
-def _zero_padded(body: Grid, whole: Mask) -> Mask:
+def _zero_padded(body: RawTable, whole: Mask) -> Mask:
     """The columns that have a cell such as 007."""
     padded = np.zeros(body.width, dtype=bool)
     is_padded = body.cells.filter(pl.Series(whole.ravel())).str.contains("^0[0-9]+$")
@@ -73,7 +73,7 @@ def _zero_padded(body: Grid, whole: Mask) -> Mask:
     return padded
 
 
-def _texts(body: Grid, positions: Indices) -> Iterator[tuple[int, list[str]]]:
+def _texts(body: RawTable, positions: Indices) -> Iterator[tuple[int, list[str]]]:
     height = body.height
     for block in blocks(len(positions), height, _BATCH_CELLS):
         batch = positions[block]
@@ -82,7 +82,7 @@ def _texts(body: Grid, positions: Indices) -> Iterator[tuple[int, list[str]]]:
             yield position, cells[offset * height : (offset + 1) * height]
 
 
-def _report_notation(columns: list[Column], numbers: Numbers, findings: Findings) -> None:
+def _report_notation(columns: list[Column], numbers: Numbers, report: ReadReport) -> None:
     def numeric(flags: Mask) -> list[int]:
         return [position for position in np.flatnonzero(flags).tolist() if columns[position].type == "numeric"]
 
@@ -96,14 +96,14 @@ def _report_notation(columns: list[Column], numbers: Numbers, findings: Findings
             [columns[position].name for position in ambiguous],
         )
     for position in numeric(numbers.grouped_by_file):
-        findings.warn(
+        report.warn(
             "thousands_separator",
             "A mark before three digits was read as a thousands separator, since other columns use the other mark "
             "for decimals. If that is wrong, give the option `decimal`.",
             [columns[position].name],
         )
     for position in numeric(numbers.other_mark):
-        findings.warn(
+        report.warn(
             "mixed_decimal_marks",
             "The file has both decimal points and decimal commas, and both were read as such. Check these columns.",
             [columns[position].name],

@@ -6,14 +6,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from pathwise.errors import PathwiseError
 from service.access.callers import Caller, no_key
 from service.access.keyring import sign_in
-from service.serving.refusals import refusal_response
+from service.middleware.refusals import refusal_response
 
 OPEN_PATHS = frozenset({"/health", "/ready", "/docs", "/openapi.json", "/", "/favicon.ico", "/ui"})
 # The pages under /ui check their own session.
 OPEN_PREFIXES = ("/static-offline-docs/", "/ui/")
 
 
-class Gate:
+class Authentication:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 

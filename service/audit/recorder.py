@@ -18,7 +18,7 @@ EXPIRY_SECONDS = 60
 LARGEST_EVENT_BYTES = 128 * 2**20
 
 
-class Trail:
+class AuditRecorder:
     def __init__(self, settings: Settings, database: Database) -> None:
         self.journal = Journal(settings.data_path("audit"))
         self._settings, self._database = settings, database

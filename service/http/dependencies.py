@@ -11,8 +11,8 @@ from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
 from pathwise.db.database import Database
+from pathwise.db.job_watcher import JobWatcher
 from pathwise.db.queue import JobQueue
-from pathwise.db.watching import JobWatcher
 from pathwise.settings import Settings
 
 HEAVY_CALLS_AT_ONCE = 4

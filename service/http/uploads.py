@@ -15,8 +15,8 @@ from python_multipart.multipart import parse_options_header
 from pathwise.errors import InvalidInputError
 from pathwise.settings import Settings
 from pathwise.tables.limits import ReadLimits
-from service.dependencies import backend_of
-from service.multipart import PartWriter
+from service.http.dependencies import backend_of
+from service.http.multipart import PartWriter
 
 FOLDER_PREFIX = "pathwise-upload-"
 ABANDONED_SECONDS = 6 * 3600

@@ -11,7 +11,7 @@ from pathwise.reports import wording
 def make_environment(*packages: str) -> Environment:
     """Templates come from each package's `templates` folder, and then from the report's."""
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "pathwise.reports")]),
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "pathwise.reports.html")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -32,4 +32,4 @@ def data_url(svg: bytes) -> str:
 
 
 def stylesheet(name: str) -> str:
-    return files("pathwise.reports").joinpath("templates", name).read_text(encoding="utf-8")
+    return files("pathwise.reports.html").joinpath("templates", name).read_text(encoding="utf-8")

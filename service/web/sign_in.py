@@ -1,7 +1,4 @@
-"""What needs no session: signing in, and the static files."""
-
-from functools import cache
-from importlib.resources import files
+"""Signing in, with a key or a one-time link."""
 
 from anyio import to_thread
 from fastapi import APIRouter, Request, Response
@@ -9,21 +6,19 @@ from fastapi.responses import RedirectResponse
 
 from pathwise.db import keys
 from pathwise.db.sessions import LINK_SECONDS, use_link
-from pathwise.errors import NotFoundError, PathwiseError, UnauthenticatedError
-from pathwise.reports.templating import stylesheet
+from pathwise.errors import PathwiseError, UnauthenticatedError
 from service import access
-from service.dependencies import backend_of
+from service.http.dependencies import backend_of
 from service.web import sessions
 from service.web.pages import OpenRoute, read_fields, redirect, render
 
 LARGEST_SIGN_IN = 8192
-STATIC = {"pages.css": "text/css", "pages.js": "text/javascript", "logo.svg": "image/svg+xml"}
 
 router = APIRouter(route_class=OpenRoute, include_in_schema=False)
 
 
 @router.get("/")
-async def front_door(request: Request) -> Response:
+async def redirect_to_pages(request: Request) -> Response:
     return redirect(request, "")
 
 
@@ -48,18 +43,6 @@ async def sign_in(request: Request) -> Response:
     return response
 
 
-@router.get("/favicon.ico")
-async def favicon() -> Response:
-    return await static_file("logo.svg")
-
-
-@router.get("/ui/static/{name}")
-async def static_file(name: str) -> Response:
-    if name not in STATIC:
-        raise NotFoundError("not_found", "There is no such file.")
-    return Response(_content(name), media_type=STATIC[name], headers={"Cache-Control": "max-age=600"})
-
-
 async def _follow_link(request: Request, response: Response, link: str) -> None:
     if key_digest := await to_thread.run_sync(lambda: use_link(backend_of(request).database, token=link)):
         return await sessions.begin(request, response, key_digest)
@@ -69,9 +52,3 @@ async def _follow_link(request: Request, response: Response, link: str) -> None:
         detail = f"That link works once, for {LINK_SECONDS // 60} minutes. Sign in with your key."
         raise UnauthenticatedError("link_expired", detail) from None
     return None
-
-
-@cache
-def _content(name: str) -> str:
-    own = files("service.web").joinpath("static", name).read_text(encoding="utf-8")
-    return stylesheet("document.css") + own if name == "pages.css" else own

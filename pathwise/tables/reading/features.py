@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pathwise.errors import InvalidInputError, Notice, PathwiseError, listed
-from pathwise.tables.findings import Findings
-from pathwise.tables.layout import Layout
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import Levels, Names, level_key, suggestion
-from pathwise.tables.numbers import read_numbers
 from pathwise.tables.options import ReadLimits, ReadOptions
-from pathwise.tables.reading import read_layout
+from pathwise.tables.reading.layout import Layout
+from pathwise.tables.reading.numbers import read_numbers
+from pathwise.tables.reading.reader import read_layout
 from pathwise.tables.spellings import MISSING
 from pathwise.tables.table import FeatureTable, Table, name_rows
 
@@ -21,15 +21,15 @@ _PARTS = {"feature": ("probe",), "group": ("chromosome", "chrom", "chr"), "posit
 
 def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | None = None) -> Table:
     """The table with the feature table that `source` holds. Groups keep the order in which they first appear."""
-    findings = Findings()
+    report = ReadReport()
     try:
-        layout = read_layout(source, ReadOptions(), limits or ReadLimits(), findings)
+        layout = read_layout(source, ReadOptions(), limits or ReadLimits(), report)
     except PathwiseError as error:
         raise type(error)(error.code, f"In the feature table: {error.detail}", error.columns) from None
-    feature, group, position = _find_parts(layout, findings)
+    feature, group, position = _find_parts(layout, report)
     features = _dataset_columns(layout.body.column(feature).to_list(), table)
     groups = layout.body.column(group).to_list()
-    numbers = read_numbers(layout.body.take_columns(np.array([position])), ReadOptions(), findings)
+    numbers = read_numbers(layout.body.take_columns(np.array([position])), ReadOptions(), report)
     positions = numbers.values[:, 0]
     # Either reading of 1,234 gives the same order, unless only some positions are written so.
     unclear = numbers.text[:, 0] | (numbers.ambiguous[:, 0] & ~numbers.ambiguous.all())
@@ -51,7 +51,7 @@ def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | Non
 
     warnings = [
         replace(notice, message=f"In the feature table: {notice.message}")
-        for notice in findings.warnings()
+        for notice in report.warnings()
         if notice.code.startswith("skipped_")
     ]
     if unplaced := tuple(np.delete(np.array(features, dtype=object), placed)):
@@ -61,8 +61,8 @@ def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | Non
     return replace(table, feature_table=chain, warnings=(*table.warnings, *warnings), detected=detected)
 
 
-def _find_parts(layout: Layout, findings: Findings) -> list[int]:
-    if not findings.detected["header"] and len(layout.names) == len(_PARTS):
+def _find_parts(layout: Layout, report: ReadReport) -> list[int]:
+    if not report.detected["header"] and len(layout.names) == len(_PARTS):
         return [0, 1, 2]
     names, positions = Names(layout.names), []
     for part, others in _PARTS.items():

@@ -14,7 +14,7 @@ _MOST_MESSAGES = 20
 
 
 @dataclass
-class Findings:
+class ReadReport:
     detected: dict[str, Any] = field(default_factory=dict)
     _skipped: list[dict[str, Any]] = field(default_factory=list)
     # Columns by message by code: a warning is given once, however many columns it holds for.
@@ -43,5 +43,5 @@ class Findings:
             for message, columns in messages.items()
         )
 
-    def report(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return self.detected | {"skipped": self._skipped}

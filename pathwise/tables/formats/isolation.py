@@ -26,7 +26,7 @@ _OUT_OF_MEMORY = (b"memory allocation", b"MemoryError", b"Cell limit exceeded")
 _ENVIRONMENT = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"}
 
 
-def confined(kind: str, memory: int, parse: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+def run_isolated(kind: str, memory: int, parse: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
     """Call `parse`, a module's top-level function. Its own errors may quote cells, so none but ours come back."""
     search_path = os.pathsep.join(filter(None, [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH")]))
     try:

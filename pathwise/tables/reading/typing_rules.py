@@ -10,9 +10,9 @@ from unicodedata import normalize
 import numpy as np
 
 from pathwise.arrays import Floats, Mask
-from pathwise.tables.findings import Findings
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import label, level_key, level_order, name_key
-from pathwise.tables.roles import Role
+from pathwise.tables.reading.roles import Role
 from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS
 from pathwise.tables.table import Column, ColumnType, not_numbers
 
@@ -25,7 +25,7 @@ _POINT_ZERO = re.compile(r"(-?[0-9]+)\.0+")
 
 
 @dataclass(frozen=True)
-class Cells:
+class ColumnCells:
     name: str
     role: Role | None
     text: list[str]
@@ -60,40 +60,40 @@ class Cells:
         return len(self.counts) == len(self.text) > 2 or len(self.counts) == self.present.sum() > _MANY
 
 
-def type_column(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
+def type_column(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]:
     if cells.role is Role.DIAGNOSTICS:
-        findings.warn("diagnostics_columns", "PyRadiomics' diagnostics are not features.", [cells.name])
+        report.warn("diagnostics_columns", "PyRadiomics' diagnostics are not features.", [cells.name])
         return _encoded(cells, "identifier", {})
     if _is_named_id(cells) or _is_row_label(cells):
-        return _identifier(cells, findings)
+        return _identifier(cells, report)
     if _is_date(cells):
         return _encoded(cells, "date", {})
     if _is_code(cells):
         if cells.all_differ:
-            return _identifier(cells, findings)
-        findings.warn("codes_as_levels", "Numbers with leading zeros or very many digits are codes.", [cells.name])
-        return _categorical(cells, findings)
+            return _identifier(cells, report)
+        report.warn("codes_as_levels", "Numbers with leading zeros or very many digits are codes.", [cells.name])
+        return _categorical(cells, report)
     if not cells.words:
-        _suspect_labels(cells, findings)
+        _suspect_labels(cells, report)
         return Column(cells.name, "numeric"), cells.values
     if _only_gaps(cells):
         message = "Cells such as None, a dash or a spreadsheet's error were read as missing in columns of numbers."
-        findings.warn("text_as_missing", message, [cells.name])
+        report.warn("text_as_missing", message, [cells.name])
         return Column(cells.name, "numeric"), cells.values
     if _is_measurement(cells) and not _is_graded(cells):
-        findings.warn("non_numeric_values", not_numbers(cells.name, np.flatnonzero(cells.is_text)), [cells.name])
+        report.warn("non_numeric_values", not_numbers(cells.name, np.flatnonzero(cells.is_text)), [cells.name])
         spelled = {text: label(value) for text, value in zip(cells.text, cells.values.tolist(), strict=True)}
         return _encoded(
             cells, "numeric", {text: text if text in cells.words else spelled[text] for text in cells.counts}
         )
     if cells.all_differ and len(set(map(name_key, cells.counts))) == len(cells.counts):
-        return _identifier(cells, findings)
+        return _identifier(cells, report)
     if len(cells.numbers):
-        findings.warn("numbers_as_levels", "A few numbers mixed with text were read as levels.", [cells.name])
-    return _categorical(cells, findings)
+        report.warn("numbers_as_levels", "A few numbers mixed with text were read as levels.", [cells.name])
+    return _categorical(cells, report)
 
 
-def _is_named_id(cells: Cells) -> bool:
+def _is_named_id(cells: ColumnCells) -> bool:
     if cells.role is Role.ID:
         return cells.whole or cells.name.lower() == "id" or len(cells.words) > len(cells.numbers)
     if cells.role is not Role.MAYBE_ID or not cells.whole:
@@ -104,7 +104,7 @@ def _is_named_id(cells: Cells) -> bool:
     return len(cells.counts) > max(min(_MANY, len(cells.text) / 4), 2)
 
 
-def _is_row_label(cells: Cells) -> bool:
+def _is_row_label(cells: ColumnCells) -> bool:
     """Row numbers or row names under no name, or under the X that R makes of none."""
     if not cells.first or not cells.whole or len(cells.counts) < len(cells.text):
         return False
@@ -114,7 +114,7 @@ def _is_row_label(cells: Cells) -> bool:
     )
 
 
-def _is_date(cells: Cells) -> bool:
+def _is_date(cells: ColumnCells) -> bool:
     if not cells.words and cells.role is Role.DATE and len(cells.numbers):
         return bool(cells.numbers.min() >= _SMALLEST_DAY_NUMBER) or cells.padded
     if not cells.words:
@@ -124,7 +124,7 @@ def _is_date(cells: Cells) -> bool:
     return 2 * dates > len(sample) or (dates > 0 and cells.role is Role.DATE)
 
 
-def _is_code(cells: Cells) -> bool:
+def _is_code(cells: ColumnCells) -> bool:
     """Digits that would lose something as a number. One stray 07 among measurements is not enough."""
     if not len(cells.numbers) or not (cells.padded or cells.numbers.min() >= 1e15):
         return False
@@ -134,24 +134,24 @@ def _is_code(cells: Cells) -> bool:
     return one_width or 5 * len(padded) >= len(cells.counts) or any(len(text) > 2 for text in padded)
 
 
-def _only_gaps(cells: Cells) -> bool:
+def _only_gaps(cells: ColumnCells) -> bool:
     words = {word.lower() for word in cells.words}
     return len(cells.numbers) > 0 and words <= MISSING_AMONG_NUMBERS and not _counts_from_none(cells)
 
 
-def _counts_from_none(cells: Cells) -> bool:
+def _counts_from_none(cells: ColumnCells) -> bool:
     """Beside 1, 2 and 3, None may well mean none. Beside measurements it is a gap."""
     small = cells.whole and len(cells.numbers) > 0 and cells.numbers.min() > 0 and cells.numbers.max() <= _FEW
     return bool(small) and {word.lower() for word in cells.words} == {"none"}
 
 
-def _is_graded(cells: Cells) -> bool:
+def _is_graded(cells: ColumnCells) -> bool:
     """Such as 0, 1, 2 and 3+. Rare text among the numbers is more likely a slip."""
     few = cells.whole and 0 < len(np.unique(cells.numbers)) <= min(_FEW, len(cells.numbers) / 2)
     return (few and cells.words.total() >= max(len(cells.text) / 10, 2)) or _counts_from_none(cells)
 
 
-def _is_measurement(cells: Cells) -> bool:
+def _is_measurement(cells: ColumnCells) -> bool:
     if len(cells.numbers) >= cells.words.total():
         return True
     distinct = len(cells.counts) - len(cells.words)
@@ -166,7 +166,7 @@ def _is_measurement(cells: Cells) -> bool:
     return 2 * len(measured) > len(sample) and len(units) <= 3 and varied
 
 
-def _suspect_labels(cells: Cells, findings: Findings) -> None:
+def _suspect_labels(cells: ColumnCells, report: ReadReport) -> None:
     """Numbers that may be ids or dates stay numbers, since nothing but their size says so."""
     if not cells.whole or len(cells.numbers) < _FEW:
         return
@@ -174,38 +174,38 @@ def _suspect_labels(cells: Cells, findings: Findings) -> None:
     distinct = cells.first and len(cells.counts) > max(0.9 * len(cells.text), _MANY)
     if distinct and (low >= 1000 or (np.diff(cells.values) == 1).all()):
         message = "The first column may be an id. If it is, name it in `columns.id`, or it will be used as a feature."
-        findings.warn("possible_identifier", message, [cells.name])
+        report.warn("possible_identifier", message, [cells.name])
     elif low in RECENT_DAY_NUMBERS and high in RECENT_DAY_NUMBERS:
         message = "These numbers may be a spreadsheet's dates. If they are, list them in `columns.exclude`."
-        findings.warn("possible_dates", message, [cells.name])
+        report.warn("possible_dates", message, [cells.name])
 
 
-def _identifier(cells: Cells, findings: Findings) -> tuple[Column, Floats]:
+def _identifier(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]:
     """Ids keep their spelling, but for the .0 that a spreadsheet or pandas adds."""
     if not cells.words:
         whole = {text: found[1] for text in cells.counts if "." in text and (found := _POINT_ZERO.fullmatch(text))}
         return _encoded(cells, "identifier", whole)
     # Ids that repeat say whose rows these are, so p7 must be P7. Otherwise case may be all that tells two apart.
     if not cells.all_differ:
-        return _categorical(cells, findings, "identifier")
+        return _categorical(cells, report, "identifier")
     return _encoded(cells, "identifier", {})
 
 
-def _categorical(cells: Cells, findings: Findings, kind: ColumnType = "categorical") -> tuple[Column, Floats]:
+def _categorical(cells: ColumnCells, report: ReadReport, kind: ColumnType = "categorical") -> tuple[Column, Floats]:
     """Of the spellings of a level, the most frequent stands for all."""
     chosen: dict[str, str] = {}
     by_frequency = sorted(cells.counts, key=lambda text: (-cells.counts[text], len(text), text))
     spelling = {text: chosen.setdefault(level_key(text), normalize("NFC", text)) for text in by_frequency}
     if len(chosen) < len(spelling):
         message = "Levels that differ only in case or spaces were read as one, under the most frequent spelling."
-        findings.warn("levels_merged", message, [cells.name])
+        report.warn("levels_merged", message, [cells.name])
     if len({normalize("NFKC", key).strip(".,;:!'\"") for key in chosen}) < len(chosen):
         message = "Some levels differ only in punctuation, and were kept apart. If they are one, correct the file."
-        findings.warn("similar_levels", message, [cells.name])
+        report.warn("similar_levels", message, [cells.name])
     return _encoded(cells, kind, spelling)
 
 
-def _encoded(cells: Cells, kind: ColumnType, respelled: dict[str, str]) -> tuple[Column, Floats]:
+def _encoded(cells: ColumnCells, kind: ColumnType, respelled: dict[str, str]) -> tuple[Column, Floats]:
     levels = level_order(map(respelled.get, cells.counts, cells.counts))
     code = dict(zip(levels, range(len(levels)), strict=True))
     code |= {text: code[level] for text, level in respelled.items()}

@@ -1,6 +1,6 @@
 """The one table reader, for datasets, feature tables and files to score.
 
-bytes -> a grid of text (formats/) -> names and rows (layout) -> typed columns (columns)
+bytes -> a raw table of text (formats/) -> names and rows (layout) -> typed columns (columns)
 """
 
 from dataclasses import replace
@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from pathwise.errors import InvalidInputError
-from pathwise.tables.columns import type_columns
-from pathwise.tables.findings import Findings
-from pathwise.tables.formats.confined import confined
+from pathwise.tables.formats.archives import damaged, gunzip, workbook_size
 from pathwise.tables.formats.decoding import decode
 from pathwise.tables.formats.delimited import read_delimited
-from pathwise.tables.formats.packed import damaged, gunzip, workbook_size
+from pathwise.tables.formats.isolation import run_isolated
 from pathwise.tables.formats.parquet import load_parquet
+from pathwise.tables.formats.raw_table import RawTable, from_values
 from pathwise.tables.formats.records import JSON_START, read_records
+from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.formats.workbook import load_sheet
-from pathwise.tables.grid import Grid, from_values
-from pathwise.tables.layout import Layout, find_layout
 from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.reading.columns import type_columns
+from pathwise.tables.reading.layout import Layout, find_layout
 from pathwise.tables.table import Table
 
 _XLSX, _XLS, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
@@ -50,64 +50,64 @@ _BYTES_PER_CELL = 100
 
 def read_table(source: bytes | Path, options: ReadOptions | None = None, limits: ReadLimits | None = None) -> Table:
     """Read a table in any supported format and dialect, or refuse it with the cause."""
-    options, findings = options or ReadOptions(), Findings()
-    columns, values = type_columns(read_layout(source, options, limits or ReadLimits(), findings), options, findings)
-    return Table(columns, values, findings.warnings(), findings.report())
+    options, report = options or ReadOptions(), ReadReport()
+    columns, values = type_columns(read_layout(source, options, limits or ReadLimits(), report), options, report)
+    return Table(columns, values, report.warnings(), report.as_json())
 
 
-def read_layout(source: bytes | Path, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Layout:
+def read_layout(source: bytes | Path, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> Layout:
     """The table's names and cells, still as text."""
     # Which way up the table is shows only later.
     lying = replace(limits, columns=limits.cells) if options.transpose else limits
-    layout = find_layout(_read_grid(source, options, lying, findings), options, findings)
+    layout = find_layout(_read_raw(source, options, lying, report), options, report)
     limits.check_shape(layout.body.height + 1, layout.body.width)
     return layout
 
 
-def _read_grid(source: bytes | Path, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Grid:
+def _read_raw(source: bytes | Path, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> RawTable:
     limits.check_bytes(source.stat().st_size if isinstance(source, Path) else len(source))
     data = source.read_bytes() if isinstance(source, Path) else source
-    findings.detected["format"] = "text"
+    report.detected["format"] = "text"
     if data.startswith(_GZIP):
-        data, findings.detected["compression"] = gunzip(data, limits), "gzip"
+        data, report.detected["compression"] = gunzip(data, limits), "gzip"
     if data.startswith((_XLSX, _XLS)):
-        return _read_workbook(data, options, limits, findings)
+        return _read_workbook(data, options, limits, report)
     # PAR1 is also a gene, and so can start a header.
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
         if not data.endswith(b"PAR1"):
             raise damaged("Parquet")
-        findings.detected["format"] = "parquet"
+        report.detected["format"] = "parquet"
         _refuse_options(options, "Parquet", "separator", "encoding", "sheet", "skip_rows")
         memory = 2 * limits.bytes + _BYTES_PER_CELL * min(limits.cells, 1000 * len(data))
-        return confined("Parquet", memory, load_parquet, data, limits)
+        return run_isolated("Parquet", memory, load_parquet, data, limits)
 
     for kind, signatures in _UNSUPPORTED.items():
         if data.startswith(signatures):
             raise _unsupported(kind)
-    text = decode(data, options.encoding, findings)
+    text = decode(data, options.encoding, report)
     if text[:200].lstrip().lower().startswith(_MARKUP):
         raise _unsupported("a web page or XML")
     if text.startswith(b"```") and text.rstrip().endswith(b"\n```"):  # copied with its Markdown fence
         text = text[text.index(b"\n") : text.rindex(b"```")]
     if JSON_START.match(text):
         _refuse_options(options, "JSON", "separator", "sheet", "skip_rows")
-        return read_records(text, limits, findings)
+        return read_records(text, limits, report)
     _refuse_options(options, "text", "sheet")
-    return read_delimited(text, options, limits, findings)
+    return read_delimited(text, options, limits, report)
 
 
-def _read_workbook(data: bytes, options: ReadOptions, limits: ReadLimits, findings: Findings) -> Grid:
-    kind = findings.detected["format"] = "xlsx" if data.startswith(_XLSX) else "xls"
+def _read_workbook(data: bytes, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> RawTable:
+    kind = report.detected["format"] = "xlsx" if data.startswith(_XLSX) else "xls"
     _refuse_options(options, kind, "separator", "encoding")
     size = workbook_size(data, limits) if kind == "xlsx" else len(data)
     memory = min(_WORKBOOK_EXPANSION * size, 2 * limits.bytes + _BYTES_PER_CELL * limits.cells)
-    sheet = confined(kind, memory, load_sheet, data, options.sheet, limits)
-    findings.detected["sheet"] = sheet.name
-    findings.skip("sheets", "sheet", sheet.others, f"{sheet.name!r} was read. Choose another with the option `sheet`.")
-    grid = from_values(sheet.rows, len(sheet.rows[0]) if sheet.rows else 0, first_line=sheet.first_line)
-    skipped = grid.lines <= (options.skip_rows or 0)
-    findings.skip("leading_lines", "line", grid.lines[skipped])
-    return grid.take_rows(np.flatnonzero(~skipped))
+    sheet = run_isolated(kind, memory, load_sheet, data, options.sheet, limits)
+    report.detected["sheet"] = sheet.name
+    report.skip("sheets", "sheet", sheet.others, f"{sheet.name!r} was read. Choose another with the option `sheet`.")
+    raw = from_values(sheet.rows, len(sheet.rows[0]) if sheet.rows else 0, first_line=sheet.first_line)
+    skipped = raw.lines <= (options.skip_rows or 0)
+    report.skip("leading_lines", "line", raw.lines[skipped])
+    return raw.take_rows(np.flatnonzero(~skipped))
 
 
 def _refuse_options(options: ReadOptions, kind: str, *names: str) -> None:

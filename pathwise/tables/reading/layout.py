@@ -1,0 +1,169 @@
+"""From a raw table to column names and rows of data, leaving out what surrounds the table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pathwise.arrays import Indices
+from pathwise.errors import InvalidInputError, listed
+from pathwise.tables.formats.raw_table import RawTable
+from pathwise.tables.formats.report import ReadReport
+from pathwise.tables.names import numbered
+from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading.footer import footer_rows
+from pathwise.tables.reading.header import Head
+from pathwise.tables.reading.roles import annotates_probes, is_unnamed, names_probes
+
+_MOST_HEADERS = 10_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    body: RawTable
+    # Whether the header passes over the first column, as it does with row names and row numbers.
+    unnamed_first: bool
+
+
+def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layout:
+    if not raw.filled.any():
+        raise InvalidInputError("empty_file", "The file is empty. Send a table with at least one row.")
+    if raw.named:
+        if options.header is False:
+            raise InvalidInputError("invalid_option", "This format always names its columns. Omit the option `header`.")
+        header = True
+    else:
+        raw, header = _table_rows(raw, options, report)
+        raw = _aligned(raw, header or options.transpose, report)
+    if options.transpose:
+        raw, header = _transposed(raw, report), options.header is not False
+    report.detected |= {"header": header, "transposed": options.transpose}
+
+    raw = _without_empty_columns(raw, header, report)
+    written = raw.row(0) if header else [""] * raw.width
+    body = raw.take_rows(np.arange(header, raw.height))
+    if not body.height or not body.width:
+        raise InvalidInputError(
+            "no_rows", "The file has column names but no rows. If its one line is data, give the option `header=false`."
+        )
+    probes = names_probes(written[0])
+    if probes and not options.transpose and body.height > 10 * body.width > 30:
+        report.warn("probes_in_rows", "The rows look like probes. If so, upload with the option `transpose=true`.")
+    if not header:
+        report.warn(
+            "no_header",
+            "The file has no row of names, so the columns are column_1, column_2 and so on. "
+            "If its first row does hold names, give the option `header=true`.",
+        )
+    unnamed_first = header and (is_unnamed(written[0]) or (probes and options.transpose))
+    return Layout(_column_names(written, report), body, unnamed_first)
+
+
+def _table_rows(raw: RawTable, options: ReadOptions, report: ReadReport) -> tuple[RawTable, bool]:
+    """The header, if there is one, and the rows of data."""
+    blank = ~raw.filled.any(axis=1)
+    report.skip("blank_rows", "line", raw.lines[blank])
+    raw = raw.take_rows(np.flatnonzero(~blank))
+    notes = "notes or totals below the table."
+    raw = _without(raw, footer_rows(raw, totals=not options.transpose), "footer_rows", notes, report)
+
+    head = Head(raw)
+    start = head.start() if options.skip_rows is None else 0
+    header = not options.transpose and (head.holds_names(start) if options.header is None else options.header)
+    units = header and head.holds_units(start + 1)
+    titles = "titles above the table. If the table starts elsewhere, give the option `skip_rows`."
+    raw = _without(raw, np.arange(start), "title_rows", titles, report)
+    if units:
+        raw = _without(raw, np.array([1]), "unit_rows", "the columns' units.", report)
+    if raw.width > 1:
+        comments = np.flatnonzero((raw.lengths == 1) & raw.column(0).str.starts_with("#").to_numpy())
+        raw = _without(raw, comments[comments > 0], "comment_rows", "comments.", report)
+    if header:
+        raw = _without(raw, _repeated_headers(raw), "repeated_headers", "the header again.", report)
+    return raw, header
+
+
+def _without(raw: RawTable, rows: Indices, what: str, warning: str, report: ReadReport) -> RawTable:
+    report.skip(what, "line", raw.lines[rows], warning)
+    return raw.take_rows(np.delete(np.arange(raw.height), rows))
+
+
+def _repeated_headers(raw: RawTable) -> Indices:
+    """As when files are pasted one below the other."""
+    names = raw.row(0)
+    column = int(raw.filled[0].argmax())
+    suspects = (raw.column(column) == names[column]).arg_true()[1:_MOST_HEADERS].to_list()
+    return np.array([row for row in suspects if raw.row(row) == names and raw.width > 1], dtype=np.intp)
+
+
+def _aligned(raw: RawTable, header: bool, report: ReadReport) -> RawTable:
+    """Refuse rows whose cells may have shifted. Blank cells at the end of a row shift nothing."""
+    extent = raw.width - raw.filled[:, ::-1].argmax(axis=1)
+    first, lengths = int(raw.lengths[0]), raw.lengths[1:]
+    named = int(extent[0])
+    if header and lengths.size and (lengths == first + 1).all() and named == first and (extent[1:] > first).any():
+        row_names = raw.column(0).slice(1)
+        if row_names.n_unique() == len(row_names) and not row_names.str.contains(r"^-?[0-9]*[.,][0-9]+$").all():
+            report.warn(
+                "row_names",
+                "The header has one name fewer than the rows have cells, so the first column was read as row names, "
+                "as R writes them. If it is the last name that is missing, add it.",
+                ["column_1"],
+            )
+            positions = np.arange(len(raw.cells))
+            positions[: raw.width] = np.roll(positions[: raw.width], 1)
+            return replace(raw, cells=raw.cells.gather(positions))
+    needed = int(extent[extent <= first].max())
+    ragged = (raw.lengths < needed) | (extent > first)
+    # A comma too many pushes a row's cells along, and the last of them may be blank.
+    ragged[1:] |= (
+        (lengths > first) & (2 * (lengths > first).sum() < lengths.size) & (not raw.filled[1:, first - 1].all())
+    )
+    if not ragged.any():
+        return raw
+    rows = np.flatnonzero(ragged)
+    if rows.tolist() == [raw.height - 1] and raw.lengths[-1] < needed:
+        raise InvalidInputError(
+            "truncated_file",
+            f"The last line, {raw.lines[-1]}, has {raw.lengths[-1]} of {needed} cells, so the file looks cut short. "
+            "Send it again, or complete or delete that line.",
+        )
+    raise InvalidInputError(
+        "ragged_rows",
+        f"Line {raw.lines[0]} has {first} cells, but line {raw.lines[rows[0]]} has {raw.lengths[rows[0]]} "
+        f"(lines that differ: {listed(raw.lines[rows].tolist())}). Give each row a cell for every column, and quote "
+        "cells that hold the separator. If the table was misread, give the option `separator` or `skip_rows`.",
+    )
+
+
+def _transposed(raw: RawTable, report: ReadReport) -> RawTable:
+    labels = raw.row(0)
+    annotations = [column for column in range(1, min(raw.width, 10)) if annotates_probes(labels[column])]
+    report.skip("annotations", "column", [column + 1 for column in annotations], "they describe probes, not patients.")
+    raw = raw.take_columns(np.delete(np.arange(raw.width), annotations)).transposed()
+    return raw.take_rows(np.flatnonzero(raw.filled.any(axis=1)))
+
+
+def _without_empty_columns(raw: RawTable, header: bool, report: ReadReport) -> RawTable:
+    """Drop columns with neither a name nor a value. With no header, inner ones stay, since position is the name."""
+    used = np.asarray(raw.filled.any(axis=0))
+    if header and raw.height > 1:
+        # What pandas makes of a trailing separator.
+        for column in np.flatnonzero(used & ~raw.filled[1:].any(axis=0)).tolist():
+            used[column] = not is_unnamed(raw.cells[column])
+    elif not header:
+        used = np.logical_or.accumulate(used[::-1])[::-1]
+    report.skip("empty_columns", "column", np.flatnonzero(~used) + 1)
+    return raw.take_columns(np.flatnonzero(used))
+
+
+def _column_names(written: list[str], report: ReadReport) -> list[str]:
+    names = [
+        (name if name.isprintable() else " ".join(name.split())) or f"column_{number}"
+        for number, name in enumerate(written, 1)
+    ]
+    unique = numbered(names)
+    if repeated := {old for old, new in zip(names, unique, strict=True) if new != old}:
+        message = "Some column names repeat. The first keeps its name, and the others were numbered: _2, _3."
+        report.warn("repeated_names", message, [new for old, new in zip(names, unique, strict=True) if old in repeated])
+    return unique

@@ -1,0 +1,61 @@
+"""What an API process opens when it starts, keeps up to date in the background, and closes when it stops."""
+
+import gc
+import sys
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
+
+from fastapi import FastAPI
+
+from pathwise.db.database import Database
+from pathwise.errors import UnavailableError
+from pathwise.settings import Settings
+from service.access.keyring import Keyring
+from service.audit.recorder import AuditRecorder
+from service.http.dependencies import open_backend
+from service.http.uploads import remove_abandoned_uploads
+from service.periodic import repeating
+from service.serving.cache import ModelCache
+from service.serving.predictions import PredictionService
+from service.telemetry.metrics import Metrics
+
+# Well inside the 2 s in which a revocation or a promotion must reach every process.
+POLL_SECONDS = 0.5
+# The event loop gives up the GIL several times for each request, and waits this long for it while a batch is scored.
+GIL_SWITCH_SECONDS = 0.0005
+
+
+@asynccontextmanager
+async def lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[None]:
+    remove_abandoned_uploads()
+    async with open_backend(settings) as app.state.backend:
+        with _serving(settings, app):
+            yield
+
+
+@contextmanager
+def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
+    """Open what a prediction needs: the keys, the audit recorder, the model cache and the metrics."""
+    with ExitStack() as stack:
+        # A pool of its own, so that uploads which hold every other connection cannot delay a revocation.
+        database = stack.enter_context(closing(Database(settings)))
+        keyring, recorder, models = Keyring(settings, database), AuditRecorder(settings, database), ModelCache(database)
+        metrics = Metrics(database, recorder.journal)
+        app.state.keyring, app.state.recorder, app.state.metrics = keyring, recorder, metrics
+        app.state.predictions = PredictionService(models, recorder, metrics, max_records=settings.max_predict_records)
+        with suppress(UnavailableError):
+            keyring.refresh()
+        stack.callback(recorder.close)
+        tasks = {
+            "keys": keyring.refresh,
+            "models": models.refresh,
+            "audit": recorder.drain,
+            "retention": recorder.expire,
+        }
+        for name, work in tasks.items():
+            stack.enter_context(repeating(name, work, seconds=POLL_SECONDS))
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(GIL_SWITCH_SECONDS)
+        gc.freeze()  # or each full collection would stop every request to walk all that has been imported
+        stack.callback(gc.unfreeze)
+        yield
