@@ -8,7 +8,7 @@ import pytest
 
 from pathwise.data import WDBC
 from pathwise.errors import ConflictError, InvalidInputError
-from pathwise.tables import storage
+from pathwise.tables import parquet
 from pathwise.tables.names import Levels, Names, match_names, nearest
 from pathwise.tables.reading import read_table
 from pathwise.tables.reading.features import attach_features
@@ -54,8 +54,8 @@ def test_storage_keeps_everything():
     table = attach_features(
         read("Study\n" + text().replace("63", "<1")), b"feature,group,position\ncost,1,2\nchange,1,1\n"
     )
-    stored = storage.to_parquet(table)
-    again = storage.from_parquet(stored)
+    stored = parquet.to_parquet(table)
+    again = parquet.from_parquet(stored)
     assert (content(again), again.describe()) == (content(table), table.describe())
     assert (again.columns, again.feature_table) == (table.columns, table.feature_table)
     assert pl.read_parquet(stored).height == table.values.size
@@ -63,10 +63,10 @@ def test_storage_keeps_everything():
 
 def test_a_dataset_from_a_newer_release_is_refused(monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(storage, "VERSION", storage.VERSION + 1)
-        stored = storage.to_parquet(read(text()))
+        newer.setattr(parquet, "VERSION", parquet.VERSION + 1)
+        stored = parquet.to_parquet(read(text()))
     with pytest.raises(ConflictError, match="newer release"):
-        storage.from_parquet(stored)
+        parquet.from_parquet(stored)
 
 
 def test_names_match_loosely_only_when_that_is_unambiguous():
