@@ -14,7 +14,7 @@ from benchmarks.resampling import as_table, time_job
 from benchmarks.rivals import started
 from pathwise.arrays import Floats, Indices
 from pathwise.models.results import FitResult
-from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Method
+from pathwise.solvers.problem import FINAL_TOLERANCE, Estimator, Grid
 from pathwise.solvers.solve import solve
 from pathwise.tables.options import ReadLimits
 from pathwise.tables.reading.features import attach_features
@@ -54,7 +54,7 @@ class Fit:
         return f"objective {self.objective(answer):.12f}"
 
     def solve(self) -> Floats:
-        method = Method(self.method, standardize=False, chains=self.chains)
+        method = Estimator(self.method, standardize=False, chains=self.chains)
         grid = Grid(*np.array(PENALTIES[self.method])[:, None])
         return answer(solve(self.problem.X, self.problem.response, method, grid, tolerance=FINAL_TOLERANCE))
 

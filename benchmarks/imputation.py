@@ -8,12 +8,12 @@ import numpy as np
 from benchmarks.environments import rscript
 from benchmarks.harness import Run, Timing, benchmark
 from examples.simulated import VISITS, radiomics_study
+from pathwise.families import Binomial, Gaussian, Response
 from pathwise.preprocessing.chained import ITERATIONS
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.imputation import predictor_count
 from pathwise.preprocessing.preprocessor import learn
-from pathwise.solvers.problem import Response
 from pathwise.spec.job import Impute, Prepare, Visits
 from pathwise.tables.reading import read_table
 
@@ -26,7 +26,7 @@ def pima(run: Run) -> None:
     """Three imputations of the Pima diabetes data, 768 x 8."""
     table = read_table(run.file("pima.csv"))
     features = [name for name in table.names if name not in ("id", "diabetes")]
-    response = Response("binomial", table.codes("diabetes")[0].astype(float))
+    response = Response(Binomial(), table.codes("diabetes")[0].astype(float))
     race(run, encode(table, features, prepare=Prepare(impute=PMM)), response, peer_runs=7)
 
 
@@ -36,7 +36,7 @@ def radiomics(run: Run) -> None:
     scans, outcomes = radiomics_study(features=run.size(79, tiny=4))
     prepare = Prepare(impute=PMM, visits=Visits(column="TimePoint", baseline=list(VISITS[:-1]), follow_up=VISITS[-1]))
     encoded = encode(read_table(scans.write_csv().encode()), scans.columns[2:], prepare=prepare, patient="PatID")
-    race(run, encoded, Response("gaussian", np.log(outcomes["PFS"].to_numpy())), peer_runs=2)
+    race(run, encoded, Response(Gaussian(), np.log(outcomes["PFS"].to_numpy())), peer_runs=2)
 
 
 def race(run: Run, encoded: Encoded, response: Response, peer_runs: int) -> None:

@@ -11,10 +11,12 @@ from benchmarks import problems
 from benchmarks.harness import Run, SkippedError, benchmark
 from benchmarks.paths import TALL, WIDE
 from pathwise.arrays import Floats
+from pathwise.families import Response
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import WITH_FUSION, Grid, Method, Response
+from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.solve import solve
 from pathwise.solvers.warmup import compile_kernels
+from pathwise.spec.methods import METHODS
 
 PROCESS = Path("/proc/self")
 
@@ -23,7 +25,7 @@ def resident(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", (PROCESS / "status").read_text())[0])
 
 
-def peak_of_fit(file: Path, response: Response, method: Method, grid: Grid) -> tuple[int, float]:
+def peak_of_fit(file: Path, response: Response, method: Estimator, grid: Grid) -> tuple[int, float]:
     """Runs in a new process, whose allocator has nothing freed to hand out again."""
     compile_kernels()
     (PROCESS / "clear_refs").write_text("5")  # forgets the peak so far
@@ -32,7 +34,7 @@ def peak_of_fit(file: Path, response: Response, method: Method, grid: Grid) -> t
     return resident("VmHWM") - idle, float(path.kkt_residuals.max())
 
 
-def measure(run: Run, X: Floats, response: Response, method: Method, grid: Grid, *, at_most: float) -> None:
+def measure(run: Run, X: Floats, response: Response, method: Estimator, grid: Grid, *, at_most: float) -> None:
     if not (PROCESS / "clear_refs").exists():
         raise SkippedError("needs Linux's /proc")
     np.save(run.scratch / "X.npy", X)
@@ -50,14 +52,14 @@ def memory_lasso(run: Run) -> None:
     """Peak memory of the tall and the wide lasso path."""
     for shape, down_to in ((TALL, 1e-4), (WIDE, 1e-2)):
         problem = problems.lasso_path(run, *problems.simulate(*run.size(shape, tiny=(100, 50))), down_to)
-        measure(run, problem.X, problem.response, Method("lasso"), Grid(problem.lambdas), at_most=2.5)
+        measure(run, problem.X, problem.response, Estimator("lasso"), Grid(problem.lambdas), at_most=2.5)
 
 
 @benchmark("memory-fusion")
 def memory_fusion(run: Run) -> None:
     """Peak memory of ridge and each fusion method at 100 x 100,000, at the middle of the default grid."""
     X, response = problems.simulate(100, run.size(100_000, tiny=200))
-    for name in ("ridge", *WITH_FUSION):
-        method = Method(name, standardize=name == "ridge")
+    for name in ("ridge", *(name for name, method in METHODS.items() if method.fusion)):
+        method = Estimator(name, standardize=name == "ridge")
         grid = make_grid(X, response, method)
         measure(run, X, response, method, grid.take([len(grid) // 2]), at_most=5)

@@ -10,7 +10,8 @@ from benchmarks.harness import Run, Timing, benchmark
 from benchmarks.problems import Problem
 from benchmarks.rivals import EVERY_PEER, race
 from pathwise.arrays import Floats
-from pathwise.solvers.problem import Grid, Method, Path, Response
+from pathwise.families import Cox, Gaussian, Response
+from pathwise.solvers.problem import Estimator, Grid, Path
 from pathwise.solvers.solve import knots, solve
 
 TALL, WIDE = (100_000, 100), (500, 20_000)
@@ -29,7 +30,7 @@ def time_lasso(run: Run, problem: Problem) -> Timing:
     run.note("{:,} x {:,}, {} values of lambda".format(*problem.X.shape, len(problem.lambdas)))
     return run.time(
         "pathwise",
-        lambda: solve(problem.X, problem.response, Method("lasso"), Grid(problem.lambdas)),
+        lambda: solve(problem.X, problem.response, Estimator("lasso"), Grid(problem.lambdas)),
         lambda path: problem.describe(answer(path)),
     )
 
@@ -58,7 +59,7 @@ def lasso_wide(run: Run) -> None:
 def race_cox(run: Run, frame: pl.DataFrame, time: str, event: str) -> None:
     events, times = problems.matrix(frame.select(event, time)).T.copy()
     # Only the order of times matters. glmnet gets a censoring that ties with an event right only when times are small.
-    response = Response("cox", events, times / times.max(), ties="breslow")
+    response = Response(Cox("breslow"), events, times / times.max())
     problem = problems.lasso_path(run, problems.matrix(frame.drop(time, event)), response, 1e-4)
     race(run, problem, time_lasso(run, problem), ["glmnet"], target=3)
 
@@ -84,7 +85,7 @@ def lars_diabetes(run: Run) -> None:
     frame = problems.read(run.file("diabetes_x2.csv"))
     X, y = problems.standardized(problems.matrix(frame.drop("y"))), problems.matrix(frame.select("y"))[:, 0]
     y -= y.mean()
-    problem = Problem(X, Response("gaussian", y), np.empty(0))
+    problem = Problem(X, Response(Gaussian(), y), np.empty(0))
 
     def check(coefficients: Floats) -> str:
         # scikit-learn leaves a rounding error, of either sign, where a feature drops out.
@@ -94,7 +95,7 @@ def lars_diabetes(run: Run) -> None:
         at_knots = np.column_stack([np.zeros(len(lambdas)), coefficients])
         return f"{replace(problem, lambdas=lambdas).describe(at_knots)} over {len(lambdas)} knots"
 
-    ours = run.time("pathwise", lambda: knots(X, problem.response, Method("lars")).coefficients, check)
+    ours = run.time("pathwise", lambda: knots(X, problem.response, Estimator("lars")).coefficients, check)
     if run.peers:
         peers = [
             run.time("scikit-learn", lambda: lars_path(X, y, method="lasso")[2].T, check),

@@ -13,7 +13,7 @@ from scipy.special import expit
 from benchmarks.harness import Run
 from pathwise.arrays import Floats, Indices
 from pathwise.data import WDBC
-from pathwise.solvers.problem import Response
+from pathwise.families import Binomial, Response
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Problem:
 def _residuals(response: Response, eta: Floats) -> Floats:
     """Minus the summed loss's derivative by each linear predictor. Cox ties are Breslow's, as in glmnet."""
     if response.time is None:
-        return response.y - (expit(eta) if response.family == "binomial" else eta)
+        return response.y - (expit(eta) if response.family.name == "binomial" else eta)
     _, moment = np.unique(response.time, return_inverse=True)
     risk = np.exp(eta - eta.max())
     at_risk = np.bincount(moment, risk)[::-1].cumsum()[::-1]
@@ -83,7 +83,7 @@ def simulate(rows: int, columns: int) -> tuple[Floats, Response]:
     innovations[:, 0] /= 0.6
     X = lfilter([1], [1, -0.8], innovations, axis=1)
     eta = X[:, random.choice(columns, 20, replace=False)] @ random.choice([-0.7, 0.7], 20)
-    return X, Response("binomial", (random.random(rows) < expit(eta)).astype(float))
+    return X, Response(Binomial(), (random.random(rows) < expit(eta)).astype(float))
 
 
 def matrix(frame: pl.DataFrame) -> Floats:
@@ -97,7 +97,7 @@ def read(path: Path) -> pl.DataFrame:
 def wdbc(run: Run) -> Problem:
     frame = read(WDBC)
     malignant = (frame["diagnosis"] == "M").to_numpy().astype(float)
-    return lasso_path(run, matrix(frame.drop("diagnosis")), Response("binomial", malignant), 1e-4)
+    return lasso_path(run, matrix(frame.drop("diagnosis")), Response(Binomial(), malignant), 1e-4)
 
 
 def bladder(run: Run) -> tuple[Floats, Response, list[Indices]]:
@@ -109,4 +109,4 @@ def bladder(run: Run) -> tuple[Floats, Response, list[Indices]]:
     frame = read(run.file("bladder_acgh.csv"))
     X = matrix(frame.select(probe["feature"] for probe in probes))
     chains = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-    return X, Response("binomial", frame["grade3"].to_numpy().astype(float)), chains
+    return X, Response(Binomial(), frame["grade3"].to_numpy().astype(float)), chains

@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.harness import Run, benchmark
 from pathwise.arrays import Floats
+from pathwise.families import Gaussian, Response
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.preprocessor import learn
-from pathwise.solvers.problem import Response
 from pathwise.spec.job import Impute, Prepare
 from pathwise.tables.table import Column, Table
 
@@ -39,7 +39,7 @@ def study(seed: int) -> list[Floats]:
 
     def error(imputer: Impute) -> Floats:
         learned = learn(
-            encode(table, table.names, prepare=Prepare(impute=imputer)), None, Response("gaussian", y), seed
+            encode(table, table.names, prepare=Prepare(impute=imputer)), None, Response(Gaussian(), y), seed
         )
         return np.asarray(np.mean([least_squares(copy) for copy in learned.matrices], axis=0) - least_squares(X))
 

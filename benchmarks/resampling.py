@@ -13,7 +13,7 @@ from benchmarks.problems import Problem
 from benchmarks.rivals import EVERY_PEER, race, started
 from pathwise.models.results import FitResult
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import Method
+from pathwise.solvers.problem import Estimator
 from pathwise.spec.job import JobSpec
 from pathwise.tables.reading import read_table
 from pathwise.tables.table import Table
@@ -80,7 +80,7 @@ def loo_ridge(run: Run) -> None:
     """Ridge on bladder_acgh.csv by exact leave-one-out, on our default grid. The residuals are the full path's."""
     X, response, _ = problems.bladder(run)
     X = problems.standardized(X)
-    lambdas = make_grid(X, response, Method("ridge"), n_lambda=run.size(100, tiny=3)).lambdas
+    lambdas = make_grid(X, response, Estimator("ridge"), n_lambda=run.size(100, tiny=3)).lambdas
     race_leave_one_out(run, Problem(X, response, lambdas, l1_share=0), target=5)
 
 

@@ -11,6 +11,8 @@ Mask = NDArray[np.bool_]
 
 CELLS_AT_ONCE = 2_000_000  # bounds the memory of temporary arrays
 CELLS_IN_CACHE = 100_000  # for work that passes over the same cells many times
+# A column whose SD is below this share of its mean's size varies by rounding alone.
+CONSTANT_BELOW = 1e-12
 
 
 def blocks(count: int, cells_each: int, cells: int = CELLS_AT_ONCE) -> Iterator[slice]:

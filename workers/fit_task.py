@@ -90,7 +90,7 @@ def _stored_forms(result: FitResult, dataset_sha256: str) -> tuple[NewModel, dic
     model = result.model.model_copy(update={"provenance": provenance})
     parts = {"path": result.path, "cv": result.cv, "holdout": result.holdout}
     return (
-        NewModel(model.model_dump_json(), model.family, model.method, model.converged),
+        NewModel(model.model_dump_json(), model.family.name, model.method, model.converged),
         {kind: part.to_bytes() for kind, part in parts.items() if part is not None},
     )
 

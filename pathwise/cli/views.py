@@ -22,7 +22,7 @@ METRICS = {
     "r2": "R squared",
     "log_likelihood": "Log-likelihood",
 }
-RATIOS = {"binomial": ("odds_ratio", "Odds ratio"), "cox": ("hazard_ratio", "Hazard ratio")}
+RATIOS = {"odds_ratio": "Odds ratio", "hazard_ratio": "Hazard ratio"}
 OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "stability", "linear_predictor")
 
 
@@ -55,8 +55,8 @@ def _show_coefficients(model: Json) -> None:
     headings = ["Feature", "Coefficient", "Standardised"]
     rows = [[name, model["coefficients"][name], model["standardized_coefficients"][name]] for name in ranked]
     if inference := model["inference"]:
-        ratio = RATIOS.get(model["family"])
-        fields = dict([*filter(None, [ratio]), ("low", "95% low"), ("high", "95% high"), ("p", "p")])
+        fields = {name: title for name, title in RATIOS.items() if any(each[name] for each in inference.values())}
+        fields |= {"low": "95% low", "high": "95% high", "p": "p"}
         headings += fields.values()
         rows = [[*row, *map(inference.get(row[0], {}).get, fields)] for row in rows]
     if rows:

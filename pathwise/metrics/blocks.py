@@ -1,4 +1,4 @@
-"""The metrics block of each family, from outcomes and one linear predictor per row."""
+"""Blocks of metrics for each kind of outcome, from one prediction per row. An undefined metric is None."""
 
 import math
 from typing import Any, cast
@@ -13,55 +13,37 @@ from pathwise.metrics.discrimination import delong
 from pathwise.metrics.intervals import standard_error, wald
 from pathwise.metrics.scores import probability, row_losses
 from pathwise.metrics.shapes import Block, ChiSquared, Confusion
-from pathwise.metrics.survival import cox_log_likelihood
-from pathwise.solvers.problem import Response
-
-# The scores that do not grow with the number of rows, so that their optimism can be subtracted.
-HEADLINES = {
-    "binomial": (
-        *("auc", "deviance", "brier", "pearson", "calibration_intercept", "calibration_slope"),
-        *("error", "sensitivity", "specificity", "ppv", "npv"),
-    ),
-    "gaussian": ("mse", "mae", "r2"),
-    "cox": ("concordance",),
-}
+from pathwise.metrics.survival import FollowUp, cox_log_likelihood
 
 
-def block(response: Response, eta: Floats, threshold: float | None = 0.5) -> Block:
-    fields = _fields(response, eta, threshold)
+def class_block(y: Floats, log_odds: Floats, threshold: float) -> Block:
+    return _block(n=len(y), events=int(y.sum()), **_of_risks(y, log_odds), **_at_threshold(y, log_odds, threshold))
+
+
+def continuous_block(y: Floats, predicted: Floats) -> Block:
+    squared, absolute = row_losses("mse", y, predicted), row_losses("mae", y, predicted)
+    return _block(
+        n=len(y),
+        **_with_interval("mse", squared.mean(), standard_error(squared), 0),
+        **_with_interval("mae", absolute.mean(), standard_error(absolute), 0),
+        r2=1 - squared.mean() / y.var() if y.min() < y.max() else np.nan,
+    )
+
+
+def survival_block(follow_up: FollowUp, eta: Floats) -> Block:
+    return _block(
+        n=len(eta),
+        events=int(follow_up.event.sum()),
+        log_likelihood=cox_log_likelihood(follow_up, eta[None])[0],
+        **_with_interval("concordance", *concordance_with_error(follow_up, eta), 0, 1),
+    )
+
+
+def _block(**fields: Any) -> Block:
     return cast(Block, {name: defined(value) if isinstance(value, float) else value for name, value in fields.items()})
 
 
-def headline(response: Response, eta: Floats, threshold: float | None = 0.5) -> dict[str, float]:
-    """The family's `HEADLINES`, NaN where undefined."""
-    fields = _fields(response, eta, threshold)
-    return {name: float(fields[name]) for name in HEADLINES[response.family]}
-
-
-def _fields(response: Response, eta: Floats, threshold: float | None) -> dict[str, Any]:
-    y = response.y
-    if response.family == "gaussian":
-        return {"n": len(y), **_gaussian(y, eta)}
-    counts = {"n": len(y), "events": int(y.sum())}
-    if response.family == "cox":
-        return {
-            **counts,
-            "log_likelihood": cox_log_likelihood(response, eta[None])[0],
-            **_with_interval("concordance", *concordance_with_error(response, eta), 0, 1),
-        }
-    return {**counts, **_binomial(y, eta), **_at_threshold(y, eta, 0.5 if threshold is None else threshold)}
-
-
-def _gaussian(y: Floats, eta: Floats) -> dict[str, float]:
-    squared, absolute = row_losses("mse", y, eta), row_losses("mae", y, eta)
-    return {
-        **_with_interval("mse", squared.mean(), standard_error(squared), 0),
-        **_with_interval("mae", absolute.mean(), standard_error(absolute), 0),
-        "r2": 1 - squared.mean() / y.var() if y.min() < y.max() else np.nan,
-    }
-
-
-def _binomial(y: Floats, eta: Floats) -> dict[str, float]:
+def _of_risks(y: Floats, eta: Floats) -> dict[str, float]:
     deviance, squared = row_losses("deviance", y, eta), row_losses("brier", y, eta)
     both = y.min() < y.max()
     return {

@@ -7,12 +7,12 @@ time. It is concordant when the event has the higher prediction, and counts half
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.problem import Response
+from pathwise.metrics.survival import FollowUp
 
 
-def concordance(response: Response, eta: Floats) -> Floats:
+def concordance(follow_up: FollowUp, eta: Floats) -> Floats:
     """One value per row of `eta`."""
-    order, events, outlived_by = _comparable(response)
+    order, events, outlived_by = _comparable(follow_up)
     if not outlived_by.any():
         return np.full(len(eta), np.nan)
     ranks = _dense_ranks(eta[:, order])
@@ -20,9 +20,9 @@ def concordance(response: Response, eta: Floats) -> Floats:
     return concordant / int(outlived_by.sum())
 
 
-def concordance_with_error(response: Response, eta: Floats) -> tuple[float, float]:
+def concordance_with_error(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
     """The concordance of one set of predictions, and its infinitesimal jackknife standard error."""
-    order, events, outlived_by = _comparable(response)
+    order, events, outlived_by = _comparable(follow_up)
     total = int(outlived_by.sum())
     if not total:
         return np.nan, np.nan
@@ -37,12 +37,11 @@ def concordance_with_error(response: Response, eta: Floats) -> tuple[float, floa
     return value, float(np.linalg.norm(influence) / total)
 
 
-def _comparable(response: Response) -> tuple[Indices, Indices, Indices]:
+def _comparable(follow_up: FollowUp) -> tuple[Indices, Indices, Indices]:
     """Rows by falling time; the events' places in that order; and how many leading rows outlive each event."""
-    assert response.time is not None
-    order = np.lexsort((response.y, -response.time))
-    events = np.flatnonzero(response.y[order])
-    falling = -response.time[order][events]
+    order = np.lexsort((follow_up.event, -follow_up.time))
+    events = np.flatnonzero(follow_up.event[order])
+    falling = -follow_up.time[order][events]
     return order, events, events[falling.searchsorted(falling, "left")]
 
 

@@ -7,28 +7,27 @@ from pathwise.metrics.discrimination import roc_counts
 from pathwise.metrics.intervals import standard_error, wald, wilson
 from pathwise.metrics.scores import probability
 from pathwise.metrics.shapes import BaselineHazard, Calibration, Curves, Decision, RiskGroup, Roc
-from pathwise.metrics.survival import at_risk, kaplan_meier, predicted_survival, step_at
-from pathwise.solvers.problem import Response
+from pathwise.metrics.survival import FollowUp, at_risk, kaplan_meier, predicted_survival, step_at
 
 MOST_POINTS = 200
 ROWS_PER_GROUP = 10
 EVENTS_PER_RISK_GROUP = 30
 
 
-def curves(response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
-    """A Cox model's curves need its `hazard`."""
-    y = response.y
-    if response.family == "gaussian":
-        return Curves(calibration=_calibration_of_means(y, eta))
-    if response.family == "binomial":
-        p = probability(eta)
-        return Curves(roc=_roc(y, eta), calibration=_calibration_of_risks(y, p), decision=_decision(y, p))
-    assert response.time is not None
-    assert hazard is not None
-    count = int(np.clip(y.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
-    marks = _round_times(float(response.time.max()))
-    groups = [_risk_group(response.take(rows), eta[rows], hazard, marks) for rows in _groups(eta, count)]
-    typical = min(float(np.median(response.time)), *(group.time[-1] for group in groups))
+def class_curves(y: Floats, log_odds: Floats) -> Curves:
+    p = probability(log_odds)
+    return Curves(roc=_roc(y, log_odds), calibration=_calibration_of_risks(y, p), decision=_decision(y, p))
+
+
+def continuous_curves(y: Floats, predicted: Floats) -> Curves:
+    return Curves(calibration=_calibration_of_means(y, predicted))
+
+
+def survival_curves(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard) -> Curves:
+    count = int(np.clip(follow_up.event.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
+    marks = _round_times(float(follow_up.time.max()))
+    groups = [_risk_group(follow_up.take(rows), eta[rows], hazard, marks) for rows in _groups(eta, count)]
+    typical = min(float(np.median(follow_up.time)), *(group.time[-1] for group in groups))
     time = float(marks[marks <= typical][-1]) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)
     return Curves(risk_groups=groups, calibration=calibration, calibration_time=time)
@@ -96,22 +95,21 @@ def _decision(y: Floats, p: Floats) -> Decision:
     )
 
 
-def _risk_group(response: Response, eta: Floats, hazard: BaselineHazard, marks: Floats) -> RiskGroup:
-    assert response.time is not None
+def _risk_group(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard, marks: Floats) -> RiskGroup:
     # The hazard's own steps are there so that predicted survival can be read at any time too.
-    times = np.unique(np.concatenate([[0.0], response.time, hazard.time]))
-    times = times[times <= response.time.max()]
+    times = np.unique(np.concatenate([[0.0], follow_up.time, hazard.time]))
+    times = times[times <= follow_up.time.max()]
     times = np.union1d(times[_thinned(len(times))], marks[marks <= times[-1]])
-    survival, low, high = kaplan_meier(response, times)
+    survival, low, high = kaplan_meier(follow_up, times)
     cumulative = step_at(np.array(hazard.time), np.array(hazard.cumulative), times)
     return RiskGroup(
         n=len(eta),
-        events=int(response.y.sum()),
+        events=int(follow_up.event.sum()),
         time=times.tolist(),
         survival=survival.tolist(),
         low=low.tolist(),
         high=high.tolist(),
-        at_risk=at_risk(response, times).tolist(),
+        at_risk=at_risk(follow_up, times).tolist(),
         predicted=predicted_survival(cumulative, eta).mean(axis=0).tolist(),
     )
 

@@ -1,15 +1,16 @@
-"""Tuning scores for many grid points at once. `eta` holds linear predictors, points by rows."""
+"""Losses row by row, for many grid points at once. `eta` holds log-odds or predicted values, points by rows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
-from pathwise.arrays import CELLS_IN_CACHE, Floats, blocks
-from pathwise.metrics.concordance import concordance
-from pathwise.metrics.discrimination import auc
-from pathwise.solvers.problem import Response
+from pathwise.arrays import Floats
 
-HIGHER_IS_BETTER = frozenset({"auc", "concordance"})
+Metric = Literal["deviance", "auc", "brier", "pearson", "error", "mse", "mae", "concordance"]
+
+# These compare rows in pairs, so they need several held-out rows at once. They are also the ones to maximise.
+PAIRWISE = HIGHER_IS_BETTER = frozenset({"auc", "concordance"})
 # Pearson's loss is exponential in a confident mistake. The cap keeps its mean and variance finite.
 LARGEST_MISTAKE = 300
 
@@ -42,21 +43,6 @@ _LOSSES: dict[str, Callable[[Floats, Floats], Floats]] = {
 def row_losses(metric: str, y: Floats, eta: Floats) -> Floats:
     """Each row's loss, for the scores that are means over rows."""
     return _LOSSES[metric](y, eta)
-
-
-def scores(response: Response, eta: Floats, metrics: Iterable[str]) -> dict[str, Floats]:
-    """Each metric at each point, or NaN where it is undefined. Cox's deviance needs the training rows too."""
-    parts = [eta[points] for points in blocks(len(eta), eta.shape[1], CELLS_IN_CACHE)]
-    return {metric: np.concatenate([_score(response, part, metric) for part in parts]) for metric in metrics}
-
-
-def _score(response: Response, eta: Floats, metric: str) -> Floats:
-    if metric == "auc":
-        return auc(response.y, eta)
-    if metric == "concordance":
-        return concordance(response, eta)
-    means: Floats = row_losses(metric, response.y, eta).mean(axis=1)
-    return means
 
 
 def no_information(metric: str, y: Floats, eta: Floats) -> Floats:

@@ -1,48 +1,62 @@
 """Cox's partial likelihood and baseline hazard, and estimates of survival that need no model."""
 
+from dataclasses import dataclass
+from typing import Literal, Self
+
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.metrics.intervals import Z
 from pathwise.metrics.shapes import BaselineHazard
-from pathwise.solvers.problem import Response
+
+Ties = Literal["efron", "breslow"]
 
 # exp() of a difference beyond this loses precision to underflow.
 WIDEST_SPREAD = 600
 LARGEST_EXPONENT = 600
 
 
-def cox_log_likelihood(response: Response, eta: Floats) -> Floats:
+@dataclass(frozen=True)
+class FollowUp:
+    """Right-censored times: `event` is 1 where follow-up ended in the event, and 0 where it was censored."""
+
+    event: Floats
+    time: Floats
+    ties: Ties = "efron"
+
+    def take(self, rows: Indices | Mask) -> Self:
+        return type(self)(self.event[rows], self.time[rows], self.ties)
+
+
+def cox_log_likelihood(follow_up: FollowUp, eta: Floats) -> Floats:
     """The partial log-likelihood of each row of `eta`."""
-    if not response.y.any():
+    if not follow_up.event.any():
         return np.zeros(len(eta))
-    events, log_risks = _log_risks(response, eta)
+    events, log_risks = _log_risks(follow_up, eta)
     total: Floats = (eta[:, events] - log_risks).sum(axis=1)
     return total
 
 
-def baseline_hazard(response: Response, eta: Floats) -> BaselineHazard:
+def baseline_hazard(follow_up: FollowUp, eta: Floats) -> BaselineHazard:
     """Breslow's estimate at a linear predictor of 0, with Efron's correction if the fit used it."""
-    assert response.time is not None
-    events, log_risks = _log_risks(response, eta[None])
-    times, of_event = np.unique(response.time[events], return_inverse=True)
+    events, log_risks = _log_risks(follow_up, eta[None])
+    times, of_event = np.unique(follow_up.time[events], return_inverse=True)
     # The cap keeps a fit with a monotone likelihood finite.
     rises = np.bincount(of_event, np.exp(np.minimum(-log_risks[0], LARGEST_EXPONENT)))
     return BaselineHazard(
-        time=times.tolist(), cumulative=rises.cumsum().tolist(), last_follow_up=float(response.time.max())
+        time=times.tolist(), cumulative=rises.cumsum().tolist(), last_follow_up=float(follow_up.time.max())
     )
 
 
-def _log_risks(response: Response, eta: Floats) -> tuple[Indices, Floats]:
+def _log_risks(follow_up: FollowUp, eta: Floats) -> tuple[Indices, Floats]:
     """The rows with an event, and for each the log of the summed risk that it competed with."""
-    assert response.time is not None
-    order = np.argsort(-response.time, kind="stable")
-    falling, ordered = -response.time[order], eta[:, order]
-    events = np.flatnonzero(response.y[order])
+    order = np.argsort(-follow_up.time, kind="stable")
+    falling, ordered = -follow_up.time[order], eta[:, order]
+    events = np.flatnonzero(follow_up.event[order])
     last_at_risk = falling.searchsorted(falling[events], "right") - 1
     log_risks = _running_log_sum(ordered)[:, last_at_risk]
     _, first, tie, sizes = np.unique(last_at_risk, return_index=True, return_inverse=True, return_counts=True)
-    if response.ties == "efron" and len(first) < len(events):
+    if follow_up.ties == "efron" and len(first) < len(events):
         tied_share = np.add.reduceat(np.exp(ordered[:, events] - log_risks), first, axis=1)
         already_gone = (np.arange(len(events)) - first[tie]) / sizes[tie]
         log_risks += np.log1p(-already_gone * tied_share[:, tie])
@@ -68,27 +82,24 @@ def predicted_survival(cumulative_hazard: Floats, eta: Floats) -> Floats:
         return np.exp(-np.outer(np.exp(np.minimum(eta, LARGEST_EXPONENT)), cumulative_hazard))
 
 
-def at_risk(response: Response, times: Floats) -> Indices:
-    assert response.time is not None
-    return len(response.time) - np.sort(response.time).searchsorted(times, "left")
+def at_risk(follow_up: FollowUp, times: Floats) -> Indices:
+    return len(follow_up.time) - np.sort(follow_up.time).searchsorted(times, "left")
 
 
-def _event_table(response: Response) -> tuple[Floats, Indices, Indices]:
-    assert response.time is not None
-    steps, events = np.unique(response.time[response.y == 1], return_counts=True)
-    return steps, events, at_risk(response, steps)
+def _event_table(follow_up: FollowUp) -> tuple[Floats, Indices, Indices]:
+    steps, events = np.unique(follow_up.time[follow_up.event == 1], return_counts=True)
+    return steps, events, at_risk(follow_up, steps)
 
 
-def nelson_aalen(response: Response) -> Floats:
+def nelson_aalen(follow_up: FollowUp) -> Floats:
     """The cumulative hazard at each row's own time."""
-    assert response.time is not None
-    steps, events, risk = _event_table(response)
-    return step_at(steps, (events / risk).cumsum(), response.time)
+    steps, events, risk = _event_table(follow_up)
+    return step_at(steps, (events / risk).cumsum(), follow_up.time)
 
 
-def kaplan_meier(response: Response, times: Floats) -> tuple[Floats, Floats, Floats]:
+def kaplan_meier(follow_up: FollowUp, times: Floats) -> tuple[Floats, Floats, Floats]:
     """Survival at `times`, and its 95% interval from Greenwood's variance on the log-log scale."""
-    steps, events, risk = _event_table(response)
+    steps, events, risk = _event_table(follow_up)
     survival = step_at(steps, (1 - events / risk).cumprod(), times, start=1.0)
     variance = step_at(steps, (events / (risk * np.maximum(risk - events, 1))).cumsum(), times)
     inside = (survival > 0) & (survival < 1)

@@ -6,15 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError
 from pathwise.fields import defined
-from pathwise.metrics.blocks import headline
 from pathwise.metrics.shapes import Block
-from pathwise.metrics.survival import cox_log_likelihood
 from pathwise.model_selection import splits
 from pathwise.model_selection.executor import Engine
-from pathwise.model_selection.procedure import Fitted, Plan, run_procedure
+from pathwise.model_selection.procedure import Plan, run_procedure
 from pathwise.model_selection.schemes import (
     ATTEMPTS,
     count_splits,
@@ -23,7 +21,7 @@ from pathwise.model_selection.schemes import (
     tuning_inside_validation,
 )
 from pathwise.preprocessing.preprocessor import Equation
-from pathwise.solvers.problem import PATH_TOLERANCE, Response
+from pathwise.solvers.problem import PATH_TOLERANCE
 from pathwise.training.study import Study
 
 SHARES = ("auc", "brier", "error", "sensitivity", "specificity", "ppv", "npv", "concordance")
@@ -75,8 +73,10 @@ def selection_frequency(names: list[str], replicates: list[Replicate]) -> dict[s
 
 def _replicate(study: Study, number: int, engine: Engine) -> Replicate:
     fitted = run_procedure(study, _plan(study, number), engine)
-    on_sample = _scores(fitted, fitted.estimator.response, fitted.trained)
-    on_all = _scores(fitted, study.response.take(study.training), fitted.predict(study.training))
+    on_sample = study.response.family.correctable(fitted.estimator.response, fitted.trained, fitted.threshold)
+    on_all = study.response.family.correctable(
+        study.response.take(study.training), fitted.predict(study.training), fitted.threshold
+    )
     return Replicate(
         optimism={name: on_sample[name] - on_all[name] for name in on_sample},
         selected=np.flatnonzero(fitted.coefficients),
@@ -104,12 +104,3 @@ def _plan(study: Study, number: int) -> Plan:
             if splits.can_train(study.response.take(rows), inner):
                 return Plan(rows, seed, PATH_TOLERANCE, tuning, inner, (tuning.metric,))
     raise too_few_to_bootstrap()
-
-
-def _scores(fitted: Fitted, response: Response, eta: Floats) -> dict[str, float]:
-    scores = headline(response, eta, fitted.threshold)
-    if response.family == "cox":
-        # Partial likelihoods of different risk sets compare only as gains over the null model.
-        with_model, without = cox_log_likelihood(response, np.array([eta, np.zeros_like(eta)]))
-        scores["log_likelihood"] = float(with_model - without)
-    return scores

@@ -4,10 +4,10 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError
-from pathwise.metrics.scores import HIGHER_IS_BETTER
+from pathwise.metrics.scores import HIGHER_IS_BETTER, Metric
 from pathwise.models.results import Score
 from pathwise.solvers.problem import Grid
-from pathwise.spec.job import Metric, Rule
+from pathwise.spec.job import Rule
 
 TIE = 1e-12
 # Steps into which `refine` cuts the gap to each neighbour: along the path, and across a second penalty.

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.special import logit
 
 from pathwise.arrays import Floats, Indices
-from pathwise.metrics import scores
-from pathwise.metrics.survival import cox_log_likelihood
+from pathwise.families.base import Fold
+from pathwise.metrics.scores import Metric
 from pathwise.model_selection.choosing import over_folds, plus_632
 from pathwise.model_selection.executor import Engine, Task
 from pathwise.model_selection.pipeline import Estimator, Fit
@@ -16,7 +16,7 @@ from pathwise.model_selection.splits import Seed, Split
 from pathwise.models.results import Score
 from pathwise.solvers.loo import approximate_loo
 from pathwise.solvers.problem import Grid
-from pathwise.spec.job import Metric, Tuning
+from pathwise.spec.job import Tuning
 
 # The chosen point is known only after the last split. Past this many numbers in all, the splits' paths are not kept
 # until then, and that one point is fitted again.
@@ -80,27 +80,17 @@ class Assessor:
     def _score(self, grid: Grid, number: int, weights: Floats | None) -> tuple[dict[Metric, Floats], Trial | None, int]:
         """One split's scores, copies by points."""
         estimator, trial = self._try(grid, number)
-        held_out, scored = self.whole.response.take(trial.test), {}
-        for metric in self.metrics:
-            eta = self._centred(metric, trial.linear_predictors)
-            if weights is not None:
-                scored[metric] = scores.row_losses(metric, held_out.y, eta) @ weights[trial.test]
-            elif held_out.family == "cox" and metric == "deviance":
-                scored[metric] = self._partial_deviance(estimator, trial, self.splits[number])
-            else:
-                scored[metric] = np.array([scores.scores(held_out, copy, [metric])[metric] for copy in eta])
+        response, train = self.whole.response, self.splits[number].train
+        if weights is None:
+            everyone = partial(estimator.predict, trial.fits, self.whole.rows)
+            fold = Fold(response, train, trial.test, trial.linear_predictors, everyone)
+            scored = {metric: response.family.fold_score(metric, fold, self._threshold) for metric in self.metrics}
+        else:
+            y, eta = response.y[trial.test], trial.linear_predictors
+            scored = {metric: self._losses(metric, y, eta) @ weights[trial.test] for metric in self.metrics}
         paths = [fit.path for fit in trial.fits]
         size = trial.linear_predictors.size + sum(path.values.size + 2 * path.scales.size for path in paths)
         return scored, trial if size * len(self.splits) <= KEPT_NUMBERS else None, _unconverged(trial.fits)
-
-    def _partial_deviance(self, estimator: Estimator, trial: Trial, split: Split) -> Floats:
-        """Verweij and van Houwelingen: what the held-out rows add to the partial likelihood of the training rows."""
-        train = split.train
-        gains = [
-            cox_log_likelihood(self.whole.response, eta) - cox_log_likelihood(estimator.response, eta[:, train])
-            for eta in estimator.predict(trial.fits, self.whole.rows)
-        ]
-        return -2 * np.array(gains) / len(split.test)
 
     def _approximate(self, grid: Grid) -> Assessment:
         whole = self.whole
@@ -111,7 +101,7 @@ class Assessor:
 
         done = whole.each_copy(of_copy)
         eta, y = np.stack([held_out for _, held_out in done]), whole.response.y
-        by_row = {metric: scores.row_losses(metric, y, self._centred(metric, eta)) for metric in self.metrics}
+        by_row = {metric: self._losses(metric, y, eta) for metric in self.metrics}
         trial = Trial(np.arange(len(y)), [], eta)
         return Assessment(grid, self._over_folds(by_row), [trial], _unconverged([fit for fit, _ in done]))
 
@@ -125,8 +115,12 @@ class Assessor:
         summaries = {}
         for metric, shares in by_sample.items():
             copies = [
-                plus_632(scores.row_losses(metric, y, eta).mean(axis=1), error, scores.no_information(metric, y, eta))
-                for eta, error in zip(self._centred(metric, trained), shares.sum(axis=-1), strict=True)
+                plus_632(
+                    self._losses(metric, y, eta).mean(axis=1),
+                    error,
+                    self.whole.response.family.no_information(metric, y, eta, self._threshold),
+                )
+                for eta, error in zip(trained, shares.sum(axis=-1), strict=True)
             ]
             summaries[metric] = copies if len(copies) == 1 else [Score.combine(copies, _mean), *copies]
         return _by_copy(summaries)
@@ -136,10 +130,13 @@ class Assessor:
         counts = np.bincount(np.concatenate([split.test for split in self.splits]), minlength=len(self.whole.rows))
         return 1 / (np.maximum(counts, 1) * float(np.count_nonzero(counts)))
 
-    def _centred(self, metric: Metric, eta: Floats) -> Floats:
-        """The `error` score calls a row positive from 0, so a fixed threshold is moved there."""
-        threshold = self.whole.study.spec.threshold
-        return eta - float(logit(threshold.value)) if metric == "error" and threshold and threshold.value else eta
+    def _losses(self, metric: Metric, y: Floats, eta: Floats) -> Floats:
+        return self.whole.response.family.row_losses(metric, y, eta, self._threshold)
+
+    @property
+    def _threshold(self) -> float | None:
+        rule = self.whole.study.spec.threshold
+        return rule.value if rule else None
 
 
 def with_mean_first(copies: Floats) -> list[Floats]:

@@ -11,7 +11,8 @@ from pathwise.errors import InvalidInputError, listed
 from pathwise.model_selection.splits import Seed, Stream
 from pathwise.preprocessing.preprocessor import learn
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import PATH_TOLERANCE, CollinearError, Grid, Method, Path
+from pathwise.solvers.problem import PATH_TOLERANCE, CollinearError, Grid, Path
+from pathwise.solvers.problem import Estimator as Method
 from pathwise.solvers.solve import solve
 from pathwise.training.study import Study
 

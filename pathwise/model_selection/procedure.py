@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.metrics.thresholds import choose_threshold
+from pathwise.families import Binomial
+from pathwise.metrics.scores import Metric
 from pathwise.model_selection.cross_validation import Assessor
 from pathwise.model_selection.executor import Engine
 from pathwise.model_selection.pipeline import Estimator, Fit
 from pathwise.model_selection.splits import Seed, Split
 from pathwise.model_selection.tuning import Tuned, tune
 from pathwise.solvers.problem import Grid
-from pathwise.spec.job import Metric, Tuning
+from pathwise.spec.job import Tuning
 from pathwise.training.study import Study
 
 
@@ -70,14 +71,15 @@ class Fitted:
     @cached_property
     def threshold(self) -> float | None:
         """For classes only. A rule looks at out-of-fold predictions where there are any."""
-        rule, y = self.estimator.study.spec.threshold, self.estimator.response.y
-        if rule is None:
-            return None
-        if rule.value is None and self.tuned is not None:
+        rule, response = self.estimator.study.spec.threshold, self.estimator.response
+        if rule is None or rule.value is not None:
+            return rule.value if rule else None
+        assert isinstance(response.family, Binomial)
+        if self.tuned is not None:
             rows, eta = self.tuned.predicted
-            if 0 < y[rows].sum() < len(rows):
-                return choose_threshold(rule, y[rows], eta)
-        return choose_threshold(rule, y, self.trained)
+            if response.take(rows).is_informative:
+                return response.family.choose_threshold(response.y[rows], eta, rule.sensitivity)
+        return response.family.choose_threshold(response.y, self.trained, rule.sensitivity)
 
     def predict(self, rows: Indices) -> Floats:
         return self.estimator.features(rows) @ self.coefficients + self.intercept

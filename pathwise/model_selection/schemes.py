@@ -6,9 +6,9 @@ import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError
+from pathwise.families import Response
 from pathwise.model_selection import splits
 from pathwise.model_selection.splits import Seed, Split, Stream
-from pathwise.solvers.problem import Response
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.training.study import Study

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from pathwise.arrays import Indices, Mask
-from pathwise.solvers.problem import Response
+from pathwise.families import Response
 
 Seed = tuple[int, ...]
 
@@ -83,10 +83,7 @@ def out_of_bag(groups: Indices, sample: Indices) -> Split:
 
 def can_fit(response: Response, rows: Indices) -> bool:
     """Whether a model exists on these rows: classes need both kinds, and a Cox model an event."""
-    y = response.y[rows]
-    if len(y) < 2 or response.family == "gaussian":
-        return len(y) >= 2
-    return bool(y.any() and (response.family == "cox" or not y.all()))
+    return len(rows) >= 2 and response.take(rows).is_informative
 
 
 def can_train(response: Response, splits: Sequence[Split]) -> bool:
@@ -96,5 +93,5 @@ def can_train(response: Response, splits: Sequence[Split]) -> bool:
 def _strata(response: Response, groups: Indices) -> Indices:
     """Per group: 0 with no event, 1 with some, 2 with events alone. Mixed groups lie between, next to both kinds."""
     sizes = np.bincount(groups)
-    events = np.zeros(len(sizes)) if response.family == "gaussian" else np.bincount(groups, response.y)
+    events = np.bincount(groups, response.family.strata(response.y))
     return np.asarray((events > 0).astype(np.intp) + (events == sizes))

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_expit
 
 from pathwise.arrays import Floats, Indices
+from pathwise.metrics.scores import Metric
 from pathwise.model_selection.choosing import choose, finer, merged, path_through
 from pathwise.model_selection.cross_validation import Assessment, Assessor, Scores, Trial, with_mean_first
 from pathwise.models.results import Score
-from pathwise.solvers.problem import Family, Grid
-from pathwise.spec.job import Metric
+from pathwise.solvers.problem import Grid
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Tuned:
         response = self.assessor.whole.response
         rows = np.concatenate([trial.test for trial, _ in self.trials])
         copies = np.concatenate([trial.linear_predictors[:, point] for trial, point in self.trials], axis=1)
-        return [_pooled(response.family, len(response.y), rows, eta) for eta in with_mean_first(copies)]
+        return [response.family.pool(rows, eta, len(response)) for eta in with_mean_first(copies)]
 
     @property
     def predicted(self) -> tuple[Indices, Floats]:
@@ -64,15 +63,3 @@ def tune(assessor: Assessor, grid: Grid) -> Tuned:
     position = int(order[chosen])
     source = (coarse, position) if position < len(grid) else (fine, position - len(grid))
     return Tuned(assessor, metric, both, scores, chosen, coarse.unconverged + fine.unconverged, source)
-
-
-def _pooled(family: Family, size: int, rows: Indices, eta: Floats) -> Floats:
-    """The linear predictor of each row's mean prediction. Probabilities are summed as logs, which never underflow."""
-    counts = np.bincount(rows, minlength=size)
-    with np.errstate(invalid="ignore"):
-        if family != "binomial" or counts.max() == 1:
-            return np.bincount(rows, eta, size) / counts
-        positive, negative = np.full((2, size), -np.inf)
-        np.logaddexp.at(positive, rows, log_expit(eta))
-        np.logaddexp.at(negative, rows, log_expit(-eta))
-        return np.asarray(positive - negative)

@@ -72,7 +72,7 @@ def _compared(candidate: Candidate) -> Compared:
     plain = model.model_dump(mode="json", include={"metrics", "warnings"})
     return Compared(
         name=candidate.name,
-        family=model.family,
+        family=model.family.name,
         method=model.method,
         rows=model.rows,
         n_selected=len(model.selected),
@@ -86,7 +86,7 @@ def _compared(candidate: Candidate) -> Compared:
 def _obstacle(a: Candidate, b: Candidate) -> str | None:
     """Why the two cannot be tested against each other."""
     for one in (a, b):
-        if one.model.family != "binomial":
+        if "auc" not in one.model.family.scores:
             return f"DeLong's test compares AUCs, and {one.name} does not predict classes."
         if one.model.metrics.holdout is None:
             return f"{one.name} has no holdout. Fit both models with the same dataset, `holdout` and `seed`."

@@ -8,18 +8,16 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
-from pathwise.metrics.blocks import block
-from pathwise.metrics.curves import curves
+from pathwise.families import Response
 from pathwise.metrics.shapes import Block
 from pathwise.models.format import Model
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
-from pathwise.preprocessing.outcomes import read_outcomes
-from pathwise.solvers.problem import Response
+from pathwise.preprocessing.outcomes import outcome_columns
 from pathwise.tables.names import Levels
+from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-from pathwise.training.roles import per_patient
 
 MOST_SUBGROUPS = 200
 
@@ -35,7 +33,7 @@ class Evaluation(Block):
 def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     """Rows are scored exactly as /predict would score them. Those with no outcome are left out."""
     given = table_input(model, table)
-    outcomes = _outcomes(model, table, long=given.table is not table)
+    outcomes = _outcomes(model, table, long=given.from_visits)
     known = ~np.isnan(outcomes.y[given.rows])
     empty = known & _empty(model, given)
     if not (known & ~empty).any():
@@ -47,12 +45,12 @@ def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     given = given.take(known & ~empty)
     predictions = Scorer(model).score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
-    answer: dict[str, Any] = dict(block(response, eta, model.threshold))
-    answer["curves"] = curves(response, eta, model.baseline_hazard).model_dump(mode="json")
+    answer: dict[str, Any] = dict(model.family.block(response, eta, model.threshold))
+    answer["curves"] = model.family.curves(response, eta, model.baseline_hazard).model_dump(mode="json")
     if by is not None:
         groups, levels = _subgroups(model, table, given, by)
         answer["by"] = {
-            level: block(response.take(rows), eta[rows], model.threshold)
+            level: model.family.block(response.take(rows), eta[rows], model.threshold)
             for code, level in enumerate(levels)
             if (rows := groups == code).any()
         }
@@ -77,7 +75,7 @@ def _outcomes(model: Model, table: Table, long: bool) -> Response:
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
     if not long:
         spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
-    return read_outcomes(table, spec, model.family).response
+    return model.family.read(outcome_columns(table, spec)).response
 
 
 def _empty(model: Model, given: TableInput) -> Mask:
@@ -121,6 +119,6 @@ def _summarised(predictions: Predictions) -> list[Notice]:
 
 
 def _one_sided(response: Response) -> list[Notice]:
-    if response.family == "gaussian" or 0 < response.y.sum() < len(response.y) + (response.family == "cox"):
+    if response.is_informative:
         return []
     return [Notice("one_class", "Every row has the same outcome, so discrimination and calibration are undefined.")]

@@ -1,34 +1,24 @@
 """A fitted model as versioned plain JSON. It holds aggregates and no patient's row."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from functools import cached_property
+from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
 from pathwise.errors import InvalidInputError, Notice
+from pathwise.families import Family, FamilyName
+from pathwise.families.columns import Classes
 from pathwise.fields import Bounded, Count, Measure, NonNegative, Number, Probability, Stored, require
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.models.profile import Profile
 from pathwise.preprocessing.recipe import Input, Recipe, Stability, Step
 from pathwise.preprocessing.soundness import require_sound
 from pathwise.preprocessing.visits import visit_names
-from pathwise.solvers.problem import Family, MethodName
 from pathwise.spec.job import JobSpec
+from pathwise.spec.methods import MethodName
 
 FORMAT = 1
-
-
-class Classes(Stored):
-    """The outcome's levels on each side."""
-
-    positive: Annotated[list[str], Field(min_length=1)]
-    negative: list[str]
-
-    @property
-    def labels(self) -> tuple[str, str]:
-        """What a negative and a positive case are called."""
-        positive = " or ".join(self.positive)
-        return " or ".join(self.negative) or f"not {positive}", positive
 
 
 class Inference(Stored):
@@ -83,7 +73,7 @@ class Provenance(Stored):
 class Model(Stored):
     format: Literal[1] = 1
     spec: JobSpec
-    family: Family
+    family_name: FamilyName = Field(alias="family")
     method: MethodName
     rows: Count
     classes: Classes | None = None
@@ -119,14 +109,21 @@ class Model(Stored):
     provenance: Provenance = Provenance()
     warnings: list[Notice] = []
 
+    @cached_property
+    def family(self) -> Family:
+        return self.spec.outcome.family(self.family_name)
+
     @model_validator(mode="after")
     def _fits_its_family(self) -> Self:
-        binomial, cox = self.family == "binomial", self.family == "cox"
-        require((self.threshold is not None) == binomial, "a binomial model has a threshold, and no other has")
-        require(self.classes is not None or not binomial, "a binomial model needs its classes")
-        require((self.baseline_hazard is not None) == cox, "a Cox model has a baseline hazard, and no other has")
-        require((self.spec.outcome.time is not None) == cox, "a Cox model has a time column, and no other has")
-        require(self.spec.outcome.transform is None or self.family == "gaussian", "only a number can be transformed")
+        family, outcome = self.family, self.spec.outcome
+        for part, needed, what in [
+            (self.threshold, family.has_threshold, "threshold"),
+            (self.baseline_hazard, family.has_time, "baseline hazard"),
+            (outcome.time, family.has_time, "time column"),
+        ]:
+            require((part is not None) == needed, f"a {family.name} model has {'a' if needed else 'no'} {what}")
+        require(self.classes is not None or not family.has_threshold, f"a {family.name} model needs its classes")
+        require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
         require(self.method == self.spec.method, "the method must be that of the spec")
         return self
 

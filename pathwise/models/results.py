@@ -14,9 +14,12 @@ from pydantic import BaseModel, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
 from pathwise import arrays
+from pathwise.families import FamilyName
+from pathwise.families.base import Scheme
+from pathwise.metrics.scores import Metric
 from pathwise.models.format import Model
-from pathwise.solvers.problem import Family, Iteration
-from pathwise.spec.job import Metric, Rule, Scheme
+from pathwise.solvers.problem import Iteration
+from pathwise.spec.job import Rule
 
 _ARRAY = GetPydanticSchema(lambda *_: core_schema.is_instance_schema(np.ndarray))
 Floats = Annotated[arrays.Floats, _ARRAY]
@@ -143,7 +146,7 @@ class StoredCV(Packed, Points, Resampled):
 class StoredHoldout(Packed):
     """The model's predictions for the held-out `rows` of the dataset, which are numbered from 0."""
 
-    family: Family
+    family: FamilyName
     rows: Indices
     y: Floats
     time: Floats | None

@@ -8,7 +8,6 @@ import numpy as np
 
 from pathwise.arrays import Floats, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
-from pathwise.metrics.scores import probability
 from pathwise.metrics.survival import predicted_survival, step_at
 from pathwise.models.format import Model
 from pathwise.models.predictions import Explanation, Predictions
@@ -54,10 +53,10 @@ class Scorer:
             self._bootstrap_intercepts = np.array(stability.intercepts)
         if hazard := model.baseline_hazard:
             self._hazard = np.array(hazard.time), np.array(hazard.cumulative)
-        self._labels = model.classes.labels if model.classes and model.family == "binomial" else None
+        self._labels = model.classes.labels if model.classes and model.family.has_threshold else None
         doubtful = model.separated or not model.converged
         self._carried = tuple(notice for notice in model.warnings if doubtful and notice.code in CARRIED)
-        self._output = {"binomial": "probability", "gaussian": "value", "cox": "relative_risk"}[model.family]
+        self._family = model.family
 
     def score_records(
         self, records: Sequence[Record], explain: bool = False, times: Sequence[float] | None = None
@@ -96,7 +95,7 @@ class Scorer:
             filled, lacks_optional = self._fill_and_flag(values, warnings)
         terms = self._terms.expand(self._normalizer.normalize(filled) if self._normalizer else filled)
         eta = terms @ self._weights + self._intercept
-        outputs = {self._output: self._on_output_scale(eta), "linear_predictor": eta}
+        outputs = {self._family.outputs[0]: self._family.predict(eta), "linear_predictor": eta}
         labels = None
         if self._labels:
             labels = [self._labels[p >= self.model.threshold] for p in outputs["probability"].tolist()]
@@ -130,14 +129,6 @@ class Scorer:
             filled[:, :required] = self._filler.fill(values[:, :required], nulls)
         return filled, lacks_optional
 
-    def _on_output_scale(self, eta: Floats) -> Floats:
-        if self._labels:
-            return probability(eta)
-        if self.model.family == "gaussian" and self.model.spec.outcome.transform is None:
-            return eta
-        with np.errstate(over="ignore"):
-            return np.exp(eta)
-
     def _add_survival(self, predictions: Predictions, times: Sequence[float]) -> None:
         if (hazard := self.model.baseline_hazard) is None:
             raise InvalidInputError("invalid_times", "Only a Cox model gives survival. Leave `times` out.")
@@ -164,7 +155,7 @@ class Scorer:
             block = rows[start : start + 4096]
             etas = terms[block][:, self._bootstrap_terms] @ self._bootstrap_weights + self._bootstrap_intercepts
             etas.sort(axis=1)
-            ranges[block] = self._on_output_scale(etas[:, ends])
+            ranges[block] = self._family.predict(etas[:, ends])
         return ranges
 
     def _explain(self, terms: Floats) -> Explanation:

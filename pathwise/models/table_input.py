@@ -11,8 +11,8 @@ from pathwise.models.format import Model
 from pathwise.models.records import Cells
 from pathwise.preprocessing.visits import Schedule, schedule, visit_names
 from pathwise.tables.names import match_names
+from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table
-from pathwise.training.roles import per_patient
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class TableInput:
     read: frozenset[str]  # the columns that the model reads
     id_column: str | None
     notices: tuple[Notice, ...]
+    from_visits: bool  # the table that was sent has one row per visit
 
     def take(self, records: Mask) -> Self:
         return self if records.all() else replace(self, table=self.table.take(records), rows=self.rows[records])
@@ -44,12 +45,13 @@ def table_input(model: Model, table: Table) -> TableInput:
     names = [item.name for item in model.inputs + (model.stability.inputs if model.stability else [])]
     ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
     notices = table.doubts(match_names(names, table.names).values())
-    if visits and visits.column is not None and table.find(visits.column):
+    long = bool(visits and visits.column is not None and table.find(visits.column))
+    if visits and long:
         plan = schedule(table, visits, roles.patient, rows)
         table, rows, ids = _one_row_per_patient(model, names, table, plan), plan.first_rows, [roles.patient]
         notices += plan.notices
     id_column = next((name for name in ids if name and table.find(name)), None)
-    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices)
+    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices, long)
 
 
 def _one_row_per_patient(model: Model, inputs: list[str], table: Table, plan: Schedule) -> Table:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
-from pathwise.metrics.survival import nelson_aalen
+from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
+from pathwise.families import Response
 from pathwise.preprocessing.chained import draw_donors
 from pathwise.preprocessing.filling import Filler, LevelScale, Neighbourhood, standardized
 from pathwise.preprocessing.similarity import Similarity, correlation_matrices
-from pathwise.solvers.problem import CONSTANT_BELOW, Response
 
 NEIGHBOURS = 10
 MOST_PREDICTORS = 20
@@ -146,8 +145,7 @@ def predictor_count(rows: int) -> int:
 
 
 def _outcome_variables(response: Response) -> Floats:
-    """Standardised. Survival enters as the event and the Nelson-Aalen cumulative hazard."""
-    variables = np.stack([response.y, nelson_aalen(response)]) if response.family == "cox" else response.y[None]
+    variables = response.family.imputation_predictors(response)
     sds = variables.std(axis=1, keepdims=True)
     scaled: Floats = (variables - variables.mean(axis=1, keepdims=True)) / np.where(sds > 0, sds, 1)
     return scaled

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
+from pathwise.families import Response
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.imputation import MatchingImputer, MedianImputer, NeighbourImputer, Training
 from pathwise.preprocessing.normalization import Normalizer
 from pathwise.preprocessing.recipe import Step
 from pathwise.preprocessing.terms import Combination, varies
-from pathwise.solvers.problem import Response
 from pathwise.tables.correlations import correlated_groups, correlated_pairs
 
 COLLINEAR_ABOVE = 0.9999

@@ -10,8 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.problem import CONSTANT_BELOW
+from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
 
 
 @dataclass(frozen=True)

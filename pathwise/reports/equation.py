@@ -44,9 +44,6 @@ def _sum(name: str, constant: float, weights: Mapping[str, float]) -> str:
 
 
 def _link(model: Model) -> str:
-    if model.family == "cox":
-        return "relative risk = exp(LP)\nsurvival at time t = S0(t) ^ exp(LP)"
-    if model.family == "binomial":
-        # Unrounded, since a rule puts the threshold a hair below one case's probability.
-        return f"probability = 1 / (1 + exp(-LP))\npositive when probability >= {model.threshold!r}"
-    return "value = exp(LP)" if model.spec.outcome.transform else "value = LP"
+    # Unrounded, since a rule puts the threshold a hair below one case's probability.
+    label = "" if model.threshold is None else f"\npositive when probability >= {model.threshold!r}"
+    return model.family.equation() + label

@@ -1,24 +1,12 @@
 """The report's methods, written from a model's settled spec."""
 
+from pathwise.families import Family
 from pathwise.models.format import Model
-from pathwise.reports.wording import FAMILIES, SCORES, counted, number, percent
-from pathwise.solvers.problem import WITH_L1_NORM, WITHOUT_PENALTY, Family, MethodName
+from pathwise.reports.wording import SCORES, counted, number, percent
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Threshold, Tuning
+from pathwise.spec.methods import METHODS
 
-ESTIMATORS: dict[MethodName, str] = {
-    "newton": "by maximum likelihood (Newton-Raphson), without a penalty",
-    "firth": "with Firth's penalty (the Jeffreys prior)",
-    "lasso": "with a lasso (L1) penalty",
-    "ridge": "with a ridge (L2) penalty",
-    "elastic_net": "with an elastic-net penalty",
-    "smoothed": "with an L2 penalty on the differences between neighbouring coefficients",
-    "l2_fused_ridge": "with a ridge penalty and an L2 penalty on the differences between neighbouring coefficients",
-    "l2_fused_lasso": "with a lasso penalty and an L2 penalty on the differences between neighbouring coefficients",
-    "l1_fused_lasso": "with a lasso penalty and an L1 penalty on the differences between neighbouring coefficients",
-    "lars": "along the lasso's exact path, by least angle regression with the drop step",
-    "lar": "by least angle regression",
-}
 RULES = {
     "best": "the value with the best {score}",
     "one_se": "the strongest penalty whose {score} was within one standard error of the best",
@@ -46,7 +34,7 @@ def preparation(model: Model) -> str:
         )
     if prepare.drop_correlated is not None:
         said.append(f"Of each group of features linked by correlations above {prepare.drop_correlated}, one was kept.")
-    if prepare.standardize and model.method not in WITHOUT_PENALTY:
+    if prepare.standardize and METHODS[model.method].penalized:
         said.append("Features were scaled to unit standard deviation for the penalty.")
     said.append("Numbers enter the model linearly, and categories as indicators against their first level.")
     if model.spec.tuning and model.spec.tuning.scheme == "approximate_loo":
@@ -80,7 +68,7 @@ def analysis(model: Model) -> str:
     spec = model.spec
     alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha})"
     ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
-    said = [_holdout(model), f"A {FAMILIES[model.family]} model was fitted {ESTIMATORS[model.method]}{alpha}{ties}."]
+    said = [_holdout(model), f"A {model.family.title} model was fitted {METHODS[model.method].how}{alpha}{ties}."]
     if spec.penalty.edges:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
     if spec.penalty.unpenalized:
@@ -95,39 +83,34 @@ def analysis(model: Model) -> str:
             f"The whole procedure, any tuning included, was repeated on {spec.validation.bootstraps} bootstrap samples "
             "to estimate its optimism (Harrell's method)."
         )
-    if model.family == "binomial":
+    if model.family.has_threshold:
         said.append("Classes were neither weighted nor resampled to balance them.")
     return " ".join(filter(None, said))
 
 
 def output(model: Model) -> str:
-    if model.family == "cox":
-        return "The model gives a risk relative to a patient at the training means, and survival at any chosen time."
-    if model.family == "gaussian" or model.classes is None:
-        median = " Fitted on the log scale, it estimates the median, not the mean." * bool(model.spec.outcome.transform)
-        return f"The model gives a value of {model.spec.outcome.column}, in that column's own units.{median}"
+    gives = f"The model gives {model.family.gives(model.spec.outcome.column, model.classes)}"
+    if model.threshold is None:
+        return f"{gives}."
     rule, rows = model.spec.threshold or Threshold(value=0.5), "out-of-fold" if model.metrics.cv else "training"
     if rule.sensitivity is not None:
         how = f"the highest that reached a sensitivity of {percent(rule.sensitivity)} in the {rows} predictions"
     else:
         how = f"the one that maximised Youden's index in the {rows} predictions" if rule.rule else "fixed in advance"
-    return (
-        f"The model gives the probability of {model.classes.labels[1]}, and that label from a probability of "
-        f"{number(model.threshold)}. This threshold was {how}."
-    )
+    return f"{gives}, and that label from a probability of {number(model.threshold)}. This threshold was {how}."
 
 
 def strengths(model: Model) -> str:
     named = {"λ": model.lambda_, "λf": model.lambda_fusion}
     given = [f"{symbol} = {number(value, 4)}" for symbol, value in named.items() if value is not None]
-    return f"L1 norm = {number(model.l1_norm, 4)}" if model.method in WITH_L1_NORM else ", ".join(given)
+    return f"L1 norm = {number(model.l1_norm, 4)}" if METHODS[model.method].homotopy else ", ".join(given)
 
 
 def _holdout(model: Model) -> str:
     holdout = model.spec.holdout
     if holdout is None:
         return "No rows were held out."
-    how = "at random" if model.family == "gaussian" else "at random, stratified by outcome,"
+    how = "at random, stratified by outcome," if model.family.has_events else "at random"
     which = (
         f"Of the rows, {number(100 * holdout.fraction)}% were held out {how}"
         if holdout.fraction
@@ -154,7 +137,7 @@ def _pooling(tuning: Tuning | None, family: Family) -> str:
     """What the cross-validated results are, where the scheme's name would suggest something else."""
     if tuning and tuning.scheme == "bootstrap632":
         return "The cross-validated results score each row's mean out-of-bag prediction, and are not .632+ estimates."
-    if tuning and (tuning.repeats or 1) > 1 and family != "cox":
+    if tuning and (tuning.repeats or 1) > 1 and not family.has_time:
         return "The cross-validated results score each row's mean prediction over the repeats."
     return ""
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
 from pathwise.models.format import Model
 from pathwise.models.profile import Characteristic, Spread
@@ -59,11 +60,6 @@ SHARE_OF = {
     "npv": ("tn", "fn"),
     "error": ("tp", "fp", "tn", "fn"),
 }
-HEADLINES = {
-    "binomial": ("auc", "sensitivity", "specificity"),
-    "gaussian": ("r2", "mae"),
-    "cox": ("concordance", "events"),
-}
 
 
 def measure(block: Mapping[str, Any], name: str) -> Cell:
@@ -76,8 +72,8 @@ def measure(block: Mapping[str, Any], name: str) -> Cell:
     return Cell(show(value), "" if low is None or high is None else f"{show(low)} to {show(high)}")
 
 
-def headlines(family: str, block: Mapping[str, Any]) -> dict[str, Cell]:
-    return {MEASURES[name][0]: measure(block, name) for name in HEADLINES[family] if name in block}
+def headlines(family: Family, block: Mapping[str, Any]) -> dict[str, Cell]:
+    return {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
 
 
 def performance(blocks: Mapping[str, Mapping[str, Any]]) -> Grid:
@@ -108,7 +104,7 @@ def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Character
 
 def coefficients(model: Model, most: int | None = None) -> Grid:
     """The selected features, the weightiest first, with inference where the model has it."""
-    ratio = {"binomial": "odds_ratio", "cox": "hazard_ratio"}.get(model.family)
+    ratio = model.family.ratio
     header = [Cell("Coefficient"), Cell("Standardised")]
     if model.inference:
         header += [Cell((ratio or "estimate").replace("_", " ").capitalize(), "95% interval"), Cell("p")]

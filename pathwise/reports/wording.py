@@ -3,26 +3,10 @@
 import math
 
 from pathwise.models.format import Model
-from pathwise.solvers.problem import MethodName
 
 UNDEFINED = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 
-# Each method's name, and what it is for.
-METHODS: dict[MethodName, tuple[str, str]] = {
-    "lasso": ("Lasso", "Keeps the few features that matter and drops the rest. A good first choice."),
-    "elastic_net": ("Elastic net", "Like the lasso, but tends to keep correlated features together."),
-    "ridge": ("Ridge", "Keeps every feature and shrinks them all."),
-    "newton": ("Newton-Raphson", "Ordinary regression with p-values, for few features and many rows."),
-    "firth": ("Firth", "Logistic regression that stays finite with rare events or separated classes."),
-    "l1_fused_lasso": ("L1-fused lasso", "Finds flat regions among ordered features, such as probes on a chromosome."),
-    "l2_fused_lasso": ("L2-fused lasso", "Finds smooth regions among ordered features."),
-    "l2_fused_ridge": ("L2-fused ridge", "Keeps every ordered feature, shrunk and close to its neighbours."),
-    "smoothed": ("Smoothed", "Keeps every ordered feature close to its neighbours, with no other shrinkage."),
-    "lars": ("LARS", "The lasso's exact path for a continuous outcome, one feature at a time."),
-    "lar": ("Least angle", "Like LARS, but a feature that has entered never leaves."),
-}
-FAMILIES = {"binomial": "logistic regression", "gaussian": "linear regression", "cox": "Cox regression"}
 BLOCKS = {"holdout": "Holdout", "cv": "Cross-validated", "corrected": "Optimism-corrected", "apparent": "Training"}
 SCORES = {
     "deviance": "Deviance",

@@ -1,7 +1,7 @@
 """`pathwise.fit_path`: the solvers, for arrays."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import get_args
 
 import numpy as np
@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, listed
+from pathwise.families import FAMILIES, Family, FamilyName, Response
+from pathwise.metrics.survival import Ties
 from pathwise.solvers import problem
 from pathwise.solvers.design import make_design
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.lars import find_knots
-from pathwise.solvers.problem import CollinearError, Family, Method, MethodName, Path, Response, Ties
+from pathwise.solvers.problem import CollinearError, Estimator, Path
 from pathwise.solvers.solve import solve_design
 from pathwise.solvers.threads import one_blas_thread
+from pathwise.spec.methods import DEFAULT_ALPHA, METHODS, MethodName
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ def fit_path(
     X: ArrayLike,
     y: ArrayLike,
     *,
-    family: Family = "binomial",
+    family: FamilyName = "binomial",
     method: MethodName = "lasso",
     lambdas: ArrayLike | None = None,
     lambda_fusion: ArrayLike | None = None,
@@ -51,15 +54,17 @@ def fit_path(
     `ties` ("efron") is Cox's. `lars` and `lar` return their knots. A penalty that the method lacks is reported as 0.
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
-    _require(family in get_args(Family), f"`family` must be one of {listed(get_args(Family))}.")
-    needs = "binomial" if method == "firth" else "gaussian" if method in problem.WITH_L1_NORM else family
-    _require(family == needs, f"{method} needs family={needs!r}.")
+    _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
+    families, takes = METHODS[method].families, METHODS[method].options
+    _require(family in families, f"{method} needs family={listed(families)}.")
+    options = {name: value for name, value in {"ties": ties}.items() if value is not None}
+    family_takes = {option.name for option in fields(FAMILIES[family])}
     for name, value, applies in (
-        ("lambdas", lambdas, method in problem.WITH_LAMBDA),
-        ("lambda_fusion", lambda_fusion, method in problem.WITH_FUSION),
-        ("groups", groups, method in problem.WITH_FUSION),
-        ("alpha", alpha, method == "elastic_net"),
-        ("ties", ties, family == "cox"),
+        ("lambdas", lambdas, takes["lambda_"]),
+        ("lambda_fusion", lambda_fusion, takes["lambda_fusion"]),
+        ("groups", groups, takes["lambda_fusion"]),
+        ("alpha", alpha, takes["alpha"]),
+        *((name, value, name in family_takes) for name, value in options.items()),
     ):
         _require(value is None or applies, f"`{name}` means nothing to a {family} {method}. Leave it out.")
     _require(alpha is None or 0 <= alpha <= 1, "`alpha` must lie between 0 and 1.")
@@ -67,10 +72,14 @@ def fit_path(
 
     matrix = _numbers(X, "X")
     _require(matrix.ndim == 2 and len(matrix) > 1 and matrix.size > 0, "`X` must be two or more rows by features.")
-    response = _response(family, _numbers(y, "y"), len(matrix), ties or "efron")
-    shape = Method(method, standardize, 0.5 if alpha is None else alpha, chains=_chains(groups, matrix.shape[1]))
+    response = _response(FAMILIES[family](**options), _numbers(y, "y"), len(matrix))
+    estimator = Estimator(
+        method, standardize, DEFAULT_ALPHA if alpha is None else alpha, chains=_chains(groups, matrix.shape[1])
+    )
     with one_blas_thread():
-        path = _fit(matrix, response, shape, _strengths(lambdas, "lambdas"), _strengths(lambda_fusion, "lambda_fusion"))
+        path = _fit(
+            matrix, response, estimator, _strengths(lambdas, "lambdas"), _strengths(lambda_fusion, "lambda_fusion")
+        )
     if path.separated:
         columns = listed(np.unique(np.concatenate(list(path.separated.values()))))
         warnings.warn(f"Columns {columns} separate the outcome. Use a penalty on them, or firth.", stacklevel=2)
@@ -78,18 +87,18 @@ def fit_path(
     return FittedPath(
         lambdas=none if path.grid.lambdas is None else path.grid.lambdas,
         lambda_fusion=none.copy() if path.grid.lambda_fusion is None else path.grid.lambda_fusion,
-        intercepts=none.copy() if family == "cox" else path.intercepts,
+        intercepts=none.copy() if response.family.has_time else path.intercepts,
         coefficients=path.coefficients,
         kkt_residuals=path.kkt_residuals,
         converged=path.converged,
     )
 
 
-def _fit(X: Floats, response: Response, method: Method, lambdas: Floats | None, fusion: Floats | None) -> Path:
-    design = make_design(X, response, method)
-    if method.name in problem.WITH_L1_NORM:
+def _fit(X: Floats, response: Response, estimator: Estimator, lambdas: Floats | None, fusion: Floats | None) -> Path:
+    design = make_design(X, response, estimator)
+    if estimator.method.homotopy:
         return find_knots(design).path()
-    grid = make_grid(X, response, method, lambdas=lambdas, lambda_fusion=fusion, design=design)
+    grid = make_grid(X, response, estimator, lambdas=lambdas, lambda_fusion=fusion, design=design)
     tolerance = problem.FINAL_TOLERANCE if len(grid) == 1 else problem.PATH_TOLERANCE
     try:
         return solve_design(design, grid, tolerance, lambda: None)
@@ -118,14 +127,14 @@ def _strengths(values: ArrayLike | None, name: str) -> Floats | None:
     return array
 
 
-def _response(family: Family, y: Floats, rows: int, ties: Ties) -> Response:
-    wanted = (rows, 2) if family == "cox" else (rows,)
-    _require(y.shape == wanted, f"`y` must have the shape {wanted}" + (": time and event." if family == "cox" else "."))
+def _response(family: Family, y: Floats, rows: int) -> Response:
+    wanted = (rows, 2) if family.has_time else (rows,)
+    _require(y.shape == wanted, f"`y` must have the shape {wanted}" + (": time and event." if family.has_time else "."))
     _require(np.isfinite(y).all(), "`y` has a missing or infinite value. Drop those rows.")
-    time, y = (y[:, 0], y[:, 1]) if family == "cox" else (None, y)
+    time, y = (y[:, 0], y[:, 1]) if family.has_time else (None, y)
     _require(time is None or (time >= 0).all(), "A follow-up time is negative. Correct it.")
-    _require(family == "gaussian" or ((y == 0) | (y == 1)).all(), "Code classes and events in `y` as 0 and 1.")
-    return Response(family, y, time, ties)
+    _require(not family.has_events or ((y == 0) | (y == 1)).all(), "Code classes and events in `y` as 0 and 1.")
+    return Response(family, y, time)
 
 
 def _chains(groups: ArrayLike | None, features: int) -> list[Indices] | None:

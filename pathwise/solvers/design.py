@@ -10,19 +10,21 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
+from pathwise.families import Response
 from pathwise.solvers.kernels.losses import values_and_slopes
 from pathwise.solvers.kernels.scaling import gather, standardize
 from pathwise.solvers.kernels.state import BINOMIAL, COX_BRESLOW, COX_EFRON, GAUSSIAN, Loss, Penalty
 from pathwise.solvers.neighbours import arrange, link
-from pathwise.solvers.problem import WITHOUT_PENALTY, Grid, Method, Response
+from pathwise.solvers.problem import Estimator, Grid
 
 _SMALLEST_GRADIENT = 1e-5  # with no signal at all, a residual relative to the gradient would measure only rounding
 _PIECE = 64
+_KINDS = {"logistic": BINOMIAL, "squared": GAUSSIAN, "cox_efron": COX_EFRON, "cox_breslow": COX_BRESLOW}
 
 
 @dataclass(frozen=True)
 class Design:
-    method: Method
+    estimator: Estimator
     Z: Floats  # row 0 is the intercept (all zero for Cox), then one row per feature that varies
     loss: Loss
     rows: Indices  # the caller's row behind each observation
@@ -52,9 +54,8 @@ class Design:
     @property
     def lasso_share(self) -> float:
         """How much of λ falls on absolute values; the rest falls on squares."""
-        if self.method.name == "elastic_net":
-            return self.method.alpha
-        return 0.0 if self.method.name in ("ridge", "l2_fused_ridge") else 1.0
+        shrinkage = self.estimator.method.shrinkage
+        return self.estimator.alpha if shrinkage == "mixed" else 0.0 if shrinkage == "l2" else 1.0
 
     def strengths(self, grid: Grid) -> Floats:
         """Points by (l1, l2, fusion)."""
@@ -83,12 +84,12 @@ def make_penalty(penalized: Mask, edges: Indices | None = None, absolute: bool =
     return Penalty(penalized.astype(float), np.zeros(size), offsets, neighbours, pieces, chained, absolute)
 
 
-def make_design(X: Floats, response: Response, method: Method) -> Design:
+def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
     n, p = X.shape
     loss, rows, y_mean, y_scale = _make_loss(response)
-    order = arrange(method, p)
+    order = arrange(estimator, p)
     Z, means, scales = np.empty((p + 1, n)), np.empty(p), np.empty(p)
-    Z[0] = response.family != "cox"
+    Z[0] = not response.family.has_time
     _transpose(X, rows, order, Z[1:])
     means[order], scales[order] = standardize(Z[1:])
     if not np.isfinite(scales).all():
@@ -96,21 +97,21 @@ def make_design(X: Floats, response: Response, method: Method) -> Design:
     features = order[scales[order] > 0]
     Z = Z[: len(features) + 1]
 
-    penalized = np.zeros(p, bool) if method.name in WITHOUT_PENALTY else scales > 0
-    penalized[list(method.unpenalized)] = False
+    penalized = (scales > 0) & estimator.method.penalized
+    penalized[list(estimator.unpenalized)] = False
     divisors, unit = scales[features], 1.0
-    if not method.standardize and penalized.any():
+    if not estimator.standardize and penalized.any():
         unit = float(scales[penalized].max())
         divisors = np.where(penalized[features], unit, divisors)
         Z[1:] *= (scales[features] / divisors)[:, None]
     row_of = np.zeros(p, np.intp)
     row_of[features] = np.arange(1, len(Z))
-    edges = row_of[link(method, penalized)]
+    edges = row_of[link(estimator, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
     null = np.zeros(len(Z))
     null[0] = np.log(loss.y.sum() / (n - loss.y.sum())) if loss.kind == BINOMIAL else 0.0
     return Design(
-        method=method,
+        estimator=estimator,
         Z=Z,
         loss=loss,
         rows=rows,
@@ -123,7 +124,7 @@ def make_design(X: Floats, response: Response, method: Method) -> Design:
         scales=scales,
         y_mean=y_mean,
         y_scale=y_scale,
-        penalty=make_penalty(by_row, edges, absolute=method.name == "l1_fused_lasso"),
+        penalty=make_penalty(by_row, edges, absolute=estimator.method.fusion == "l1"),
         null=null,
         null_gradient=Z @ values_and_slopes(loss, null[0] * Z[:1])[1][0],
     )
@@ -141,17 +142,17 @@ def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
 def _make_loss(response: Response) -> tuple[Loss, Indices, float, float]:
     """The loss, its order of rows, and the mean and SD taken out of a continuous outcome."""
     y, rows, no_groups = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
-    if response.family == "gaussian":
+    kind = _KINDS[response.family.loss]
+    if not response.family.has_events:
         mean, scale = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
-        return Loss(GAUSSIAN, (y - mean) / scale if np.ptp(y) else 0 * y, no_groups), rows, mean, scale
-    if not y.any() or (response.family == "binomial" and y.all()):
+        return Loss(kind, (y - mean) / scale if np.ptp(y) else 0 * y, no_groups), rows, mean, scale
+    if not response.is_informative:
         raise InvalidInputError(
             "too_few_events", "The rows to fit on lack events or non-events. Add rows, or use fewer folds."
         )
     if response.time is None:
-        return Loss(BINOMIAL, y, no_groups), rows, 0.0, 1.0
+        return Loss(kind, y, no_groups), rows, 0.0, 1.0
     rows = np.lexsort((y, -response.time))  # whoever is censored at an event's time is still at risk of it
     y, time = y[rows], response.time[rows]
     starts = np.flatnonzero((y[1:] != y[:-1]) | ((y[1:] == 1) & (time[1:] != time[:-1]))) + 1
-    kind = COX_EFRON if response.ties == "efron" else COX_BRESLOW
     return Loss(kind, y, np.concatenate([[0], starts, [len(y)]])), rows, 0.0, 1.0

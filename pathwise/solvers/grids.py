@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.families import Response
 from pathwise.solvers.design import Design, make_design
 from pathwise.solvers.free import components, fit_null, free_directions
 from pathwise.solvers.kernels.state import GAUSSIAN
 from pathwise.solvers.kernels.variation import fused
 from pathwise.solvers.lars import find_knots
-from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM, WITH_LAMBDA, Grid, Method, Response
+from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.quadratic import Differences
 
 Values = float | Sequence[float] | Floats | None
@@ -20,7 +21,7 @@ Values = float | Sequence[float] | Floats | None
 def make_grid(
     X: Floats,
     response: Response,
-    method: Method,
+    estimator: Estimator,
     *,
     lambdas: Values = None,
     lambda_fusion: Values = None,
@@ -31,27 +32,28 @@ def make_grid(
     design: Design | None = None,
 ) -> Grid:
     """The given values in order, and automatic ones where none are given. A `design` at hand spares making one."""
-    scaled: Callable[[], Design] = cache(lambda: design or make_design(X, response, method))
-    if method.name in WITH_L1_NORM:
+    method = estimator.method
+    scaled: Callable[[], Design] = cache(lambda: design or make_design(X, response, estimator))
+    if method.homotopy:
         if l1_norms is None:
             knots = find_knots(scaled())
-            l1_norms = np.linspace(0, knots.norms(knots.values).max(), n_lambda or 1000)
+            l1_norms = np.linspace(0, knots.norms(knots.values).max(), n_lambda or method.n_lambda)
         return Grid(l1_norms=np.unique(np.asarray(l1_norms, float)))
 
     depth = 1e-2 if X.shape[1] > X.shape[0] else 1e-4
     fusions = levels = None
-    if method.name in WITH_FUSION:
+    if method.fusion:
         if lambda_fusion is None:
             top, bottom = _fusion_range(scaled(), depth)
-            alone = method.name not in WITH_LAMBDA
+            alone = not method.shrinkage
             bottom = top * lambda_min_ratio if alone and lambda_min_ratio else bottom
-            lambda_fusion = _spaced(top, bottom, n_lambda_fusion or (100 if alone else 5))
+            lambda_fusion = _spaced(top, bottom, n_lambda_fusion or method.n_lambda_fusion)
         fusions = _falling(lambda_fusion)
-    if method.name in WITH_LAMBDA:
+    if method.shrinkage:
         if lambdas is None:
             top, bottom = _lambda_range(scaled(), depth, 0.0 if fusions is None else fusions[-1])
             bottom = top * lambda_min_ratio if lambda_min_ratio else bottom
-            lambdas = _spaced(top, bottom, n_lambda or (100 if fusions is None else 20))
+            lambdas = _spaced(top, bottom, n_lambda or method.n_lambda)
         levels = _falling(lambdas)
     if levels is None or fusions is None:
         return Grid(levels, fusions)
@@ -89,7 +91,7 @@ def _fusion_range(design: Design, depth: float) -> tuple[float, float]:
         return top * design.linear_unit, min(top, design.steepest) * depth * design.linear_unit
     trace = _curvatures(design, Differences(design, labels).columns(design.Z)).sum()
     bottom = _negligible(design)
-    if design.method.name == "smoothed":
+    if not design.estimator.method.shrinkage:
         return max(10 * trace, 1e4 * bottom) * design.unit**2, bottom * design.unit**2
     return max(trace, 1e3 * bottom) * design.unit**2, 10 * bottom * design.unit**2  # few values, so a narrower range
 

@@ -59,7 +59,7 @@ class Knots:
             beta, level = values[points], levels[points, None]
             errors = y - beta @ columns
             pulls = errors @ Z.T / len(y)
-            signs = np.sign(beta if self.design.method.name == "lars" else pulls[:, self.used])
+            signs = np.sign(beta if self.design.estimator.method.homotopy == "lasso" else pulls[:, self.used])
             unequal = np.abs(pulls[:, self.used] - level * kinks * signs) * (beta != 0)
             excess = np.abs(pulls).max(axis=1) - level[:, 0]
             residuals[points] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
@@ -75,7 +75,7 @@ def find_knots(design: Design) -> Knots:
         Z[(Z**2).sum(axis=1) < 1e-20 * (design.Z**2).sum(axis=1)] = 0.0
     most = 2 * min(Z.shape) + 8
     while True:
-        levels, actions, features, packed = trace_knots(Z, y, design.method.name == "lars", most)
+        levels, actions, features, packed = trace_knots(Z, y, design.estimator.method.homotopy == "lasso", most)
         if levels[-1] == 0 or most > 100 * min(Z.shape):
             break
         most *= 4

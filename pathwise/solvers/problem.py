@@ -3,60 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-
-Family = Literal["binomial", "gaussian", "cox"]
-Ties = Literal["efron", "breslow"]
-Solver = Literal["auto", "gradient_ascent"]
-MethodName = Literal[
-    "newton",
-    "firth",
-    "lasso",
-    "ridge",
-    "elastic_net",
-    "smoothed",
-    "l2_fused_ridge",
-    "l2_fused_lasso",
-    "l1_fused_lasso",
-    "lars",
-    "lar",
-]
-
-WITH_LAMBDA = ("lasso", "ridge", "elastic_net", "l2_fused_ridge", "l2_fused_lasso", "l1_fused_lasso")
-WITH_FUSION = ("smoothed", "l2_fused_ridge", "l2_fused_lasso", "l1_fused_lasso")
-WITH_EDGES = ("smoothed", "l2_fused_ridge", "l2_fused_lasso")
-WITH_L1_NORM = ("lars", "lar")
-WITH_GRADIENT_ASCENT = ("lasso", "l2_fused_lasso")
-WITHOUT_PENALTY = ("newton", "firth")
+from pathwise.spec.methods import DEFAULT_ALPHA, METHODS, Method, MethodName, Solver
 
 PATH_TOLERANCE = 1e-7
 FINAL_TOLERANCE = 1e-9
 # Holds a penalised fit whose free directions separate the classes. It acts on directions scaled to unit SD.
 SEPARATION_RIDGE = 1e-4
-# A column whose SD is below this share of its mean's size varies by rounding alone.
-CONSTANT_BELOW = 1e-12
 
 
 @dataclass(frozen=True)
-class Response:
-    """The outcome: 0/1 classes, a continuous value, or 0/1 events with their follow-up `time`."""
-
-    family: Family
-    y: Floats
-    time: Floats | None = None
-    ties: Ties = "efron"
-
-    def take(self, rows: Indices | Mask) -> Self:
-        return type(self)(self.family, self.y[rows], None if self.time is None else self.time[rows], self.ties)
-
-
-@dataclass(frozen=True)
-class Method:
-    """A penalty's shape, without its strength. Features are named by their column numbers.
+class Estimator:
+    """A method with its options, but without a penalty's strength. Features are named by their column numbers.
 
     Fusion follows `edges` (one row per pair) if given, else `chains` (each lists neighbours in order), else the
     columns' order. Constant and unpenalised features leave their chain, and their neighbours are linked.
@@ -64,11 +26,15 @@ class Method:
 
     name: MethodName = "lasso"
     standardize: bool = True
-    alpha: float = 0.5
+    alpha: float = DEFAULT_ALPHA
     unpenalized: Sequence[int] = ()
     chains: Sequence[Indices] | None = None
     edges: Indices | None = None
     solver: Solver = "auto"
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
+from pathwise.families import Response
 from pathwise.solvers.copies import later_copies
 from pathwise.solvers.design import Design, make_design
 from pathwise.solvers.fits import Checkpoint, Fits, merge, to_path
@@ -13,7 +14,7 @@ from pathwise.solvers.free import fit_null, free_directions
 from pathwise.solvers.kernels.state import ASCENT, DUAL, LASSO, Problem
 from pathwise.solvers.lars import find_knots
 from pathwise.solvers.linked import linked_path
-from pathwise.solvers.problem import PATH_TOLERANCE, WITH_L1_NORM, WITHOUT_PENALTY, Grid, Method, Path, Response
+from pathwise.solvers.problem import PATH_TOLERANCE, Estimator, Grid, Path
 from pathwise.solvers.quadratic import quadratic_path
 from pathwise.solvers.separable import separable_path
 from pathwise.solvers.unpenalized import as_fits, fit_free, independent, unpenalized_path
@@ -35,7 +36,7 @@ class Route(IntEnum):
 def solve(
     X: Floats,
     response: Response,
-    method: Method,
+    estimator: Estimator,
     grid: Grid,
     *,
     tolerance: float = PATH_TOLERANCE,
@@ -45,18 +46,18 @@ def solve(
 
     `checkpoint` is called between stretches of work, and may raise to cancel.
     """
-    return solve_design(make_design(X, response, method), grid, tolerance, checkpoint or (lambda: None))
+    return solve_design(make_design(X, response, estimator), grid, tolerance, checkpoint or (lambda: None))
 
 
-def knots(X: Floats, response: Response, method: Method) -> Path:
+def knots(X: Floats, response: Response, estimator: Estimator) -> Path:
     """Every knot of `lars` or `lar`, from zero to the path's end, with its actions."""
-    return find_knots(make_design(X, response, method)).path()
+    return find_knots(make_design(X, response, estimator)).path()
 
 
 def solve_design(design: Design, grid: Grid, tolerance: float, checkpoint: Checkpoint) -> Path:
-    if design.method.name in WITHOUT_PENALTY:
+    if not design.estimator.method.penalized:
         return unpenalized_path(design, tolerance)
-    if design.method.name in WITH_L1_NORM:
+    if design.estimator.method.homotopy:
         return find_knots(design).at(grid, tolerance)
     strengths, aim = design.strengths(grid), _MARGIN * tolerance * design.steepest
     routes = _routes(design, strengths)
@@ -99,7 +100,7 @@ def _follow(design: Design, route: Route, strengths: Floats, aim: float, checkpo
         )
         if route == Route.SEPARABLE and not strengths[:, 1].any():
             Z[later_copies(Z, design.penalized, np.append(-1, design.features))] = 0.0
-        if design.method.solver == "gradient_ascent":
+        if design.estimator.solver == "gradient_ascent":
             solver = ASCENT
         path = separable_path if solver == LASSO else linked_path
         fits = path(Problem(Z, design.loss, penalty, solver), start, gradient, strengths, aim, checkpoint)

@@ -50,7 +50,7 @@ def as_fits(fit: FreeFit) -> Fits:
 
 def unpenalized_path(design: Design, tolerance: float) -> Path:
     """The single point of `newton` or `firth`, with its iterations and covariance."""
-    Z, firth = design.Z, design.method.name == "firth"
+    Z, firth = design.Z, design.estimator.method.jeffreys
     used = independent(Z, design.loss)
     if len(dependent := np.setdiff1d(np.arange(1, len(Z)), used)):
         raise CollinearError(design.features[dependent - 1])

@@ -1,17 +1,22 @@
 """The job spec: everything a user may say about a fit.
 
-An option whose default depends on the method or the data is None until `checks.check` settles it, and stays None where
+An option whose default depends on the method or the data is None until `defaults.settle` fills it, and stays None where
 it does not apply. A settled spec can therefore be sent again.
 """
 
+from dataclasses import fields
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
 
-from pathwise.solvers.problem import MethodName, Solver, Ties
+from pathwise.families import FAMILIES, Family, FamilyName
+from pathwise.families.base import Scheme
+from pathwise.families.gaussian import Transform
+from pathwise.fields import Number
+from pathwise.metrics.scores import Metric
+from pathwise.metrics.survival import Ties
+from pathwise.spec.methods import MethodName, Solver
 
-Scheme = Literal["kfold", "loo", "approximate_loo", "bootstrap632"]
-Metric = Literal["deviance", "auc", "brier", "pearson", "error", "mse", "mae", "concordance"]
 Rule = Literal["best", "one_se", "minimax"]
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
@@ -19,7 +24,6 @@ NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 Item = TypeVar("Item")
 # Checking stops at the first bad item, or a long list of them would cost an error each.
 Items = Annotated[list[Item], Field(fail_fast=True)]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Value = StrictBool | StrictInt | Number | StrictStr
 Strength = Annotated[Number, Field(ge=0, le=1e100)]
 Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length=10_000)]
@@ -45,8 +49,19 @@ class Outcome(Section):
     """The column of follow-up times, for a Cox model."""
     ties: Ties | None = None
     """How a Cox model treats tied event times. Default: `efron`."""
-    transform: Literal["log"] | None = None
+    transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
+
+    def family(self, name: FamilyName) -> Family:
+        """That family, with the options that are given here."""
+        given = {option.name: getattr(self, option.name) for option in fields(FAMILIES[name])}
+        return FAMILIES[name](**{option: value for option, value in given.items() if value is not None})
+
+    def foreign_options(self, name: FamilyName) -> list[str]:
+        """The options given here that belong to other families alone."""
+        others = {option.name for family in FAMILIES.values() for option in fields(family)}
+        others -= {option.name for option in fields(FAMILIES[name])}
+        return sorted(option for option in others if getattr(self, option) is not None)
 
 
 class Columns(Section):
@@ -111,6 +126,11 @@ class Prepare(Section):
     @property
     def copies(self) -> int:
         return (self.impute and self.impute.copies) or 1
+
+    @property
+    def visit_column(self) -> str | None:
+        """Set if the table is long, with one row per patient and visit."""
+        return self.visits.column if self.visits else None
 
 
 class Penalty(Section):

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathwise.errors import InvalidInputError, listed
+from pathwise.metrics.scores import PAIRWISE
 from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
 from pathwise.model_selection.splits import Split, can_fit
-from pathwise.solvers.problem import WITH_L1_NORM
-from pathwise.spec.defaults import PAIRWISE, grid_size
+from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
+from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.study import Study, design_study
 
 # Numbers in any one array of a job, and in the bootstrap models, which are stored as JSON and served.
 MOST_IN_MEMORY = 100_000_000
 MOST_IN_MODEL = 5_000_000
+ROWS_OF_KIND = {"events": " with the event", "non-events": " without the event", "rows": ""}
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def _require_room(study: Study) -> None:
     points, splits = grid_size(spec.penalty) * spec.prepare.copies, count_splits(study, spec.tuning)
     features = len(study.encoded.names)
     # A lasso selects no more features than there are rows.
-    selected = min(features, rows) if spec.method in ("lasso", *WITH_L1_NORM) else features
+    selected = min(features, rows) if METHODS[spec.method].selects_at_most_rows else features
     draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 0
     bootstraps = spec.validation.bootstraps if spec.validation else 0
     for size, most, cure in [
@@ -82,14 +84,9 @@ def _require_enough_patients(study: Study) -> None:
     """Every fold needs a patient of each kind, and leaving one out must leave another."""
     spec, family = study.spec, study.response.family
     y, groups = study.response.y[study.training], study.groups[study.training]
-    kinds = {
-        "binomial": {" with the event": y == 1, " without the event": y == 0},
-        "cox": {" with the event": y == 1},
-        "gaussian": {"": np.ones(len(y), bool)},
-    }[family]
-    count, kind = min((len(np.unique(groups[rows])), kind) for kind, rows in kinds.items())
+    count, kind = min((len(np.unique(groups[rows])), kind) for kind, rows in family.row_kinds(y).items())
     folds = spec.tuning.folds if spec.tuning else None
-    least = 1 + (family == "gaussian") + bool(spec.tuning or spec.validation)
+    least = family.fewest_rows + bool(spec.tuning or spec.validation)
     if count < max(least, folds or 0):
         unit = ("patient" if spec.columns.patient else "row") + "s" * (count != 1)
         if count < least:
@@ -97,9 +94,9 @@ def _require_enough_patients(study: Study) -> None:
         else:
             need = f"{folds} folds need one each"
             cure = f"Set `tuning.folds` to at most {count}, use the scheme `loo`, or give one penalty and no `tuning`."
-        code = "too_few_rows" if family == "gaussian" else "too_few_events"
-        raise InvalidInputError(code, f"The training data have {count} {unit}{kind}, and {need}. {cure}")
-    if family == "gaussian" and y.min() == y.max():
+        code = "too_few_events" if family.has_events else "too_few_rows"
+        raise InvalidInputError(code, f"The training data have {count} {unit}{ROWS_OF_KIND[kind]}, and {need}. {cure}")
+    if not family.has_events and y.min() == y.max():
         detail = "The outcome is the same in every training row, so there is nothing to predict. Change `holdout`."
         raise InvalidInputError("constant_outcome", detail, [spec.outcome.column])
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pathwise.arrays import Floats
+from pathwise.families import Response
 from pathwise.models.format import Inference
-from pathwise.solvers.problem import Path, Response
-
-RATIOS = {"binomial": "odds_ratio", "cox": "hazard_ratio"}
+from pathwise.solvers.problem import Path
 
 
 def wald_inference(names: Sequence[str], response: Response, paths: Sequence[Path]) -> dict[str, Inference] | None:
@@ -19,15 +18,15 @@ def wald_inference(names: Sequence[str], response: Response, paths: Sequence[Pat
         return None
     fitted = np.flatnonzero(np.all([path.scales > 0 for path in paths], axis=0))
     estimates = np.array([path.coefficients[0, fitted] for path in paths])
-    residual_freedom = len(response.y) - len(fitted) - 1 if response.family == "gaussian" else np.inf
+    residual_freedom = response.family.residual_freedom(len(response), len(fitted) + 1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         estimate = estimates.mean(axis=0)
         se, freedom = _pool(estimates, np.array(variances)[:, fitted], residual_freedom)
         normal, statistic = np.isinf(freedom), -np.abs(estimate / se)
         margin = se * np.where(normal, ndtri(0.975), stdtrit(freedom, 0.975))
         fields = {"low": estimate - margin, "high": estimate + margin}
-        if response.family in RATIOS:
-            fields = {name: np.exp(value) for name, value in {RATIOS[response.family]: estimate, **fields}.items()}
+        if ratio := response.family.ratio:
+            fields = {name: np.exp(value) for name, value in {ratio: estimate, **fields}.items()}
         fields |= {"se": se, "p": 2 * np.where(normal, ndtr(statistic), stdtr(freedom, statistic))}
     return {
         names[feature]: Inference(**{name: float(values[at]) for name, values in fields.items()})

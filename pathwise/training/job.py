@@ -14,10 +14,10 @@ from pathwise.model_selection.schemes import count_paths, count_splits, plan_spl
 from pathwise.models.format import Model, NewtonStep, Provenance, Region
 from pathwise.models.results import FitResult
 from pathwise.preprocessing.storing import store
-from pathwise.solvers.problem import FINAL_TOLERANCE, WITHOUT_PENALTY
+from pathwise.solvers.problem import FINAL_TOLERANCE
 from pathwise.solvers.threads import one_blas_thread
-from pathwise.spec.defaults import scores_under
 from pathwise.spec.job import JobSpec
+from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.checks import require_resamplable
 from pathwise.training.diagnostics.design import review
@@ -56,7 +56,7 @@ def _plan(study: Study) -> Plan:
     rows, seed, tuning = study.training, (study.spec.seed,), study.spec.tuning
     if tuning is None:
         return Plan(rows, seed, FINAL_TOLERANCE)
-    metrics = scores_under(tuning.scheme, study.response.family)
+    metrics = study.response.family.scores_under(tuning.scheme)
     return Plan(rows, seed, FINAL_TOLERANCE, tuning, plan_splits(study, tuning, rows, seed), metrics)
 
 
@@ -67,10 +67,10 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
     selected, point = np.flatnonzero(coefficients), fitted.grid.take([fitted.chosen])
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
     serving = store(estimator.learned, coefficients, [replicate.equation for replicate in replicates])
-    free = spec.method in WITHOUT_PENALTY
+    free = not METHODS[spec.method].penalized
     return Model(
         spec=spec,
-        family=study.response.family,
+        family=study.response.family.name,
         method=spec.method,
         rows=len(study.training),
         classes=study.classes,

@@ -4,17 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pathwise.arrays import Floats
-from pathwise.fields import defined
-from pathwise.metrics.blocks import block
-from pathwise.metrics.curves import curves
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves
-from pathwise.metrics.survival import baseline_hazard
+from pathwise.families import Response
+from pathwise.metrics.shapes import BaselineHazard, Curves
 from pathwise.model_selection.bootstrap import Replicate, corrected
 from pathwise.model_selection.procedure import Fitted
-from pathwise.model_selection.tuning import Tuned
 from pathwise.models.format import Metrics
 from pathwise.models.results import StoredHoldout
-from pathwise.solvers.problem import Response
 
 Rows = Literal["apparent", "cv", "holdout"]
 
@@ -29,7 +24,8 @@ class Performance:
 
 def measure(fitted: Fitted, replicates: list[Replicate]) -> Performance:
     study, response, holdout = fitted.estimator.study, fitted.estimator.response, None
-    hazard = baseline_hazard(response, fitted.trained) if response.family == "cox" else None
+    family = response.family
+    hazard = family.baseline_hazard(response, fitted.trained)
     predictions: dict[Rows, tuple[Response, Floats]] = {"apparent": (response, fitted.trained)}
     if fitted.tuned:
         rows, eta = fitted.tuned.predicted
@@ -37,26 +33,16 @@ def measure(fitted: Fitted, replicates: list[Replicate]) -> Performance:
     if len(study.holdout):
         held, eta = predictions["holdout"] = study.response.take(study.holdout), fitted.predict(study.holdout)
         rows = study.encoded.rows[study.holdout]
-        holdout = StoredHoldout(family=held.family, rows=rows, y=held.y, time=held.time, linear_predictors=eta)
-    blocks = {name: block(*predicted, fitted.threshold) for name, predicted in predictions.items()}
-    if fitted.tuned and response.family == "cox":
-        blocks["cv"] = _within_folds(fitted.tuned, blocks["cv"])
+        holdout = StoredHoldout(family=family.name, rows=rows, y=held.y, time=held.time, linear_predictors=eta)
+    blocks = {name: family.block(*predicted, fitted.threshold) for name, predicted in predictions.items()}
+    if tuned := fitted.tuned:
+        means = {metric: score.mean[tuned.chosen] for metric, score in tuned.scores[0].items()}
+        blocks["cv"] = family.cross_validated_block(blocks["cv"], means)
     metrics = Metrics(
         apparent=blocks["apparent"],
         cv=blocks.get("cv"),
         holdout=blocks.get("holdout"),
         corrected=corrected(blocks["apparent"], replicates) if replicates else None,
     )
-    drawn = {name: curves(*predicted, hazard) for name, predicted in predictions.items()}
+    drawn = {name: family.curves(*predicted, hazard) for name, predicted in predictions.items()}
     return Performance(metrics, drawn, hazard, holdout)
-
-
-def _within_folds(tuned: Tuned, pooled: Block) -> Block:
-    """Cox predictions of different folds share no baseline, so they are scored fold by fold."""
-    means = {metric: score.mean[tuned.chosen] for metric, score in tuned.scores[0].items()}
-    return Block(
-        n=pooled["n"],
-        events=pooled["events"],
-        log_likelihood=defined(-pooled["n"] * means["deviance"] / 2),
-        concordance=defined(means["concordance"]) if "concordance" in means else None,
-    )

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, blocks
-from pathwise.models.format import Classes
+from pathwise.families import Response
+from pathwise.families.columns import Classes
 from pathwise.models.profile import Characteristic, Profile, Spread, Track
 from pathwise.preprocessing.preprocessor import Learned
-from pathwise.solvers.problem import Response
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Column, FeatureTable, Table
@@ -28,7 +28,7 @@ def profile(
     feature_table: FeatureTable | None,
 ) -> Profile:
     encoded, X = learned.encoded, learned.matrices[0]
-    values, labels = encoded.take(learned.rows), _group_labels(response, classes)
+    values, labels = encoded.take(learned.rows), response.family.group_labels(classes)
     gaps = np.isnan(values)
     sizes = np.abs(coefficients) * np.concatenate([X[:, block].std(axis=0) for block in blocks(X.shape[1], len(X))])
     features = _weightiest(np.where(learned.kept, sizes, -1), min(MOST_CORRELATED, int(learned.kept.sum())))
@@ -65,12 +65,6 @@ def characteristics(summary: dict[str, Any]) -> tuple[dict[str, int], dict[str, 
         )
         for name, column in summary["columns"].items()
     }
-
-
-def _group_labels(response: Response, classes: Classes | None) -> tuple[str, str] | None:
-    if response.family == "cox":
-        return "censored", "event"
-    return classes.labels if classes else None
 
 
 def _summary(

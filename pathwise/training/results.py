@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
-from pathwise.metrics.scores import probability
+from pathwise.arrays import Indices
 from pathwise.model_selection.choosing import path_through
 from pathwise.model_selection.cross_validation import with_mean_first
 from pathwise.model_selection.procedure import Fitted
 from pathwise.model_selection.tuning import Tuned
 from pathwise.models.results import Coefficients, Resampled, StoredCV, StoredPath, Trace
-from pathwise.solvers.problem import WITH_L1_NORM, WITHOUT_PENALTY, Grid, Path
+from pathwise.solvers.problem import Grid, Path
 from pathwise.solvers.solve import knots
 from pathwise.training.study import Study
 
@@ -27,7 +26,7 @@ def record_path(fitted: Fitted) -> StoredPath:
             return [fit.path for fit in fitted.fits]
         return estimator.paths(grid)
 
-    exact = study.spec.method in WITH_L1_NORM
+    exact = bool(study.method.method.homotopy)
     paths = estimator.each_copy(lambda X: knots(X, estimator.response, study.method)) if exact else on_grid()
     if len(paths) == 1:
         return StoredPath(**dict(_trace(study, paths)))
@@ -40,7 +39,7 @@ def record_cv(fitted: Fitted, tuned: Tuned) -> StoredCV:
     study, response, tuning = fitted.estimator.study, fitted.estimator.response, tuned.assessor.tuning
     assert tuning.scheme is not None
     parts = [
-        Resampled(scores=scores, linear_predictors=eta, predicted=_predicted(study, eta), fold_coefficients=folds)
+        Resampled(scores=scores, linear_predictors=eta, predicted=response.family.predict(eta), fold_coefficients=folds)
         for scores, eta, folds in zip(tuned.scores, tuned.out_of_fold, _fold_coefficients(fitted, tuned), strict=True)
     ]
     return StoredCV(
@@ -72,7 +71,7 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
     axes = _axes(first.grid)
     if axes["l1_norms"] is None:
         axes["l1_norms"] = np.abs(values) @ scales
-    alone, method = len(paths) == 1, study.spec.method
+    alone, method = len(paths) == 1, study.method.method
     actions = ["-+"[enters] + names[feature] for feature, enters in first.actions]
     return Trace(
         **axes,
@@ -82,8 +81,8 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
         intercepts=np.mean([path.intercepts for path in paths], axis=0),
         kkt_residuals=np.max([path.kkt_residuals for path in paths], axis=0),
         converged=np.all([path.converged for path in paths], axis=0),
-        actions=actions if alone and method in WITH_L1_NORM else None,
-        iterations=list(first.iterations) if method in WITHOUT_PENALTY else None,
+        actions=actions if alone and method.homotopy else None,
+        iterations=None if method.penalized else list(first.iterations),
     )
 
 
@@ -111,11 +110,3 @@ def _fold_coefficients(fitted: Fitted, tuned: Tuned) -> list[Coefficients | None
 
 def _axes(grid: Grid) -> dict[str, Any]:
     return {"lambdas": grid.lambdas, "lambda_fusion": grid.lambda_fusion, "l1_norms": grid.l1_norms}
-
-
-def _predicted(study: Study, eta: Floats) -> Floats:
-    """A probability, a relative risk, or a value in the outcome's own units."""
-    if study.response.family == "binomial":
-        return probability(eta)
-    with np.errstate(over="ignore"):
-        return np.exp(eta) if study.response.family == "cox" or study.spec.outcome.transform else eta

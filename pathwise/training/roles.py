@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.spec.job import JobSpec, Section
-from pathwise.tables.table import Table, name_rows
+from pathwise.tables.table import Table
 
 # Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
 LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column"}
@@ -65,44 +62,12 @@ def assign_roles(table: Table, spec: JobSpec) -> Roles:
     return Roles(features, [name for name in features if name in coded], notices)
 
 
-def has_visit_rows(spec: JobSpec) -> bool:
-    """Whether the table is long, with one row per patient and visit."""
-    return spec.prepare.visits is not None and spec.prepare.visits.column is not None
-
-
-def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:
-    """A number per table row that is equal within a patient. Each of `rows` must say whose it is."""
-    column = spec.columns.patient
-    if column is None:
-        if has_visit_rows(spec):
-            raise InvalidInputError("patient_required", "A long table of visits needs `columns.patient`. Set it.")
-        return np.arange(table.rows)
-    codes, _ = table.codes(column)
-    if (unknown := rows[codes[rows] < 0]).size:
-        detail = f"The patient column {column!r} is empty in {name_rows(unknown)}. Fill it in, or remove those rows."
-        raise InvalidInputError("missing_patient", detail, [column])
-    return codes
-
-
-def per_patient(values: Floats, patients: Indices, column: str, code: str) -> Floats:
-    """Give every row its patient's one value, which may stand on any of their rows."""
-    low, high = np.full((2, patients.max() + 1), np.nan)
-    np.fmin.at(low, patients, values)
-    np.fmax.at(high, patients, values)
-    if (differing := np.flatnonzero(low < high)).size:
-        rows = np.flatnonzero((patients == differing[0]) & ~np.isnan(values))
-        others = f", and within {len(differing) - 1} more" if len(differing) > 1 else ""
-        detail = f"{column!r} differs within one patient, in {name_rows(rows)}{others}. Give each patient one value."
-        raise InvalidInputError(code, detail, [column])
-    return np.asarray(low[patients])
-
-
 def _other_roles(spec: JobSpec) -> dict[str, str]:
     """Each column that the spec names for something other than a feature, and the option that names it."""
     options = {
         "outcome.column": spec.outcome.column,
         "outcome.time": spec.outcome.time,
-        "prepare.visits.column": spec.prepare.visits.column if spec.prepare.visits else None,
+        "prepare.visits.column": spec.prepare.visit_column,
         "columns.id": spec.columns.id,
         "columns.patient": spec.columns.patient,
         "tuning.fold_column": spec.tuning.fold_column if spec.tuning else None,

@@ -9,8 +9,9 @@ from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.models.format import Region
 from pathwise.preprocessing.encoded import Encoded
-from pathwise.solvers.problem import WITH_FUSION, Method
+from pathwise.solvers.problem import Estimator
 from pathwise.spec.job import JobSpec
+from pathwise.spec.methods import METHODS
 from pathwise.tables.names import Names, suggestion
 from pathwise.tables.table import Table
 
@@ -25,7 +26,7 @@ class Chain:
 
 def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | None:
     """The feature table's groups, or else the columns' order. Averages and differences form chains of their own."""
-    if spec.method not in WITH_FUSION or spec.penalty.edges:
+    if not METHODS[spec.method].fusion or spec.penalty.edges:
         return None
     order, chains = table.feature_table, defaultdict(list)
     if order is None:
@@ -45,7 +46,7 @@ def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | 
     return [Chain(group, np.array(features, np.intp)) for (group, _), features in chains.items()]
 
 
-def describe_method(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None) -> Method:
+def describe_method(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None) -> Estimator:
     penalty, unpenalized, edges = spec.penalty, set[int](), None
     if penalty.unpenalized or penalty.edges:
         finder = _Finder(encoded)
@@ -54,10 +55,10 @@ def describe_method(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None)
     if len(unpenalized) == len(encoded.names):
         detail = "`penalty.unpenalized` names every feature, so nothing is penalised. Use the method `newton`."
         raise InvalidInputError("option_not_applicable", detail)
-    return Method(
+    return Estimator(
         name=spec.method,
         standardize=bool(spec.prepare.standardize),
-        alpha=Method.alpha if penalty.alpha is None else penalty.alpha,
+        alpha=Estimator.alpha if penalty.alpha is None else penalty.alpha,
         unpenalized=sorted(unpenalized),
         chains=None if chains is None else [chain.features for chain in chains],
         edges=edges,

@@ -6,17 +6,21 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice
+from pathwise.families import Response
+from pathwise.families.base import Outcomes
+from pathwise.families.columns import Classes
 from pathwise.model_selection import splits
-from pathwise.models.format import Classes, Participants
+from pathwise.models.format import Participants
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.outcomes import Outcomes, detect_family, read_outcomes, require_positives
-from pathwise.solvers.problem import Method, Response
+from pathwise.preprocessing.outcomes import detect_family, outcome_columns, patients_of
+from pathwise.solvers.problem import Estimator
 from pathwise.spec.defaults import settle
 from pathwise.spec.job import JobSpec
 from pathwise.tables.names import Levels
+from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-from pathwise.training.roles import Roles, assign_roles, has_visit_rows, patients_of, per_patient, spelled_as_in
+from pathwise.training.roles import Roles, assign_roles, spelled_as_in
 from pathwise.training.structure import Chain, describe_method, find_chains
 
 
@@ -26,7 +30,7 @@ class Study:
 
     spec: JobSpec  # settled
     encoded: Encoded
-    method: Method
+    method: Estimator
     chains: list[Chain] | None
     response: Response
     classes: Classes | None
@@ -45,9 +49,9 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     roles = assign_roles(table, spec)
     family = detect_family(table, spec)
     spec = settle(spec, family)
-    outcomes = read_outcomes(table, spec, family)
-    if family != "gaussian":
-        require_positives(table, spec, outcomes)
+    columns = outcome_columns(table, spec)
+    outcomes = family.read(columns)
+    family.require_trainable(columns, outcomes)
     if most_levels is not None:
         _require_few_levels(table, roles, most_levels)
     patients = patients_of(table, spec, outcomes.rows)
@@ -130,7 +134,7 @@ def _fold_labels(table: Table, spec: JobSpec, patients: Indices, rows: Indices, 
 
 
 def _ids(table: Table, spec: JobSpec, rows: Indices) -> list[str | None] | list[int]:
-    column = spec.columns.id or (spec.columns.patient if has_visit_rows(spec) else None)
+    column = spec.columns.id or (spec.columns.patient if spec.prepare.visit_column is not None else None)
     if column is None:
         return [row + 1 for row in rows.tolist()]
     labels = table.labels(column)

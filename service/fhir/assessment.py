@@ -61,7 +61,7 @@ def _outcome(model: Model, bindings: Bindings) -> dict[str, Any]:
 
 def _risks(record: dict[str, Any], model: Model, spans: list[dict[str, str]]) -> list[dict[str, Any]]:
     """In R4 `probabilityDecimal` is a percentage."""
-    if model.family == "binomial":
+    if model.family.has_threshold:
         rationale = f"Classed as {record['label']} at a threshold of {100 * (model.threshold or 0):.4g}%."
         return [{"probabilityDecimal": 100 * record["probability"], "rationale": rationale}]
     if record["relative_risk"] is None:

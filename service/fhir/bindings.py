@@ -88,9 +88,9 @@ def parse_bindings(document: str) -> Bindings:
 
 def check_bindings(bindings: Bindings, model: Model) -> None:
     """Refuse now what could only fail later, on a patient."""
-    if model.family == "gaussian":
+    if not model.family.has_events:
         raise _invalid("A RiskAssessment has no place for a continuous outcome. Call /predict for this model.")
-    if (model.family == "cox") != (bindings.time_unit is not None):
+    if model.family.has_time != (bindings.time_unit is not None):
         raise _invalid("Give `time_unit` for a Cox model, and for no other.")
     known = {item.name: item for item in (*model.inputs, *(model.stability.inputs if model.stability else ()))}
     if unknown := [name for name in bindings.inputs if name not in known]:

@@ -10,8 +10,6 @@ from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode
 from service.serving.predictions import Answer
 
-MAIN_OUTPUTS = {"binomial": ["probability", "label"], "gaussian": ["value"], "cox": ["relative_risk", "survival"]}
-
 
 def describe_outputs(model: Model) -> dict[str, TensorMetadata]:
     stability = ["stability"] if model.stability else []
@@ -21,7 +19,7 @@ def describe_outputs(model: Model) -> dict[str, TensorMetadata]:
             datatype="BYTES" if name in ("label", "warnings") else "FP64",
             shape={"survival": [-1, -1], "stability": [-1, 2]}.get(name, [-1]),
         )
-        for name in (*MAIN_OUTPUTS[model.family], "linear_predictor", *stability, "warnings")
+        for name in (*model.family.outputs, "linear_predictor", *stability, "warnings")
     }
 
 
@@ -31,7 +29,7 @@ def choose_outputs(request: InferenceRequest, model: Model) -> list[tuple[Tensor
     if not request.parameters.times:
         offered.pop("survival", None)
     if unknown := [output.name for output in request.outputs if output.name not in offered]:
-        cure = " `survival` needs the parameter `times`." if model.family == "cox" else ""
+        cure = " `survival` needs the parameter `times`." if "survival" in model.family.outputs else ""
         raise InvalidInputError(
             "unknown_output", f"There is no output {listed(unknown)}, only {listed(offered)}.{cure}"
         )

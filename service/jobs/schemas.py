@@ -6,7 +6,9 @@ from typing import Any, Self
 from pydantic import BaseModel, Field
 
 from pathwise.db.jobs import JobRecord, Status
-from pathwise.spec.job import Metric, Rule, Scheme
+from pathwise.families.base import Scheme
+from pathwise.metrics.scores import Metric
+from pathwise.spec.job import Rule
 
 Coefficients = dict[str, float]
 

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StrictInt, create_model
 
+from pathwise.families import FamilyName
 from pathwise.models.format import Model
 from pathwise.preprocessing.recipe import Input
-from pathwise.solvers.problem import Family, MethodName
+from pathwise.spec.methods import MethodName
 
 
 class ModelInputs(BaseModel):
@@ -16,7 +17,7 @@ class ModelInputs(BaseModel):
     id: str
     name: str
     version: int
-    family: Family
+    family: FamilyName
     inputs: list[Input] = Field(description="What /predict needs.")
 
 
@@ -27,7 +28,7 @@ class ModelEntry(BaseModel):
     aliases: list[str]
     job_id: str | None = Field(description="Null for an imported model, as is `dataset_id`.")
     dataset_id: str | None
-    family: Family
+    family: FamilyName
     method: MethodName
     converged: bool
     created_at: datetime
@@ -35,7 +36,9 @@ class ModelEntry(BaseModel):
 
 # This only documents `Model.describe`, which leaves out the recipe and trims the other two.
 _DESCRIBED: dict[str, Any] = {
-    name: (field.annotation, field) for name, field in Model.model_fields.items() if name != "recipe"
+    name: (field.annotation, field)
+    for name, field in Model.model_fields.items()
+    if name not in ("recipe", "family_name")
 } | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...)}
 ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted model.", **_DESCRIBED)
 

@@ -1,14 +1,16 @@
 """The fit form: which options apply to what has been chosen so far, and the job spec that they make."""
 
 import re
+from dataclasses import fields
 
 from pathwise.db.datasets import DatasetEntry
 from pathwise.errors import InvalidInputError, PathwiseError
-from pathwise.preprocessing.outcomes import SELF_EVIDENT, detect_family
-from pathwise.reports.wording import METHODS, SCORES
-from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM, WITH_LAMBDA, WITHOUT_PENALTY, Family
-from pathwise.spec.defaults import SELECTING, scores_under
+from pathwise.families import Binomial, Family
+from pathwise.families.columns import SELF_EVIDENT
+from pathwise.preprocessing.outcomes import detect_family
+from pathwise.reports.wording import SCORES
 from pathwise.spec.job import JobSpec, Outcome
+from pathwise.spec.methods import METHODS, Method
 from pathwise.tables.names import level_key
 from pathwise.tables.table import Table
 from service.jobs.actions import model_name
@@ -19,7 +21,11 @@ OUTCOME_NAME = re.compile(r"outcome|diagnosis|event|status|class|label|target|re
 EVENT_NAME = re.compile(r"event|status|death|died", re.I)
 TIME_NAME = re.compile(r"(\w+[._ ]|fu)?time|follow.?up", re.I)
 MOST_CLASSES = 12
-ONLY_FOR = {"firth": "binomial"} | dict.fromkeys(WITH_L1_NORM, "gaussian")
+# The options of `outcome` that some family takes: each one's label, and its choices with the default first.
+FAMILY_OPTIONS = {
+    "transform": ("Scale of the outcome", {"": "As it is", "log": "Logarithmic"}),
+    "ties": ("Tied event times", {"": "Efron", "breslow": "Breslow"}),
+}
 IMPUTERS = {
     "": "Refuse them",
     "median": "Fill with the median",
@@ -46,8 +52,9 @@ def likely_outcome(table: Table) -> str:
 def fit_form(dataset: DatasetEntry, table: Table, sent: Fields | None) -> Controls:
     form = Controls(sent, body={"dataset_id": dataset.id})
     family = _outcome(form, table)
-    methods = {str(key): label for key, (label, _) in METHODS.items() if ONLY_FOR.get(key, family) == family}
-    method = form.choose("method", "Method", methods, default="lasso", radio=True)
+    methods = {str(name): method for name, method in METHODS.items() if method.fits(family)}
+    titles = {name: method.title for name, method in methods.items()}
+    method = methods.get(form.choose("method", "Method", titles, default="lasso", radio=True), METHODS["lasso"])
     form.text("name", "Model name", "A name that exists gets a new version.", default=model_name(dataset.name))
     _columns(form, table, method)
     _preparation(form, table)
@@ -77,17 +84,15 @@ def _outcome(form: Controls, table: Table) -> Family:
         default=next(iter(times), ""),
     )
     if column is None:
-        return "binomial"
+        return Binomial()
     positive = _positive(form, table, column, continuous=column in numeric and not time)
     outcome = Outcome(column=column, positive=[*positive] or None, time=time or None)
     try:
         family = detect_family(table, JobSpec(dataset_id="", outcome=outcome))
     except PathwiseError:  # checking the whole spec says why
-        return "binomial"
-    if family == "gaussian":
-        form.choose("outcome.transform", "Scale of the outcome", {"": "As it is", "log": "Logarithmic"})
-    if family == "cox":
-        form.choose("outcome.ties", "Tied event times", {"": "Efron", "breslow": "Breslow"})
+        return Binomial()
+    for option in fields(family):
+        form.choose(f"outcome.{option.name}", *FAMILY_OPTIONS[option.name])
     return family
 
 
@@ -108,14 +113,14 @@ def _positive(form: Controls, table: Table, column: str, *, continuous: bool) ->
     return ticked
 
 
-def _columns(form: Controls, table: Table, method: str) -> None:
+def _columns(form: Controls, table: Table, method: Method) -> None:
     taken = form.body.get("outcome", {})
     free = [each for each in table.columns if each.name not in (taken.get("column"), taken.get("time"))]
     features = [each.name for each in free if each.type in ("numeric", "categorical")]
     form.several("columns.exclude", "Leave out", features, "Anything that is not known when a prediction is made.")
     codes = [each.name for each in free if each.type == "numeric"]
     form.several("columns.categorical", "Treat as categories", codes, "Numbers that are codes, such as a stage.")
-    if method not in (*WITHOUT_PENALTY, *WITH_L1_NORM):
+    if method.options["unpenalized"]:
         form.several("penalty.unpenalized", "Always keep", features, "These are never penalised.")
     columns = {"": "None"} | {name: name for name in table.names}
     form.choose("columns.patient", "Patient column", columns, "Keeps one patient's rows together in every split.")
@@ -138,42 +143,42 @@ def _preparation(form: Controls, table: Table) -> None:
     form.text("prepare.visits.follow_up", "Follow-up visit", "Features become baseline averages and changes.")
 
 
-def _penalty(form: Controls, method: str) -> None:
+def _penalty(form: Controls, method: Method) -> None:
     hint = "One value, or several with spaces between. Default: an automatic grid."
-    if method in WITH_LAMBDA:
+    if method.options["lambda_"]:
         form.number("penalty.lambda", "Penalty λ", hint, several=True)
-    if method in WITH_FUSION:
+    if method.options["lambda_fusion"]:
         form.number("penalty.lambda_fusion", "Fusion penalty λf", hint, several=True)
-    if method in WITH_L1_NORM:
+    if method.options["l1_norm"]:
         form.number("penalty.l1_norm", "L1 norm", hint, several=True)
-    if method == "elastic_net":
+    if method.options["alpha"]:
         form.number("penalty.alpha", "Alpha", "The lasso's share, from 0 to 1. Default: 0.5.")
 
 
-def _tuning(form: Controls, method: str, family: Family) -> None:
-    schemes = {key: label for key, label in SCHEMES.items() if family != "cox" or key in ("", "kfold", "loo")}
+def _tuning(form: Controls, method: Method, family: Family) -> None:
+    schemes = {key: label for key, label in SCHEMES.items() if key in ("", *family.schemes)}
     scheme = form.choose("tuning.scheme", "Resampling", schemes, "Default: 5 folds if there is a penalty to choose.")
-    choosing = method not in WITHOUT_PENALTY
+    choosing = method.penalized
     if scheme == "kfold" or (choosing and not scheme):
         form.number("tuning.folds", "Folds", "Default: 5.")
         form.number("tuning.repeats", "Repeats", "Default: 1.")
     if scheme == "bootstrap632":
         form.number("tuning.bootstraps", "Samples", "Default: 25.")
     if choosing:
-        first, *others = scores_under("kfold" if scheme in ("", "kfold") else "loo", family)
+        first, *others = family.scores_under("kfold" if scheme in ("", "kfold") else "loo")
         form.choose("tuning.metric", "Score", {"": SCORES[first]} | {score: SCORES[score] for score in others})
     if choosing and scheme != "bootstrap632":
         form.choose("tuning.rule", "Choose the penalty by", RULES)
 
 
-def _validation(form: Controls, method: str, family: Family) -> None:
+def _validation(form: Controls, method: Method, family: Family) -> None:
     shares = {"": "None", "0.2": "20% of the rows", "0.25": "25% of the rows", "0.3": "30% of the rows"}
     if (
         share := form.choose("holdout.fraction", "Hold out for testing", shares, "Needed for a paired test.")
     ) in shares:
         form.put("holdout.fraction", float(share) if share else None)
     form.number("validation.bootstraps", "Bootstrap validation", "Samples that correct for optimism, such as 200.")
-    if family == "binomial":
+    if family.has_threshold:
         rules = {"": "A probability of 0.5", "value": "Another probability", "sensitivity": "A target sensitivity"}
         rule = form.choose("threshold", "Call a case positive from", rules | {"youden": "Youden's index"})
         form.body.pop("threshold", None)
@@ -182,6 +187,6 @@ def _validation(form: Controls, method: str, family: Family) -> None:
             form.number(f"threshold.{rule}", rules[rule].split()[-1].capitalize(), "Between 0 and 1.")
         elif rule:
             form.put("threshold.rule", rule)
-    if method in SELECTING:
+    if method.selects:
         form.check("refit", "Refit without a penalty", "On the selected features.")
     form.number("seed", "Seed", "Fixes every random draw. Default: 0.")

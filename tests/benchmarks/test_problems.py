@@ -8,24 +8,24 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 from statsmodels.duration.hazard_regression import PHReg
 
 from benchmarks.problems import Problem, simulate
-from pathwise.solvers.problem import Response
+from pathwise.families import Binomial, Cox, Gaussian, Response
 
 
 def gaussian(X, y, random):
     y = y + random.normal(size=len(y))
     fit = ElasticNet(alpha=0.05, l1_ratio=0.7, tol=1e-14, max_iter=10**5).fit(X, y)
-    return Problem(X, Response("gaussian", y), np.array([0.05]), l1_share=0.7), [fit.intercept_, *fit.coef_]
+    return Problem(X, Response(Gaussian(), y), np.array([0.05]), l1_share=0.7), [fit.intercept_, *fit.coef_]
 
 
 def binomial(X, y, random):
     fit = LogisticRegression(C=1 / (0.05 * len(y)), solver="newton-cholesky", tol=1e-14).fit(X, y)
-    return Problem(X, Response("binomial", y), np.array([0.05]), l1_share=0), [*fit.intercept_, *fit.coef_[0]]
+    return Problem(X, Response(Binomial(), y), np.array([0.05]), l1_share=0), [*fit.intercept_, *fit.coef_[0]]
 
 
 def cox(X, y, random):
     time = random.integers(1, 10, len(y)).astype(float)
     fit = PHReg(time, X, y, ties="breslow").fit()
-    return Problem(X, Response("cox", y, time), np.zeros(1)), [0, *fit.params]
+    return Problem(X, Response(Cox(), y, time), np.zeros(1)), [0, *fit.params]
 
 
 @pytest.mark.parametrize("solved", [gaussian, binomial, cox])

@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-from pathwise.metrics.blocks import block
+from pathwise.families import Binomial, Response
 from pathwise.metrics.concordance import concordance_with_error
 from pathwise.metrics.discrimination import paired_delong
 from pathwise.metrics.intervals import Z, wald
-from pathwise.metrics.survival import baseline_hazard, cox_log_likelihood, kaplan_meier, step_at
-from pathwise.solvers.problem import Response
+from pathwise.metrics.survival import FollowUp, baseline_hazard, cox_log_likelihood, kaplan_meier, step_at
 
 ROW = np.arange(1, 61)
 A = np.round(np.sin(ROW * 1.7) * 2, 1)
@@ -24,7 +23,7 @@ def close(*values):
 
 
 def test_delong_interval():
-    got = block(Response("binomial", Y), A)
+    got = Binomial().block(Response(Binomial(), Y), A)
     assert (got["auc_low"], got["auc"], got["auc_high"]) == close(0.7445951170712, 0.86, 0.9754048829288)
 
 
@@ -35,7 +34,7 @@ def test_delong_paired_test():
 
 
 def test_calibration_and_chi_squared():
-    got = block(Response("binomial", Y), A)
+    got = Binomial().block(Response(Binomial(), Y), A)
     assert (got["calibration_slope"], got["calibration_intercept"]) == close(1.418839092, -0.5327631576314)
     assert (got["calibration_slope_high"] - got["calibration_slope"]) / Z == pytest.approx(0.3301673315624, rel=1e-5)
     assert tuple(got["chi_squared"].values()) == close(39.49714285714, 3.285397572138e-10)
@@ -49,18 +48,18 @@ def test_calibration_and_chi_squared():
     ],
 )
 def test_partial_likelihood_and_baseline_hazard(ties, likelihood, hazards):
-    response = Response("cox", EVENT, TIME, ties)
+    response = FollowUp(EVENT, TIME, ties)
     assert tuple(cox_log_likelihood(response, np.stack([A, A + 5000]))) == close(likelihood, likelihood)
     hazard = baseline_hazard(response, A)
     assert tuple(step_at(np.array(hazard.time), np.array(hazard.cumulative), TIMES)) == close(*hazards)
 
 
 def test_concordance_and_its_error():
-    assert concordance_with_error(Response("cox", EVENT, TIME), A) == close(0.7105678233438, 0.0466965284347)
+    assert concordance_with_error(FollowUp(EVENT, TIME), A) == close(0.7105678233438, 0.0466965284347)
 
 
 def test_kaplan_meier():
-    survival, low, high = map(tuple, kaplan_meier(Response("cox", EVENT, TIME), TIMES))
+    survival, low, high = map(tuple, kaplan_meier(FollowUp(EVENT, TIME), TIMES))
     assert survival == close(0.9666666666667, 0.6691932377239, 0.3258889276022)
     assert low == close(0.873224798883, 0.5311487270092, 0.1983142283555)
     assert high == close(0.9915577022326, 0.7749080541786, 0.4597900532652)

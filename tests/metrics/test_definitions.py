@@ -8,16 +8,25 @@ from scipy.special import expit, logit, logsumexp
 from scipy.stats import mannwhitneyu
 
 from pathwise.arrays import CELLS_IN_CACHE
-from pathwise.metrics.blocks import block
-from pathwise.metrics.curves import calibration_at, curves
-from pathwise.metrics.scores import no_information, row_losses, scores
-from pathwise.metrics.survival import baseline_hazard, cox_log_likelihood, kaplan_meier
-from pathwise.metrics.thresholds import choose_threshold
-from pathwise.solvers.problem import Response
-from pathwise.spec.job import Threshold
+from pathwise.families import Binomial, Cox, Gaussian, Response
+from pathwise.metrics.curves import calibration_at
+from pathwise.metrics.scores import no_information, row_losses
+from pathwise.metrics.survival import FollowUp, baseline_hazard, cox_log_likelihood, kaplan_meier
 
 Y = np.array([0, 0, 1, 0, 1, 0, 1, 1.0])
 P = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9])
+
+
+def block(response, *arguments):
+    return response.family.block(response, *arguments)
+
+
+def curves(response, *arguments):
+    return response.family.curves(response, *arguments)
+
+
+def scores(response, eta, metrics):
+    return {metric: response.family.score(metric, response, eta) for metric in metrics}
 
 
 def tied_problem(seed):
@@ -32,7 +41,7 @@ def test_rank_scores_count_pairs(seed):
     y, time, eta = tied_problem(seed)
     wins = (1 + np.sign(eta[:, :, None] - eta[:, None, :])) / 2
     outlived = (y[:, None] == 1) & ((time[:, None] < time) | ((time[:, None] == time) & (y == 0)))
-    got = scores(Response("cox", y, time), eta, ["auc", "concordance"])
+    got = scores(Response(Binomial(), y), eta, ["auc"]) | scores(Response(Cox(), y, time), eta, ["concordance"])
     assert got["auc"] == pytest.approx(wins[:, y[:, None] > y].mean(axis=1))
     assert got["concordance"] == pytest.approx(wins[:, outlived].mean(axis=1))
 
@@ -41,7 +50,7 @@ def test_points_keep_their_order_when_scored_in_blocks():
     rng = np.random.default_rng(0)
     y = rng.integers(2, size=CELLS_IN_CACHE // 2).astype(float)
     eta = rng.normal(size=(5, len(y))) + np.arange(5)[:, None] * y
-    got = scores(Response("binomial", y), eta, ["auc", "brier"])
+    got = scores(Response(Binomial(), y), eta, ["auc", "brier"])
     wins = mannwhitneyu(eta[:, y == 1], eta[:, y == 0], axis=1).statistic
     assert got["auc"] == pytest.approx(wins / (y.sum() * (1 - y).sum()))
     assert got["brier"] == pytest.approx(((y - expit(eta)) ** 2).mean(axis=1))
@@ -59,11 +68,11 @@ def test_partial_likelihood_survives_a_huge_spread():
     y, time, eta = tied_problem(1)
     huge = 900 * eta[2] - 500 * time
     expected = sum(huge[i] - logsumexp(huge[time >= time[i]]) for i in np.flatnonzero(y))
-    assert cox_log_likelihood(Response("cox", y, time, "breslow"), huge[None])[0] == pytest.approx(expected)
+    assert cox_log_likelihood(FollowUp(y, time, "breslow"), huge[None])[0] == pytest.approx(expected)
 
 
 def test_binomial_block():
-    got = block(Response("binomial", Y), logit(P), 0.5)
+    got = block(Response(Binomial(), Y), logit(P), 0.5)
     likelihood = np.log(np.where(Y, P, 1 - P)).sum()
     assert got["confusion"] == {"tp": 3, "fp": 1, "tn": 3, "fn": 1}
     expected = {
@@ -79,18 +88,18 @@ def test_binomial_block():
 
 
 def test_gaussian_block():
-    got = block(Response("gaussian", np.array([1.0, 2, 3, 6])), np.array([1.0, 3, 3, 4]))
+    got = block(Response(Gaussian(), np.array([1.0, 2, 3, 6])), np.array([1.0, 3, 3, 4]))
     assert (got["mse"], got["mae"], got["r2"]) == pytest.approx((1.25, 0.75, 1 - 5 / 14))
 
 
 def test_deviance_is_not_clipped():
-    assert block(Response("binomial", np.array([0.0, 1])), np.array([2000.0, 2000]))["deviance"] == 2000
+    assert block(Response(Binomial(), np.array([0.0, 1])), np.array([2000.0, 2000]))["deviance"] == 2000
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 300])
 def test_calibration_slope_follows_the_predictions_scale(scale):
-    slope = block(Response("binomial", Y), logit(P))["calibration_slope"]
-    got = block(Response("binomial", Y), scale * logit(P) + 40)
+    slope = block(Response(Binomial(), Y), logit(P))["calibration_slope"]
+    got = block(Response(Binomial(), Y), scale * logit(P) + 40)
     assert got["calibration_slope"] * scale == pytest.approx(slope, rel=1e-6)
     assert expit(scale * logit(P) + 40 + got["calibration_intercept"]).sum() == pytest.approx(Y.sum())
 
@@ -106,25 +115,22 @@ def test_calibration_slope_follows_the_predictions_scale(scale):
 )
 @pytest.mark.filterwarnings("error")
 def test_what_is_undefined_is_null(y, eta, undefined):
-    assert [block(Response("binomial", y), eta)[name] for name in undefined] == [None] * len(undefined)
-    hazard = baseline_hazard(Response("cox", Y, P), P)
-    for family in ("binomial", "gaussian", "cox"):
+    assert [block(Response(Binomial(), y), eta)[name] for name in undefined] == [None] * len(undefined)
+    hazard = baseline_hazard(FollowUp(Y, P), P)
+    for family in (Binomial(), Gaussian(), Cox()):
         response = Response(family, y, np.arange(len(y), dtype=float))
         json.dumps([block(response, eta), curves(response, eta, hazard).model_dump()], allow_nan=False)
 
 
-@pytest.mark.parametrize(
-    ("rule", "expected"),
-    [({"value": 0.2}, 0.2), ({"sensitivity": 1.0}, 0.3), ({"sensitivity": 0.75}, 0.5), ({"rule": "youden"}, 0.3)],
-)
-def test_threshold_rules(rule, expected):
-    threshold = choose_threshold(Threshold(**rule), Y, logit(P))
+@pytest.mark.parametrize(("sensitivity", "expected"), [(1.0, 0.3), (0.75, 0.5), pytest.param(None, 0.3, id="youden")])
+def test_threshold_rules(sensitivity, expected):
+    threshold = Binomial().choose_threshold(Y, logit(P), sensitivity)
     assert threshold == pytest.approx(expected)
     assert threshold <= expected
 
 
 def test_binomial_curves():
-    got = curves(Response("binomial", Y), logit(P))
+    got = curves(Response(Binomial(), Y), logit(P))
     assert np.trapezoid(got.roc.sensitivity, got.roc.false_positive_rate) == pytest.approx(13 / 16)
     at = got.decision.threshold.index(0.25)
     assert (got.decision.model[at], got.decision.treat_all[at]) == pytest.approx((4 / 8 - 2 / 8 / 3, 0.5 - 0.5 / 3))
@@ -133,15 +139,15 @@ def test_binomial_curves():
 def test_a_true_model_looks_calibrated():
     rng = np.random.default_rng(0)
     eta = rng.normal(size=5000)
-    binomial = curves(Response("binomial", (rng.random(5000) < expit(eta)) * 1.0), eta)
+    binomial = curves(Response(Binomial(), (rng.random(5000) < expit(eta)) * 1.0), eta)
     assert binomial.calibration.observed == pytest.approx(binomial.calibration.predicted, abs=0.05)
     assert len(binomial.roc.sensitivity) <= 200
 
     death, censoring = rng.exponential(np.exp(-eta)), rng.exponential(2, 5000)
-    response = Response("cox", (death < censoring) * 1.0, np.minimum(death, censoring))
-    cox = curves(response, eta, baseline_hazard(response, eta))
+    response = Response(Cox(), (death < censoring) * 1.0, np.minimum(death, censoring))
+    cox = curves(response, eta, Cox().baseline_hazard(response, eta))
     at_one = calibration_at(cox, 1.0)
     assert at_one.observed == pytest.approx(at_one.predicted, abs=0.04)
-    lowest = response.take(eta.argsort()[:1000])
+    lowest = Cox().follow_up(response).take(eta.argsort()[:1000])
     assert at_one.observed[0] == pytest.approx(1 - kaplan_meier(lowest, np.ones(1))[0][0])
     assert calibration_at(cox, 1e6).n == [group.n for group in cox.risk_groups if group.survival[-1] == 0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from pathwise.model_selection import cross_validation, estimator
+from pathwise.model_selection import cross_validation, pipeline
 from tests.support.jobs import SURVIVAL, coefficients_of, cv_of, run, simulate, with_gaps
 
 SHORT = {"n_lambda": 6, "lambda_min_ratio": 0.05}
@@ -22,7 +22,7 @@ def test_results_do_not_depend_on_the_number_of_threads(tuning):
 
 
 def test_a_spare_thread_fits_the_stored_path_beside_the_folds(monkeypatch):
-    whole_paths, solve = [], estimator.solve
+    whole_paths, solve = [], pipeline.solve
 
     def watched(X, response, method, grid, **options):
         if len(X) == len(columns["y"]) and len(grid) > 1:
@@ -30,7 +30,7 @@ def test_a_spare_thread_fits_the_stored_path_beside_the_folds(monkeypatch):
         return solve(X, response, method, grid, **options)
 
     columns = simulate()
-    monkeypatch.setattr(estimator, "solve", watched)
+    monkeypatch.setattr(pipeline, "solve", watched)
     run(columns, threads=2, penalty=SHORT)
     assert whole_paths == ["resample"]
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from pathwise.families import Binomial, Response
 from pathwise.model_selection import splits
-from pathwise.solvers.problem import Response
 
 
 def cohort(seed):
     """Patients with one to four rows, some of them with both outcomes."""
     rng = np.random.default_rng(seed)
     groups = rng.permutation(np.repeat(np.arange(40), rng.integers(1, 5, 40)))
-    return Response("binomial", (rng.random(len(groups)) < 0.2).astype(float)), groups, rng
+    return Response(Binomial(), (rng.random(len(groups)) < 0.2).astype(float)), groups, rng
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -23,7 +23,7 @@ def test_folds_cover_every_row_once_keep_patients_together_and_hold_both_classes
 
 
 def test_folds_of_single_rows_differ_by_at_most_one_in_size_and_in_events():
-    response = Response("binomial", (np.arange(103) < 17).astype(float))
+    response = Response(Binomial(), (np.arange(103) < 17).astype(float))
     folds = splits.stratified_folds(response, np.arange(103), 5, np.random.default_rng(0))
     assert np.ptp([len(fold.test) for fold in folds]) == 1
     assert np.ptp([response.y[fold.test].sum() for fold in folds]) == 1
@@ -42,7 +42,7 @@ def test_a_bootstrap_draws_whole_patients_and_tests_the_others(seed):
 def test_the_holdout_takes_its_share_of_each_class_whichever_is_positive():
     y, rows = (np.arange(100) < 30).astype(float), np.arange(100)
     held, flipped = (
-        splits.stratified_holdout(Response("binomial", outcome), rows, 0.2, np.random.default_rng(0))
+        splits.stratified_holdout(Response(Binomial(), outcome), rows, 0.2, np.random.default_rng(0))
         for outcome in (y, 1 - y)
     )
     assert (held.sum(), y[held].sum()) == (20, 6)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit, logit, logsumexp
 
-from pathwise.solvers.problem import WITH_FUSION, Response
+from pathwise.families import Binomial, Cox, Gaussian, Response
 
 SHAPES = ("tall", "wide", "collinear", "badly_scaled", "binary")
 
@@ -23,33 +23,33 @@ def simulate(seed, shape="tall", family="binomial", size=None, ties="efron"):
     if shape == "badly_scaled":
         X = (X + 50 * rng.standard_normal(p)) * 10.0 ** rng.uniform(-3, 3, p)
     if family == "gaussian":
-        return X, Response(family, 40 + 7 * (signal + rng.standard_normal(n)))
+        return X, Response(Gaussian(), 40 + 7 * (signal + rng.standard_normal(n)))
     if family == "binomial":
         y = (rng.random(n) < expit(signal)).astype(float)
         y[:2] = 0, 1
-        return X, Response(family, y)
+        return X, Response(Binomial(), y)
     time = np.ceil(3 * rng.exponential(np.exp(-signal))).clip(1, 12)
-    return X, Response(family, (rng.random(n) < 0.7).astype(float), time, ties)
+    return X, Response(Cox(ties), (rng.random(n) < 0.7).astype(float), time)
 
 
 def loss_and_slope(response, eta):
     y, n = response.y, len(eta)
-    if response.family == "gaussian":
+    if response.family.name == "gaussian":
         return np.mean((y - eta) ** 2) / 2, (eta - y) / n
-    if response.family == "binomial":
+    if response.family.name == "binomial":
         return np.mean(np.logaddexp(0, eta) - y * eta), (expit(eta) - y) / n
     value, slope = -y @ eta, -y.copy()
     for time in np.unique(response.time[y == 1]):
         dying, at_risk = (response.time == time) & (y == 1), response.time >= time
         for gone in range(dying.sum()):
-            logs = eta[at_risk] + np.log(1 - dying[at_risk] * gone / dying.sum() * (response.ties == "efron"))
+            logs = eta[at_risk] + np.log(1 - dying[at_risk] * gone / dying.sum() * (response.family.ties == "efron"))
             value += logsumexp(logs)
             slope[at_risk] += np.exp(logs - logsumexp(logs))
     return value / n, slope / n
 
 
 def differences(method, p):
-    if method.name not in WITH_FUSION:
+    if not method.method.fusion:
         pairs = []
     elif method.edges is not None:
         pairs = method.edges
@@ -76,7 +76,7 @@ def kkt_residuals(X, response, method, path):
     """For every penalty but absolute fusion."""
     scale, D = penalized_scale(X, method), differences(method, X.shape[1])
     Z = (X - X.mean(axis=0)) / scale
-    null = logit(response.y.mean()) if response.family == "binomial" else response.y.mean()
+    null = logit(response.y.mean()) if response.family.name == "binomial" else response.y.mean()
     steepest = np.abs(loss_and_slope(response, np.full(len(X), null))[1] @ Z).max()
     weights = np.ones(X.shape[1])
     weights[list(method.unpenalized)] = 0

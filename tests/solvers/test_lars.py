@@ -4,12 +4,13 @@ from scipy.linalg import hadamard
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import lars_path
 
+from pathwise.families import Gaussian, Response
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import Grid, Method, Response
+from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.solve import knots, solve
 from tests.solvers.oracle import SHAPES, kkt_residuals, simulate
 
-LARS, LAR, LASSO = Method("lars"), Method("lar"), Method("lasso")
+LARS, LAR, LASSO = Estimator("lars"), Estimator("lar"), Estimator("lasso")
 
 
 def awkward(seed, kind):
@@ -21,7 +22,7 @@ def awkward(seed, kind):
         return np.hstack([X[:, :20], -X[:, :20], X[:, :5] + X[:, 5:10]]), response
     if kind == "tied":
         rng = np.random.default_rng(seed)
-        return rng.integers(0, 2, (10, 25)) * 1.0, Response("gaussian", rng.integers(0, 3, 10) * 1.0)
+        return rng.integers(0, 2, (10, 25)) * 1.0, Response(Gaussian(), rng.integers(0, 3, 10) * 1.0)
     return X, response
 
 
@@ -53,7 +54,7 @@ def test_lar_keeps_the_active_correlations_equal(kind):
 @pytest.mark.parametrize("shape", ["tall", "wide"])
 def test_lars_agrees_with_the_gaussian_lasso_between_knots(shape, standardize, unpenalized):
     X, response = simulate(1, shape, "gaussian")
-    lasso, lars = (Method(name, standardize, unpenalized=unpenalized) for name in ("lasso", "lars"))
+    lasso, lars = (Estimator(name, standardize, unpenalized=unpenalized) for name in ("lasso", "lars"))
     expected = solve(X, response, lasso, make_grid(X, response, lasso, n_lambda=15), tolerance=1e-11).coefficients
     norms = np.delete(np.abs(expected) * (X.std(axis=0) if standardize else 1), unpenalized, axis=1).sum(axis=1)
     path = solve(X, response, lars, Grid(l1_norms=norms))
@@ -64,21 +65,21 @@ def test_lars_agrees_with_the_gaussian_lasso_between_knots(shape, standardize, u
 @pytest.mark.parametrize(("method", "theirs"), [(LARS, "lasso"), (LAR, "lar")])
 def test_diabetes_agrees_with_scikit_learn(method, theirs):
     X, y = load_diabetes(return_X_y=True)
-    path = knots(X, Response("gaussian", y), method)
+    path = knots(X, Response(Gaussian(), y), method)
     assert path.coefficients == pytest.approx(lars_path(X, y - y.mean(), method=theirs)[2].T, abs=1e-6)
     assert ((6, False) in path.actions) == (method is LARS)
 
 
 def test_tied_features_enter_together_and_a_duplicate_never_does():
     X = hadamard(8)[:, [1, 2, 1, 3]] * 1.0
-    path = knots(X, Response("gaussian", 2 * X[:, 0] + 2 * X[:, 1] + X[:, 3]), LARS)
+    path = knots(X, Response(Gaussian(), 2 * X[:, 0] + 2 * X[:, 1] + X[:, 3]), LARS)
     assert path.actions == [(0, True), (1, True), (3, True)]
     assert path.coefficients == pytest.approx(np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 1, 0, 0], [2, 2, 0, 1]]))
 
 
 def test_lar_reaches_the_true_norm_across_a_change_of_sign_and_holds_past_its_end():
     X, y = load_diabetes(return_X_y=True)
-    response = Response("gaussian", y)
+    response = Response(Gaussian(), y)
     end = knots(X, response, LAR).grid.l1_norms[-1]
     wanted = np.linspace(0, 1.2 * end, 50)
     path = solve(X, response, LAR, Grid(l1_norms=wanted))
@@ -86,10 +87,10 @@ def test_lar_reaches_the_true_norm_across_a_change_of_sign_and_holds_past_its_en
 
 
 def test_a_constant_outcome_has_one_knot():
-    path = knots(simulate(0)[0], Response("gaussian", np.full(120, 0.1)), LARS)
+    path = knots(simulate(0)[0], Response(Gaussian(), np.full(120, 0.1)), LARS)
     assert (len(path.grid), path.intercepts[0]) == (1, pytest.approx(0.1))
 
 
 def test_constant_features_leave_the_mean():
-    path = knots(np.ones((9, 3)), Response("gaussian", np.arange(9.0)), LARS)
+    path = knots(np.ones((9, 3)), Response(Gaussian(), np.arange(9.0)), LARS)
     assert (path.intercepts.tolist(), path.actions) == ([4], [])

@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pathwise.families import Binomial, Response
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Method, Response
+from pathwise.solvers.problem import FINAL_TOLERANCE, Estimator, Grid
 from pathwise.solvers.solve import solve
 from tests.solvers.oracle import SHAPES, kkt_residuals, objective, simulate
 
-LASSO = Method("lasso")
+LASSO = Estimator("lasso")
 
 
 def default_path(X, response, method=LASSO, **grid):
@@ -21,7 +22,7 @@ def default_path(X, response, method=LASSO, **grid):
 @pytest.mark.parametrize("seed", range(2))
 def test_path_meets_the_optimality_conditions(seed, standardize, shape, family):
     X, response = simulate(seed, shape, family)
-    method = Method("lasso", standardize)
+    method = Estimator("lasso", standardize)
     path = default_path(X, response, method, n_lambda=12 if family == "cox" else 100)
     assert path.converged.all()
     independent = kkt_residuals(X, response, method, path)
@@ -68,7 +69,7 @@ def test_units_order_and_layout_of_columns_do_not_matter(shape):
 def test_the_first_of_duplicated_columns_takes_the_coefficient(solver):
     X, response = simulate(4)
     copies = np.column_stack([X, X[:, 0], 273.15 - 1.8 * X[:, 1]])
-    path = default_path(copies, response, Method("lasso", solver=solver), n_lambda=10)
+    path = default_path(copies, response, Estimator("lasso", solver=solver), n_lambda=10)
     assert not path.coefficients[:, -2:].any()
     assert path.coefficients[:, :-2] == pytest.approx(default_path(X, response, n_lambda=10).coefficients, abs=1e-5)
 
@@ -90,8 +91,8 @@ def test_one_feature():
 @pytest.mark.parametrize("name", ["lasso", "ridge", "smoothed", "l2_fused_lasso", "l1_fused_lasso", "newton"])
 @pytest.mark.parametrize("column", [[1.0, 1, 1, -1, -1, -1], [5.0] * 6])
 def test_no_signal_gives_the_intercept_alone(name, column):
-    X, response = np.array(column)[:, None], Response("binomial", np.array([1.0, 0, 0, 1, 0, 0]))
-    path = default_path(X, response, Method(name))
+    X, response = np.array(column)[:, None], Response(Binomial(), np.array([1.0, 0, 0, 1, 0, 0]))
+    path = default_path(X, response, Estimator(name))
     assert path.converged.all()
     assert np.abs(path.coefficients).max() < 1e-12
     assert path.intercepts == pytest.approx(np.log(0.5))
@@ -101,7 +102,7 @@ def test_a_grid_that_ends_in_zero_ends_in_the_unpenalised_fit():
     X, response = simulate(7, size=(150, 5))
     path = default_path(X, response, lambdas=[0.01, 0, 0.1])
     assert path.grid.lambdas.tolist() == [0.1, 0.01, 0]
-    assert path.coefficients[2] == pytest.approx(solve(X, response, Method("newton"), Grid()).coefficients[0])
+    assert path.coefficients[2] == pytest.approx(solve(X, response, Estimator("newton"), Grid()).coefficients[0])
 
 
 def test_zero_on_wide_data_is_marked_as_separated():

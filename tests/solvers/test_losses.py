@@ -3,7 +3,7 @@ import pytest
 
 from pathwise.solvers.design import make_design
 from pathwise.solvers.kernels.losses import information, values_and_slopes
-from pathwise.solvers.problem import Method
+from pathwise.solvers.problem import Estimator
 from tests.solvers.oracle import loss_and_slope, simulate
 
 LOSSES = [("binomial", "efron"), ("cox", "efron"), ("cox", "breslow")]
@@ -13,7 +13,7 @@ LOSSES = [("binomial", "efron"), ("cox", "efron"), ("cox", "breslow")]
 @pytest.mark.parametrize("seed", range(5))
 def test_gradient_and_hessian_match_finite_differences(seed, family, ties):
     X, response = simulate(seed, family=family, size=(60, 4), ties=ties)  # at most 12 distinct times
-    design = make_design(X, response, Method())
+    design = make_design(X, response, Estimator())
     Z, beta = design.Z, np.random.default_rng(seed).standard_normal(5)
     above, slopes_above = values_and_slopes(design.loss, (beta + 1e-5 * np.eye(5)) @ Z)
     below, slopes_below = values_and_slopes(design.loss, (beta - 1e-5 * np.eye(5)) @ Z)
@@ -26,7 +26,7 @@ def test_gradient_and_hessian_match_finite_differences(seed, family, ties):
 @pytest.mark.parametrize("spread", [1e-3, 1, 30, 5000])
 def test_losses_hold_for_any_size_of_linear_predictor(spread, family, ties):
     X, response = simulate(0, family=family, size=(1500, 2), ties=ties)
-    design = make_design(X, response, Method())
+    design = make_design(X, response, Estimator())
     eta = spread * (X[:, 0] + 1)
     values, slopes = values_and_slopes(design.loss, eta[None, design.rows].copy())
     value, slope = loss_and_slope(response, eta)

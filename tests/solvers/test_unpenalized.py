@@ -5,17 +5,18 @@ from scipy.optimize import linprog
 from scipy.special import expit
 from sklearn.datasets import load_breast_cancer
 
-from pathwise.solvers.problem import FINAL_TOLERANCE, CollinearError, Grid, Method, Response
+from pathwise.families import Binomial, Cox, Response
+from pathwise.solvers.problem import FINAL_TOLERANCE, CollinearError, Estimator, Grid
 from pathwise.solvers.solve import solve
 from tests.solvers.oracle import simulate
 
 
 def newton(X, response, name="newton"):
-    return solve(np.asarray(X, float), response, Method(name), Grid(), tolerance=FINAL_TOLERANCE)
+    return solve(np.asarray(X, float), response, Estimator(name), Grid(), tolerance=FINAL_TOLERANCE)
 
 
 def classes(*y):
-    return Response("binomial", np.array(y, float))
+    return Response(Binomial(), np.array(y, float))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_the_trace_starts_from_zero_and_falls():
 def test_a_step_that_overshoots_is_halved():
     X = np.append([1.0, 1.0, 1.0], np.zeros(60))[:, None]
     time = np.append([1.0, 2.0, 4.0], np.arange(3.0, 63.0) + 0.5)
-    path = newton(X, Response("cox", np.ones(63), time))
+    path = newton(X, Response(Cox(), np.ones(63), time))
     assert path.converged[0]
     assert 0 < min(step.step for step in path.iterations[1:]) < 1
 

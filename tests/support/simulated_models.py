@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pathwise.metrics.blocks import block
-from pathwise.metrics.survival import baseline_hazard
 from pathwise.models.format import Model, load_model
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.outcomes import detect_family, read_outcomes
+from pathwise.preprocessing.outcomes import detect_family, outcome_columns
 from pathwise.preprocessing.preprocessor import Learned, learn
 from pathwise.preprocessing.storing import store
 from pathwise.spec.job import JobSpec
@@ -45,7 +43,7 @@ def spec_of(outcome=None, **sections):
 
 
 def prepared(table, spec, rows=None, seed=0):
-    outcomes, roles = read_outcomes(table, spec, detect_family(table, spec)), assign_roles(table, spec)
+    outcomes, roles = detect_family(table, spec).read(outcome_columns(table, spec)), assign_roles(table, spec)
     encoded = encode(
         table,
         roles.features,
@@ -79,7 +77,7 @@ def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=No
     trained = eta if rows is None else eta[rows]
     defaults = {
         "spec": spec,
-        "family": response.family,
+        "family": response.family.name,
         "method": spec.method,
         "rows": len(trained),
         "classes": classes,
@@ -90,9 +88,9 @@ def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=No
         "converged": True,
         "objective": None,
         "kkt_residual": None,
-        "threshold": 0.5 if response.family == "binomial" else None,
-        "baseline_hazard": baseline_hazard(response, trained) if response.family == "cox" else None,
-        "metrics": {"apparent": block(response, trained)},
+        "threshold": 0.5 if response.family.name == "binomial" else None,
+        "baseline_hazard": response.family.baseline_hazard(response, trained),
+        "metrics": {"apparent": response.family.block(response, trained)},
     }
     model = Model(**(defaults | vars(serving) | fields))
     return Made(load_model(model.model_dump_json()), learned, eta)

@@ -10,8 +10,8 @@ from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.models.format import Model
 from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
 from pathwise.reports.wording import BLOCKS, number
-from pathwise.solvers.problem import WITH_FUSION, WITH_L1_NORM
-from pathwise.spec.defaults import SELECTING, grid_size
+from pathwise.spec.defaults import grid_size
+from pathwise.spec.methods import METHODS
 
 Kind = Literal[
     "roc",
@@ -54,7 +54,7 @@ def _has_grid(subject: Subject) -> bool:
 
 
 def _has_selection(subject: Subject) -> bool:
-    if subject.model.method not in SELECTING:
+    if not METHODS[subject.model.method].selects:
         return False
     # Folds that leave one patient out lose their coefficients when the dataset is deleted.
     return subject.model.selection_frequency is not None or bool(subject.cv and subject.cv().fold_coefficients)
@@ -135,7 +135,7 @@ FIGURES: dict[Kind, Entry] = {
         "Each coefficient as the penalty weakens. The features that weigh most at the chosen penalty are named.",
         "fitting.path",
         "a path of penalties, fitted on this server",
-        lambda subject: subject.path and (_has_grid(subject) or subject.model.method in WITH_L1_NORM),
+        lambda subject: subject.path and (_has_grid(subject) or METHODS[subject.model.method].homotopy),
         WIDE,
     ),
     "cv": Entry(
@@ -158,7 +158,7 @@ FIGURES: dict[Kind, Entry] = {
 def overview(subject: Subject) -> dict[Kind, Entry]:
     """The figures worth showing. Those along the features say little about a few columns in no order."""
     model = subject.model
-    ordered = model.profile.tracks or model.method in WITH_FUSION or len(model.coefficients) > 200
+    ordered = model.profile.tracks or METHODS[model.method].fusion or len(model.coefficients) > 200
     return {
         kind: entry
         for kind, entry in FIGURES.items()

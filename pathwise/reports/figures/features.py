@@ -80,7 +80,7 @@ def profile(axes: Axes, subject: Subject) -> None:
         # Dashes blur on a dense line, so there the classes differ in darkness.
         dense = {"color": (INK, "#e69f00", *canvas.COLOURS)[index], "linewidth": 0.7, "alpha": 0.85}
         line = axes.plot(x, y, **(dense if len(x) > 150 else line_style(index)))[0]
-        name = label if model.family == "cox" else f"{short(model.spec.outcome.column)} = {short(label)}"
+        name = label if model.family.has_time else f"{short(model.spec.outcome.column)} = {short(label)}"
         entries.append((Patch(color=line.get_color()) if len(x) > 150 else line, name))
     axes.set_ylabel("Mean value")
     canvas.legend_above(axes, entries)

@@ -13,7 +13,7 @@ from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import BLUE, FAINT, INK, line_style, short
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.wording import SCORES, counted, number
-from pathwise.solvers.problem import WITH_L1_NORM
+from pathwise.spec.methods import METHODS
 
 AXES = {"lambdas": "Penalty λ", "lambda_fusion": "Fusion penalty λf", "l1_norms": "L1 norm"}
 NAMED_LINES, FAINT_LINES, ERROR_BARS = 8, 60, 50
@@ -25,7 +25,7 @@ def path(axes: Axes, subject: Subject) -> None:
     values = stored.standardized
     if not values.any():
         return canvas.say(axes, "No feature enters the model along this path.")
-    axis = "l1_norms" if model.method in WITH_L1_NORM else _varying(stored)
+    axis = "l1_norms" if METHODS[model.method].homotopy else _varying(stored)
     x = _strength_axis(axes, stored, axis)
     chosen = {"lambdas": model.lambda_, "lambda_fusion": model.lambda_fusion, "l1_norms": model.l1_norm}[axis] or 0
     at_chosen = np.abs(values[np.abs(x - chosen).argmin()])

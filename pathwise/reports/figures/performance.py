@@ -41,7 +41,7 @@ def calibration(axes: Axes, subject: Subject) -> None:
     x, y = np.array(curve.predicted), np.array(curve.observed)
     axes.vlines(x, np.array(curve.low, float), np.array(curve.high, float), color="#9cc5df", linewidth=1.4)
     points = axes.plot(x, y, marker=MARKERS[0], color=COLOURS[0], linewidth=1, markersize=5)[0]
-    if model.family == "gaussian":
+    if not model.family.has_events:
         quantity = short(fitted_scale(model), 32)
         limits = (min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1]))
     else:

@@ -5,7 +5,9 @@ from importlib.resources import files
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from pathwise.families import FAMILIES
 from pathwise.reports import wording
+from pathwise.spec.methods import METHODS
 
 
 def make_environment(*packages: str) -> Environment:
@@ -20,9 +22,7 @@ def make_environment(*packages: str) -> Environment:
     )
     formats = (wording.number, wording.fixed, wording.percent, wording.risk, wording.p_value, wording.counted)
     environment.filters.update({show.__name__: show for show in (*formats, data_url)})
-    environment.globals.update(
-        METHODS=wording.METHODS, FAMILIES=wording.FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of
-    )
+    environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
     return environment
 
 

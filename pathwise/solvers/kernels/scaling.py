@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import CONSTANT_BELOW, Floats, Indices
 from pathwise.solvers.kernels.compiler import kernel
 from pathwise.solvers.kernels.vectors import assign
-from pathwise.solvers.problem import CONSTANT_BELOW
 
 _TILE = 64
 

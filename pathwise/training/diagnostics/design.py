@@ -9,7 +9,7 @@ from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, listed
 from pathwise.model_selection.procedure import Fitted
 from pathwise.preprocessing.recipe import Input
-from pathwise.solvers.problem import WITHOUT_PENALTY
+from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table, name_rows
 from pathwise.training.study import Study
 
@@ -35,9 +35,9 @@ def _perfect_predictors(fitted: Fitted) -> Iterator[Notice]:
     estimator, encoded = fitted.estimator, fitted.estimator.study.encoded
     X, response = estimator.features(estimator.rows), estimator.response
     perfect, names = np.zeros(X.shape[1], bool), []
-    if response.family != "binomial":
+    if response.family.has_time or not response.family.has_events:
         perfect = _copies(X, fitted.scales, response.y if response.time is None else response.time)
-    if response.family != "gaussian" and not (events := response.y == 1).all():
+    if response.family.has_events and not (events := response.y == 1).all():
         perfect |= _separates(X, events)
         levels = defaultdict(list)
         for j, kind in enumerate(encoded.kinds):
@@ -92,14 +92,7 @@ def _repeated_identifiers(table: Table, study: Study) -> Iterator[Notice]:
 def _informative(study: Study, held_out: bool = False) -> tuple[int, str]:
     """The count that limits what the rows can tell, and its name."""
     y = study.response.y[study.holdout if held_out else study.training]
-    if study.response.family == "gaussian":
-        return len(y), "rows"
-    events = int(y.sum())
-    return (
-        (events, "events")
-        if study.response.family == "cox" or 2 * events <= len(y)
-        else (len(y) - events, "non-events")
-    )
+    return min((int(rows.sum()), kind) for kind, rows in study.response.family.row_kinds(y).items())
 
 
 def _few_events(study: Study, candidates: int) -> Iterator[Notice]:
@@ -124,7 +117,7 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
             "`metrics.corrected` is likely too good. Rely on cross-validation, a holdout or external validation."
         )
         yield Notice("optimism_underestimated", message)
-    if spec.method in WITHOUT_PENALTY and (study.participants.patients or rows) < rows:
+    if not METHODS[spec.method].penalized and (study.participants.patients or rows) < rows:
         message = "Standard errors treat a patient's rows as independent, so intervals and p-values may be too small."
         yield Notice("dependent_rows", message, (spec.columns.patient or "",))
     prepare = spec.prepare
@@ -133,7 +126,7 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
     if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or scales_visits):
         message = "`approximate_loo` prepares all training rows once, not again without each. `loo` repeats every step."
         yield Notice("preparation_not_resampled", message)
-    if study.response.family == "gaussian" and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
+    if not study.response.family.has_events and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
         message = (
             f"The outcome has only {count} values and was modelled as a number. "
             "If they are codes for classes, set `outcome.positive`."
@@ -182,7 +175,7 @@ def _holdout_filled(study: Study, inputs: list[Input]) -> Iterator[Notice]:
 def _imputed_once(fitted: Fitted, inputs: list[Input]) -> Iterator[Notice]:
     spec = fitted.estimator.study.spec
     names = [item.name for item in inputs if item.missing]
-    if names and spec.method in WITHOUT_PENALTY and fitted.converged and spec.prepare.copies == 1:
+    if names and not METHODS[spec.method].penalized and fitted.converged and spec.prepare.copies == 1:
         message = (
             f"Standard errors treat the filled values of {listed(names)} as measured, so intervals and p-values may be "
             "too small. Use `pmm` with several `copies`."

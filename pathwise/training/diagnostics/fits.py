@@ -9,6 +9,7 @@ from pathwise.errors import Notice, listed
 from pathwise.model_selection.bootstrap import Replicate
 from pathwise.model_selection.procedure import Fitted
 from pathwise.solvers.problem import SEPARATION_RIDGE
+from pathwise.spec.methods import METHODS
 from pathwise.training.study import Study
 
 
@@ -34,18 +35,21 @@ def _separation(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]
     if not places:
         return
     names = _names(study, final or [features for found in folds + samples for features in found])
-    cox, refit = study.response.family == "cox", study.spec.refit
+    family, refit = study.response.family, study.spec.refit
     strengths = [axis[fitted.chosen] for axis in (fitted.grid.lambdas, fitted.grid.lambda_fusion) if axis is not None]
     if refit or not any(strengths):
         held = "Such a fit is the last iterate: its coefficients are arbitrary and its predictions overconfident."
-        cure = "Leave `refit` out" if refit else "Use a penalty" if cox else "Use `firth` or a penalty"
+        cure = (
+            "Leave `refit` out"
+            if refit
+            else "Use `firth` or a penalty"
+            if METHODS["firth"].fits(family)
+            else "Use a penalty"
+        )
     else:
         held = f"Such a fit is held by a ridge of {SEPARATION_RIDGE:g} on the directions that are not penalised."
         cure = "Use a method with a `lambda` that acts on every feature"
-    fault = (
-        "order the events, so the likelihood has no maximum" if cox else "separate the classes, so no optimum exists"
-    )
-    message = f"In {' and '.join(places)}, these features {fault}: {listed(names)}. {held} {cure}."
+    message = f"In {' and '.join(places)}, these features {family.no_optimum}: {listed(names)}. {held} {cure}."
     yield Notice("separation", message, names)
 
 

@@ -1,0 +1,105 @@
+"""Two classes: logistic regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_expit, logit
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.families.base import Family, Loss, Outcomes, Ratio, Response, RowKind
+from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
+from pathwise.metrics.blocks import class_block
+from pathwise.metrics.curves import class_curves
+from pathwise.metrics.discrimination import auc
+from pathwise.metrics.scores import Metric, probability
+from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.thresholds import sensitivity_threshold, youden_threshold
+
+DEFAULT_THRESHOLD = 0.5
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    name = "binomial"
+    scores = ("deviance", "auc", "brier", "pearson", "error")
+    corrected_metrics = (
+        *("auc", "deviance", "brier", "pearson", "calibration_intercept", "calibration_slope"),
+        *("error", "sensitivity", "specificity", "ppv", "npv"),
+    )
+    leading_metrics = ("auc", "sensitivity", "specificity")
+    outputs = ("probability", "label")
+    has_threshold = True
+    outcome_kind = "two classes"
+    kind_of_model = "logistic regression"
+    intervals = "Intervals are DeLong's for the AUC, Wilson's for shares, and Wald's for the rest."
+
+    @classmethod
+    def accepts(cls, columns: OutcomeColumns) -> bool:
+        return columns.time is None
+
+    def read(self, columns: OutcomeColumns) -> Outcomes:
+        y, classes = columns.events()
+        return Outcomes(Response(self, y), y, classes)
+
+    def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
+        columns.require_positives()
+        if outcomes.response.y[outcomes.rows].all():
+            fault = f"is positive in every row, so there is nothing to predict. {CHECK_POSITIVE}"
+            raise columns.refusal("constant_outcome", fault)
+
+    def row_kinds(self, y: Floats) -> dict[RowKind, Mask]:
+        return {"events": y == 1, "non-events": y == 0}
+
+    @property
+    def loss(self) -> Loss:
+        return "logistic"
+
+    @property
+    def ratio(self) -> Ratio | None:
+        return "odds_ratio"
+
+    def log_odds(self, eta: Floats) -> Floats:
+        """The scale on which every metric takes a risk, since it keeps its precision near 0 and 1."""
+        return eta
+
+    def predict(self, eta: Floats) -> Floats:
+        return probability(self.log_odds(eta))
+
+    def pool(self, rows: Indices, eta: Floats, size: int) -> Floats:
+        """Probabilities are summed as logs, which never underflow."""
+        if np.bincount(rows).max() == 1:
+            return super().pool(rows, eta, size)
+        positive, negative = np.full((2, size), -np.inf)
+        with np.errstate(invalid="ignore"):
+            np.logaddexp.at(positive, rows, log_expit(eta))
+            np.logaddexp.at(negative, rows, log_expit(-eta))
+            return np.asarray(positive - negative)
+
+    def choose_threshold(self, y: Floats, eta: Floats, sensitivity: float | None) -> float:
+        """The threshold that reaches `sensitivity`, or else Youden's."""
+        log_odds = self.log_odds(eta)
+        return youden_threshold(y, log_odds) if sensitivity is None else sensitivity_threshold(y, log_odds, sensitivity)
+
+    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block:
+        return class_block(response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold)
+
+    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
+        return class_curves(response.y, self.log_odds(eta))
+
+    def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
+        return auc(response.y, eta) if metric == "auc" else super()._score(metric, response, eta, threshold)
+
+    def _on_score_scale(self, metric: Metric, eta: Floats, threshold: float | None) -> Floats:
+        """The `error` score calls a row positive from log-odds of 0, so a fixed threshold is moved there."""
+        log_odds = self.log_odds(eta)
+        return log_odds - float(logit(threshold)) if metric == "error" and threshold else log_odds
+
+    def gives(self, column: str, classes: Classes | None) -> str:
+        assert classes is not None
+        return f"the probability of {classes.labels[1]}"
+
+    def equation(self) -> str:
+        return "probability = 1 / (1 + exp(-LP))"
+
+    def group_labels(self, classes: Classes | None) -> tuple[str, str] | None:
+        return classes.labels if classes else None

@@ -1,0 +1,99 @@
+"""The columns of a table that hold an outcome, read as numbers, events or follow-up times."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pathwise.arrays import Floats, Indices
+from pathwise.errors import InvalidInputError
+from pathwise.fields import Stored
+from pathwise.tables.names import Levels, label, level_key
+from pathwise.tables.patients import per_patient
+from pathwise.tables.table import Table, name_rows
+
+# Codings that say for themselves which class is the event.
+SELF_EVIDENT = (("0", "1"), ("false", "true"))
+CHECK_POSITIVE = "Check `outcome.positive` against the dataset's summary of that column."
+
+
+class Classes(Stored):
+    """The outcome's levels on each side."""
+
+    positive: Annotated[list[str], Field(min_length=1)]
+    negative: list[str]
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        """What a negative and a positive case are called."""
+        positive = " or ".join(self.positive)
+        return " or ".join(self.negative) or f"not {positive}", positive
+
+
+@dataclass(frozen=True)
+class OutcomeColumns:
+    """Readers give one value per row of the table, and NaN where there is none."""
+
+    table: Table
+    column: str
+    time: str | None = None
+    positive: tuple[object, ...] = ()
+    categorical: bool = False  # the job says that the column's numbers are codes
+    patients: Indices | None = None  # in a long table of visits, a value on one of a patient's rows counts for all
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.table.codes(self.column)[1]
+
+    def numbers(self) -> Floats:
+        return self._by_patient(self.table.numbers(self.column), self.column)
+
+    def events(self) -> tuple[Floats, Classes]:
+        """1 for a positive class and 0 for any other. One class alone is allowed, as in a small external cohort."""
+        (codes, levels), positive = self.table.codes(self.column), self._positive_levels()
+        known = self._by_patient(np.where(codes < 0, np.nan, codes), self.column)
+        y = np.where(np.isnan(known), np.nan, np.isin(known, np.flatnonzero(np.isin(levels, positive))))
+        return y, Classes(positive=positive, negative=[level for level in levels if level not in positive])
+
+    def follow_up(self, y: Floats) -> Floats:
+        """The follow-up times. Every row that has an outcome in `y` needs one."""
+        assert self.time is not None
+        name = self.time
+        if self.table.column(name).type == "date":
+            detail = (
+                f"The follow-up column {name!r} holds dates. Give the time since each patient's start, as a number."
+            )
+            raise InvalidInputError("invalid_time", detail, [name])
+        time = self._by_patient(self.table.numbers(name), name)
+        for bad, code, fault in [(np.isnan(time), "missing_time", "missing"), (time < 0, "invalid_time", "negative")]:
+            if (rows := np.flatnonzero(bad & ~np.isnan(y))).size:
+                detail = f"The follow-up time {name!r} is {fault} in {name_rows(rows)}. Correct or remove those rows."
+                raise InvalidInputError(code, detail, [name])
+        return time
+
+    def require_positives(self) -> None:
+        """A class that training never meets is far more often a typing mistake than a wish."""
+        levels = Levels(self.levels)
+        if any(levels.find(value) is None for value in self.positive):
+            raise self.refusal("unknown_level", f"does not hold every value given as positive. {CHECK_POSITIVE}")
+
+    def refusal(self, code: str, fault: str) -> InvalidInputError:
+        return InvalidInputError(code, f"The outcome {self.column!r} {fault}", [self.column])
+
+    def _by_patient(self, values: Floats, column: str) -> Floats:
+        return values if self.patients is None else per_patient(values, self.patients, column, "inconsistent_outcome")
+
+    def _positive_levels(self) -> list[str]:
+        """In the table's spelling where it has them."""
+        levels = self.levels
+        keys = {level_key(level) for level in levels}
+        wanted = self.positive or [coding[1] for coding in SELF_EVIDENT if keys <= set(coding)]
+        if not wanted:
+            fault = (
+                f"has {len(levels)} classes that are not 0/1 or true/false. "
+                "Say in `outcome.positive` which of them count as the event."
+            )
+            raise self.refusal("positive_class_required", fault)
+        known = Levels(levels)
+        return list(dict.fromkeys(known.find(value) or label(value) for value in wanted))

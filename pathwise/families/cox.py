@@ -1,0 +1,119 @@
+"""The time to an event: Cox's proportional hazards."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathwise.arrays import Floats, Mask
+from pathwise.families.base import Family, Fold, Loss, Outcomes, Ratio, Response, RowKind
+from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
+from pathwise.fields import defined
+from pathwise.metrics import survival
+from pathwise.metrics.blocks import survival_block
+from pathwise.metrics.concordance import concordance
+from pathwise.metrics.curves import survival_curves
+from pathwise.metrics.scores import Metric
+from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.survival import FollowUp, Ties, cox_log_likelihood
+
+
+@dataclass(frozen=True)
+class Cox(Family):
+    ties: Ties = "efron"
+
+    name = "cox"
+    scores = ("deviance", "concordance")
+    schemes = ("kfold", "loo")  # the others need a loss that is a sum over rows
+    corrected_metrics = ("concordance",)
+    leading_metrics = ("concordance", "events")
+    outputs = ("relative_risk", "survival")
+    has_time = True
+    outcome_kind = "a survival outcome"
+    kind_of_model = "Cox regression"
+    no_optimum = "order the events, so the likelihood has no maximum"
+
+    @classmethod
+    def accepts(cls, columns: OutcomeColumns) -> bool:
+        return columns.time is not None
+
+    def read(self, columns: OutcomeColumns) -> Outcomes:
+        y, classes = columns.events()
+        return Outcomes(Response(self, y, columns.follow_up(y)), y, classes)
+
+    def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
+        if not outcomes.response.y[outcomes.rows].any():
+            raise columns.refusal("no_events", f"shows no event, and a Cox model needs some. {CHECK_POSITIVE}")
+        columns.require_positives()
+
+    def row_kinds(self, y: Floats) -> dict[RowKind, Mask]:
+        return {"events": y == 1}
+
+    @property
+    def loss(self) -> Loss:
+        return "cox_efron" if self.ties == "efron" else "cox_breslow"
+
+    @property
+    def ratio(self) -> Ratio:
+        return "hazard_ratio"
+
+    def imputation_predictors(self, response: Response) -> Floats:
+        """The event and the Nelson-Aalen cumulative hazard (White and Royston, 2009)."""
+        return np.stack([response.y, survival.nelson_aalen(self.follow_up(response))])
+
+    def baseline_hazard(self, response: Response, eta: Floats) -> BaselineHazard:
+        return survival.baseline_hazard(self.follow_up(response), eta)
+
+    def follow_up(self, response: Response) -> FollowUp:
+        assert response.time is not None
+        return FollowUp(response.y, response.time, self.ties)
+
+    def predict(self, eta: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(eta)
+
+    def fold_score(self, metric: Metric, fold: Fold, threshold: float | None) -> Floats:
+        """The deviance is Verweij and van Houwelingen's: what the held-out rows add to the partial likelihood."""
+        if metric != "deviance":
+            return super().fold_score(metric, fold, threshold)
+        everyone = self.follow_up(fold.response)
+        training = everyone.take(fold.train)
+        gains = [
+            cox_log_likelihood(everyone, eta) - cox_log_likelihood(training, eta[:, fold.train])
+            for eta in fold.predict_all()
+        ]
+        return -2 * np.array(gains) / len(fold.test)
+
+    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block:
+        return survival_block(self.follow_up(response), eta)
+
+    def cross_validated_block(self, pooled: Block, fold_means: Mapping[Metric, float]) -> Block:
+        """Predictions of different folds share no baseline hazard, so they are scored fold by fold."""
+        return Block(
+            n=pooled["n"],
+            events=pooled["events"],
+            log_likelihood=defined(-pooled["n"] * fold_means["deviance"] / 2),
+            concordance=defined(fold_means.get("concordance", np.nan)),
+        )
+
+    def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
+        """Partial likelihoods of different risk sets compare only as gains over the null model."""
+        with_model, without = cox_log_likelihood(self.follow_up(response), np.array([eta, np.zeros_like(eta)]))
+        return super().correctable(response, eta, threshold) | {"log_likelihood": float(with_model - without)}
+
+    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
+        assert hazard is not None
+        return survival_curves(self.follow_up(response), eta, hazard)
+
+    def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
+        assert metric == "concordance", "the deviance needs the training rows too"
+        return concordance(self.follow_up(response), eta)
+
+    def gives(self, column: str, classes: Classes | None) -> str:
+        return "a risk relative to a patient at the training means, and survival at any chosen time"
+
+    def equation(self) -> str:
+        return "relative risk = exp(LP)\nsurvival at time t = S0(t) ^ exp(LP)"
+
+    def group_labels(self, classes: Classes | None) -> tuple[str, str]:
+        return "censored", "event"
