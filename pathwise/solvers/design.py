@@ -1,25 +1,27 @@
-"""The data as the kernels want it, and the way back to the caller's units.
+"""The problem as the kernels take it, and the way from their solutions back to the caller's units.
 
-Features are centred, and the outcome and the largest penalised feature have an SD of 1, so that the kernels'
-constants hold whatever the units. The strengths are converted to match, which leaves the problem the same.
+Features are centred, and the outcome and the largest penalised feature have an SD of 1, so that the kernels' constants
+hold whatever the units. The strengths are converted to match, which leaves the problem the same.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.families import Response
-from pathwise.solvers.kernels.losses import values_and_slopes
+from pathwise.solvers.kernels.losses import losses_and_gradients
 from pathwise.solvers.kernels.scaling import gather, standardize
 from pathwise.solvers.kernels.state import BINOMIAL, COX_BRESLOW, COX_EFRON, GAUSSIAN, Loss, Penalty
-from pathwise.solvers.neighbours import arrange, link
-from pathwise.solvers.problem import Estimator, Grid
+from pathwise.solvers.neighbours import feature_order, fused_pairs
+from pathwise.solvers.problem import Estimator, Grid, Path
 
 _SMALLEST_GRADIENT = 1e-5  # with no signal at all, a residual relative to the gradient would measure only rounding
-_PIECE = 64
+_BLOCK = 64  # features in a block of the squared fusion's proximal operator, unless an edge would be cut
 _KINDS = {"logistic": BINOMIAL, "squared": GAUSSIAN, "cox_efron": COX_EFRON, "cox_breslow": COX_BRESLOW}
+Checkpoint = Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Design:
     rows: Indices  # the caller's row behind each observation
     features: Indices  # the caller's column behind each row of Z, from row 1
     divisors: Floats  # what each of those was divided by
-    unit: float  # the divisor's share that the penalty must not see
+    x_scale: float  # the penalised features' common divisor when they are not standardised; otherwise 1
     penalized: Mask  # by row of Z
     edges: Indices  # pairs of rows of Z
     means: Floats
@@ -42,18 +44,18 @@ class Design:
     null_gradient: Floats
 
     @property
-    def steepest(self) -> float:
-        """What residuals are measured against."""
+    def gradient_scale(self) -> float:
+        """The null model's largest gradient entry, which KKT residuals are reported relative to."""
         return max(float(np.abs(self.null_gradient).max()), _SMALLEST_GRADIENT)
 
     @property
-    def linear_unit(self) -> float:
-        """The caller's strength that equals 1 here, for a penalty on absolute values."""
-        return self.unit * self.y_scale
+    def l1_scale(self) -> float:
+        """What the caller's L1 strengths are divided by. Those on squares are divided by `x_scale`²."""
+        return self.x_scale * self.y_scale
 
     @property
-    def lasso_share(self) -> float:
-        """How much of λ falls on absolute values; the rest falls on squares."""
+    def l1_ratio(self) -> float:
+        """The share of λ that multiplies |β|₁; the rest multiplies |β|²/2."""
         shrinkage = self.estimator.method.shrinkage
         return self.estimator.alpha if shrinkage == "mixed" else 0.0 if shrinkage == "l2" else 1.0
 
@@ -61,33 +63,34 @@ class Design:
         """Points by (l1, l2, fusion)."""
         strengths = np.zeros((len(grid), 3))
         if grid.lambdas is not None:
-            strengths[:, 0] = grid.lambdas * self.lasso_share / self.linear_unit
-            strengths[:, 1] = grid.lambdas * (1 - self.lasso_share) / self.unit**2
+            strengths[:, 0] = grid.lambdas * self.l1_ratio / self.l1_scale
+            strengths[:, 1] = grid.lambdas * (1 - self.l1_ratio) / self.x_scale**2
         if grid.lambda_fusion is not None and len(self.edges):
-            strengths[:, 2] = grid.lambda_fusion / (self.linear_unit if self.penalty.absolute else self.unit**2)
+            strengths[:, 2] = grid.lambda_fusion / (self.l1_scale if self.penalty.l1_fusion else self.x_scale**2)
         return strengths
 
 
-def make_penalty(penalized: Mask, edges: Indices | None = None, absolute: bool = False) -> Penalty:
+def make_penalty(penalized: Mask, edges: Indices | None = None, l1_fusion: bool = False) -> Penalty:
+    """`penalized` is by row of Z, and `edges` are pairs of those rows."""
     size = len(penalized)
-    offsets, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _PIECE)
-    chained = True
+    indptr, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _BLOCK)
+    is_chain = True
     if edges is not None and len(edges):
-        chained = bool((np.ptp(edges, axis=1) == 1).all() and np.bincount(edges.min(axis=1)).max() == 1)
+        is_chain = bool((np.ptp(edges, axis=1) == 1).all() and np.bincount(edges.min(axis=1)).max() == 1)
         ends = np.concatenate([edges, edges[:, ::-1]])
         neighbours = ends[np.argsort(ends[:, 0] * size + ends[:, 1], kind="stable"), 1]
-        offsets[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
+        indptr[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
         opened = np.bincount(edges.min(axis=1), minlength=size) - np.bincount(edges.max(axis=1), minlength=size)
         uncrossed = np.concatenate([[0], np.flatnonzero(opened.cumsum() == 0) + 1])
         cuts = np.unique(uncrossed[np.searchsorted(uncrossed, cuts, side="right") - 1])
-    pieces = np.append(cuts, size)
-    return Penalty(penalized.astype(float), np.zeros(size), offsets, neighbours, pieces, chained, absolute)
+    block_bounds = np.append(cuts, size)
+    return Penalty(penalized.astype(float), np.zeros(size), indptr, neighbours, block_bounds, is_chain, l1_fusion)
 
 
 def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
     n, p = X.shape
     loss, rows, y_mean, y_scale = _make_loss(response)
-    order = arrange(estimator, p)
+    order = feature_order(estimator, p)
     Z, means, scales = np.empty((p + 1, n)), np.empty(p), np.empty(p)
     Z[0] = not response.family.has_time
     _transpose(X, rows, order, Z[1:])
@@ -99,14 +102,14 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
 
     penalized = (scales > 0) & estimator.method.penalized
     penalized[list(estimator.unpenalized)] = False
-    divisors, unit = scales[features], 1.0
+    divisors, x_scale = scales[features], 1.0
     if not estimator.standardize and penalized.any():
-        unit = float(scales[penalized].max())
-        divisors = np.where(penalized[features], unit, divisors)
+        x_scale = float(scales[penalized].max())
+        divisors = np.where(penalized[features], x_scale, divisors)
         Z[1:] *= (scales[features] / divisors)[:, None]
     row_of = np.zeros(p, np.intp)
     row_of[features] = np.arange(1, len(Z))
-    edges = row_of[link(estimator, penalized)]
+    edges = row_of[fused_pairs(estimator, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
     null = np.zeros(len(Z))
     null[0] = np.log(loss.y.sum() / (n - loss.y.sum())) if loss.kind == BINOMIAL else 0.0
@@ -117,16 +120,16 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
         rows=rows,
         features=features,
         divisors=divisors,
-        unit=unit,
+        x_scale=x_scale,
         penalized=by_row,
         edges=edges,
         means=means,
         scales=scales,
         y_mean=y_mean,
         y_scale=y_scale,
-        penalty=make_penalty(by_row, edges, absolute=estimator.method.fusion == "l1"),
+        penalty=make_penalty(by_row, edges, l1_fusion=estimator.method.fusion == "l1"),
         null=null,
-        null_gradient=Z @ values_and_slopes(loss, null[0] * Z[:1])[1][0],
+        null_gradient=Z @ losses_and_gradients(loss, null[0] * Z[:1])[1][0],
     )
 
 
@@ -141,18 +144,72 @@ def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
 
 def _make_loss(response: Response) -> tuple[Loss, Indices, float, float]:
     """The loss, its order of rows, and the mean and SD taken out of a continuous outcome."""
-    y, rows, no_groups = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
+    y, rows, no_ties = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
     kind = _KINDS[response.family.loss]
     if not response.family.has_events:
         mean, scale = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
-        return Loss(kind, (y - mean) / scale if np.ptp(y) else 0 * y, no_groups), rows, mean, scale
+        return Loss(kind, (y - mean) / scale if np.ptp(y) else 0 * y, no_ties), rows, mean, scale
     if not response.is_informative:
         raise InvalidInputError(
             "too_few_events", "The rows to fit on lack events or non-events. Add rows, or use fewer folds."
         )
     if response.time is None:
-        return Loss(kind, y, no_groups), rows, 0.0, 1.0
+        return Loss(kind, y, no_ties), rows, 0.0, 1.0
     rows = np.lexsort((y, -response.time))  # whoever is censored at an event's time is still at risk of it
     y, time = y[rows], response.time[rows]
     starts = np.flatnonzero((y[1:] != y[:-1]) | ((y[1:] == 1) & (time[1:] != time[:-1]))) + 1
     return Loss(kind, y, np.concatenate([[0], starts, [len(y)]])), rows, 0.0, 1.0
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Solutions in the design's units. `values` is points by `used`: the rows of Z that may be non-zero, in order."""
+
+    used: Indices
+    values: Floats
+    objectives: Floats
+    residuals: Floats
+    separated: dict[int, Indices] = field(default_factory=dict)  # point -> rows of Z
+
+    def where(self, kept: Mask) -> "Solutions":
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def take(self, points: Indices) -> "Solutions":
+        return Solutions(self.used, self.values[points], self.objectives[points], self.residuals[points])
+
+
+def merge(parts: Sequence[tuple[Indices, Solutions]], points: int) -> Solutions:
+    """Put each part's solutions at its points."""
+    if len(parts) == 1:
+        return parts[0][1]
+    used = np.unique(np.concatenate([solutions.used for _, solutions in parts]))
+    merged = Solutions(used, np.zeros((points, len(used))), np.empty(points), np.empty(points))
+    for where, solutions in parts:
+        merged.values[where[:, None], np.searchsorted(used, solutions.used)] = solutions.values
+        merged.objectives[where], merged.residuals[where] = solutions.objectives, solutions.residuals
+        merged.separated.update({int(where[point]): rows for point, rows in solutions.separated.items()})
+    return merged
+
+
+def to_path(design: Design, grid: Grid, solutions: Solutions, tolerance: float) -> Path:
+    """β = value * y_scale / divisor, with the intercept moved to undo the centring."""
+    present = np.flatnonzero((solutions.used > 0) & solutions.values.any(axis=0))
+    present = present[np.argsort(design.features[solutions.used[present] - 1], kind="stable")]
+    positions = solutions.used[present] - 1
+    columns = design.features[positions]
+    values = solutions.values.take(present, axis=1)
+    values *= design.y_scale / design.divisors[positions]
+    centred = solutions.values[:, 0] if len(solutions.used) and solutions.used[0] == 0 else 0.0
+    residuals = solutions.residuals / design.gradient_scale
+    return Path(
+        grid=grid,
+        intercepts=design.y_mean + design.y_scale * centred - values @ design.means[columns],
+        columns=columns,
+        values=values,
+        means=design.means,
+        scales=design.scales,
+        objectives=solutions.objectives * design.y_scale**2,
+        kkt_residuals=residuals,
+        converged=(residuals <= tolerance) & np.isfinite(solutions.objectives),
+        separated={point: np.sort(design.features[rows[rows > 0] - 1]) for point, rows in solutions.separated.items()},
+    )

@@ -8,12 +8,12 @@ import numpy as np
 from pathwise.arrays import Floats
 from pathwise.families import Response
 from pathwise.solvers.design import Design, make_design
-from pathwise.solvers.free import components, fit_null, free_directions
+from pathwise.solvers.kernels.penalties import denoised
 from pathwise.solvers.kernels.state import GAUSSIAN
-from pathwise.solvers.kernels.variation import fused
 from pathwise.solvers.lars import find_knots
+from pathwise.solvers.null_space import components, find_null_space, fit_null
 from pathwise.solvers.problem import Estimator, Grid
-from pathwise.solvers.quadratic import Differences
+from pathwise.solvers.ridge import Differences
 
 Values = float | Sequence[float] | Floats | None
 
@@ -40,74 +40,76 @@ def make_grid(
             l1_norms = np.linspace(0, knots.norms(knots.values).max(), n_lambda or method.n_lambda)
         return Grid(l1_norms=np.unique(np.asarray(l1_norms, float)))
 
-    depth = 1e-2 if X.shape[1] > X.shape[0] else 1e-4
+    min_ratio = 1e-2 if X.shape[1] > X.shape[0] else 1e-4
     fusions = levels = None
     if method.fusion:
         if lambda_fusion is None:
-            top, bottom = _fusion_range(scaled(), depth)
+            largest, smallest = _fusion_range(scaled(), min_ratio)
             alone = not method.shrinkage
-            bottom = top * lambda_min_ratio if alone and lambda_min_ratio else bottom
-            lambda_fusion = _spaced(top, bottom, n_lambda_fusion or method.n_lambda_fusion)
-        fusions = _falling(lambda_fusion)
+            smallest = largest * lambda_min_ratio if alone and lambda_min_ratio else smallest
+            lambda_fusion = _log_spaced(largest, smallest, n_lambda_fusion or method.n_lambda_fusion)
+        fusions = _descending(lambda_fusion)
     if method.shrinkage:
         if lambdas is None:
-            top, bottom = _lambda_range(scaled(), depth, 0.0 if fusions is None else fusions[-1])
-            bottom = top * lambda_min_ratio if lambda_min_ratio else bottom
-            lambdas = _spaced(top, bottom, n_lambda or method.n_lambda)
-        levels = _falling(lambdas)
+            largest, smallest = _lambda_range(scaled(), min_ratio, 0.0 if fusions is None else fusions[-1])
+            smallest = largest * lambda_min_ratio if lambda_min_ratio else smallest
+            lambdas = _log_spaced(largest, smallest, n_lambda or method.n_lambda)
+        levels = _descending(lambdas)
     if levels is None or fusions is None:
         return Grid(levels, fusions)
     return Grid(np.tile(levels, len(fusions)), np.repeat(fusions, len(levels)))
 
 
-def _falling(values: Values) -> Floats:
+def _descending(values: Values) -> Floats:
     return np.unique(np.asarray(values, float))[::-1].copy()
 
 
-def _spaced(top: float, bottom: float, count: int) -> Floats:
-    return top * (bottom / top) ** np.linspace(0, 1, count)
+def _log_spaced(largest: float, smallest: float, count: int) -> Floats:
+    return largest * (smallest / largest) ** np.linspace(0, 1, count)
 
 
-def _lambda_range(design: Design, depth: float, least_fusion: float) -> tuple[float, float]:
-    if design.lasso_share == 0:
+def _lambda_range(design: Design, min_ratio: float, least_fusion: float) -> tuple[float, float]:
+    """With an L1 part, λmax = max |null gradient| / l1_ratio, as in glmnet. A ridge has no λmax."""
+    if design.l1_ratio == 0:
         # The effective number of parameters is at most the Hessian's trace over λ.
         curvatures = _curvatures(design, design.Z[1:])[design.penalized[1:]]
-        top = 10 * curvatures.sum() if len(curvatures) else 1.0
-        return top * design.unit**2, _negligible(design) * design.unit**2
-    gradient = fit_null(design, free_directions(design))[1]
-    if design.penalty.absolute:
-        gradient = fused(design.penalty, gradient, least_fusion / design.linear_unit)
-    top = max(np.abs(gradient).max(), 1e-5 * design.steepest) * design.linear_unit / design.lasso_share
-    return top, top * depth
+        largest = 10 * curvatures.sum() if len(curvatures) else 1.0
+        return largest * design.x_scale**2, _smallest_ridge(design) * design.x_scale**2
+    gradient = fit_null(design, find_null_space(design))[1]
+    if design.penalty.l1_fusion:
+        gradient = denoised(design.penalty, gradient, least_fusion / design.l1_scale)
+    largest = max(np.abs(gradient).max(), 1e-5 * design.gradient_scale) * design.l1_scale / design.l1_ratio
+    return largest, largest * min_ratio
 
 
-def _fusion_range(design: Design, depth: float) -> tuple[float, float]:
+def _fusion_range(design: Design, min_ratio: float) -> tuple[float, float]:
     labels = components(design)
-    if design.penalty.absolute:
+    if design.penalty.l1_fusion:
         # A chain first splits where the running sum of its centred gradients passes the penalty.
-        gradient = fit_null(design, free_directions(design))[1]
+        gradient = fit_null(design, find_null_space(design))[1]
         running = np.cumsum(gradient - (np.bincount(labels, gradient) / np.bincount(labels))[labels])
-        top = max(np.abs(running).max(), 1e-5 * design.steepest)
-        return top * design.linear_unit, min(top, design.steepest) * depth * design.linear_unit
+        largest = max(np.abs(running).max(), 1e-5 * design.gradient_scale)
+        return largest * design.l1_scale, min(largest, design.gradient_scale) * min_ratio * design.l1_scale
     trace = _curvatures(design, Differences(design, labels).columns(design.Z)).sum()
-    bottom = _negligible(design)
+    smallest = _smallest_ridge(design)
     if not design.estimator.method.shrinkage:
-        return max(10 * trace, 1e4 * bottom) * design.unit**2, bottom * design.unit**2
-    return max(trace, 1e3 * bottom) * design.unit**2, 10 * bottom * design.unit**2  # few values, so a narrower range
+        return max(10 * trace, 1e4 * smallest) * design.x_scale**2, smallest * design.x_scale**2
+    # A grid with two penalties has few values of this one, so its range is narrower.
+    return max(trace, 1e3 * smallest) * design.x_scale**2, 10 * smallest * design.x_scale**2
 
 
 def _curvatures(design: Design, columns: Floats) -> Floats:
     """The null model's Hessian diagonal, or near it for Cox."""
     y = design.loss.y
-    weight = 1.0 if design.loss.kind == GAUSSIAN else y.mean() if len(design.loss.groups) else y.var()
-    return np.asarray(weight * np.einsum("ji,ji->j", columns, columns) / len(y))
+    variance = 1.0 if design.loss.kind == GAUSSIAN else y.mean() if len(design.loss.tie_bounds) else y.var()
+    return np.asarray(variance * np.einsum("ji,ji->j", columns, columns) / len(y))
 
 
-def _negligible(design: Design) -> float:
+def _smallest_ridge(design: Design) -> float:
     """A ridge far below the curvature that the data give a typical direction."""
     curvatures = _curvatures(design, design.Z)[design.penalized]
     if not len(curvatures):
         return 1e-4
-    crowding = len(curvatures) / design.Z.shape[1]
-    ridge = 1e-3 * crowding * np.median(curvatures) if crowding > 1 else 1e-4 * curvatures.min()
-    return float(max(ridge, 1e-8 * curvatures.max()))  # any less is lost in the largest feature's rounding
+    p_over_n = len(curvatures) / design.Z.shape[1]
+    ridge = 1e-3 * p_over_n * np.median(curvatures) if p_over_n > 1 else 1e-4 * curvatures.min()
+    return float(max(ridge, 1e-8 * curvatures.max()))  # a smaller ridge would be lost to rounding

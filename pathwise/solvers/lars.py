@@ -6,9 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from pathwise.arrays import Floats, Indices, blocks
-from pathwise.solvers.design import Design
-from pathwise.solvers.fits import Fits, to_path
-from pathwise.solvers.kernels.homotopy import trace_knots
+from pathwise.solvers.design import Design, Solutions, to_path
+from pathwise.solvers.kernels.lars import trace_knots
 from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Path
 
 
@@ -19,13 +18,13 @@ class Knots:
     design: Design
     used: Indices
     values: Floats
-    levels: Floats  # λ: the size of the active features' gradients
+    lambdas: Floats  # λ: the size of the active features' gradients
     actions: Indices
 
     def path(self) -> Path:
         design = self.design
-        grid = Grid(lambdas=self.levels * design.linear_unit, l1_norms=self.norms(self.values))
-        path = to_path(design, grid, self._fits(self.values, self.levels), FINAL_TOLERANCE)
+        grid = Grid(lambdas=self.lambdas * design.l1_scale, l1_norms=self.norms(self.values))
+        path = to_path(design, grid, self._solutions(self.values, self.lambdas), FINAL_TOLERANCE)
         actions = [(int(design.features[(j if j >= 0 else -1 - j) - 1]), bool(j >= 0)) for j in self.actions]
         return replace(path, actions=actions)
 
@@ -39,11 +38,12 @@ class Knots:
         rise = norms[after] - norms[before]
         share = np.divide(grid.l1_norms - norms[before], rise, out=np.ones(len(rise)), where=rise > 0).clip(0, 1)
         where = corners[before] + share * (corners[after] - corners[before])
-        fits = self._fits(_interpolate(self.values, where), _interpolate(self.levels[:, None], where)[:, 0])
-        return to_path(self.design, grid, fits, tolerance)
+        solutions = self._solutions(_interpolate(self.values, where), _interpolate(self.lambdas[:, None], where)[:, 0])
+        return to_path(self.design, grid, solutions, tolerance)
 
     def norms(self, values: Floats) -> Floats:
-        return np.asarray(np.abs(values) @ self.design.penalized[self.used] * (self.design.y_scale / self.design.unit))
+        design = self.design
+        return np.asarray(np.abs(values) @ design.penalized[self.used] * (design.y_scale / design.x_scale))
 
     def _corners(self) -> Floats:
         """Where the L1 norm bends, as fractional knot numbers: under `lar`, coefficients also cross zero."""
@@ -51,42 +51,43 @@ class Knots:
         start, end = self.values[knot, column], self.values[knot + 1, column]
         return np.sort(np.concatenate([np.arange(len(self.values)), knot + start / (start - end)]))
 
-    def _fits(self, values: Floats, levels: Floats) -> Fits:
+    def _solutions(self, values: Floats, lambdas: Floats) -> Solutions:
+        """With KKT residuals: |correlation| must be λ for the active features, and at most λ for the others."""
         Z, y = self.design.Z, self.design.loss.y
         objectives, residuals = np.empty(len(values)), np.empty(len(values))
-        kinks, columns = self.design.penalized[self.used], Z[self.used]
+        penalized, columns = self.design.penalized[self.used], Z[self.used]
         for points in blocks(len(values), sum(Z.shape)):
-            beta, level = values[points], levels[points, None]
+            beta, lam = values[points], lambdas[points, None]
             errors = y - beta @ columns
-            pulls = errors @ Z.T / len(y)
-            signs = np.sign(beta if self.design.estimator.method.homotopy == "lasso" else pulls[:, self.used])
-            unequal = np.abs(pulls[:, self.used] - level * kinks * signs) * (beta != 0)
-            excess = np.abs(pulls).max(axis=1) - level[:, 0]
+            correlations = errors @ Z.T / len(y)
+            signs = np.sign(beta if self.design.estimator.method.homotopy == "lasso" else correlations[:, self.used])
+            unequal = np.abs(correlations[:, self.used] - lam * penalized * signs) * (beta != 0)
+            excess = np.abs(correlations).max(axis=1) - lam[:, 0]
             residuals[points] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
             objectives[points] = (errors**2).mean(axis=1) / 2
-        return Fits(self.used, values, objectives, residuals)
+        return Solutions(self.used, values, objectives, residuals)
 
 
 def find_knots(design: Design) -> Knots:
-    Z, y, free = design.Z, design.loss.y, np.flatnonzero(~design.penalized)[1:]
-    if len(free):  # the path runs on what the unpenalised features leave unexplained
-        basis = linalg.orth(Z[free].T)
+    Z, y, unpenalized = design.Z, design.loss.y, np.flatnonzero(~design.penalized)[1:]
+    if len(unpenalized):  # the path runs on what the unpenalised features leave unexplained
+        basis = linalg.orth(Z[unpenalized].T)
         Z, y = (Z - Z @ basis @ basis.T) * design.penalized[:, None], y - basis @ (y @ basis)
         Z[(Z**2).sum(axis=1) < 1e-20 * (design.Z**2).sum(axis=1)] = 0.0
-    most = 2 * min(Z.shape) + 8
+    max_knots = 2 * min(Z.shape) + 8
     while True:
-        levels, actions, features, packed = trace_knots(Z, y, design.estimator.method.homotopy == "lasso", most)
-        if levels[-1] == 0 or most > 100 * min(Z.shape):
+        lambdas, actions, features, packed = trace_knots(Z, y, design.estimator.method.homotopy == "lasso", max_knots)
+        if lambdas[-1] == 0 or max_knots > 100 * min(Z.shape):
             break
-        most *= 4
+        max_knots *= 4
     knot, slot = np.nonzero(packed)
-    used = np.union1d(features[knot, slot], free)
-    values = np.zeros((len(levels), len(used)))
+    used = np.union1d(features[knot, slot], unpenalized)
+    values = np.zeros((len(lambdas), len(used)))
     values[knot, np.searchsorted(used, features[knot, slot])] = packed[knot, slot]
-    if len(free):
+    if len(unpenalized):
         unexplained = design.loss.y - values @ design.Z[used]
-        values[:, np.searchsorted(used, free)] = linalg.lstsq(design.Z[free].T, unexplained.T)[0].T
-    return Knots(design, used, values, levels, actions)
+        values[:, np.searchsorted(used, unpenalized)] = linalg.lstsq(design.Z[unpenalized].T, unexplained.T)[0].T
+    return Knots(design, used, values, lambdas, actions)
 
 
 def _interpolate(values: Floats, where: Floats) -> Floats:

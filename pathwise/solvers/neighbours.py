@@ -14,7 +14,7 @@ def adjacency(edges: Indices, size: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
 
 
-def arrange(estimator: Estimator, features: int) -> Indices:
+def feature_order(estimator: Estimator, features: int) -> Indices:
     """The order in which the solvers hold the features: each chain unbroken, or a graph within a narrow band."""
     if not estimator.method.fusion:
         return np.arange(features)
@@ -23,12 +23,12 @@ def arrange(estimator: Estimator, features: int) -> Indices:
         return np.asarray(reverse_cuthill_mckee(graph, symmetric_mode=True), np.intp)
     chained = np.concatenate([np.zeros(0, np.intp), *_chains(estimator, features)])
     chained = chained[~np.isin(chained, estimator.unpenalized)]
-    loose = np.ones(features, bool)
-    loose[chained] = False
-    return np.concatenate([chained, np.flatnonzero(loose)])
+    unchained = np.ones(features, bool)
+    unchained[chained] = False
+    return np.concatenate([chained, np.flatnonzero(unchained)])
 
 
-def link(estimator: Estimator, fusible: Mask) -> Indices:
+def fused_pairs(estimator: Estimator, fusible: Mask) -> Indices:
     """The fused pairs among the features that can be fused. A chain closes up around the others."""
     pairs = [np.zeros((0, 2), np.intp)]
     if estimator.method.fusion and estimator.edges is not None:

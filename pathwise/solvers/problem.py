@@ -12,7 +12,7 @@ from pathwise.spec.methods import DEFAULT_ALPHA, METHODS, Method, MethodName, So
 
 PATH_TOLERANCE = 1e-7
 FINAL_TOLERANCE = 1e-9
-# Holds a penalised fit whose free directions separate the classes. It acts on directions scaled to unit SD.
+# The ridge that keeps unpenalised directions finite when they separate the classes. They are scaled to unit SD.
 SEPARATION_RIDGE = 1e-4
 
 

@@ -1,14 +1,18 @@
-"""Whether the likelihood rises for ever along some direction, decided by linear programming."""
+"""Separation: whether the likelihood increases without end along some direction (Albert and Anderson, 1984).
+
+A direction b separates if C b >= 0 and C b ≠ 0, where a row of C is (2y - 1) z for classes, and an event's z less that
+of a row at risk for Cox. A linear programme decides it.
+"""
 
 import numpy as np
 from scipy.optimize import linprog
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.losses import information, values_and_slopes
+from pathwise.solvers.kernels.losses import information, losses_and_gradients
 from pathwise.solvers.kernels.state import BINOMIAL, Loss
 
 _MARGIN = 1e-7
-_EXACTING = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
@@ -30,7 +34,7 @@ def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
             A_ub=np.vstack([-both, np.tile(costs, 2)]),
             b_ub=np.append(np.zeros(len(both)), 1.0),
             bounds=(0, 1e6),
-            options=_EXACTING,
+            options=_LP_OPTIONS,
         )
         if answer.x is None or not (apart := both @ answer.x > _MARGIN).any():
             break
@@ -56,7 +60,7 @@ def _proves_optimum(Z: Floats, loss: Loss, beta: Floats) -> bool:
     curvatures, axes = np.linalg.eigh(information(Z, loss, eta))
     if curvatures[0] < 1e-10 * max(curvatures[-1], 1.0):
         return False
-    gradient = Z @ values_and_slopes(loss, eta[None])[1][0]
+    gradient = Z @ losses_and_gradients(loss, eta[None])[1][0]
     return bool(np.abs(axes @ (gradient @ axes / curvatures) @ Z).max() < 0.25)
 
 
@@ -64,9 +68,9 @@ def _contrasts(Z: Floats, loss: Loss) -> Floats:
     """One row for each inequality that a separating direction must satisfy."""
     if loss.kind == BINOMIAL:
         return np.asarray((Z * (2 * loss.y - 1)).T)
-    # Every event must lead its risk set. Those sets are nested, so it is enough that tied events are level, and
-    # that each leads the rows that joined since the previous event in this order, that one included.
-    starts, rows = loss.groups[:-1], np.arange(len(loss.y))
+    # Every event must have the largest η in its risk set. Those sets are nested, so it is enough that tied events are
+    # equal, and that each is at least the previous event in this order and every row between the two.
+    starts, rows = loss.tie_bounds[:-1], np.arange(len(loss.y))
     leaders = starts[loss.y[starts] == 1]
     following = np.searchsorted(leaders, rows, side="right")
     tied = (loss.y == 1) & ~np.isin(rows, leaders)

@@ -1,36 +1,34 @@
-"""The way into the solvers: each point of a grid goes to the path that suits its penalty."""
+"""The way into the solvers: each point of a grid goes to the solver that suits its penalty."""
 
 from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.families import Response
-from pathwise.solvers.copies import later_copies
-from pathwise.solvers.design import Design, make_design
-from pathwise.solvers.fits import Checkpoint, Fits, merge, to_path
-from pathwise.solvers.free import fit_null, free_directions
+from pathwise.solvers.design import Checkpoint, Design, Solutions, make_design, merge, to_path
 from pathwise.solvers.kernels.state import ASCENT, DUAL, LASSO, Problem
 from pathwise.solvers.lars import find_knots
-from pathwise.solvers.linked import linked_path
+from pathwise.solvers.null_space import find_null_space, fit_null
+from pathwise.solvers.paths import separable_path, unscreened_path
 from pathwise.solvers.problem import PATH_TOLERANCE, Estimator, Grid, Path
-from pathwise.solvers.quadratic import quadratic_path
-from pathwise.solvers.separable import separable_path
-from pathwise.solvers.unpenalized import as_fits, fit_free, independent, unpenalized_path
+from pathwise.solvers.ridge import reduced_ridge_path
+from pathwise.solvers.unpenalized import as_solutions, fit_unpenalized, independent, unpenalized_path
 
 _MARGIN = 0.9  # so that the residual still holds after the rounding of a change of units
 _WIDEST_NET = 5000  # features per unit of alpha, past which an elastic net's support may outgrow a dense Hessian
+_SAME = 1e-11  # columns this close, with an SD of at most 1, are duplicates
 
 
 class Route(IntEnum):
-    """In the order of solving. The lasso comes last, since it blanks duplicated columns."""
+    """The solver for a point, in the order of solving. The lasso comes last, since it zeroes duplicated columns."""
 
-    FREE = 0
+    UNPENALIZED = 0
     FUSION_ONLY = 1
     RIDGE = 2
-    LINKED = 3
-    SEPARABLE = 4
+    DUAL_NEWTON = 3  # fusion with another penalty, or a very wide elastic net
+    SEPARABLE = 4  # the lasso and the elastic net
 
 
 def solve(
@@ -44,7 +42,7 @@ def solve(
 ) -> Path:
     """Minimise the mean loss plus the method's penalty at every point of the grid.
 
-    `checkpoint` is called between stretches of work, and may raise to cancel.
+    `checkpoint` is called between batches of work, and may raise to cancel.
     """
     return solve_design(make_design(X, response, estimator), grid, tolerance, checkpoint or (lambda: None))
 
@@ -59,15 +57,15 @@ def solve_design(design: Design, grid: Grid, tolerance: float, checkpoint: Check
         return unpenalized_path(design, tolerance)
     if design.estimator.method.homotopy:
         return find_knots(design).at(grid, tolerance)
-    strengths, aim = design.strengths(grid), _MARGIN * tolerance * design.steepest
+    strengths, kkt_bound = design.strengths(grid), _MARGIN * tolerance * design.gradient_scale
     routes = _routes(design, strengths)
     parts = []
     for route in np.unique(routes):
         points = np.flatnonzero(routes == route)
-        parts.append((points, _follow(design, Route(route), strengths[points], aim, checkpoint)))
+        parts.append((points, _solve_route(design, Route(route), strengths[points], kkt_bound, checkpoint)))
     path = to_path(design, grid, merge(parts, len(grid)), tolerance)
-    for point in path.separated:
-        path.converged[point] &= routes[point] != Route.FREE  # no ridge holds the unpenalised fit
+    for point in path.separated:  # without a penalty, separation has no finite optimum
+        path.converged[point] &= routes[point] != Route.UNPENALIZED
     return path
 
 
@@ -75,33 +73,61 @@ def _routes(design: Design, strengths: Floats) -> Indices:
     l1, l2, fusion = strengths.T > 0
     p, n = design.Z.shape
     routes = np.where(l1, Route.SEPARABLE, Route.RIDGE)
-    routes[fusion | (l1 & l2 & (p > max(n, _WIDEST_NET * design.lasso_share)))] = Route.LINKED
-    routes[~l1 & ~l2] = np.where(fusion, Route.FUSION_ONLY, Route.FREE)[~l1 & ~l2]
+    routes[fusion | (l1 & l2 & (p > max(n, _WIDEST_NET * design.l1_ratio)))] = Route.DUAL_NEWTON
+    routes[~l1 & ~l2] = np.where(fusion, Route.FUSION_ONLY, Route.UNPENALIZED)[~l1 & ~l2]
     return routes
 
 
-def _follow(design: Design, route: Route, strengths: Floats, aim: float, checkpoint: Checkpoint) -> Fits:
+def _solve_route(
+    design: Design, route: Route, strengths: Floats, kkt_bound: float, checkpoint: Checkpoint
+) -> Solutions:
     Z, points = design.Z, len(strengths)
-    if route == Route.FREE:
-        fits = as_fits(fit_free(Z, design.loss, independent(Z, design.loss), aim))
-        separated = dict.fromkeys(range(points), fits.separated[0]) if fits.separated else {}
-        return replace(fits.take(np.zeros(points, np.intp)), separated=separated)
+    if route == Route.UNPENALIZED:
+        solutions = as_solutions(fit_unpenalized(Z, design.loss, independent(Z, design.loss), kkt_bound))
+        separated = dict.fromkeys(range(points), solutions.separated[0]) if solutions.separated else {}
+        return replace(solutions.take(np.zeros(points, np.intp)), separated=separated)
 
-    free = free_directions(design, only_fusion=route == Route.FUSION_ONLY)
+    null_space = find_null_space(design, only_fusion=route == Route.FUSION_ONLY)
     if route != Route.FUSION_ONLY:
-        Z[free.members] = free.sums  # an unpenalised feature that depends on earlier ones gets 0
-    if (route == Route.FUSION_ONLY and not design.penalty.absolute) or (route == Route.RIDGE and len(Z) > Z.shape[1]):
-        fits = quadratic_path(design, free, strengths, aim, checkpoint)
+        Z[null_space.members] = null_space.sums  # an unpenalised feature that depends on earlier ones gets 0
+    if (route == Route.FUSION_ONLY and not design.penalty.l1_fusion) or (route == Route.RIDGE and len(Z) > Z.shape[1]):
+        solutions = reduced_ridge_path(design, null_space, strengths, kkt_bound, checkpoint)
     else:
-        start, gradient = (design.null,) * 2 if route == Route.FUSION_ONLY else fit_null(design, free)
+        start, gradient = (design.null,) * 2 if route == Route.FUSION_ONLY else fit_null(design, null_space)
         solver = LASSO if route in (Route.RIDGE, Route.SEPARABLE) else DUAL
         penalty = design.penalty._replace(
-            floor=free.floor_by_row(len(Z)), absolute=design.penalty.absolute and solver == DUAL
+            fixed_ridge=null_space.ridge_by_row(len(Z)), l1_fusion=design.penalty.l1_fusion and solver == DUAL
         )
         if route == Route.SEPARABLE and not strengths[:, 1].any():
-            Z[later_copies(Z, design.penalized, np.append(-1, design.features))] = 0.0
+            Z[_later_duplicates(Z, design.penalized, np.append(-1, design.features))] = 0.0
         if design.estimator.solver == "gradient_ascent":
             solver = ASCENT
-        path = separable_path if solver == LASSO else linked_path
-        fits = path(Problem(Z, design.loss, penalty, solver), start, gradient, strengths, aim, checkpoint)
-    return replace(fits, separated=dict.fromkeys(range(points), free.separated)) if len(free.separated) else fits
+        path = separable_path if solver == LASSO else unscreened_path
+        solutions = path(Problem(Z, design.loss, penalty, solver), start, gradient, strengths, kkt_bound, checkpoint)
+    if len(null_space.separated):
+        return replace(solutions, separated=dict.fromkeys(range(points), null_space.separated))
+    return solutions
+
+
+def _later_duplicates(Z: Floats, among: Mask, order: Indices) -> Indices:
+    """The rows of Z that equal, up to sign, a row that comes earlier in `order`.
+
+    The lasso could share a coefficient among such duplicates in any way, so only the first is kept.
+    """
+    rows, n = np.flatnonzero(among), Z.shape[1]
+    hashes = (Z @ np.sin(np.arange(n) ** 1.5))[rows] / np.sqrt(n)  # only rows with equal hashes need comparing
+    ranked = np.argsort(np.abs(hashes))
+    near = np.diff(np.abs(hashes[ranked])) < _SAME
+    if not near.any():
+        return rows[:0]
+    duplicates = []
+    for start, stop in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
+        candidates = rows[ranked[start : stop + 1]]
+        candidates = candidates[np.argsort(order[candidates])]
+        while len(candidates) > 1:
+            first, others = Z[candidates[0]], Z[candidates[1:]]
+            gaps = np.abs(others - np.sign(others @ first)[:, None] * first).max(axis=1)
+            same = gaps <= _SAME * np.abs(first).max()
+            duplicates.append(candidates[1:][same])
+            candidates = candidates[1:][~same]
+    return np.concatenate([rows[:0], *duplicates])

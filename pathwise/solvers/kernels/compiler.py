@@ -1,4 +1,8 @@
-"""How kernels are compiled, and where the compiled code is kept."""
+"""The numba options that the kernels are compiled with, and where the compiled code is kept.
+
+Each decorator is named after its numba flag. NRT is numba's runtime, which allocates arrays and counts references to
+them.
+"""
 
 import atexit
 import hashlib
@@ -39,7 +43,7 @@ def cache_folder() -> Path:
 
 
 def kernel(function: Function, *, allocates: bool = True) -> Function:
-    """An entry from Python: cached on disk, and free of the GIL."""
+    """`njit(cache=True, nogil=True)`: an entry point that Python calls."""
     compiler = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=allocates, **_OPTIONS)
     others, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
@@ -48,31 +52,31 @@ def kernel(function: Function, *, allocates: bool = True) -> Function:
         numba.config.CACHE_DIR = others
 
 
-def lean_kernel(function: Function) -> Function:
-    """A kernel that, like a `loop`, allocates nothing itself."""
+def kernel_no_nrt(function: Function) -> Function:
+    """An entry point without the NRT. It cannot allocate, though the functions that it calls can."""
     return kernel(function, allocates=False)
 
 
-def part(function: Function) -> Function:
-    """Compiled into the kernels that call it."""
+def jitable(function: Function) -> Function:
+    """`register_jitable`: compiled into the kernels that call it. It may allocate arrays."""
     return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
-def stage(function: Function) -> Function:
-    """A large part with one caller, pasted into it. Otherwise all that it calls would be optimised once more."""
+def inline_always(function: Function) -> Function:
+    """`inline="always"`: for a large function with one caller, so that its callees are not optimised twice."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def loop(function: Function) -> Function:
-    """A part that makes and receives no new array. It skips reference counting, which costs more than a short loop."""
+def jitable_no_nrt(function: Function) -> Function:
+    """`_nrt=False`: it cannot allocate or be returned an array, and saves the cost of counting references."""
     return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
-def inlined(function: Function) -> Function:
-    """A `loop` so short that a call, which copies its arrays and records, would cost more than its work."""
+def jitable_forceinline(function: Function) -> Function:
+    """`forceinline=True`, without the NRT: for a function so short that passing its arguments would cost more."""
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-def formula(function: Function) -> Function:
-    """A part on single numbers whose order of operations matters."""
+def jitable_no_reassoc(function: Function) -> Function:
+    """Without fastmath's `reassoc`: for scalar arithmetic whose order of operations matters."""
     return cast(Function, register_jitable(_nrt=False, fastmath={"contract"}, error_model="numpy")(function))

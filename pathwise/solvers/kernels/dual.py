@@ -1,8 +1,11 @@
-"""The inner solver for penalties that link features, or keep more of them than there are rows.
+"""The inner solver for penalties that fuse features, or keep more of them than there are rows.
 
-With A the whitened columns, it minimises  g·δ + |Aδ|²/2 + |δ|²/(2 reach) + penalty(β + δ)  through its dual, which
-has one unknown per row (Li, Sun and Toh, 2018). For a given u, the penalty's exact proximal operator finds δ and its
-segments; Newton's method on those segments then drives u - Aδ to zero.
+With t the proximal step, it finds the δ that minimises
+
+    g·δ + |Aδ|²/2 + |δ|²/(2t) + penalty(β + δ)
+
+by semismooth Newton on the dual, which has one unknown per row (Li, Sun and Toh, 2018). For a given dual vector u, β +
+δ = prox(β - t (g + Aᵀu)). Newton's method on that point's active set then drives u - Aδ to zero.
 """
 
 from typing import NamedTuple
@@ -10,52 +13,51 @@ from typing import NamedTuple
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.cholesky import factor
-from pathwise.solvers.kernels.compiler import part
-from pathwise.solvers.kernels.curvature import form_hessian, whiten, whiten_transposed
-from pathwise.solvers.kernels.faces import Face, find_face, new_face, solve_system
-from pathwise.solvers.kernels.losses import find_root
-from pathwise.solvers.kernels.penalties import prox_absolute
-from pathwise.solvers.kernels.smoothing import prox_squared
-from pathwise.solvers.kernels.state import Penalty, Point, Problem, Root, Strength
+from pathwise.solvers.kernels.active_set import ActiveSet, find_active_set, new_active_set, solve_newton_system
+from pathwise.solvers.kernels.compiler import jitable
+from pathwise.solvers.kernels.linalg import factor
+from pathwise.solvers.kernels.losses import form_hessian, hessian_root, whiten, whiten_transposed
+from pathwise.solvers.kernels.penalties import prox_l1_fusion
+from pathwise.solvers.kernels.squared_fusion import prox_squared_fusion
+from pathwise.solvers.kernels.state import HessianRoot, Iterate, Penalty, Problem, Strength
 from pathwise.solvers.kernels.vectors import add, assign, clear, combine, correlate, dot
 
-_ROUNDS = 60
-_MISMATCH = 0.05  # of u against Aδ, at which the step is good enough
+_MAX_ITERATIONS = 60
+_MISMATCH = 0.05  # the relative size of u - Aδ at which the step is accurate enough
 
 
 class Quadratic(NamedTuple):
     """The Hessian of the loss as AᵀA, with A = R Zᵀ."""
 
     Z: Floats
-    root: Root
+    root: HessianRoot
     features: Indices
 
 
-@part
-def quadratic_at(problem: Problem, features: Indices, point: Point) -> Quadratic:
-    """On tall data, the Hessian's own Cholesky factor stands in for the rows."""
+@jitable
+def quadratic_at(problem: Problem, features: Indices, iterate: Iterate) -> Quadratic:
+    """The Hessian at the iterate. On tall data its p by p Cholesky factor serves as A, in place of the n rows."""
     p, n = problem.Z.shape
-    root = Root(np.empty(n), np.empty(n), problem.loss.groups)
-    find_root(problem.loss, point.eta, point.leverage, root)
+    root = HessianRoot(np.empty(n), np.empty(n), problem.loss.tie_bounds)
+    hessian_root(problem.loss, iterate.eta, iterate.leverage, root)
     if n < 2 * p:
         return Quadratic(problem.Z, root, features)
     H, L = np.empty((p, p)), np.zeros((p, p))
     form_hessian(problem.Z, features, root, H)
     factor(H, features, np.zeros(p), L)
-    return Quadratic(L, Root(np.ones(p), root.share, root.groups[:0]), features)
+    return Quadratic(L, HessianRoot(np.ones(p), root.share, root.tie_bounds[:0]), features)
 
 
-@part
-def push(quadratic: Quadratic, delta: Floats, out: Floats) -> None:
+@jitable
+def times_A(quadratic: Quadratic, delta: Floats, out: Floats) -> None:
     """out = A delta."""
     rows = np.empty(len(out))
     combine(quadratic.Z, quadratic.features, delta, 0, rows)
     whiten(quadratic.root, rows, 0, out)
 
 
-@part
-def pull(quadratic: Quadratic, u: Floats, out: Floats) -> None:
+@jitable
+def times_A_transposed(quadratic: Quadratic, u: Floats, out: Floats) -> None:
     """out = Aᵀ u."""
     rows = np.empty(len(u))
     whiten_transposed(quadratic.root, u, rows)
@@ -63,48 +65,56 @@ def pull(quadratic: Quadratic, u: Floats, out: Floats) -> None:
     correlate(quadratic.Z, quadratic.features, rows, 0, out)
 
 
-@part
-def _land(
-    penalty: Penalty, strength: Strength, v: Floats, reach: float, face: Face, point: Point, delta: Floats
+@jitable
+def _apply_prox(
+    penalty: Penalty,
+    strength: Strength,
+    v: Floats,
+    prox_step: float,
+    active: ActiveSet,
+    iterate: Iterate,
+    delta: Floats,
 ) -> None:
-    if penalty.absolute:
-        prox_absolute(penalty, strength, v, reach, point.target)
+    """Set the proposal to prox(v), and `delta` to its difference from β."""
+    if penalty.l1_fusion:
+        prox_l1_fusion(penalty, strength, v, prox_step, iterate.proposal)
     else:
-        prox_squared(penalty, strength, v, reach, face, point.target)
-    assign(delta, 1.0, point.target)
-    add(delta, -1.0, point.beta)
+        prox_squared_fusion(penalty, strength, v, prox_step, active, iterate.proposal)
+    assign(delta, 1.0, iterate.proposal)
+    add(delta, -1.0, iterate.beta)
 
 
-@part
-def dual_step(problem: Problem, features: Indices, strength: Strength, reach: float, point: Point) -> None:
-    """Set `point.target` to the minimum of the damped quadratic model plus the penalty."""
-    penalty, quadratic, face = problem.penalty, quadratic_at(problem, features, point), new_face(problem.penalty)
+@jitable
+def dual_step(problem: Problem, features: Indices, strength: Strength, prox_step: float, iterate: Iterate) -> None:
+    """Set `iterate.proposal` to the minimum of the damped quadratic model plus the penalty."""
+    penalty, quadratic = problem.penalty, quadratic_at(problem, features, iterate)
+    active = new_active_set(penalty)
     p, n = quadratic.Z.shape
-    u, moved, mismatch, direction = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
-    v, trial, delta, spread = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
-    assign(point.target, 1.0, point.beta)
-    assign(v, 1.0, point.beta)
-    add(v, -reach, point.gradient)
-    _land(penalty, strength, v, reach, face, point, delta)
-    for _ in range(_ROUNDS):
-        push(quadratic, delta, moved)
-        assign(mismatch, 1.0, moved)
+    u, A_delta, mismatch, direction = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
+    v, trial, delta, At_direction = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    assign(iterate.proposal, 1.0, iterate.beta)
+    assign(v, 1.0, iterate.beta)
+    add(v, -prox_step, iterate.gradient)
+    _apply_prox(penalty, strength, v, prox_step, active, iterate, delta)
+    for _ in range(_MAX_ITERATIONS):
+        times_A(quadratic, delta, A_delta)
+        assign(mismatch, 1.0, A_delta)
         add(mismatch, -1.0, u)
-        if dot(mismatch, mismatch) <= _MISMATCH**2 * (dot(moved, moved) + dot(delta, delta) / reach):
+        if dot(mismatch, mismatch) <= _MISMATCH**2 * (dot(A_delta, A_delta) + dot(delta, delta) / prox_step):
             return
         assign(direction, 1.0, mismatch)
-        size = find_face(penalty, strength, 1 / reach, point.target, 0, p, face)
-        solve_system(quadratic.Z, quadratic.root, face, size, direction)
-        pull(quadratic, direction, spread)
-        # The dual's slope along the direction rises, and costs no product with Z. Look for its zero.
-        first = -dot(direction, mismatch)
-        low, high, low_slope, high_slope, length = 0.0, 1.0, first, 0.0, 1.0
+        size = find_active_set(penalty, strength, 1 / prox_step, iterate.proposal, 0, p, active)
+        solve_newton_system(quadratic.Z, quadratic.root, active, size, direction)
+        times_A_transposed(quadratic, direction, At_direction)
+        # Line search by regula falsi on the dual's directional derivative, which needs no product with Z.
+        first_slope = -dot(direction, mismatch)
+        low, high, low_slope, high_slope, length = 0.0, 1.0, first_slope, 0.0, 1.0
         for attempt in range(30):
             assign(trial, 1.0, v)
-            add(trial, -reach * length, spread)
-            _land(penalty, strength, trial, reach, face, point, delta)
-            slope = dot(direction, u) + length * dot(direction, direction) - dot(spread, delta)
-            if attempt == 29 or (slope <= -0.1 * first and (slope >= 0.5 * first or length == 1)):
+            add(trial, -prox_step * length, At_direction)
+            _apply_prox(penalty, strength, trial, prox_step, active, iterate, delta)
+            slope = dot(direction, u) + length * dot(direction, direction) - dot(At_direction, delta)
+            if attempt == 29 or (slope <= -0.1 * first_slope and (slope >= 0.5 * first_slope or length == 1)):
                 break
             if slope > 0:
                 high, high_slope, low_slope = length, slope, low_slope / (2 if attempt else 1)

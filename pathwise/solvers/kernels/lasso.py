@@ -1,7 +1,10 @@
-"""The inner solver for separable penalties: coordinate descent finds the support, an exact solve finishes.
+"""The inner solver for the lasso, the elastic net and ridge. It finds the x that minimises the quadratic model
 
-It works on the Hessian among the members: the features that are non-zero or about to be. That Hessian is kept for
-as long as the steps that it wastes cost less than a new one.
+    g·(x - β) + (x - β)ᵀ H (x - β)/2 + l1 |x|₁ + l2 |x|²/2
+
+Coordinate descent (Friedman, Hastie and Tibshirani, 2010) brings features into the support, and a Cholesky solve finds
+the exact minimum on it. H is formed only among the Gram's members: the features that are non-zero or violate their KKT
+condition. It is reused for as long as the extra steps that this takes cost less than forming it again.
 """
 
 import math
@@ -9,71 +12,72 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.cholesky import extend, factor, load, remove, solve
-from pathwise.solvers.kernels.compiler import loop, part
-from pathwise.solvers.kernels.curvature import form_hessian, whiten, whiten_transposed
-from pathwise.solvers.kernels.losses import find_root
-from pathwise.solvers.kernels.penalties import ridge_of
-from pathwise.solvers.kernels.state import ACTIVE, DEBT, MEMBERS, Gram, Point, Problem, Strength
-from pathwise.solvers.kernels.vectors import add, clear, dot, shrink
+from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt
+from pathwise.solvers.kernels.linalg import extend, factor, load, remove, solve
+from pathwise.solvers.kernels.losses import form_hessian, hessian_root, whiten, whiten_transposed
+from pathwise.solvers.kernels.penalties import ridge_at
+from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, STALE_STEPS, Gram, Iterate, Problem, Strength
+from pathwise.solvers.kernels.vectors import add, clear, dot, soft_threshold
 
 
-@part
-def _border(Z: Floats, gram: Gram, known: int, size: int) -> None:
-    """Give the members from `known` on their rows of the Hessian, as it was when it was formed."""
-    half, whole = np.empty(Z.shape[1]), np.empty(Z.shape[1])
+@jitable
+def _extend_hessian(Z: Floats, gram: Gram, known: int, size: int) -> None:
+    """Add the Hessian's rows for the members from `known` on, at the η where the rest was formed."""
+    whitened, weighted = np.empty(Z.shape[1]), np.empty(Z.shape[1])
     for a in range(known, size):
-        whiten(gram.root, Z[gram.members[a]], 0, half)
-        whiten_transposed(gram.root, half, whole)
+        whiten(gram.root, Z[gram.members[a]], 0, whitened)
+        whiten_transposed(gram.root, whitened, weighted)
         for b in range(a + 1):
-            gram.hessian[a, b] = gram.hessian[b, a] = dot(whole, Z[gram.members[b]])
+            gram.hessian[a, b] = gram.hessian[b, a] = dot(weighted, Z[gram.members[b]])
 
 
-@loop
-def _admit(problem: Problem, working: Indices, l1: float, point: Point, gram: Gram, renew: bool) -> None:
-    """Make a member of every feature that is non-zero or wants to be, and give it its row of the Hessian."""
+@jitable_no_nrt
+def _add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate, gram: Gram, refresh: bool) -> None:
+    """Make a member of every feature that is non-zero or has |g| > l1, and give it its row of the Hessian."""
     Z, members, slots = problem.Z, gram.members, gram.slots
     known = gram.counts[MEMBERS]
-    if renew:
+    if refresh:
         for a in range(known):
             slots[members[a]] = -1
-        known = gram.counts[ACTIVE] = gram.counts[DEBT] = 0
+        known = gram.counts[ACTIVE] = gram.counts[STALE_STEPS] = 0
         if Z.shape[1] > 10 * len(working):
-            l1 /= 2  # on tall data a late row costs a trip through memory, so admit early
+            l1 /= 2  # on tall data, adding a member later costs a pass over the data, so add more now
     size = known
     for j in working:
-        if slots[j] < 0 and (point.beta[j] != 0 or abs(point.gradient[j]) > l1 * problem.penalty.weights[j]):
+        if slots[j] < 0 and (iterate.beta[j] != 0 or abs(iterate.gradient[j]) > l1 * problem.penalty.mask[j]):
             members[size], slots[j] = j, size
             size += 1
     gram.counts[MEMBERS] = size
-    if renew:
-        find_root(problem.loss, point.eta, point.leverage, gram.root)
+    if refresh:
+        hessian_root(problem.loss, iterate.eta, iterate.leverage, gram.root)
         form_hessian(Z, members[:size], gram.root, gram.hessian)
     elif size > known:
-        _border(Z, gram, known, size)
+        _extend_hessian(Z, gram, known, size)
 
 
-@loop
-def _move(gram: Gram, a: int, value: float, x: Floats, slope: Floats) -> None:
-    add(slope, value - x[a], gram.hessian[a])
-    slope[a] += (value - x[a]) * gram.ridge[a]
+@jitable_no_nrt
+def _set_coordinate(gram: Gram, a: int, value: float, x: Floats, gradient: Floats) -> None:
+    """Set x[a] to `value`, and update the gradient of the model's smooth part."""
+    add(gradient, value - x[a], gram.hessian[a])
+    gradient[a] += (value - x[a]) * gram.ridge[a]
     x[a] = value
 
 
-@loop
-def _sweep(gram: Gram, kinks: Floats, slack: float, x: Floats, slope: Floats) -> bool:
-    """Coordinate descent over the zeros; whether any left zero."""
+@jitable_no_nrt
+def _descend_zeros(gram: Gram, thresholds: Floats, slack: float, x: Floats, gradient: Floats) -> bool:
+    """One cycle of x[a] = -soft_threshold(gradient[a], l1) / (H[a, a] + l2) over the zeros; whether any changed."""
     entered = False
     for a in range(len(x)):
-        if x[a] == 0 and abs(slope[a]) > kinks[a] + slack:
-            _move(gram, a, -shrink(slope[a], kinks[a]) / (gram.hessian[a, a] + gram.ridge[a] + 1e-30), x, slope)
+        if x[a] == 0 and abs(gradient[a]) > thresholds[a] + slack:
+            curvature = gram.hessian[a, a] + gram.ridge[a] + 1e-30
+            _set_coordinate(gram, a, -soft_threshold(gradient[a], thresholds[a]) / curvature, x, gradient)
             entered = True
     return entered
 
 
-@loop
-def _match_factor(gram: Gram, x: Floats) -> int:
-    """Bring the factor to the support of x, and return its size."""
+@jitable_no_nrt
+def _update_factor(gram: Gram, x: Floats) -> int:
+    """Update the Cholesky factor to cover the support of x, and return its size."""
     active, size = gram.active, gram.counts[ACTIVE]
     factored = gram.scratch[4, : len(x)]
     clear(factored)
@@ -100,56 +104,59 @@ def _match_factor(gram: Gram, x: Floats) -> int:
     return int(size)
 
 
-@loop
-def _solve_support(gram: Gram, kinks: Floats, x: Floats, slope: Floats, step: Floats) -> bool:
-    """Go to the minimum for the present signs, or to the first zero on the way; whether it arrived.
+@jitable_no_nrt
+def _solve_support(gram: Gram, thresholds: Floats, x: Floats, gradient: Floats, step: Floats) -> bool:
+    """Step by -(H + l2 I)⁻¹ (gradient + l1 sign(x)) on the support, up to the first zero; whether the step was whole.
 
-    Dependent features have a shifted pivot, so the step runs far along their null direction until one leaves.
+    Dependent features have a tiny pivot, so the step runs far along their null direction until one of them reaches
+    zero.
     """
-    active = gram.active[: _match_factor(gram, x)]
+    active = gram.active[: _update_factor(gram, x)]
     for i, a in enumerate(active):
-        step[i] = -slope[a] - math.copysign(kinks[a], x[a])
+        step[i] = -gradient[a] - math.copysign(thresholds[a], x[a])
     solve(gram.factor, step[: len(active)])
     length, leaving = 1.0, -1
     for i, a in enumerate(active):
-        if kinks[a] > 0 and x[a] * step[i] < 0 and abs(x[a]) < length * abs(step[i]):
+        if thresholds[a] > 0 and x[a] * step[i] < 0 and abs(x[a]) < length * abs(step[i]):
             length, leaving = -x[a] / step[i], a
     for i, a in enumerate(active):
-        _move(gram, a, 0.0 if a == leaving else x[a] + length * step[i], x, slope)
+        _set_coordinate(gram, a, 0.0 if a == leaving else x[a] + length * step[i], x, gradient)
     return leaving < 0
 
 
-@loop
+@jitable_no_nrt
 def lasso_step(
-    problem: Problem, working: Indices, strength: Strength, slack: float, point: Point, gram: Gram, renew: bool
+    problem: Problem, working: Indices, strength: Strength, slack: float, iterate: Iterate, gram: Gram, refresh: bool
 ) -> None:
-    """Take `point.target` from where it is to the minimum of the quadratic model plus the penalty."""
-    _admit(problem, working, strength.l1, point, gram, renew or gram.counts[MEMBERS] == 0)
+    """Move `iterate.proposal` from its present value to the minimum of the quadratic model plus the penalty."""
+    _add_members(problem, working, strength.l1, iterate, gram, refresh or gram.counts[MEMBERS] == 0)
     members = gram.members[: gram.counts[MEMBERS]]
     size, scratch = len(members), gram.scratch
-    x, slope, kinks, step = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
+    x, gradient, thresholds, step = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
     for a, j in enumerate(members):
-        ridge = ridge_of(problem.penalty, strength, j)
+        ridge = ridge_at(problem.penalty, strength, j)
         if ridge != gram.ridge[a]:
             gram.ridge[a], gram.counts[ACTIVE] = ridge, 0
-        x[a], kinks[a] = point.beta[j], strength.l1 * problem.penalty.weights[j]
-        slope[a] = point.gradient[j] + ridge * x[a]
+        x[a], thresholds[a] = iterate.beta[j], strength.l1 * problem.penalty.mask[j]
+        gradient[a] = iterate.gradient[j] + ridge * x[a]
     for a, j in enumerate(members):
-        if point.target[j] != x[a]:
-            _move(gram, a, point.target[j], x, slope)
+        if iterate.proposal[j] != x[a]:
+            _set_coordinate(gram, a, iterate.proposal[j], x, gradient)
     for _ in range(10 * size + 10):
-        if _solve_support(gram, kinks, x, slope, step) and not _sweep(gram, kinks, slack, x, slope):
+        whole_step = _solve_support(gram, thresholds, x, gradient, step)
+        if whole_step and not _descend_zeros(gram, thresholds, slack, x, gradient):
             break
     for j in working:
-        point.target[j] = x[gram.slots[j]] if gram.slots[j] >= 0 else 0.0
+        iterate.proposal[j] = x[gram.slots[j]] if gram.slots[j] >= 0 else 0.0
 
 
-@loop
-def is_worn(gram: Gram, rate: float, shortfall: float, working: int, rows: int) -> bool:
-    """Whether a new Hessian costs less than the steps that this one has wasted and is about to.
+@jitable_no_nrt
+def hessian_is_stale(gram: Gram, rate: float, shortfall: float, working: int, rows: int) -> bool:
+    """Whether forming the Hessian again costs less than the extra steps that this one has taken and is about to take.
 
-    A step multiplies the residual by `rate`, and the residual is `shortfall` times the tolerance.
+    A step multiplies the KKT residual by `rate`, and the residual is `shortfall` times the tolerance, so log(shortfall)
+    / -log(rate) steps remain.
     """
     size = gram.counts[MEMBERS]
-    price = size * (1 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
-    return bool(rate > 0.25 or gram.counts[DEBT] + int(math.log(shortfall) / -math.log(rate + 1e-300)) > price)
+    cost = size * (1 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
+    return bool(rate > 0.25 or gram.counts[STALE_STEPS] + int(math.log(shortfall) / -math.log(rate + 1e-300)) > cost)

@@ -1,82 +1,129 @@
-"""Each loss's value, gradient and curvature."""
+"""Each loss's value and gradient, and products with its Hessian through a square root of it."""
 
 import math
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.cholesky import factor
-from pathwise.solvers.kernels.compiler import kernel, loop, part
-from pathwise.solvers.kernels.cox import partial_likelihood
-from pathwise.solvers.kernels.curvature import form_hessian, whiten
-from pathwise.solvers.kernels.state import BINOMIAL, FIRTH, GAUSSIAN, Loss, Point, Root
-from pathwise.solvers.kernels.vectors import add, assign, clear, combine, correlate, decay
+from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.cox import deviations, deviations_transposed, partial_likelihood
+from pathwise.solvers.kernels.linalg import factor
+from pathwise.solvers.kernels.state import BINOMIAL, FIRTH, GAUSSIAN, HessianRoot, Iterate, Loss
+from pathwise.solvers.kernels.vectors import add, add_row_products, assign, clear, combine, correlate, exp_neg
 
-_RUN = 1000  # a product of this many factors of at most 2 is finite
-_BLOCK = 4 * _RUN  # rows whose columns stay in cache, yet are long enough to stream
+_HESSIAN_ROWS = 576  # observations whitened at a time: they stay in cache, and no second matrix is made
+_PRODUCT_ROWS = 1000  # a product of this many factors of at most 2 is finite
+_PASS_ROWS = 4 * _PRODUCT_ROWS  # rows whose columns stay in cache, yet are long enough to stream
 
 
-@loop
-def _logistic(y: Floats, eta: Floats, per_row: float, slope: Floats) -> float:
-    """The summed loss of one run. One logarithm of a product stands for a logarithm a row."""
+@jitable_no_nrt
+def whiten(root: HessianRoot, v: Floats, start: int, out: Floats) -> None:
+    """out = (R v)[start:], over the length of `out`. For Cox, `start` must be 0."""
+    if len(root.tie_bounds):
+        deviations(root, v, out)
+    else:
+        scale, v = root.scale[start:], v[start:]
+        for i in range(len(out)):
+            out[i] = scale[i] * v[i]
+
+
+@jitable_no_nrt
+def whiten_transposed(root: HessianRoot, u: Floats, out: Floats) -> None:
+    """out = Rᵀ u."""
+    if len(root.tie_bounds):
+        deviations_transposed(root, u, out)
+    else:
+        whiten(root, u, 0, out)
+
+
+@jitable
+def form_hessian(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
+    """AᵀA among `features`, in the top left corner of H."""
+    size, n = len(features), Z.shape[1]
+    block = np.empty((size, n if len(root.tie_bounds) else min(n, _HESSIAN_ROWS)))
+    for a in range(size):
+        clear(H[a, : a + 1])
+    for start in range(0, n, block.shape[1]):
+        width = min(block.shape[1], n - start)
+        for a in range(size):
+            whiten(root, Z[features[a]], start, block[a, :width])
+        add_row_products(block, width, H)
+    for a in range(size):
+        for b in range(a):
+            H[b, a] = H[a, b]
+
+
+@jitable_no_nrt
+def _logistic(y: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float:
+    """The sum of log(1 + exp(m)), where m = (1 - 2y) η. Fills `grad_eta` with (expit(η) - y) / n.
+
+    Each term is max(m, 0) + log(1 + exp(-|m|)), which cannot overflow. The logarithms are taken as one, of a product.
+    """
     linear, product = 0.0, 1.0
     for i in range(len(eta)):
-        side = 1 - 2 * y[i]
-        wrongness = side * eta[i]
-        small = decay(abs(wrongness))
-        linear += max(wrongness, 0.0)
-        product *= 1 + small
-        slope[i] = side * per_row * (1.0 if wrongness > 0 else small) / (1 + small)
+        sign = 1 - 2 * y[i]
+        m = sign * eta[i]
+        tail = exp_neg(abs(m))
+        linear += max(m, 0.0)
+        product *= 1 + tail
+        grad_eta[i] = sign * per_row * (1.0 if m > 0 else tail) / (1 + tail)
     return linear + math.log(product)
 
 
-@loop
-def _squares(y: Floats, eta: Floats, per_row: float, slope: Floats) -> float:
+@jitable_no_nrt
+def _squared_error(y: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float:
+    """The sum of (η - y)²/2. Fills `grad_eta` with (η - y) / n."""
     total = 0.0
     for i in range(len(eta)):
         total += (eta[i] - y[i]) ** 2
-        slope[i] = (eta[i] - y[i]) * per_row
+        grad_eta[i] = (eta[i] - y[i]) * per_row
     return total / 2
 
 
-@loop
-def _loss(loss: Loss, eta: Floats, start: int, stop: int, slope: Floats) -> float:
-    """Those rows' part of the loss; fills their slope. Cox takes all rows at once."""
-    if len(loss.groups):
-        return partial_likelihood(loss, eta, slope, Root(slope, slope, loss.groups), False)
+@jitable_no_nrt
+def _loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> float:
+    """What rows start:stop add to the mean loss. Fills their `grad_eta`. Cox takes all rows at once."""
+    if len(loss.tie_bounds):
+        return partial_likelihood(loss, eta, grad_eta, HessianRoot(grad_eta, grad_eta, loss.tie_bounds), False)
     total, per_row = 0.0, 1 / len(eta)
-    for first in range(start, stop, _RUN):
-        rows = slice(first, min(first + _RUN, stop))
+    for first in range(start, stop, _PRODUCT_ROWS):
+        rows = slice(first, min(first + _PRODUCT_ROWS, stop))
         if loss.kind == GAUSSIAN:
-            total += _squares(loss.y[rows], eta[rows], per_row, slope[rows])
+            total += _squared_error(loss.y[rows], eta[rows], per_row, grad_eta[rows])
         else:
-            total += _logistic(loss.y[rows], eta[rows], per_row, slope[rows])
+            total += _logistic(loss.y[rows], eta[rows], per_row, grad_eta[rows])
     return total * per_row
 
 
-@part
-def find_root(loss: Loss, eta: Floats, leverage: Floats, root: Root) -> None:
-    """The curvature at `eta`. Leverage, which only Firth's loss has, adds its pseudo-observations."""
+@jitable
+def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot) -> None:
+    """Fill `root` at `eta`: R² is 1/n for the Gaussian loss, and p(1 - p)/n for the logistic.
+
+    Firth's loss multiplies that by 1 + h, as if each row's leverage h were added to it as pseudo-observations.
+    """
     scale, per_row = root.scale, 1 / len(eta)
-    if len(loss.groups):
+    if len(loss.tie_bounds):
         partial_likelihood(loss, eta, np.empty(len(eta)), root, True)
     elif loss.kind == GAUSSIAN:
         for i in range(len(eta)):
             scale[i] = math.sqrt(per_row)
     else:
         for i in range(len(eta)):
-            small = decay(min(abs(eta[i]), 45.0))  # some curvature must remain, to bound the step
-            scale[i] = math.sqrt(small * (1 + leverage[i]) * per_row) / (1 + small)
+            tail = exp_neg(min(abs(eta[i]), 45.0))  # capped, since zero curvature would allow an infinite step
+            scale[i] = math.sqrt(tail * (1 + leverage[i]) * per_row) / (1 + tail)
 
 
-@part
-def _jeffreys(Z: Floats, features: Indices, loss: Loss, point: Point) -> float:
-    """Firth's term, -log det(information) / 2n; adds its derivative to the slope."""
-    size, n, leverage = len(features), Z.shape[1], point.leverage
-    root = Root(np.empty(n), leverage, loss.groups)
+@jitable
+def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> float:
+    """Firth's (1993) penalty, -log det(H) / 2n. Adds its derivative, h (p - 1/2) / n, to `grad_eta`.
+
+    The leverages h are the squared row norms of A after it is orthonormalised by H's Cholesky factor.
+    """
+    size, n, leverage = len(features), Z.shape[1], iterate.leverage
+    root = HessianRoot(np.empty(n), leverage, loss.tie_bounds)
     H, L, basis = np.empty((size, size)), np.empty((size, size)), np.empty((size, n))
     clear(leverage)
-    find_root(loss, point.eta, leverage, root)
+    hessian_root(loss, iterate.eta, leverage, root)
     form_hessian(Z, features, root, H)
     factor(H, np.arange(size), np.zeros(size), L)
     value = 0.0
@@ -90,43 +137,44 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, point: Point) -> float:
             leverage[i] += row[i] ** 2
         value -= math.log(L[a, a]) / n
     for i in range(n):
-        point.slope[i] += leverage[i] * (point.slope[i] + (loss.y[i] - 0.5) / n)
+        iterate.grad_eta[i] += leverage[i] * (iterate.grad_eta[i] + (loss.y[i] - 0.5) / n)
     return value
 
 
-@loop
-def evaluate(Z: Floats, loss: Loss, working: Indices, point: Point) -> float:
-    """The loss at `point.beta`; brings the point's predictor, slope and gradient (on `working`) up to date."""
-    eta, slope = point.eta, point.slope
+@jitable_no_nrt
+def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float:
+    """The loss at `iterate.beta`. Updates the iterate's `eta`, `grad_eta` and, on `working`, `gradient`."""
+    eta, grad_eta = iterate.eta, iterate.grad_eta
     for j in working:
-        point.gradient[j] = 0.0
-    # Where rows are independent, one trip through memory gives both predictor and gradient.
-    value, block = 0.0, _BLOCK if loss.kind in (BINOMIAL, GAUSSIAN) else len(eta)
+        iterate.gradient[j] = 0.0
+    # Where rows are independent, one pass over a block gives both predictor and gradient.
+    value, block = 0.0, _PASS_ROWS if loss.kind in (BINOMIAL, GAUSSIAN) else len(eta)
     last = (len(eta) - 1) // block * block
-    point.passes[0] += 1
-    for offset in range(0, len(eta), block):
-        start = offset if point.passes[0] % 2 else last - offset  # to and fro, to begin with what is still in cache
-        combine(Z, working, point.beta, start, eta[start : start + block])
-        value += _loss(loss, eta, start, min(start + block, len(eta)), slope)
+    iterate.passes[0] += 1
+    for covered in range(0, len(eta), block):
+        # Passes alternate in direction, so that each begins with the rows that are still in cache.
+        start = covered if iterate.passes[0] % 2 else last - covered
+        combine(Z, working, iterate.beta, start, eta[start : start + block])
+        value += _loss(loss, eta, start, min(start + block, len(eta)), grad_eta)
         if loss.kind == FIRTH:
-            value += _jeffreys(Z, working, loss, point)
-        correlate(Z, working, slope[start : start + block], start, point.gradient)
+            value += _jeffreys(Z, working, loss, iterate)
+        correlate(Z, working, grad_eta[start : start + block], start, iterate.gradient)
     return value
 
 
 @kernel
-def values_and_slopes(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
-    """The loss and its derivative at each row of linear predictors."""
-    values, slopes = np.empty(len(etas)), np.empty(etas.shape)
+def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
+    """L and dL/dη at each row of linear predictors."""
+    values, grad_etas = np.empty(len(etas)), np.empty(etas.shape)
     for k in range(len(etas)):
-        values[k] = _loss(loss, etas[k], 0, etas.shape[1], slopes[k])
-    return values, slopes
+        values[k] = _loss(loss, etas[k], 0, etas.shape[1], grad_etas[k])
+    return values, grad_etas
 
 
 @kernel
 def information(Z: Floats, loss: Loss, eta: Floats) -> Floats:
-    """The loss's Hessian in the coefficients."""
-    root, H = Root(np.empty(len(eta)), np.empty(len(eta)), loss.groups), np.empty((len(Z), len(Z)))
-    find_root(loss, eta, np.zeros(len(eta)), root)
+    """H = Z RᵀR Zᵀ, the loss's Hessian in the coefficients."""
+    root, H = HessianRoot(np.empty(len(eta)), np.empty(len(eta)), loss.tie_bounds), np.empty((len(Z), len(Z)))
+    hessian_root(loss, eta, np.zeros(len(eta)), root)
     form_hessian(Z, np.arange(len(Z)), root, H)
     return H

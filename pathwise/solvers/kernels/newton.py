@@ -1,96 +1,113 @@
-"""The one Newton loop."""
+"""Proximal Newton with a backtracking line search (Lee, Sun and Saunders, 2014), for every loss and penalty.
+
+An inner solver minimises the loss's quadratic model plus the penalty. The step towards its answer is halved until the
+objective falls, and the loop stops on the KKT residual.
+"""
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.ascent import ascent_step
-from pathwise.solvers.kernels.compiler import loop, stage
+from pathwise.solvers.kernels.compiler import inline_always, jitable_no_nrt
 from pathwise.solvers.kernels.dual import dual_step
-from pathwise.solvers.kernels.lasso import is_worn, lasso_step
+from pathwise.solvers.kernels.gradient_ascent import ascent_step
+from pathwise.solvers.kernels.lasso import hessian_is_stale, lasso_step
 from pathwise.solvers.kernels.losses import evaluate
-from pathwise.solvers.kernels.penalties import penalty_value, violation
-from pathwise.solvers.kernels.state import ASCENT, DEBT, DUAL, NEWTON, Gram, Point, Problem, Strength
+from pathwise.solvers.kernels.penalties import kkt_residual, penalty_value
+from pathwise.solvers.kernels.state import ASCENT, DUAL, NEWTON, STALE_STEPS, Gram, Iterate, Problem, Strength
 
 _HALVINGS = 50
-_PATIENCE = 8  # steps without progress before rounding is taken to have won
+_PATIENCE = 8  # after this many steps without progress, rounding error is taken to prevent any more
 ROUNDING = 1e-11  # objectives this close cannot be ranked, so the residual decides
 
 
-@stage
+@inline_always
 def _propose(
     problem: Problem,
     working: Indices,
     strength: Strength,
     slack: float,
-    reach: float,
-    point: Point,
+    prox_step: float,
+    iterate: Iterate,
     gram: Gram,
-    renew: bool,
+    refresh: bool,
 ) -> None:
+    """Set `iterate.proposal` with the problem's inner solver."""
     if problem.solver == DUAL:
-        steepest = 1e-5
+        largest_gradient = 1e-5
         for j in working:
-            steepest = max(steepest, abs(point.gradient[j]))
-        # Past this reach, the proximal operator's argument rounds the coefficients away.
-        dual_step(problem, working, strength, min(reach, 1e4 / steepest), point)
+            largest_gradient = max(largest_gradient, abs(iterate.gradient[j]))
+        # With a longer proximal step t, β would be lost to rounding in β - t g.
+        dual_step(problem, working, strength, min(prox_step, 1e4 / largest_gradient), iterate)
     elif problem.solver == ASCENT:
-        ascent_step(problem, working, strength, point)
+        ascent_step(problem, working, strength, iterate)
     else:
         for j in working:
-            point.target[j] = point.beta[j]
-        lasso_step(problem, working, strength, slack, point, gram, renew)
+            iterate.proposal[j] = iterate.beta[j]
+        lasso_step(problem, working, strength, slack, iterate, gram, refresh)
 
 
-@loop
-def assess(problem: Problem, working: Indices, strength: Strength, point: Point) -> tuple[float, float]:
-    objective = evaluate(problem.Z, problem.loss, working, point)
-    objective += penalty_value(problem.penalty, strength, working, point.beta)
-    return objective, violation(problem.penalty, strength, working, point)
+@jitable_no_nrt
+def evaluate_objective(problem: Problem, working: Indices, strength: Strength, iterate: Iterate) -> tuple[float, float]:
+    """The objective and the KKT residual at `iterate.beta`. Updates the iterate's derivatives."""
+    objective = evaluate(problem.Z, problem.loss, working, iterate)
+    objective += penalty_value(problem.penalty, strength, working, iterate.beta)
+    return objective, kkt_residual(problem.penalty, strength, working, iterate)
 
 
-@loop
-def _search(
-    problem: Problem, working: Indices, strength: Strength, point: Point, objective: float, residual: float
+@jitable_no_nrt
+def _line_search(
+    problem: Problem, working: Indices, strength: Strength, iterate: Iterate, objective: float, residual: float
 ) -> tuple[float, float, float]:
-    """Step towards the target, halving until the objective falls: the new objective, residual and step (0 if none)."""
-    beta, origin, target, penalty = point.beta, point.origin, point.target, problem.penalty
-    promised = penalty_value(penalty, strength, working, target) - penalty_value(penalty, strength, working, beta)
+    """Halve the step s until Armijo's condition holds:  F(β + sδ) <= F(β) + 1e-4 s (g·δ + penalty(β + δ) - penalty(β)).
+
+    Returns the new objective F, the KKT residual and s, which is 0 if no step was found.
+    """
+    beta, search_start, proposal, penalty = iterate.beta, iterate.search_start, iterate.proposal, problem.penalty
+    predicted = penalty_value(penalty, strength, working, proposal) - penalty_value(penalty, strength, working, beta)
     for j in working:
-        origin[j] = beta[j]
-        promised += point.gradient[j] * (target[j] - beta[j])
+        search_start[j] = beta[j]
+        predicted += iterate.gradient[j] * (proposal[j] - beta[j])
     noise, step = ROUNDING * (1 + abs(objective)), 1.0
     while True:
         for j in working:
-            beta[j] = target[j] if step == 1 else origin[j] + step * (target[j] - origin[j])
-        reached, left = assess(problem, working, strength, point)
-        fell = reached <= objective + 1e-4 * step * min(promised, 0.0)
-        if step == 0 or fell or (reached <= objective + noise and (left < residual or -promised < noise)):
-            return reached, left, step
+            beta[j] = proposal[j] if step == 1 else search_start[j] + step * (proposal[j] - search_start[j])
+        new_objective, new_residual = evaluate_objective(problem, working, strength, iterate)
+        armijo = new_objective <= objective + 1e-4 * step * min(predicted, 0.0)
+        within_rounding = new_objective <= objective + noise and (new_residual < residual or -predicted < noise)
+        if step == 0 or armijo or within_rounding:
+            return new_objective, new_residual, step
         step = step / 2 if step > 0.5**_HALVINGS else 0.0
 
 
-@stage
+@inline_always
 def minimise(
-    problem: Problem, working: Indices, strength: Strength, tolerance: float, point: Point, gram: Gram, trace: Floats
+    problem: Problem,
+    working: Indices,
+    strength: Strength,
+    tolerance: float,
+    iterate: Iterate,
+    gram: Gram,
+    trace: Floats,
 ) -> int:
-    """Proximal Newton from the assessed point in trace[0], until the optimality conditions hold on the working set.
+    """Proximal Newton from the start that trace[0] describes, until the KKT conditions hold on the working set.
 
     Returns the steps taken.
     """
     objective, residual = trace[0, 0], trace[0, 1]
-    best, stalled, step, progress, boldness = residual, 0, 0.0, gram.rate[0], 1.0
+    best, stalled, step, progress, step_scale = residual, 0, 0.0, gram.rate[0], 1.0
     for steps in range(len(trace)):
         trace[steps, 0], trace[steps, 1], trace[steps, 2] = objective, residual, step
-        # Only a whole step leaves a segment's values exactly equal.
-        solved = residual <= tolerance and not (problem.penalty.absolute and 0 < step < 1)
+        # Under L1 fusion, only a whole step leaves a segment's coefficients exactly equal.
+        solved = residual <= tolerance and not (problem.penalty.l1_fusion and 0 < step < 1)
         if solved or stalled == _PATIENCE or steps == len(trace) - 1:
             break
-        renew = problem.solver == NEWTON or is_worn(gram, progress, residual / tolerance, len(working), len(point.eta))
-        gram.counts[DEBT] += steps > 0
-        _propose(problem, working, strength, tolerance / 16, boldness / (residual + 1e-300), point, gram, renew)
-        reached, left, step = _search(problem, working, strength, point, objective, residual)
-        progress = left / residual if step == 1 and residual > 0 else 1.0
-        if steps == 0 and not renew:
+        shortfall, rows = residual / tolerance, len(iterate.eta)
+        refresh = problem.solver == NEWTON or hessian_is_stale(gram, progress, shortfall, len(working), rows)
+        gram.counts[STALE_STEPS] += steps > 0
+        _propose(problem, working, strength, tolerance / 16, step_scale / (residual + 1e-300), iterate, gram, refresh)
+        new_objective, new_residual, step = _line_search(problem, working, strength, iterate, objective, residual)
+        progress = new_residual / residual if step == 1 and residual > 0 else 1.0
+        if steps == 0 and not refresh:
             gram.rate[0] = min(progress, 0.1)
-        boldness *= 0.25 if step < 1 else 4.0 if progress > 0.1 else 1.0
-        stalled = 0 if left < best or reached < objective - 1e-15 * (1 + abs(objective)) else stalled + 1
-        objective, residual, best = reached, left, min(best, left)
+        step_scale *= 0.25 if step < 1 else 4.0 if progress > 0.1 else 1.0
+        stalled = 0 if new_residual < best or new_objective < objective - 1e-15 * (1 + abs(objective)) else stalled + 1
+        objective, residual, best = new_objective, new_residual, min(best, new_residual)
     return steps

@@ -1,88 +1,271 @@
-"""The skeleton: down a path with warm starts, Newton's method on a working set, then a check of all features."""
+"""Pathwise optimisation: the points of a grid are solved in turn, each from a warm start.
+
+On large data, several points are solved on a working set of features, and then checked on all the others. A point that
+fails the check is solved again on a larger set.
+"""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.compiler import lean_kernel, stage
+from pathwise.solvers.kernels.compiler import inline_always, jitable_no_nrt, kernel_no_nrt
 from pathwise.solvers.kernels.lasso import lasso_step
-from pathwise.solvers.kernels.newton import ROUNDING, assess, minimise
-from pathwise.solvers.kernels.screening import Screen, check, choose
-from pathwise.solvers.kernels.state import DUAL, LASSO, Gram, Point, Problem, Strength
-from pathwise.solvers.kernels.trail import LEG, Trail, back, extrapolate, record
-from pathwise.solvers.kernels.vectors import assign
+from pathwise.solvers.kernels.newton import ROUNDING, evaluate_objective, minimise
+from pathwise.solvers.kernels.state import DUAL, LASSO, MEMBERS, Gram, Iterate, Problem, Strength
+from pathwise.solvers.kernels.vectors import assign, clear, multiply
+
+CHECK_EVERY = 8  # points solved on a working set between checks of the other features
+_EXTRAPOLATED = 4  # past solutions that a warm start is extrapolated from
+_HISTORY = CHECK_EVERY + _EXTRAPOLATED
+_NEAR = 0.9  # a feature whose |gradient| is expected to pass this share of λ joins the working set
 
 
-class Stretch(NamedTuple):
-    """Some points of a path, and room for their solutions."""
+class History(NamedTuple):
+    """The latest solutions, in circular buffers. Number 0 is the path's start, and `recorded[0] - 1` the latest."""
 
-    strengths: Floats  # by (l1, l2, fusion)
+    solutions: Floats
+    gradients: Floats
+    log_lambdas: Floats  # λ itself for the Gaussian lasso, whose path is linear in it; NaN forbids extrapolation
+    objectives: Floats
+    recorded: Indices
+
+    @classmethod
+    def starting(cls, beta: Floats) -> "History":
+        solutions, gradients = np.zeros((2, _HISTORY, len(beta)))
+        solutions[0] = beta
+        return cls(solutions, gradients, np.full(_HISTORY, np.nan), np.full(_HISTORY, np.inf), np.ones(1, np.intp))
+
+
+@jitable_no_nrt
+def _row(history: History, steps: int) -> int:
+    """The buffers' row for the solution that many steps before the latest."""
+    return int((history.recorded[0] - 1 - steps) % _HISTORY)
+
+
+@jitable_no_nrt
+def record(history: History, working: Indices, iterate: Iterate, log_lambda: float, objective: float) -> None:
+    slot = _row(history, -1)
+    solution, gradient = history.solutions[slot], history.gradients[slot]
+    clear(solution)
+    for j in working:
+        solution[j], gradient[j] = iterate.beta[j], iterate.gradient[j]
+    history.log_lambdas[slot], history.objectives[slot] = log_lambda, objective
+    history.recorded[0] += 1
+
+
+@jitable_no_nrt
+def extrapolate(history: History, log_lambda: float, working: Indices, mask: Floats, iterate: Iterate) -> None:
+    """A warm start: coefficients and gradient at `log_lambda`, by Lagrange's polynomial through the latest solutions.
+
+    `iterate.proposal` gets the same coefficients, with zero for each penalised one that differs in sign from the latest
+    solution.
+    """
+    nodes, latest, order = history.log_lambdas, history.solutions[_row(history, 0)], 1
+    ahead = abs(log_lambda - nodes[_row(history, 0)])
+    while order < _EXTRAPOLATED and ahead < 2.5 * abs(nodes[_row(history, order - 1)] - nodes[_row(history, order)]):
+        order += 1
+    for j in working:
+        iterate.beta[j] = iterate.gradient[j] = 0.0
+    for k in range(order):
+        weight, solution, gradient = 1.0, history.solutions[_row(history, k)], history.gradients[_row(history, k)]
+        for m in range(order):
+            if m != k:
+                weight *= (log_lambda - nodes[_row(history, m)]) / (nodes[_row(history, k)] - nodes[_row(history, m)])
+        for j in working:
+            iterate.beta[j] += weight * solution[j]
+            iterate.gradient[j] += weight * gradient[j]
+    for j in working:
+        iterate.proposal[j] = 0.0 if mask[j] and iterate.beta[j] * latest[j] <= 0 else iterate.beta[j]
+
+
+class Screen(NamedTuple):
+    """What is needed to predict the working set. Empty when every point is solved on the same features.
+
+    Like the strong rules (Tibshirani and others, 2012) it is a guess, so the KKT conditions are then checked on all the
+    other features.
+    """
+
+    gradient: Floats  # at the latest point that passed the check
+    trend: Floats  # its change per unit of λ
+    l1: Floats  # an array of one: that point's λ
+    priority: Floats  # each feature's largest |gradient| / λ, as seen in a failed check or expected before the next
+    order: Indices  # the working set, then the other features
+    grad_etas: Floats  # the points to check, by rows
+    gradients: Floats  # features by the points to check
+
+    @classmethod
+    def starting(cls, gradient: Floats, rows: int) -> "Screen":
+        p = len(gradient)
+        return cls(
+            gradient=gradient.copy(),
+            trend=np.zeros(p),
+            l1=np.array([np.abs(gradient).max(initial=0.0)]),
+            priority=np.zeros(p),
+            order=np.empty(p, np.intp),
+            grad_etas=np.zeros((CHECK_EVERY, rows)),
+            gradients=np.empty((p, CHECK_EVERY)),
+        )
+
+
+@jitable_no_nrt
+def _count_above(values: Floats, cutoff: float) -> int:
+    count = 0
+    for j in range(len(values)):
+        count += values[j] > cutoff
+    return count
+
+
+@jitable_no_nrt
+def choose_working_set(screen: Screen, mask: Floats, history: History, gram: Gram, l1: float) -> int:
+    """Put the working set first in `screen.order`, and return its size.
+
+    It holds the recent supports, and the features whose gradient, extrapolated linearly to λ = `l1`, is nearest to λ.
+    """
+    priority, ahead = screen.priority, l1 - screen.l1[0]
+    for j in range(len(priority)):
+        expected = abs(screen.gradient[j] + screen.trend[j] * ahead) * (1 / l1)
+        priority[j] = max(priority[j], expected) if mask[j] else np.inf
+    for steps in range(_EXTRAPOLATED):
+        solution = history.solutions[_row(history, steps)]
+        for j in range(len(priority)):
+            priority[j] = np.inf if solution[j] else priority[j]
+    for j in gram.members[: gram.counts[MEMBERS]]:
+        priority[j] = np.inf
+    cutoff, certain = _NEAR, _count_above(priority, 1e300)
+    while _count_above(priority, cutoff) > certain + max(64, 2 * certain):
+        cutoff *= 1.05
+    size, inside = _count_above(priority, cutoff), 0
+    for j in range(len(priority)):
+        screen.order[inside if priority[j] > cutoff else size + j - inside] = j
+        inside += priority[j] > cutoff
+    return size
+
+
+@jitable_no_nrt
+def check_kkt(
+    screen: Screen, working: Indices, Z: Floats, l1s: Floats, tolerances: Floats, residuals: Floats, history: History
+) -> int:
+    """How many of the latest points meet |gradient| <= λ outside the working set. Raises `residuals` to cover that.
+
+    One matrix product checks them all, for little more than the memory traffic of checking one.
+    """
+    size, gradients, priority, others = len(l1s), screen.gradients, screen.priority, screen.order[len(working) :]
+    multiply(Z, others, screen.grad_etas, gradients)
+    for k in range(size):
+        known = history.gradients[_row(history, size - 1 - k)]
+        for j in working:
+            gradients[j, k] = known[j]
+    clear(priority)
+    passed, violator, lowest = size, 0, l1s[0]
+    for k in range(size):
+        lowest = min(lowest, l1s[k])
+    for j in others:
+        beyond = False
+        for k in range(CHECK_EVERY):
+            beyond |= abs(gradients[j, k]) > lowest
+        for k in range(size if beyond else 0):
+            excess = abs(gradients[j, k]) - l1s[k]
+            priority[j] = max(priority[j], 1 + excess / l1s[k] if excess > 0 else 0.0)
+            if excess > max(residuals[k], tolerances[k]) and k <= passed:
+                passed, violator = k, j
+            residuals[k] = max(residuals[k], excess)
+    if passed < size:
+        priority[violator] = np.inf
+    if passed == 0:  # the working set may then only grow, so that the first point passes in the end
+        for j in working:
+            priority[j] = np.inf
+        return 0
+    for k in range(max(passed - _EXTRAPOLATED, 0), passed):
+        known = history.gradients[_row(history, size - 1 - k)]
+        for j in range(len(Z)):
+            known[j] = gradients[j, k]
+    before, l1 = l1s[0] if passed > 1 else screen.l1[0], l1s[passed - 1]
+    per_l1 = 1 / (l1 - before) if l1 < before else 0.0
+    for j in range(len(Z)):
+        screen.trend[j] = (gradients[j, passed - 1] - (gradients[j, 0] if passed > 1 else screen.gradient[j])) * per_l1
+        screen.gradient[j] = gradients[j, passed - 1]
+    screen.l1[0] = l1
+    return passed
+
+
+class Batch(NamedTuple):
+    """Consecutive points of a path, and room for their solutions."""
+
+    strengths: Floats  # points by (l1, l2, fusion)
     tolerances: Floats
-    places: Floats  # as in Trail
-    values: Floats  # by feature
+    log_lambdas: Floats  # as in History
+    values: Floats  # points by features
     used: Mask  # the features that are non-zero anywhere
     objectives: Floats
     residuals: Floats
     trace: Floats  # the last point's steps by (objective, residual, step length); its length limits the steps
 
 
-@stage
-def _solve(problem: Problem, working: Indices, stretch: Stretch, k: int, point: Point, gram: Gram, trail: Trail) -> int:
-    strength = Strength(stretch.strengths[k, 0], stretch.strengths[k, 1], stretch.strengths[k, 2])
-    trace, tolerance, place, latest = stretch.trace, stretch.tolerances[k], stretch.places[k], back(trail, 0)
-    extrapolate(trail, place, working, problem.penalty.weights, point)
-    if problem.solver == LASSO and math.isfinite(place + trail.places[latest]):
-        # Coefficients and gradient bend together where a feature enters or leaves, so the extrapolated pair is still
-        # good. A step from it finds the new support without a pass over the data.
-        lasso_step(problem, working, strength, tolerance / 16, point, gram, False)
+@inline_always
+def _solve_point(
+    problem: Problem, working: Indices, batch: Batch, k: int, iterate: Iterate, gram: Gram, history: History
+) -> int:
+    """Solve point k from a warm start, and record it. Returns the Newton steps taken."""
+    strength = Strength(batch.strengths[k, 0], batch.strengths[k, 1], batch.strengths[k, 2])
+    trace, tolerance, log_lambda = batch.trace, batch.tolerances[k], batch.log_lambdas[k]
+    latest = _row(history, 0)
+    extrapolate(history, log_lambda, working, problem.penalty.mask, iterate)
+    if problem.solver == LASSO and math.isfinite(log_lambda + history.log_lambdas[latest]):
+        # The extrapolated gradient is still nearly that of the extrapolated coefficients, even where a feature enters
+        # or leaves. A step from that pair finds the new support without a pass over the data.
+        lasso_step(problem, working, strength, tolerance / 16, iterate, gram, False)
+    # If the warm start is worse than the latest solution, the second attempt starts from that solution.
     for attempt in range(2):
         for j in working:
-            point.beta[j] = trail.solutions[latest, j] if attempt else point.target[j]
-        trace[0, 0], trace[0, 1] = assess(problem, working, strength, point)
-        if trace[0, 0] <= trail.objectives[latest] + ROUNDING:  # or else the extrapolation overshot
+            iterate.beta[j] = history.solutions[latest, j] if attempt else iterate.proposal[j]
+        trace[0, 0], trace[0, 1] = evaluate_objective(problem, working, strength, iterate)
+        if trace[0, 0] <= history.objectives[latest] + ROUNDING:
             break
-    steps = minimise(problem, working, strength, tolerance, point, gram, trace)
-    stretch.objectives[k], stretch.residuals[k] = trace[steps, 0], trace[steps, 1]
-    record(trail, working, point, place, trace[steps, 0])
+    steps = minimise(problem, working, strength, tolerance, iterate, gram, trace)
+    batch.objectives[k], batch.residuals[k] = trace[steps, 0], trace[steps, 1]
+    record(history, working, iterate, log_lambda, trace[steps, 0])
     return steps
 
 
-@lean_kernel
-def follow(
+@kernel_no_nrt
+def solve_batch(
     problem: Problem,
     working: Indices,
-    stretch: Stretch,
+    batch: Batch,
     done: int,
-    point: Point,
+    iterate: Iterate,
     gram: Gram,
-    trail: Trail,
+    history: History,
     screen: Screen,
 ) -> tuple[int, int, int]:
-    """Solve the stretch from point `done`, on `working` unless there is a screen.
+    """Solve the batch from point `done`, on `working` unless there is a screen.
 
     Returns the points done, the steps that the last one took, and the size of the last working set. It stops early
     if `gram` has no room for that set.
     """
-    steps, levels, screened = 0, stretch.strengths[:, 0], len(screen.order) > 0
-    while done < len(levels):
-        good = size = min(LEG, len(levels) - done)
+    steps, l1s, screened = 0, batch.strengths[:, 0], len(screen.order) > 0
+    while done < len(l1s):
+        passed = size = min(CHECK_EVERY, len(l1s) - done)
         if screened:
-            working = screen.order[: choose(screen, problem.penalty.weights, trail, gram, levels[done + size - 1])]
+            chosen = choose_working_set(screen, problem.penalty.mask, history, gram, l1s[done + size - 1])
+            working = screen.order[:chosen]
         if problem.solver < DUAL and len(working) > len(gram.members):
             break
         for k in range(size):
-            steps = _solve(problem, working, stretch, done + k, point, gram, trail)
-            assign(screen.slopes[k], 1.0, point.slope)
+            steps = _solve_point(problem, working, batch, done + k, iterate, gram, history)
+            assign(screen.grad_etas[k], 1.0, iterate.grad_eta)
         if screened:
-            leg = slice(done, done + size)
-            good = check(
-                screen, working, problem.Z, levels[leg], stretch.tolerances[leg], stretch.residuals[leg], trail
+            points = slice(done, done + size)
+            passed = check_kkt(
+                screen, working, problem.Z, l1s[points], batch.tolerances[points], batch.residuals[points], history
             )
-        trail.recorded[0] -= size - good
-        for k in range(good):
-            solution = trail.solutions[back(trail, good - 1 - k)]
+        history.recorded[0] -= size - passed
+        for k in range(passed):
+            solution = history.solutions[_row(history, passed - 1 - k)]
             for j in working:
                 if solution[j] != 0:
-                    stretch.values[done + k, j], stretch.used[j] = solution[j], True
-        done += good
+                    batch.values[done + k, j], batch.used[j] = solution[j], True
+        done += passed
     return done, steps, len(working)

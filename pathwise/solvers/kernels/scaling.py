@@ -13,7 +13,7 @@ _TILE = 64
 
 @kernel
 def gather(flat: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
-    """out[j, i] = flat[rows[i] + columns[j]], in tiles that stay in cache whichever way the source lies."""
+    """out[j, i] = flat[rows[i] + columns[j]], in tiles that stay in cache for either order of the source."""
     for left in range(0, len(columns), _TILE):
         for top in range(0, len(rows), _TILE):
             tile = rows[top : top + _TILE]
@@ -25,26 +25,26 @@ def gather(flat: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
 
 @kernel
 def standardize(Z: Floats) -> tuple[Floats, Floats]:
-    """Scale each row to mean 0 and SD 1, and close the gaps that constant ones leave. Returns the means and SDs."""
+    """Scale each row to mean 0 and SD 1, and move the rows up over constant ones. Returns the means and SDs."""
     p, n = Z.shape
     means, scales, kept = np.empty(p), np.zeros(p), 0
     for j in range(p):
-        row, total, drift, squares = Z[j], 0.0, 0.0, 0.0
+        row, total, correction, squares = Z[j], 0.0, 0.0, 0.0
         for i in range(n):
             total += row[i]
         mean = total / n
         for i in range(n):
             row[i] -= mean
-            drift += row[i]
+            correction += row[i]
             squares += row[i] * row[i]
-        drift /= n  # what rounding left of the mean
-        means[j], spread = mean + drift, math.sqrt(max(squares / n - drift * drift, 0.0))
-        if not spread <= CONSTANT_BELOW * abs(mean):
-            out, inverse = Z[kept], 1 / spread
+        correction /= n  # the rounding error of the first mean: the corrected two-pass algorithm
+        means[j], sd = mean + correction, math.sqrt(max(squares / n - correction * correction, 0.0))
+        if not sd <= CONSTANT_BELOW * abs(mean):
+            out, inverse = Z[kept], 1 / sd
             for i in range(n):
-                row[i] = (row[i] - drift) * inverse
+                row[i] = (row[i] - correction) * inverse
             if kept < j:
                 assign(out, 1.0, row)
-            scales[j] = spread
+            scales[j] = sd
             kept += 1
     return means, scales

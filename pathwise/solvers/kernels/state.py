@@ -7,85 +7,97 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 
 BINOMIAL, GAUSSIAN, COX_EFRON, COX_BRESLOW, FIRTH = range(5)
-# The inner solvers. The first two keep a Gram; NEWTON is LASSO with a new Hessian at every step.
+# The inner solvers. LASSO and NEWTON use a Gram, which NEWTON forms again at every step.
 LASSO, NEWTON, DUAL, ASCENT = range(4)
 
 
 class Loss(NamedTuple):
-    """Cox rows run from the longest time to the shortest; `groups` bounds each set of tied events and each run of
-    censored rows. It is empty for the other losses."""
+    """Which loss, and the outcome.
+
+    Cox rows run from the longest time to the shortest. Rows tie_bounds[g]:tie_bounds[g + 1] are either events tied at
+    one time or a run of censored rows. `tie_bounds` is empty for the other losses.
+    """
 
     kind: int
     y: Floats
-    groups: Indices
+    tie_bounds: Indices
 
 
-class Root(NamedTuple):
-    """A square root R of the loss's Hessian in the linear predictor. With no `groups`, R = diag(scale)."""
+class HessianRoot(NamedTuple):
+    """A square root R of the loss's Hessian in η.
+
+    Without `tie_bounds`, R = diag(scale). For Cox, R takes scaled deviations from running means, in which each row has
+    the weight `share`: see `cox.deviations`.
+    """
 
     scale: Floats
     share: Floats
-    groups: Indices
+    tie_bounds: Indices
 
 
 class Penalty(NamedTuple):
-    """Which features are penalised, and who neighbours whom."""
+    """Which features are penalised, and the graph of fused features in compressed sparse row form."""
 
-    weights: Floats  # 1, or 0 for a free feature
-    floor: Floats  # a fixed ridge, against separation
-    offsets: Indices  # feature j's neighbours are neighbours[offsets[j]:offsets[j + 1]]
+    mask: Floats  # 1 for a penalised feature, 0 for an unpenalised one
+    fixed_ridge: Floats  # does not vary with λ; keeps unpenalised coefficients finite under separation
+    indptr: Indices  # feature j's neighbours are neighbours[indptr[j]:indptr[j + 1]]
     neighbours: Indices
-    pieces: Indices  # bounds of runs of features that no edge leaves
-    chained: bool  # every edge joins consecutive features, once
-    absolute: bool  # fusion by |difference|, which needs chains; otherwise by its square
+    block_bounds: Indices  # cuts the features into blocks with no edge between them
+    is_chain: bool  # every edge joins consecutive features, once
+    l1_fusion: bool  # the fusion penalty is |Dβ|₁, which needs chains; otherwise |Dβ|²/2
 
 
 class Strength(NamedTuple):
+    """The multipliers of |β|₁, |β|²/2 and the fusion penalty."""
+
     l1: float
     l2: float
     fusion: float
 
 
-class Point(NamedTuple):
-    """Coefficients, with what the loss makes of them."""
+class Iterate(NamedTuple):
+    """The current coefficients, with the linear predictor and the loss's derivatives there."""
 
     beta: Floats
     gradient: Floats
     eta: Floats
-    slope: Floats  # the loss's derivative in eta
-    leverage: Floats  # Firth's loss only
-    target: Floats  # where the inner solver proposes to go
-    origin: Floats  # where the line search began
-    passes: Indices  # over the data so far, alone in an array
+    grad_eta: Floats  # dL/dη
+    leverage: Floats  # the hat matrix's diagonal, for Firth's loss only
+    proposal: Floats  # the coefficients after a full step of the inner solver
+    search_start: Floats  # the coefficients at which the line search began
+    passes: Indices  # passes over the data so far; an array of one, so that kernels can change it
 
     @classmethod
-    def at(cls, beta: Floats, rows: int) -> "Point":
-        (gradient, target, origin), (eta, slope, leverage) = np.zeros((3, len(beta))), np.zeros((3, rows))
-        return cls(beta.copy(), gradient, eta, slope, leverage, target, origin, np.zeros(1, np.intp))
+    def at(cls, beta: Floats, rows: int) -> "Iterate":
+        (gradient, proposal, search_start), (eta, grad_eta, leverage) = np.zeros((3, len(beta))), np.zeros((3, rows))
+        return cls(beta.copy(), gradient, eta, grad_eta, leverage, proposal, search_start, np.zeros(1, np.intp))
 
 
-MEMBERS, ACTIVE, DEBT = range(3)
+MEMBERS, ACTIVE, STALE_STEPS = range(3)
 
 
 class Gram(NamedTuple):
-    """The Hessian among the features that matter now, kept from step to step and from λ to λ."""
+    """The Hessian among some features (its members), and a Cholesky factor for the non-zero ones.
 
-    root: Root
+    Both are reused from step to step and from λ to λ, until the Hessian is stale. A slot is a row of `hessian`.
+    """
+
+    root: HessianRoot
     members: Indices  # the feature in each slot
     slots: Indices  # each feature's slot, or -1
     hessian: Floats
-    ridge: Floats  # by slot, as it stands in `factor`
+    ridge: Floats  # by slot: what was added to the diagonal before factoring
     active: Indices  # the slots in `factor`, in its order
     factor: Floats
     scratch: Floats  # five vectors by slot
-    rate: Floats  # how a first step with a kept Hessian last multiplied the residual, alone in an array
-    counts: Indices  # MEMBERS, ACTIVE, and DEBT: the steps that a new Hessian would have saved
+    rate: Floats  # an array of one: the KKT residual's ratio over the latest first step with a reused Hessian
+    counts: Indices  # indexed by MEMBERS, ACTIVE and STALE_STEPS (the steps that a fresh Hessian would have saved)
 
     @classmethod
     def empty(cls, capacity: int, features: int, loss: Loss) -> "Gram":
         rows = len(loss.y)
         return cls(
-            root=Root(np.empty(rows), np.empty(rows), loss.groups),
+            root=HessianRoot(np.empty(rows), np.empty(rows), loss.tie_bounds),
             members=np.zeros(capacity, np.intp),
             slots=np.full(features, -1, np.intp),
             hessian=np.empty((capacity, capacity)),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import formula, inlined, loop
+from pathwise.solvers.kernels.compiler import jitable_forceinline, jitable_no_nrt, jitable_no_reassoc
 
 Four = tuple[float, float, float, float]
 
@@ -15,9 +15,12 @@ _LOG2_LOW = -1.904654299957768e-09
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 
-@formula
-def decay(x: float) -> float:
-    """exp(-x) for x >= 0, to rounding. A call to the C library's exp would keep a loop from vectorising."""
+@jitable_no_reassoc
+def exp_neg(x: float) -> float:
+    """exp(-x) for x >= 0, to rounding, as 2^k exp(r) with |r| <= log(2)/2 and a Taylor series for exp(r).
+
+    A call to the C library's exp would keep a loop from vectorising.
+    """
     x = -min(x, 700.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
     twos = rounded - _ROUNDER
@@ -29,63 +32,63 @@ def decay(x: float) -> float:
     return series * power_of_two
 
 
-@formula
-def shrink(x: float, by: float) -> float:
-    """Soft-thresholding."""
+@jitable_no_reassoc
+def soft_threshold(x: float, by: float) -> float:
+    """sign(x) max(|x| - by, 0), the proximal operator of the L1 norm."""
     return math.copysign(abs(x) - by, x) if abs(x) > by else 0.0
 
 
-@loop
+@jitable_no_nrt
 def dot(a: Floats, b: Floats) -> float:
-    """Over the length of `a`."""
+    """a · b, over the length of `a`."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
 
 
-@loop
+@jitable_no_nrt
 def add(out: Floats, factor: float, a: Floats) -> None:
     """out += factor * a, over the length of `out`."""
     for i in range(len(out)):
         out[i] += factor * a[i]
 
 
-@loop
+@jitable_no_nrt
 def assign(out: Floats, factor: float, a: Floats) -> None:
     """out = factor * a, over the length of `out`."""
     for i in range(len(out)):
         out[i] = factor * a[i]
 
 
-@loop
+@jitable_no_nrt
 def clear(out: Floats) -> None:
     for i in range(len(out)):
         out[i] = 0.0
 
 
-@loop
-def combine(Z: Floats, features: Indices, weights: Floats, start: int, out: Floats) -> None:
-    """out = the sum of weights[j] * Z[j, start:] over `features`. Four at a time, to write `out` less often."""
+@jitable_no_nrt
+def combine(Z: Floats, features: Indices, beta: Floats, start: int, out: Floats) -> None:
+    """out = the sum of beta[j] * Z[j, start:] over `features`. Four at a time, to write `out` less often."""
     clear(out)
     waiting = a = b = c = 0
     for j in features:
-        if weights[j] == 0:
+        if beta[j] == 0:
             continue
         if waiting < 3:
             a, b, c, waiting = j, a, b, waiting + 1
             continue
         za, zb, zc, zd = Z[a, start:], Z[b, start:], Z[c, start:], Z[j, start:]
-        wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[j]
+        wa, wb, wc, wd = beta[a], beta[b], beta[c], beta[j]
         for i in range(len(out)):
             out[i] += wa * za[i] + wb * zb[i] + wc * zc[i] + wd * zd[i]
         waiting = 0
     for _ in range(waiting):
-        add(out, weights[a], Z[a, start:])
+        add(out, beta[a], Z[a, start:])
         a, b = b, c
 
 
-@loop
+@jitable_no_nrt
 def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) -> None:
     """out[j] += Z[j, start:] . v for `features`. Four at a time, to read `v` less often.
 
@@ -109,11 +112,11 @@ def correlate(Z: Floats, features: Indices, v: Floats, start: int, out: Floats) 
         out[j] += dot(v, Z[j, start:])
 
 
-@inlined
+@jitable_forceinline
 def _tile(rows: tuple[Floats, Floats, Floats, Floats], b0: Floats, b1: Floats, width: int) -> tuple[Four, Four]:
     """The products of four rows with two others, so that each value read is used several times.
 
-    For the narrow products below, BLAS would spend as long on repacking.
+    The products below are so narrow that BLAS would spend as long on repacking as on multiplying.
     """
     a0, a1, a2, a3 = rows
     s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
@@ -123,7 +126,7 @@ def _tile(rows: tuple[Floats, Floats, Floats, Floats], b0: Floats, b1: Floats, w
     return (s0, s1, s2, s3), (t0, t1, t2, t3)
 
 
-@loop
+@jitable_no_nrt
 def add_row_products(A: Floats, width: int, out: Floats) -> None:
     """Add B Bᵀ, where B = A[:, :width], to the lower triangle of `out`."""
     last = len(A) - 1
@@ -138,11 +141,11 @@ def add_row_products(A: Floats, width: int, out: Floats) -> None:
                     out[a + k, b + 1] += seconds[k]
 
 
-@loop
+@jitable_no_nrt
 def multiply(A: Floats, rows: Indices, B: Floats, out: Floats) -> None:
     """out[rows] = A[rows] Bᵀ, for a B of few rows, even in number.
 
-    Each quarter of A is read in order, which memory foresees.
+    Each quarter of A is read in order, so that the processor can prefetch it.
     """
     quarter, last = (len(rows) + 3) // 4, len(rows) - 1
     for a in range(quarter):

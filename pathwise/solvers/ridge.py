@@ -1,7 +1,8 @@
 """Ridge and smoothing on any number of features, as a ridge in at most as many dimensions as there are rows.
 
-Smoothing becomes a ridge in a basis of differences, found by a banded solve. A ridge's solution lies in the span of
-the rows, found by one QR decomposition. Both serve the whole path.
+With DᵀD = C Cᵀ, smoothing is a ridge on Cᵀβ with the columns C⁻¹ Z, found by a banded solve. A ridge's solution lies in
+the span of the observations, so with Z = Q R it is Q times the solution on R (Hastie and Tibshirani, 2004). Both
+reductions serve the whole path.
 """
 
 import numpy as np
@@ -9,13 +10,12 @@ from scipy import linalg
 from scipy.sparse.csgraph import laplacian
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.design import Design, make_penalty
-from pathwise.solvers.fits import Checkpoint, Fits
-from pathwise.solvers.free import FreeDirections, add_up
-from pathwise.solvers.kernels.losses import values_and_slopes
+from pathwise.solvers.design import Checkpoint, Design, Solutions, make_penalty
+from pathwise.solvers.kernels.losses import losses_and_gradients
 from pathwise.solvers.kernels.state import LASSO, Problem
 from pathwise.solvers.neighbours import adjacency
-from pathwise.solvers.separable import separable_path
+from pathwise.solvers.null_space import NullSpace, sum_by_label
+from pathwise.solvers.paths import separable_path
 
 
 class Differences:
@@ -27,7 +27,7 @@ class Differences:
         band = np.zeros(((row - column).max(initial=0) + 1, len(labels)))
         below = row >= column
         np.add.at(band, ((row - column)[below], column[below]), value[below])
-        band[0, np.unique(labels, return_index=True)[1]] += 1  # pins each level, which the centred columns ignore
+        band[0, np.unique(labels, return_index=True)[1]] += 1  # makes DᵀD definite; centred columns are unaffected
         self.factor = linalg.cholesky_banded(band, lower=True)
 
     def columns(self, Z: Floats) -> Floats:
@@ -37,46 +37,47 @@ class Differences:
         return self._centre(linalg.lapack.dtbtrs(self.factor, coordinates, uplo="L", trans="T")[0])
 
     def _centre(self, A: Floats) -> Floats:
-        means = add_up(A, np.arange(len(A)), self.labels) / np.bincount(self.labels)[:, None]
+        means = sum_by_label(A, np.arange(len(A)), self.labels) / np.bincount(self.labels)[:, None]
         centred = means.T.take(self.labels, axis=1).T  # in LAPACK's order, so that it is never copied again
         return np.subtract(A, centred, out=centred)
 
 
-def quadratic_path(
-    design: Design, free: FreeDirections, strengths: Floats, tolerance: float, checkpoint: Checkpoint
-) -> Fits:
+def reduced_ridge_path(
+    design: Design, null_space: NullSpace, strengths: Floats, tolerance: float, checkpoint: Checkpoint
+) -> Solutions:
     """`strengths` holds a ridge alone or a squared fusion alone."""
     Z, n, levels = design.Z, design.Z.shape[1], strengths[:, 1] + strengths[:, 2]
-    differences = Differences(design, free.labels) if strengths[:, 2].any() else None
+    differences = Differences(design, null_space.labels) if strengths[:, 2].any() else None
     columns = differences.columns(Z) if differences else np.multiply(Z, design.penalized[:, None], order="F")
     span = None
     if len(columns) > n:
         span, columns = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
 
-    count = len(free.sums)
-    reduced = np.ascontiguousarray(np.vstack([free.sums, columns]))
+    count = len(null_space.sums)
+    reduced = np.ascontiguousarray(np.vstack([null_space.sums, columns]))
     penalty = make_penalty(np.arange(len(reduced)) >= count)
-    penalty.floor[:count] = free.floor
+    penalty.fixed_ridge[:count] = null_space.fixed_ridge
     start = np.zeros(len(reduced))
     start[0] = design.null[0]
-    # The way back adds up the coordinates' residuals.
+    # A feature's KKT residual is a combination of the coordinates' residuals, so those must be smaller.
     tighter = tolerance / (np.sqrt(len(columns)) * (4 if differences else 1))
     problem = Problem(reduced, design.loss, penalty, LASSO)
-    fits = separable_path(problem, start, start, np.outer(levels, [0.0, 1.0, 0.0]), tighter, checkpoint)
+    solutions = separable_path(problem, start, start, np.outer(levels, [0.0, 1.0, 0.0]), tighter, checkpoint)
     coordinates = np.zeros((len(levels), len(reduced)))
-    coordinates[:, fits.used] = fits.values
+    coordinates[:, solutions.used] = solutions.values
 
     beta = coordinates[:, count:] @ span.T if span is not None else coordinates[:, count:].copy()
     if differences:
         beta = differences.coefficients(beta.T).T
     else:
-        beta[:, free.members] = 0.0
-    beta[:, free.members] += (coordinates[:, :count] @ free.basis / free.spreads)[:, free.labels]
+        beta[:, null_space.members] = 0.0
+    unpenalized, members, labels = coordinates[:, :count], null_space.members, null_space.labels
+    beta[:, members] += (unpenalized @ null_space.basis / null_space.spreads)[:, labels]
 
-    # The residual is taken afresh from what is returned.
-    gradients = values_and_slopes(design.loss, beta @ Z)[1] @ Z.T
-    bends = (differences.laplacian @ beta.T).T if differences else beta * design.penalized
-    bends *= levels[:, None]
-    gradients += bends
-    gradients[:, free.members] += (coordinates[:, :count] * free.floor * free.spreads / free.sizes)[:, free.labels]
-    return Fits(np.arange(len(Z)), beta, fits.objectives, np.abs(gradients, out=gradients).max(axis=1))
+    # The KKT residual is recomputed on the original features.
+    gradients = losses_and_gradients(design.loss, beta @ Z)[1] @ Z.T
+    penalty_gradients = (differences.laplacian @ beta.T).T if differences else beta * design.penalized
+    penalty_gradients *= levels[:, None]
+    gradients += penalty_gradients
+    gradients[:, members] += (unpenalized * null_space.fixed_ridge * null_space.spreads / null_space.sizes)[:, labels]
+    return Solutions(np.arange(len(Z)), beta, solutions.objectives, np.abs(gradients, out=gradients).max(axis=1))

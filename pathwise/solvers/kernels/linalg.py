@@ -1,25 +1,61 @@
-"""A lower Cholesky factor, in the top left corner of `L`, that gains and loses one row at a time."""
+"""A lower Cholesky factor, in the top left corner of `L`, that gains and loses one row at a time; and calls to BLAS.
+
+The two routines of SciPy's BLAS and LAPACK that numba does not offer are linked by name, since a kernel that held their
+addresses could not be cached. Both are column-major, so their upper triangle is our lower one.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.extending import get_cython_function_address
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.blas import factor_in_place
-from pathwise.solvers.kernels.compiler import kernel, loop, part
+from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
 from pathwise.solvers.kernels.vectors import add, dot
 
+_UPPER, _NO_TRANSPOSE = b"UN"
 # A row with less than this share of its square left unexplained by the earlier rows depends on them.
 DEPENDENT_BELOW = 1e-12
 
 
-@loop
+def _external(library: str, name: str, arguments: int) -> Any:
+    add_symbol(f"pathwise_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return types.ExternalFunction(f"pathwise_{name}", types.void(*[types.voidptr] * arguments))
+
+
+_dsyrk = _external("blas", "dsyrk", 10)
+_dpotrf = _external("lapack", "dpotrf", 5)
+
+
+@jitable
+def add_column_products(A: Floats, out: Floats) -> None:
+    """Add AᵀA to the lower triangle of `out`."""
+    n, one = np.empty(4, np.int32), np.empty(1)
+    n[0], n[1], n[2], n[3], one[0] = _UPPER, _NO_TRANSPOSE, A.shape[1], len(A), 1.0
+    side = n[2:].ctypes
+    _dsyrk(n.ctypes, n[1:].ctypes, side, n[3:].ctypes, one.ctypes, A.ctypes, side, one.ctypes, out.ctypes, side)
+
+
+@jitable
+def factor_in_place(A: Floats, size: int) -> bool:
+    """Replace the lower triangle of A[:size, :size] by its Cholesky factor; False if it is not definite."""
+    n = np.empty(4, np.int32)
+    n[0], n[1], n[2] = _UPPER, size, max(A.shape[1], 1)
+    _dpotrf(n.ctypes, n[1:].ctypes, A.ctypes, n[2:].ctypes, n[3:].ctypes)
+    return bool(n[3] == 0)
+
+
+@jitable_no_nrt
 def forward(L: Floats, v: Floats) -> None:
+    """v = L⁻¹ v, by forward substitution."""
     for i in range(len(v)):
         v[i] = (v[i] - dot(v[:i], L[i])) / L[i, i]
 
 
-@loop
+@jitable_no_nrt
 def solve(L: Floats, v: Floats) -> None:
     """v = (L Lᵀ)⁻¹ v."""
     forward(L, v)
@@ -28,9 +64,12 @@ def solve(L: Floats, v: Floats) -> None:
         add(v[:i], -v[i], L[i])
 
 
-@loop
+@jitable_no_nrt
 def extend(L: Floats, size: int) -> bool:
-    """Factor the matrix row that waits in L[size]. If it is dependent, shift its diagonal and say False."""
+    """Add a row to the factor. L[size] holds the matrix's new row (a, d), and becomes (L⁻¹a, √(d - |L⁻¹a|²)).
+
+    If the row depends on the earlier ones, its pivot is raised to stay positive and the answer is False.
+    """
     row = L[size, :size]
     forward(L, row)
     least = DEPENDENT_BELOW * L[size, size] + 1e-300
@@ -39,7 +78,7 @@ def extend(L: Floats, size: int) -> bool:
     return bool(pivot > least)
 
 
-@part
+@jitable
 def remove(L: Floats, size: int, position: int) -> None:
     """Take a row and its column out of the factored matrix, restoring the triangle by Givens rotations."""
     cosines, sines = np.empty(size), np.empty(size)
@@ -55,7 +94,7 @@ def remove(L: Floats, size: int, position: int) -> None:
         cosines[i], sines[i] = carried / new[i], old[i + 1] / new[i]
 
 
-@loop
+@jitable_no_nrt
 def load(H: Floats, chosen: Indices, ridge: Floats, i: int, L: Floats) -> None:
     """Put row i of (H + diag(ridge))[chosen, chosen] into L, ready for `extend`."""
     source, row = H[chosen[i]], L[i]
@@ -64,15 +103,15 @@ def load(H: Floats, chosen: Indices, ridge: Floats, i: int, L: Floats) -> None:
     row[i] += ridge[chosen[i]]
 
 
-@part
+@jitable
 def factor(H: Floats, chosen: Indices, ridge: Floats, L: Floats) -> None:
     """Factor (H + diag(ridge))[chosen, chosen], with a diagonal shift wherever it is not definite."""
     for i in range(len(chosen)):
         load(H, chosen, ridge, i, L)
-    sound = factor_in_place(L, len(chosen))
+    definite = factor_in_place(L, len(chosen))
     for i in range(len(chosen)):
-        sound = sound and L[i, i] ** 2 > DEPENDENT_BELOW * H[chosen[i], chosen[i]]
-    if not sound:
+        definite = definite and L[i, i] ** 2 > DEPENDENT_BELOW * H[chosen[i], chosen[i]]
+    if not definite:
         for i in range(len(chosen)):
             load(H, chosen, ridge, i, L)
             extend(L, i)
@@ -81,10 +120,10 @@ def factor(H: Floats, chosen: Indices, ridge: Floats, L: Floats) -> None:
 @kernel
 def independent_rows(gram: Floats) -> Indices:
     """The rows that do not depend linearly on earlier ones, given their products."""
-    kept, L, none = np.empty(len(gram), np.intp), np.empty_like(gram), np.zeros(len(gram))
+    kept, L, no_ridge = np.empty(len(gram), np.intp), np.empty_like(gram), np.zeros(len(gram))
     count = 0
     for j in range(len(gram)):
         kept[count] = j
-        load(gram, kept, none, count, L)
+        load(gram, kept, no_ridge, count, L)
         count += extend(L, count)
     return kept[:count]
