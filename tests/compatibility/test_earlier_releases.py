@@ -1,22 +1,23 @@
 """What any release stored or exported must open, and answer the same. `make.py` writes the folders."""
 
-import gzip
 import json
-from contextlib import closing
 from pathlib import Path
 
 import pytest
-from fastapi.testclient import TestClient
 
-from pathwise.db.database import Database
-from pathwise.db.migrating import migrate
-from pathwise.settings import Settings
-from service.app import create_app
+from tests.compatibility.make import POSTGRESQL_DUMP, describe_models, descriptions_file, reopen
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/expected.json"))
 
 
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
+def on_postgresql(release):
+    return (release / POSTGRESQL_DUMP).exists()
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(each, id=each.name, marks=[pytest.mark.servers] * on_postgresql(each)) for each in RELEASES],
+)
 def release(request):
     return request.param
 
@@ -27,23 +28,20 @@ def expected(release):
 
 
 @pytest.fixture(scope="module")
-def reopened(release, tmp_path_factory):
-    settings = Settings(data_dir=tmp_path_factory.mktemp("stored"), api_key="key")
-    settings.data_path("pathwise.db").write_bytes(gzip.decompress((release / "pathwise.db.gz").read_bytes()))
-    with closing(Database(settings)) as database:
-        migrate(database)
-    with TestClient(create_app(settings), headers={"Authorization": "Bearer key"}) as client:
+def reopened(request, release, tmp_path_factory):
+    url = request.getfixturevalue("_postgres").new_url() if on_postgresql(release) else None
+    with reopen(release, tmp_path_factory.mktemp("stored"), url) as client:
         yield client
 
 
-def assert_kept(old, new):
+def assert_kept(old, new, reworded=("message",)):
     """A later release may add fields and reword messages."""
     if isinstance(old, dict):
-        for key in old.keys() - {"message"}:
-            assert_kept(old[key], new[key])
+        for key in old.keys() - set(reworded):
+            assert_kept(old[key], new[key], reworded)
     elif isinstance(old, list):
         for pair in zip(old, new, strict=True):
-            assert_kept(*pair)
+            assert_kept(*pair, reworded)
     else:
         assert new == (pytest.approx(old, rel=1e-12) if isinstance(old, float) else old)
 
@@ -54,8 +52,8 @@ def assert_predicts(client, reference, then):
     assert_kept(then["predictions"], answer.json()["predictions"])
 
 
-def test_there_is_a_release_to_check():
-    assert RELEASES
+def test_there_is_a_release_to_check_on_each_database():
+    assert set(map(on_postgresql, RELEASES)) == {False, True}
 
 
 def test_stored_models_and_results_answer_the_same(reopened, expected):
@@ -77,3 +75,8 @@ def test_exported_models_import_and_predict_the_same(reopened, release, expected
         imported = reopened.post("/models/import", json=json.loads((release / f"{name}.json").read_text()))
         assert imported.status_code == 201, imported.text
         assert_predicts(reopened, imported.json()["id"], then)
+
+
+def test_stored_and_imported_models_are_described_as_they_were(reopened, release):
+    then = json.loads(descriptions_file(release).read_text())
+    assert_kept(then, describe_models(reopened, release), reworded=())
