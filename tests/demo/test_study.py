@@ -21,9 +21,12 @@ def test_the_sparse_models_match_the_full_one_on_one_holdout(service, monkeypatc
 
 
 @pytest.mark.slow
-def test_the_demo_stays_embedded_and_its_models_are_then_served(make_service):
+def test_the_demo_stays_embedded_and_its_models_are_then_served(make_service, tmp_path):
     service = make_service(backend="embedded", start=False)
-    demo = service.run("demo", "--json", database_url="postgresql://nobody@/nothing?host=/nonexistent")
+    for name in ("migrations", "service", "workers"):  # a user's own packages must not hide Pathwise's
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").touch()
+    demo = service.run("demo", "--json", cwd=tmp_path, database_url="postgresql://nobody@/nothing?host=/nonexistent")
     assert demo.popen.wait(900) == 0, demo.log
     fitted = json.loads(demo.log[demo.log.index("{") :])["models"][FEATURED]
     service.start_api()

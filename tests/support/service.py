@@ -47,12 +47,13 @@ class Service:
             f"PATHWISE_{name.upper()}": str(value) for name, value in values.items() if value is not None
         }
 
-    def run(self, *arguments, **settings):
+    def run(self, *arguments, cwd=None, **settings):
         """Start `pathwise ARGUMENTS` without waiting for it."""
         process = Process(
             [sys.executable, "-m", "pathwise", *arguments],
             log_file=self.folder / f"{len(self.processes)}-{arguments[0]}.log",
             env=self.environment(**settings),
+            cwd=cwd,
         )
         self.processes.append(process)
         self._cleanup.callback(process.kill)
