@@ -16,7 +16,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.models.results import FitResult
 from pathwise.solvers.problem import FINAL_TOLERANCE, Estimator, Grid
 from pathwise.solvers.solve import solve
-from pathwise.tables.options import ReadLimits
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading.features import attach_features
 
 Fused = Literal["l1_fused_lasso", "l2_fused_lasso"]

@@ -19,7 +19,7 @@ from pathwise.errors import PathwiseError
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 # Below WARNING these libraries log URLs, SQL parameters or pieces of bodies.
-TALKATIVE_LIBRARIES = ("httpx", "httpcore", "python_multipart", "sqlalchemy", "psycopg", "uvicorn.access")
+VERBOSE_LIBRARIES = ("httpx", "httpcore", "python_multipart", "sqlalchemy", "psycopg", "uvicorn.access")
 
 
 def configure_logging(level: str = "info") -> None:
@@ -35,7 +35,7 @@ def configure_logging(level: str = "info") -> None:
     handler.setFormatter(_LibraryFormatter())
     logging.basicConfig(level=threshold, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    for name in TALKATIVE_LIBRARIES:
+    for name in VERBOSE_LIBRARIES:
         logging.getLogger(name).setLevel(max(threshold, logging.WARNING))
 
 

@@ -46,11 +46,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     for kind in (PathwiseError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
-    app.add_middleware(predict.Shortcut)
     app.add_middleware(Authentication)
     app.add_middleware(AccessLog)  # added last, so it runs first
+    # /predict is matched first, and without the cost of an included router.
+    app.router.routes[:0] = predict.router.routes
     for router in (
-        predict.router,
         inference.router,
         fhir.router,
         fhir.bindings_router,

@@ -56,6 +56,6 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
             stack.enter_context(repeating(name, work, seconds=POLL_SECONDS))
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(GIL_SWITCH_SECONDS)
-        gc.freeze()  # or each full collection would stop every request to walk all that has been imported
+        gc.freeze()  # so that a full garbage collection need not pause requests to scan every imported module
         stack.callback(gc.unfreeze)
         yield

@@ -1,4 +1,4 @@
-"""The Celery worker: its main process sweeps, and each pool child runs one fit at a time under a watchdog."""
+"""The Celery worker: its main process requeues lost jobs, and each pool child runs one fit at a time."""
 
-# Tells the children whose they are, whether the pool forks or spawns them.
+# Passes the worker's id to the pool's children, whether they are forked or spawned.
 WORKER_ID_VARIABLE = "_PATHWISE_WORKER_ID"

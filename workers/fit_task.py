@@ -19,7 +19,8 @@ from pathwise.errors import PathwiseError, UnavailableError
 from pathwise.models.results import FitResult
 from pathwise.settings import Settings, load_settings
 from pathwise.spec.job import JobSpec
-from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.limits import ReadLimits
+from pathwise.tables.options import ReadOptions
 from pathwise.tables.parquet import from_parquet, to_parquet
 from pathwise.tables.reading import read_table
 from pathwise.training.checks import JobLimits, check
@@ -35,14 +36,14 @@ log = logging.getLogger(__name__)
 
 
 @functools.cache
-def _installation() -> tuple[Settings, Database]:
+def _settings_and_database() -> tuple[Settings, Database]:
     settings = load_settings()
     return settings, Database(settings)
 
 
 def _warm_up(**_: object) -> None:
     """Fit the bundled data once, so that no job pays for late imports, thread pools or the first connection."""
-    settings, database = _installation()
+    settings, database = _settings_and_database()
     database.is_up()
     table = from_parquet(to_parquet(read_table(WDBC, ReadOptions(), ReadLimits())))
     spec = JobSpec.model_validate(
@@ -50,12 +51,12 @@ def _warm_up(**_: object) -> None:
     )
     limits = JobLimits(levels=settings.max_levels, fits=Settings.model_fields["max_fits"].default)
     fit(table, check(spec, table, limits), threads=_threads(settings), progress=lambda *_: None)
-    # What exists now lives for ever, so no later collection need walk it in the middle of a job.
+    # These objects live as long as the process, so garbage collections during a job can skip them.
     gc.freeze()
 
 
 def _run(job_id: str) -> None:
-    settings, database = _installation()
+    settings, database = _settings_and_database()
     worker_id = os.environ[WORKER_ID_VARIABLE]
     try:
         attempt = attempts.claim(database, job_id=job_id, worker_id=worker_id, lease_seconds=settings.lease_seconds)
@@ -70,16 +71,16 @@ def _run(job_id: str) -> None:
 
 def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, watchdog: Watchdog) -> str:
     try:
-        sha256 = _persist(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
-        table = from_parquet(_persist(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
+        sha256 = _retry_in_outage(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
+        table = from_parquet(_retry_in_outage(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
         result = fit(table, JobSpec.model_validate(attempt.spec), threads=_threads(settings), progress=watchdog.report)
         model, results = _stored_forms(result, sha256)
-        stored = _persist(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
+        stored = _retry_in_outage(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
     except AbandonedError:
         stored = False
     except Exception as error:
         reason = _reason(error, attempt.job_id)
-        if _persist(lambda: attempts.fail(database, attempt=attempt, error=reason)):
+        if _retry_in_outage(lambda: attempts.fail(database, attempt=attempt, error=reason)):
             return f"failed: {reason.code}"
         stored = False
     return "succeeded" if stored else "is no longer this worker's, so nothing was stored"
@@ -95,7 +96,7 @@ def _stored_forms(result: FitResult, dataset_sha256: str) -> tuple[NewModel, dic
     )
 
 
-def _persist(step: Callable[[], Result]) -> Result:
+def _retry_in_outage(step: Callable[[], Result]) -> Result:
     """Wait out a database outage, so that it costs no finished fit. The watchdog's time limit bounds the wait."""
     while True:
         try:

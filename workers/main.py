@@ -1,4 +1,4 @@
-"""The worker's main process: Celery's pool, and a thread that sweeps, shows the worker alive and stops it."""
+"""The worker's main process: Celery's pool, and a thread for the sweeper, the heartbeat and shutdown."""
 
 import contextlib
 import logging
@@ -76,6 +76,8 @@ def _controller(settings: Settings, housekeeper: "Housekeeper") -> Any:
 
 
 class Housekeeper:
+    """The thread that runs the sweeper and the heartbeat, and that stops the worker on a signal."""
+
     def __init__(self, settings: Settings) -> None:
         self.worker_id = new_id()
         self._settings = settings
@@ -90,7 +92,7 @@ class Housekeeper:
     def start(self) -> None:
         os.register_at_fork(before=self._before_fork, after_in_parent=self._busy.release)
         on_stop_signal(self._ask_to_stop)
-        threading.Thread(target=self._keep, daemon=True).start()
+        threading.Thread(target=self._loop, daemon=True).start()
 
     def announce(self) -> None:
         log.info("Worker %s is ready.", self.worker_id)
@@ -99,7 +101,7 @@ class Housekeeper:
 
     def stop(self, *, exit_code: int) -> NoReturn:
         """Kill the fits and hand their jobs back. A fit writes nothing until it ends, so nothing needs tidying."""
-        self._busy.acquire()  # for good: the pool must not replace these children
+        self._busy.acquire()  # never released, so that the pool cannot fork replacements
         children = psutil.Process().children(recursive=True)
         for child in children:
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -122,7 +124,7 @@ class Housekeeper:
         self._busy.acquire()
         self._database.close()
 
-    def _keep(self) -> None:
+    def _loop(self) -> None:
         while True:
             self._wake.wait(min(SWEEP_SECONDS, self._settings.lease_seconds / 4))
             self._wake.clear()
@@ -130,12 +132,12 @@ class Housekeeper:
                 self.stop(exit_code=0)
             if self._ready:
                 with self._busy:
-                    self._tend()
+                    self._do_chores()
 
-    def _tend(self) -> None:
+    def _do_chores(self) -> None:
         try:
             self._sweeper.sweep()
-            workers.beat(
+            workers.heartbeat(
                 self._database,
                 worker_id=self.worker_id,
                 host=socket.gethostname(),

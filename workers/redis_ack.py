@@ -1,4 +1,4 @@
-"""A worker's slot is freed when its job ends, whether or not Redis hears of it.
+"""Frees a worker's slot when its job ends, even if the acknowledgement does not reach Redis.
 
 kombu frees the slot only after Redis has answered, and a worker with no free slot does not watch its connection. So
 one whose job ended during an outage would look alive and never take another. The message that stays in Redis is
@@ -8,7 +8,7 @@ harmless: it finds its job ended.
 from kombu.transport import redis, virtual
 
 
-class _Slots(redis.QoS):  # type: ignore[misc]
+class _QoS(redis.QoS):  # type: ignore[misc]
     def ack(self, delivery_tag: str) -> None:
         virtual.QoS.ack(self, delivery_tag)
         super().ack(delivery_tag)
@@ -19,4 +19,4 @@ class _Slots(redis.QoS):  # type: ignore[misc]
 
 
 def free_slots_first() -> None:
-    redis.Channel.QoS = _Slots
+    redis.Channel.QoS = _QoS

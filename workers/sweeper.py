@@ -1,4 +1,4 @@
-"""What makes every job end: it finds jobs that lost their worker or their message, and queues them again."""
+"""Finds jobs that lost their worker or their message, and queues them again, so that every job ends."""
 
 import time
 
@@ -20,18 +20,18 @@ class Sweeper:
         self._lease_seconds = settings.lease_seconds
         self._database = database
         self._queue = queue
-        self._lenient_until = 0.0
-        # Messages may have gone with an earlier worker, so the first sweep waits for none to grow old.
+        self._grace_until = 0.0
+        # An earlier worker may have lost messages, so the first sweep republishes jobs of any age.
         self._stale_seconds = 0.0
 
     def sweep(self) -> None:
         try:
-            if time.monotonic() >= self._lenient_until:
+            if time.monotonic() >= self._grace_until:
                 attempts.release_expired(self._database)
             self._republish()
         except UnavailableError:
             # No lease can be renewed during an outage, so give their holders time to reconnect after it.
-            self._lenient_until = time.monotonic() + min(RECONNECT_SECONDS, 2 * self._lease_seconds)
+            self._grace_until = time.monotonic() + min(RECONNECT_SECONDS, 2 * self._lease_seconds)
             raise
 
     def _republish(self) -> None:

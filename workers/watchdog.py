@@ -1,4 +1,4 @@
-"""What runs beside a fit: it renews the lease, enforces the limits, and stops a fit that is no longer wanted."""
+"""Threads beside a fit that renew its lease, enforce its limits, and stop it when it is no longer wanted."""
 
 import contextlib
 import logging
@@ -32,12 +32,12 @@ class Watchdog:
         self._settings = settings
         self._database = database
         self._attempt = attempt
-        self._position = (0.0, "starting")
+        self._progress = (0.0, "starting")
         self._abandoned = False
         self._finished = threading.Event()
 
     def __enter__(self) -> Self:
-        # Two threads, so that a slow database cannot blind the memory limit.
+        # Two threads, so that a slow database cannot delay the memory check.
         threading.Thread(target=self._keep_lease, daemon=True).start()
         threading.Thread(target=self._enforce_limits, args=(psutil.Process().memory_info().rss,), daemon=True).start()
         return self
@@ -48,12 +48,12 @@ class Watchdog:
     def report(self, fraction: float, stage: str) -> None:
         if self._abandoned:
             raise AbandonedError
-        self._position = (fraction, stage)
+        self._progress = (fraction, stage)
 
     def _keep_lease(self) -> None:
         lease = self._settings.lease_seconds
         while not self._finished.wait(min(RENEW_SECONDS, lease / 4)):
-            fraction, stage = self._position
+            fraction, stage = self._progress
             # The fit goes on through an outage. If the job has moved meanwhile, the next renewal says so.
             with contextlib.suppress(UnavailableError):
                 if not attempts.renew(

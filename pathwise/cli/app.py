@@ -1,4 +1,4 @@
-"""Every command, under one name."""
+"""The Typer app, which gathers the commands of the other modules."""
 
 from typing import Annotated
 

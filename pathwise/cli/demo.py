@@ -30,7 +30,7 @@ def demo(
 
     folder = data_dir or load_settings().data_dir
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, and so stops the service
-    say(f"Starting the embedded service in {folder}", aside=True)
+    say(f"Starting the embedded service in {folder}", stderr=True)
     with ExitStack() as stack:
         with Console(stderr=True).status("Waiting for the worker. Its first start compiles the solvers."):
             client = stack.enter_context(embedded_service(folder))

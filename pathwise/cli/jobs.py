@@ -69,7 +69,7 @@ def fit(
     dataset = client.upload(file, features=feature_table, **read_options(reading))
     if not as_json:
         say(f"Read {dataset['rows']} rows and {len(dataset['columns'])} columns from {file}")
-    warn(dataset["warnings"], aside=as_json)
+    warn(dataset["warnings"], stderr=as_json)
     with deleted_if_refused(client, dataset):
         started = client.submit(dataset, **job)
     if not wait:

@@ -23,7 +23,7 @@ def create(
     made = connect().create_key(name, role=role, models=models)
     if not as_json:
         # On standard error, so that `KEY=$(pathwise keys create ...)` gets the key alone.
-        say(f"Created key {made['id']}. Store it now, since it is never shown again:", aside=True)
+        say(f"Created key {made['id']}. Store it now, since it is never shown again:", stderr=True)
     emit(made, lambda _: say(made["key"]), as_json=as_json)
 
 

@@ -31,17 +31,16 @@ def plain(value: object) -> str:
     return CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], str(value))
 
 
-def say(text: str = "", style: str = "", *, aside: bool = False) -> None:
-    """Print a line; if `aside`, on standard error."""
+def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    Console(stderr=aside).print(Text(plain(text), style), soft_wrap=True)
+    Console(stderr=stderr).print(Text(plain(text), style), soft_wrap=True)
 
 
-def warn(warnings: Iterable[Mapping[str, Any]], about: str = "", *, aside: bool = False) -> None:
+def warn(warnings: Iterable[Mapping[str, Any]], about: str = "", *, stderr: bool = False) -> None:
     for warning in warnings:
-        say(f"Warning{about and f' for {about}'} ({warning['code']}): {warning['message']}", "yellow", aside=aside)
+        say(f"Warning{about and f' for {about}'} ({warning['code']}): {warning['message']}", "yellow", stderr=stderr)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

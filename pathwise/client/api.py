@@ -207,7 +207,7 @@ class Client:
 
 @contextmanager
 def deleted_if_refused(client: Client, dataset: Json) -> Iterator[None]:
-    """For a dataset uploaded on the way to a job. Its caller never learns the id, so the rows would be left behind."""
+    """Delete a dataset that was uploaded for a job if the job is refused, since the caller never learns its id."""
     try:
         yield
     except (InvalidInputError, TooLargeError, TooManyError):  # after an outage or a fault, the job may exist

@@ -1,4 +1,4 @@
-"""Requests to a service, with its refusals raised as the errors that it raised itself."""
+"""HTTP requests to a service. An error response is raised as the matching `PathwiseError`."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -66,7 +66,7 @@ class Connection:
     def call(self, method: str, *route: str, body: object = None, **options: Any) -> Json:
         """Send and receive JSON."""
         if body is not None:
-            # NaN goes as NaN, for the service to refuse by name. As null it would pass for a missing value.
+            # NaN is sent as NaN, so that the service refuses it and names the field. Null would mean a missing value.
             options["content"] = json.dumps(body, default=_plain)
             options["headers"] = {"Content-Type": "application/json", **options.get("headers", {})}
         response = self.send(method, *route, **options)

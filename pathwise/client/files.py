@@ -1,4 +1,4 @@
-"""Whatever a caller has as a table, as a file to send."""
+"""Turns a path, bytes or a data frame into a file to upload."""
 
 import io
 import os

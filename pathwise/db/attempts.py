@@ -1,6 +1,6 @@
-"""The workers' side of a job: claim, lease, result, and what the sweeper mends.
+"""The queries with which workers claim a job, renew its lease, store its result and requeue lost jobs.
 
-Every write is conditional on the attempt still being the job's own, so a late worker changes nothing.
+Every write checks that its attempt is still the job's current one, so a worker that was replaced changes nothing.
 """
 
 from collections.abc import Mapping
@@ -49,7 +49,7 @@ def claim(database: Database, *, job_id: str, worker_id: str, lease_seconds: flo
         )
         .returning(jobs.c.attempt_id, jobs.c.id, jobs.c.dataset_id, jobs.c.name, jobs.c.key_id, jobs.c.spec)
     )
-    with database.read() as connection:
+    with database.autocommit() as connection:
         rows = connection.execute(change).all()
     return Attempt(*rows[0]) if rows else None
 
@@ -57,7 +57,7 @@ def claim(database: Database, *, job_id: str, worker_id: str, lease_seconds: flo
 def renew(database: Database, *, attempt: Attempt, lease_seconds: float, progress: float, stage: str) -> bool:
     """Extend the lease and report progress. False means that the job was cancelled or given to another worker."""
     change = update(jobs).where(_own(attempt)).values(lease_until=Now() + lease_seconds, progress=progress, stage=stage)
-    with database.read() as connection:
+    with database.autocommit() as connection:
         return connection.execute(change).rowcount == 1
 
 
@@ -123,12 +123,12 @@ def count_queued(database: Database) -> int:
 
 
 def take_for_publishing(database: Database, *, stale_seconds: float | None) -> list[str]:
-    """Stamp and return, oldest first, the queued jobs that have no message or, if asked, an old one."""
+    """Mark as published and return, oldest first, queued jobs with no message or one older than `stale_seconds`."""
     due: ColumnElement[bool] = jobs.c.published_at.is_(None)
     if stale_seconds is not None:
         due |= jobs.c.published_at <= Now() - stale_seconds
     change = update(jobs).where(_QUEUED, due).values(published_at=Now()).returning(jobs.c.id)
-    with database.read() as connection:
+    with database.autocommit() as connection:
         return sorted(connection.scalars(change))
 
 

@@ -30,7 +30,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from pathwise import logs
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
-from pathwise.db.schema import Moment, metadata, new_id
+from pathwise.db.schema import Timestamp, metadata, new_id
 
 Action = Literal[
     "prediction",
@@ -51,7 +51,7 @@ audit_events = Table(
     "audit_events",
     metadata,
     Column("id", String(32), primary_key=True),
-    Column("time", Moment, nullable=False),
+    Column("time", Timestamp, nullable=False),
     Column("action", String(32), nullable=False),
     Column("key_id", Text),
     Column("request_id", Text),
@@ -130,7 +130,7 @@ def record(
 def add_once(database: Database, *, events: str) -> None:
     """Store a JSON array of events, skipping those that are there already.
 
-    The database unpacks the array. Row by row, Python would need the GIL back for each one, behind a busy event loop.
+    The database unpacks the array. Inserting row by row would wait for the GIL after every row.
     """
     value = column("value", JSON)
     if database.embedded:
@@ -141,7 +141,7 @@ def add_once(database: Database, *, events: str) -> None:
         elements = func.jsonb_array_elements(cast(literal(events, Text), postgresql.JSONB)).table_valued(value)
     fields = [(elements.c.value[target.name], isinstance(target.type, String)) for target in audit_events.c]
     values = [field.as_string() if is_text else field.as_float() for field, is_text in fields]
-    # The order keeps two processes with the same batch from deadlock; SQLite needs a WHERE before ON CONFLICT.
+    # Sorting keeps two processes that store the same batch from deadlocking. SQLite needs a WHERE before ON CONFLICT.
     rows = select(*values).where(true()).order_by(values[0])
     with database.write() as connection:
         connection.execute(add.from_select(list(audit_events.c), rows).on_conflict_do_nothing())
@@ -181,7 +181,7 @@ def expire(database: Database, *, days: float) -> bool:
     """Delete some events that are past their retention, and record that. Returns whether more may be waiting."""
     event = audit_events.c
     old = select(event.id).where(event.id < _first_id_at(time.time() - days * 86400)).limit(DELETED_AT_ONCE)
-    with database.write_alone("audit retention") as connection:
+    with database.write_locked("audit retention") as connection:
         actions = connection.scalars(delete(audit_events).where(event.id.in_(old)).returning(event.action)).all()
         if set(actions) - {"audit.expired"}:
             record(connection, action="audit.expired", key_id=None, detail={"events": len(actions), "days": days})

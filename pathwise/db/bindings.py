@@ -19,7 +19,7 @@ fhir_bindings = Table(
 
 
 def replace(database: Database, *, model: audit.ModelLabel, document: dict[str, Any], by: str) -> None:
-    with database.write_alone(f"bindings {model.id}") as connection:
+    with database.write_locked(f"bindings {model.id}") as connection:
         connection.execute(delete(fhir_bindings).where(fhir_bindings.c.model_id == model.id))
         connection.execute(insert(fhir_bindings), {"model_id": model.id, "document": orjson.dumps(document).decode()})
         audit.record(connection, action="model.bound", key_id=by, model=model, detail=document)

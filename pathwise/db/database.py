@@ -1,5 +1,6 @@
-"""Connections and transactions. Faults leave here as errors that hold no SQL and no values."""
+"""Connections and transactions. A database fault is raised as an error that holds no SQL and no values."""
 
+import re
 import sqlite3
 import threading
 import zlib
@@ -13,17 +14,19 @@ from sqlalchemy import URL, Connection, create_engine, event, exc, func, make_ur
 from pathwise.errors import InvalidInputError, PathwiseError, UnavailableError
 from pathwise.settings import Settings
 
-# Without these, a cut cable would hang a request for as long as TCP keeps trying.
+# Without these, a lost network connection would hang a request for as long as TCP keeps trying.
 POSTGRESQL_TIMEOUTS = {
     "connect_timeout": "3",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
     "tcp_user_timeout": "10000",
 }
-# A failed connection has no code, and its full text names hosts and users.
+# A failed connection has no error code, and its text names hosts and users, so only these phrases are passed on.
 CONNECTION_FAULTS = ("password authentication failed", "no password supplied", "does not exist", "too many clients")
 POSTGRESQL_DISK_FULL = "53100"
 SQLITE_BUSY_SECONDS = 60
+# Alembic inspects a SQLite schema with PRAGMAs of the form `name("table")`.
+QUERY = re.compile(r'[\s(]*(SELECT\b|SHOW\b|PRAGMA [\w."]+\(")', re.IGNORECASE)
 
 
 class Database:
@@ -45,29 +48,30 @@ class Database:
             connect_args={"timeout": SQLITE_BUSY_SECONDS} if self.embedded else {},
         )
         event.listen(self.engine, "connect", _configure_sqlite if self.embedded else _configure_postgresql)
-        self._thread = threading.local()
+        event.listen(self.engine, "before_cursor_execute", self._refuse_write_in_read)
+        self._thread = _ThreadState()
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A connection on which each statement stands alone, or the open transaction of this thread."""
-        if (transaction := getattr(self._thread, "transaction", None)) is not None:
-            yield transaction
-            return
-        try:
-            with self.engine.connect() as connection:
-                yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
-            raise _unavailable(getattr(error, "orig", None)) from None
-        except (exc.DataError, UnicodeEncodeError, OverflowError):
-            raise InvalidInputError(
-                "invalid_request", "A name or number cannot be stored. Remove control characters, or use a smaller one."
-            ) from None
+        """A connection for queries. A statement that could write raises, and is not run."""
+        with self._connect(read_only=True) as connection:
+            yield connection
+
+    @contextmanager
+    def autocommit(self) -> Iterator[Connection]:
+        """A connection on which each statement commits by itself.
+
+        For a change of one statement: unlike `write`, it holds no lock while Python runs, so a frozen process
+        blocks no other.
+        """
+        with self._connect(read_only=False) as connection:
+            yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """A transaction that commits when the block ends. Store calls inside the block join it."""
-        with self.read() as connection:
-            if getattr(self._thread, "transaction", None) is not None:
+        """A transaction that commits when the block ends. This thread's calls inside the block join it."""
+        with self._connect(read_only=False) as connection:
+            if self._thread.transaction is not None:
                 yield connection
                 return
             # SQLite cannot wait for its write lock once a transaction has read, so take it first.
@@ -80,8 +84,8 @@ class Database:
                 self._thread.transaction = None
 
     @contextmanager
-    def write_alone(self, subject: str) -> Iterator[Connection]:
-        """Like `write`, but one transaction at a time for each subject, as SQLite's always are."""
+    def write_locked(self, subject: str) -> Iterator[Connection]:
+        """Like `write`, but holding a lock named `subject`. SQLite needs none, since it has one writer at a time."""
         with self.write() as connection:
             if not self.embedded:
                 connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(subject.encode()))))
@@ -98,6 +102,42 @@ class Database:
     def close(self) -> None:
         """Close the idle connections. The next use opens new ones."""
         self.engine.dispose()
+
+    @contextmanager
+    def _connect(self, *, read_only: bool) -> Iterator[Connection]:
+        """This thread's open transaction, if it has one, or else a connection from the pool."""
+        thread = self._thread
+        outer, thread.read_only = thread.read_only, read_only
+        try:
+            if thread.transaction is not None:
+                yield thread.transaction
+            else:
+                with _safe_errors(), self.engine.connect() as connection:
+                    yield connection
+        finally:
+            thread.read_only = outer
+
+    def _refuse_write_in_read(self, _connection: Connection, _cursor: object, statement: str, *_: object) -> None:
+        if self._thread.read_only and not QUERY.match(statement):
+            raise RuntimeError("Database.read() runs only queries. Use write() or autocommit() for a change.")
+
+
+class _ThreadState(threading.local):
+    transaction: Connection | None = None
+    read_only = False
+
+
+@contextmanager
+def _safe_errors() -> Iterator[None]:
+    """Replace the driver's errors, whose text can hold SQL and values."""
+    try:
+        yield
+    except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
+        raise _unavailable(getattr(error, "orig", None)) from None
+    except (exc.DataError, UnicodeEncodeError, OverflowError):
+        raise InvalidInputError(
+            "invalid_request", "A name or number cannot be stored. Remove control characters, or use a smaller one."
+        ) from None
 
 
 def _url(settings: Settings) -> URL:

@@ -102,7 +102,7 @@ def remove(database: Database, *, dataset_id: str) -> None:
 
 
 def hold(connection: Connection, *, dataset_id: str, shared: bool) -> None:
-    """Lock the dataset's row, so that a new job and a deletion cannot pass each other."""
+    """Lock the dataset's row, so that a new job and a deletion cannot both succeed."""
     query = select(datasets.c.id).where(datasets.c.id == _checked(dataset_id)).with_for_update(read=shared)
     if connection.scalar(query) is None:
         raise _not_found()

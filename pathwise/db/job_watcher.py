@@ -11,9 +11,9 @@ from pathwise.db import jobs, schema
 from pathwise.db.database import Database
 from pathwise.errors import UnavailableError
 
-# Embedded, polling is brisk for the first second of a wait, in which most jobs end.
-BRISK_POLL_SECONDS, EMBEDDED_POLL_SECONDS = 0.005, 0.05
-# On PostgreSQL polling is only the net under LISTEN, which a restart or a pooling proxy can break.
+# SQLite is polled more often in the first second of a wait, since most jobs end within it.
+FAST_POLL_SECONDS, EMBEDDED_POLL_SECONDS = 0.005, 0.05
+# On PostgreSQL polling is only a fallback for LISTEN, which a restart or a pooling proxy can break.
 POSTGRESQL_POLL_SECONDS = 0.5
 
 
@@ -24,7 +24,7 @@ class JobWatcher:
         self._database = database
         self._waiting: dict[asyncio.Event, str] = {}
         self._wanted = asyncio.Event()
-        self._brisk_until = 0.0
+        self._fast_until = 0.0
         self._tasks: list[asyncio.Task[None]] = []
 
     async def wait(self, *, job_id: str, seconds: float) -> jobs.JobRecord:
@@ -37,7 +37,7 @@ class JobWatcher:
             job = await asyncio.to_thread(jobs.get, self._database, job_id=job_id)
             if job.ended or seconds <= 0:
                 return job
-            self._brisk_until = time.monotonic() + 1
+            self._fast_until = time.monotonic() + 1
             self._wanted.set()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(ended.wait(), deadline - time.monotonic())
@@ -73,7 +73,7 @@ class JobWatcher:
     def _pause(self) -> float:
         if not self._database.embedded:
             return POSTGRESQL_POLL_SECONDS
-        return BRISK_POLL_SECONDS if time.monotonic() < self._brisk_until else EMBEDDED_POLL_SECONDS
+        return FAST_POLL_SECONDS if time.monotonic() < self._fast_until else EMBEDDED_POLL_SECONDS
 
     def _ended_among(self, job_ids: set[str]) -> set[str]:
         query = select(schema.jobs.c.id).where(schema.jobs.c.id.in_(job_ids), schema.jobs.c.finished_at.is_not(None))

@@ -1,4 +1,4 @@
-"""Jobs as their users see them. The row is the truth; `attempts` holds the workers' side."""
+"""Submitting, reading and cancelling jobs. A job's row holds its state; `attempts` has the workers' queries."""
 
 import hashlib
 from dataclasses import dataclass, fields
@@ -74,13 +74,13 @@ def submit(
     idempotency_key: str | None = None,
     request: dict[str, Any] | None = None,
 ) -> tuple[JobRecord, bool]:
-    """Queue a job, or find the one that this idempotency key made. True means new: publish it.
+    """Queue a job, or find the one that this idempotency key made. The flag is true for a new job, to be published.
 
     `request` is what the caller sent, if that differs from `spec`.
     """
     check_name(name)
     request = request or spec
-    with database.write_alone(f"jobs of {key_id}") as connection:
+    with database.write_locked(f"jobs of {key_id}") as connection:
         if job := repeated(database, key_id=key_id, idempotency_key=idempotency_key, request=request):
             return job, False
         datasets.hold(connection, dataset_id=dataset_id, shared=True)

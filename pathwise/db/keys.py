@@ -11,7 +11,7 @@ from sqlalchemy import JSON, Column, String, Table, Text, insert, select, update
 from pathwise.db import audit
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
-from pathwise.db.schema import Moment, Now, metadata, new_id
+from pathwise.db.schema import Now, Timestamp, metadata, new_id
 from pathwise.errors import NotFoundError
 
 Role = Literal["predict", "train", "admin", "monitor"]
@@ -24,8 +24,8 @@ api_keys = Table(
     Column("name", Text, nullable=False),
     Column("role", String(16), nullable=False),
     Column("models", JSON(none_as_null=True)),
-    Column("created_at", Moment, nullable=False),
-    Column("revoked_at", Moment),
+    Column("created_at", Timestamp, nullable=False),
+    Column("revoked_at", Timestamp),
 )
 
 

@@ -1,6 +1,7 @@
 """Bringing a database up to this release, and refusing one that is not at it."""
 
 import logging
+from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
@@ -12,6 +13,9 @@ from sqlalchemy import Connection
 from pathwise.db.database import Database
 from pathwise.errors import ConflictError
 
+# Found by path, since `import migrations` could find a package of the user's with that name.
+SCRIPTS = Path(__file__).parents[2] / "migrations"
+
 log = logging.getLogger(__name__)
 # Alembic would describe its own set-up at every look at the schema.
 logging.getLogger("alembic").setLevel(logging.WARNING)
@@ -20,10 +24,10 @@ logging.getLogger("alembic").setLevel(logging.WARNING)
 def migrate(database: Database) -> bool:
     """Apply what is missing, all or nothing, while any other caller waits. True if anything changed."""
     if database.embedded:
-        # SQLite does not wait for the lock that this change of mode needs.
-        with FileLock(f"{database.url.database}.lock"), database.read() as connection:
+        # Changing SQLite's journal mode fails at once if the database is busy, so callers take turns on a file lock.
+        with FileLock(f"{database.url.database}.lock"), database.autocommit() as connection:
             connection.exec_driver_sql("PRAGMA journal_mode = WAL").close()
-    with database.write_alone("migrations") as connection:
+    with database.write_locked("migrations") as connection:
         if _is_current(connection):
             return False
         command.upgrade(_config(connection), "head")
@@ -53,5 +57,5 @@ def _is_current(connection: Connection) -> bool:
 
 def _config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", "migrations:")
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))  # Alembic interpolates %
     return config

@@ -53,7 +53,7 @@ def add(
 ) -> ModelRecord:
     """Add the next version. The first one that a job fits to convergence gets `production`; an import never does."""
     check_name(name)
-    with database.write_alone(f"model {name}") as connection:
+    with database.write_locked(f"model {name}") as connection:
         version = select(func.coalesce(func.max(models.c.version), 0) + 1).where(models.c.name == name)
         row = connection.execute(
             insert(models)
@@ -106,7 +106,7 @@ def promote(database: Database, *, name: str, alias: str, version: int) -> tuple
     """Point an alias at a version. Returns that model, and the version that had the alias before."""
     check_name(name)
     check_alias(alias)
-    with database.write_alone(f"model {name}") as connection:
+    with database.write_locked(f"model {name}") as connection:
         record = _find(connection, parse_reference(f"{name}:{version}"))
         previous = _version_with_alias(connection, name, alias)
         connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))

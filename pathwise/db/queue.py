@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 class EmbeddedChannel(sql_transport.Channel):  # type: ignore[misc]
     def _get(self, queue: str) -> Any:
-        """Look before taking the write lock and the ORM's long way, so that an idle worker costs next to nothing."""
+        """Check for a message with plain SQL first. kombu's own poll takes the write lock, even when idle."""
         driver = self.session.connection().connection.driver_connection
         try:
             if not driver.execute("SELECT 1 FROM kombu_message WHERE visible LIMIT 1").fetchall():
@@ -47,7 +47,7 @@ class EmbeddedTransport(sql_transport.Transport):  # type: ignore[misc]
 
 
 def celery_app(settings: Settings, **redis_options: Any) -> Celery:
-    """Celery as both ends of the queue must agree on it."""
+    """A Celery app with the settings that the API and the workers must share."""
     app = Celery("pathwise", set_as_current=False)
     if settings.broker_url is None:
         app.conf.broker_transport = f"{__name__}:EmbeddedTransport"
@@ -76,7 +76,7 @@ class JobQueue:
         self._app.conf.broker_transport_options["max_retries"] = 0
         self._app.amqp.router  # noqa: B018  (built at first use, which the first job should not pay for)
         if self._file is not None:
-            # Two processes that make the transport's tables at once would trip over each other.
+            # Two processes that make the transport's tables at once would conflict.
             with FileLock(f"{self._file}.lock"):
                 self._execute("PRAGMA journal_mode = WAL")
                 self.length()

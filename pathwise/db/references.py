@@ -1,7 +1,8 @@
 """How models are named: an id, `wdbc:3`, `wdbc@alias`, `wdbc@latest`, or `wdbc` for `wdbc@production`."""
 
 import re
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from pathwise.db.schema import ID
 from pathwise.errors import InvalidInputError, NotFoundError
@@ -15,8 +16,7 @@ _REFERENCE = re.compile(rf"(?P<name>{NAME.pattern})(?::(?P<version>[0-9]{{1,9}})
 _RULE = "1 to 64 letters, digits, dots, hyphens or underscores, starting with a letter or digit"
 
 
-@dataclass(frozen=True)
-class Reference:
+class Reference(NamedTuple):
     """Either `id`, or `name` with one of `version` and `alias`."""
 
     id: str | None = None
@@ -25,6 +25,7 @@ class Reference:
     alias: str | None = None
 
 
+@lru_cache(maxsize=1024)  # every prediction parses one
 def parse_reference(text: str) -> Reference:
     if ID.fullmatch(text):
         return Reference(id=text)

@@ -1,7 +1,7 @@
 """The tables. A change here needs a migration, and a test compares the two."""
 
+import os
 import re
-import secrets
 import time
 from datetime import UTC, datetime
 from typing import Any
@@ -31,10 +31,10 @@ ID = re.compile(r"[0-9a-f]{32}")
 
 def new_id() -> str:
     """An id that sorts by age, so that it can be a list's cursor too."""
-    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+    return f"{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
 
 
-class Moment(TypeDecorator[datetime]):
+class Timestamp(TypeDecorator[datetime]):
     """A time, kept as Unix seconds so that both databases do the same arithmetic on it."""
 
     impl = Double
@@ -81,7 +81,7 @@ datasets = Table(
     Column("sha256", String(64), nullable=False),
     Column("rows", Integer, nullable=False),
     Column("width", Integer, nullable=False),
-    Column("created_at", Moment, nullable=False),
+    Column("created_at", Timestamp, nullable=False),
     Column("description", JSON, nullable=False),
 )
 
@@ -111,13 +111,13 @@ jobs = Table(
     Column("attempts", Integer, nullable=False),
     Column("attempt_id", String(32)),
     Column("worker_id", String(32)),
-    Column("lease_until", Moment),
-    Column("published_at", Moment),
+    Column("lease_until", Timestamp),
+    Column("published_at", Timestamp),
     Column("model_id", String(32)),
     Column("error", JSON(none_as_null=True)),
-    Column("created_at", Moment, nullable=False),
-    Column("started_at", Moment),
-    Column("finished_at", Moment),
+    Column("created_at", Timestamp, nullable=False),
+    Column("started_at", Timestamp),
+    Column("finished_at", Timestamp),
     Column("spec", JSON, nullable=False),
     UniqueConstraint("key_id", "idempotency_hash"),
     Index(None, "status"),
@@ -134,7 +134,7 @@ models = Table(
     Column("family", Text, nullable=False),
     Column("method", Text, nullable=False),
     Column("converged", Boolean, nullable=False),
-    Column("created_at", Moment, nullable=False),
+    Column("created_at", Timestamp, nullable=False),
     Column("document", Text, nullable=False),
     UniqueConstraint("name", "version"),
 )
@@ -152,5 +152,5 @@ workers = Table(
     metadata,
     Column("id", String(32), primary_key=True),
     Column("host", Text, nullable=False),
-    Column("alive_until", Moment, nullable=False),
+    Column("alive_until", Timestamp, nullable=False),
 )

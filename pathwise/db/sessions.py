@@ -7,7 +7,7 @@ from sqlalchemy import Column, ColumnElement, String, Table, delete, insert, sel
 
 from pathwise.db.database import Database
 from pathwise.db.keys import digest
-from pathwise.db.schema import Moment, Now, metadata
+from pathwise.db.schema import Now, Timestamp, metadata
 
 Kind = Literal["link", "session"]
 
@@ -20,7 +20,7 @@ web_sessions = Table(
     Column("digest", String(64), primary_key=True),
     Column("kind", String(16), nullable=False),
     Column("key_digest", String(64), nullable=False),
-    Column("expires_at", Moment, nullable=False),
+    Column("expires_at", Timestamp, nullable=False),
 )
 
 

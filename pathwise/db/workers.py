@@ -1,4 +1,4 @@
-"""Which workers are alive. Each says so itself, so the answer needs no broker."""
+"""Which workers are alive. Each writes a heartbeat to the database, so the answer needs no broker."""
 
 from sqlalchemy import delete, func, insert, select, update
 
@@ -6,7 +6,7 @@ from pathwise.db.database import Database
 from pathwise.db.schema import Now, workers
 
 
-def beat(database: Database, *, worker_id: str, host: str, seconds: float) -> None:
+def heartbeat(database: Database, *, worker_id: str, host: str, seconds: float) -> None:
     with database.write() as connection:
         change = update(workers).where(workers.c.id == worker_id).values(alive_until=Now() + seconds)
         if connection.execute(change).rowcount == 0:

@@ -44,7 +44,7 @@ def table_input(model: Model, table: Table) -> TableInput:
     roles, visits, rows = model.spec.columns, model.spec.prepare.visits, np.arange(table.rows)
     names = [item.name for item in model.inputs + (model.stability.inputs if model.stability else [])]
     ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
-    notices = table.doubts(match_names(names, table.names).values())
+    notices = table.warnings_about(match_names(names, table.names).values())
     long = bool(visits and visits.column is not None and table.find(visits.column))
     if visits and long:
         plan = schedule(table, visits, roles.patient, rows)

@@ -22,7 +22,7 @@ def serve(settings: Settings, *, host: str, port: int) -> None:
     with listen(host, port) as listener:
         admin_key(settings)
         migrate(settings)
-        threading.Thread(target=_greet, args=(settings, listener), daemon=True).start()
+        threading.Thread(target=_print_sign_in_link, args=(settings, listener), daemon=True).start()
         supervise([listener, None])
 
 
@@ -96,8 +96,8 @@ def _usable_folder(settings: Settings) -> Iterator[None]:
         ) from None
 
 
-def _greet(settings: Settings, listener: socket.socket) -> None:
-    """Print the way in as soon as the API answers. The socket already listens, so the request just waits."""
+def _print_sign_in_link(settings: Settings, listener: socket.socket) -> None:
+    """Print the address and a sign-in link once the API answers. The socket listens, so the request just waits."""
     bound, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(bound, bound)
     try:

@@ -1,4 +1,4 @@
-"""The two kinds of process. Run as a module, this is a child of the supervisor."""
+"""Runs an API process or a worker process. Run as a module, this is a child of the supervisor."""
 
 import os
 import pkgutil
@@ -11,7 +11,7 @@ import uvicorn
 
 from pathwise.errors import UnavailableError
 from pathwise.logs import configure_logging
-from pathwise.running.protocol import GatheringProtocol
+from pathwise.running.protocol import CoalescingProtocol
 from pathwise.settings import Settings, load_settings
 
 GRACEFUL_SECONDS = 3
@@ -41,7 +41,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         log_config=None,
         log_level="warning",
         server_header=False,
-        http=GatheringProtocol,
+        http=CoalescingProtocol,
         ws="none",
         timeout_graceful_shutdown=GRACEFUL_SECONDS,
     )
@@ -56,7 +56,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
 
 def run_worker(settings: Settings) -> None:
     configure_logging(settings.log_level)
-    # Resamples have the threads. BLAS reads these when it is loaded, which the import below does.
+    # Resamples already run in parallel, so BLAS gets one thread. It reads these when the import below loads it.
     os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
     pkgutil.resolve_name("workers.main:run")(settings)
 

@@ -8,14 +8,14 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 _LARGE_BYTES = 2**14
 
 
-class GatheringProtocol(HttpToolsProtocol):
+class CoalescingProtocol(HttpToolsProtocol):
     """Uvicorn writes the head and the body apart. Each write is a system call, and wakes the client."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(cast(asyncio.Transport, _Gatherer(transport, self.loop)))
+        super().connection_made(cast(asyncio.Transport, _CoalescingTransport(transport, self.loop)))
 
 
-class _Gatherer:
+class _CoalescingTransport:
     """A transport that holds small writes until the event loop's next turn."""
 
     def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:

@@ -1,4 +1,4 @@
-"""Keeps child processes running until a signal comes, and then leaves none behind."""
+"""Keeps child processes running until a stop signal comes, and then ends them all."""
 
 import contextlib
 import logging
@@ -14,7 +14,7 @@ from pathwise.errors import UnavailableError
 
 CHECK_SECONDS = 0.1
 STOP_SECONDS = 8
-# A child that fails by itself this often, each time this soon after its start, will never run.
+# Give up on a child that fails FAILED_STARTS times in a row, each time within START_SECONDS of starting.
 FAILED_STARTS = 3
 START_SECONDS = 30
 
@@ -52,7 +52,7 @@ class Child:
 
     def _start(self) -> None:
         self._started = time.monotonic()
-        # -P keeps the current folder off the import path. A session of its own keeps Ctrl-C for the supervisor.
+        # -P keeps the current folder off the import path. In its own session, the child does not get Ctrl-C.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "pathwise.running.processes", self._role, *map(str, self._descriptors)],
             stdin=subprocess.PIPE,

@@ -34,7 +34,7 @@ class _Columns:
         self.gaps = missing.sum(axis=0) > 0
         self.present = ~missing
         unit = np.where(missing, 0.0, X)
-        # By its largest value first, so that squares cannot overflow and constancy is relative to size.
+        # Divide by the largest value first, so that squares cannot overflow and the test for a constant is relative.
         size = np.abs(unit).max(axis=0, initial=0.0)
         unit /= np.where(size > 0, size, 1.0)
         n = self.present.sum(axis=0)

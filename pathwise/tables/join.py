@@ -16,7 +16,7 @@ _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0*")
 
 
 class _Keys(Names):
-    """7 is 7.0, but ids are not compared as numbers: patient 1.10 is not patient 1.1, nor is well 1E2 well 100."""
+    """Matches ids as text, except that 7.0 matches 7. As numbers, id 1.10 would match 1.1, and 1E2 would match 100."""
 
     @staticmethod
     def key(name: str) -> str:
@@ -87,7 +87,7 @@ def _partners(left: Table, right: Table, on: str, other_on: str) -> Indices:
     matches = []
     for key in keys:
         found = known.position(key)
-        # Where ids differ by case alone, one must not borrow another's partner.
+        # If the left table has both p7 and P7, only the exact spelling matches.
         borrowed = found is not None and own.find(other_keys[found]) != key
         matches.append(-1 if found is None or borrowed else found)
     wanted = np.array([*matches, -1])[codes]
@@ -130,7 +130,7 @@ def _unmatched(table: Table, key: str, rows: Indices, whose: str, fate: str) -> 
 def _both_feature_tables(
     left: FeatureTable | None, right: FeatureTable | None, new_names: dict[str, str]
 ) -> FeatureTable | None:
-    """Chains stay apart: chromosome 1 of one assay is not fused with chromosome 1 of another."""
+    """Groups are kept apart: chromosome 1 of one assay is not fused with chromosome 1 of another."""
     if right is None:
         return left
     left = left or FeatureTable((), (), ())

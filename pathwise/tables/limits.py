@@ -25,7 +25,7 @@ class ReadLimits:
                 "too_many_columns",
                 f"The table is past the limit of {self.columns:,} columns. Send fewer, or raise PATHWISE_MAX_COLUMNS.",
             )
-        # The row of names is not counted, and may not be told from the others yet.
+        # One row is taken to be the header, since the limit is checked before the header is found.
         if (rows - 1) * columns > self.cells:
             raise TooLargeError(
                 "too_many_cells",

@@ -122,6 +122,6 @@ def nearest(name: str, known: Sequence[str]) -> str | None:
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:
-    """A sentence to end a message with, or nothing."""
+    """A sentence that names the nearest known spelling, to end a message with, or "" if none is close."""
     close = nearest(name, known)
     return "" if close is None else f" The nearest spelling is {close!r}."

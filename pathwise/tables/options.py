@@ -1,12 +1,8 @@
-"""What a caller may tell the reader, and how much it will read."""
+"""What a caller may tell the reader."""
 
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
-
-from pathwise.tables.limits import ReadLimits
-
-__all__ = ["ReadLimits", "ReadOptions"]
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 

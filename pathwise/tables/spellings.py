@@ -9,14 +9,14 @@ MISSING = frozenset(
     for token in ("", "NA", "N/A", "NaN", "NULL", "?", ".", "#N/A", "#NV", "<NA>", "NaT", "\\N")
     for spell in (str, str.lower, str.upper, str.title)
 ) - {"Na", "Nat", "nat", "NAT", "\\n"}
-# Gaps in a column of measurements, but levels anywhere else.
+# These mean a missing value in a column of numbers, and are ordinary levels in any other.
 MISSING_AMONG_NUMBERS = frozenset(
     ("none", "missing", "n.a.", "-", "--", "\u2013", "\u2014", "#div/0!", "#value!", "#num!", "#ref!", "#null!")
 )
 
 MINUS_SIGNS = "\u2212\u2013\u2010\u2011\u2012"
 GROUPING_MARKS = " '\u2019\xa0\u2009\u202f"
-# In any notation. Both Python and Polars compile this.
+# A number with any decimal mark and grouping. The pattern must suit both Python's and Polars' regex engines.
 NUMBER = rf"[-+{MINUS_SIGNS}]?[.,]?[0-9]+(?:[.,][0-9]+|[{GROUPING_MARKS}][0-9]{{3}})*\.?(?:[eE][-+\u2212]?[0-9]+)?"
 
 _DAY, _MONTH, _YEAR = "(?:0?[1-9]|[12][0-9]|3[01])", "(?:0?[1-9]|1[0-2])", "(?:1[89]|2[01])[0-9]{2}"

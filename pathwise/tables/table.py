@@ -16,7 +16,7 @@ from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.tables.names import Names, label, suggestion
 
 ColumnType = Literal["numeric", "categorical", "date", "identifier"]
-_DOUBTS_OF_COLUMNS = ("repeated_names", "thousands_separator", "mixed_decimal_marks", "text_as_missing")
+_COLUMN_WARNINGS = ("repeated_names", "thousands_separator", "mixed_decimal_marks", "text_as_missing")
 
 
 class Column(NamedTuple):
@@ -131,14 +131,14 @@ class Table:
     def take(self, rows: Indices | Mask) -> "Table":
         return replace(self, values=np.asfortranarray(self.values[rows]))
 
-    def doubts(self, names: Iterable[str]) -> tuple[Notice, ...]:
-        """The warnings that could change a score from these columns, for an answer that shows no dataset."""
+    def warnings_about(self, names: Iterable[str]) -> tuple[Notice, ...]:
+        """The reader's warnings that could affect a prediction made from these columns."""
         read = set(names)
         return tuple(
             notice
             for notice in self.warnings
             if notice.code.startswith(("skipped_", "row_names"))
-            or (notice.code in _DOUBTS_OF_COLUMNS and not read.isdisjoint(notice.columns))
+            or (notice.code in _COLUMN_WARNINGS and not read.isdisjoint(notice.columns))
         )
 
     def describe(self) -> dict[str, Any]:

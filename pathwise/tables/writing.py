@@ -7,7 +7,7 @@ from itertools import chain
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-# Semicolons and tabs too: a spreadsheet in another locale would split there, and could find a formula behind.
+# Semicolons and tabs are quoted too: in some locales a spreadsheet splits there, and would run a formula that follows.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _CHUNK_CHARACTERS = 1 << 16
 

@@ -32,10 +32,10 @@ class Keyring:
         self._stored: dict[str, tuple[str, Caller]] = {}
         self._read_at = -math.inf
         self._reading = threading.Lock()
-        self._looking = anyio.Lock()
+        self._reloading = anyio.Lock()
 
     def refresh(self) -> None:
-        with self._reading:  # or a slow, older read could bring a revoked key back
+        with self._reading:  # one at a time, so that an older read cannot restore a revoked key
             started = time.monotonic()
             self._stored = {
                 digest[:LOOKUP_DIGITS]: (digest, _caller(record))
@@ -48,7 +48,7 @@ class Keyring:
         digest = keys.digest(key)
         caller = self._find(digest)
         if caller is None and self._throttle.failures(address) < self._throttle.limit:
-            caller = await self._look_again(digest)
+            caller = await self._reload_and_find(digest)
         if caller is not None:
             return caller
         if self._throttle.count_failure(address) > self._throttle.limit:
@@ -61,7 +61,7 @@ class Keyring:
 
     async def caller_of_digest(self, digest: str) -> Caller:
         """For a session, which keeps the digest of the key that opened it and ends when that key does."""
-        caller = self._find(digest) or await self._look_again(digest)
+        caller = self._find(digest) or await self._reload_and_find(digest)
         if caller is None:
             raise _wrong_key()
         return caller
@@ -78,12 +78,12 @@ class Keyring:
         expected, caller = self._stored.get(digest[:LOOKUP_DIGITS], ("", None))
         return caller if hmac.compare_digest(digest, expected) else None
 
-    async def _look_again(self, digest: str) -> Caller | None:
-        """Another process may have made the key a moment ago. All who are waiting share one read."""
+    async def _reload_and_find(self, digest: str) -> Caller | None:
+        """Reload the keys, since another process may just have made this one. Concurrent callers share one reload."""
         asked = time.monotonic()
         if asked - self._read_at < OVERDUE_SECONDS:
             with anyio.move_on_after(OVERDUE_SECONDS), suppress(UnavailableError):
-                async with self._looking:
+                async with self._reloading:
                     if self._read_at < asked:
                         await anyio.to_thread.run_sync(self.refresh, abandon_on_cancel=True)
         return self._find(digest)

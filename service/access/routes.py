@@ -51,7 +51,7 @@ class NewKey(keys.KeyRecord):
 def create_key(body: KeyRequest, request: Request, backend: BackendDep, caller: Admin) -> NewKey:
     """Make a key. This answer is the only place where the key itself appears."""
     record, key = keys.create(backend.database, name=body.name, role=body.role, models=body.models, by=caller.key_id)
-    _apply_here(request)
+    _refresh_keyring(request)
     return NewKey(**vars(record), key=key)
 
 
@@ -66,10 +66,10 @@ def list_keys(backend: BackendDep, paging: PagingDep, caller: Admin) -> Page[key
 def revoke_key(key_id: str, request: Request, backend: BackendDep, caller: Admin) -> keys.KeyRecord:
     """Revoke a key. Every API process refuses it within 2 s."""
     record = keys.revoke(backend.database, key_id=key_id, by=caller.key_id)
-    _apply_here(request)
+    _refresh_keyring(request)
     return record
 
 
-def _apply_here(request: Request) -> None:
-    with suppress(UnavailableError):  # the change is committed, so the caller must hear of it
+def _refresh_keyring(request: Request) -> None:
+    with suppress(UnavailableError):  # the change is committed, so the request must not fail now
         keyring_of(request).refresh()

@@ -13,7 +13,7 @@ class Throttle:
         self._windows: OrderedDict[str, tuple[float, int]] = OrderedDict()
 
     def failures(self, address: str) -> int:
-        """How many there have been in the minute that began with the first."""
+        """The failures in this address's current window, which opens at its first failure."""
         ends, count = self._windows.get(address, (0.0, 0))
         return count if time.monotonic() < ends else 0
 

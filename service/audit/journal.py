@@ -41,7 +41,7 @@ class Journal:
                 self._segment = _Segment(self.folder)
             try:
                 return self._segment.write(line)
-            except OSError:  # nothing may follow half a line
+            except OSError:  # the line may be half written, so later lines go to a new segment
                 self._close_segment()
                 raise
 
@@ -64,7 +64,7 @@ class Journal:
                     log.error("audit journal has unreadable lines; the rest were stored", file=path.name)
 
     def sync(self) -> None:
-        """Make what is waiting outlive a loss of power too."""
+        """Flush the undelivered segments to disk, so that they survive a power cut."""
         for _, file in self._open_segments():
             os.fsync(file.fileno())
 
@@ -117,7 +117,7 @@ def _send(file: BinaryIO, receive: Callable[[bytes], None]) -> bool:
     """Returns whether every whole line could be read."""
     intact = True
     while lines := file.readlines(BATCH_BYTES):
-        # A line with no end is still being written, or never was: its request has had no answer.
+        # A line with no newline is still being written, or its writer died. Its request was not answered.
         unfinished = not lines[-1].endswith(b"\n")
         if unfinished:
             lines.pop()

@@ -6,12 +6,15 @@ from contextlib import suppress
 from typing import Any
 
 import orjson
+import structlog
 
 from pathwise.db import audit
 from pathwise.db.database import Database
 from pathwise.errors import TooLargeError, UnavailableError
 from pathwise.settings import Settings
 from service.audit.journal import Journal
+
+log = structlog.get_logger()
 
 EXPIRY_SECONDS = 60
 # Well inside what PostgreSQL takes as one JSON value: an event that it refused would block all those behind it.
@@ -49,6 +52,7 @@ class AuditRecorder:
         try:
             self.journal.append(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE))
         except OSError as error:
+            log.error("audit journal cannot be written", exc_info=error)
             raise UnavailableError(
                 "audit_unavailable",
                 f"The prediction could not be recorded ({error.strerror}), so it is not given. "

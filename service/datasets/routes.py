@@ -50,7 +50,7 @@ async def upload_dataset(
         if unknown := sorted(upload.fields.keys() - PARTS.keys()):
             detail = f"The parts {listed(unknown)} are not known. Options for reading the file go in the query."
             raise InvalidInputError("invalid_request", detail)
-        dataset = await backend.heavy(actions.create_dataset, backend, upload, options, name=options.name)
+        dataset = await backend.run_heavy(actions.create_dataset, backend, upload, options, name=options.name)
     return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
 
 
@@ -106,5 +106,5 @@ async def join_datasets(
     _: Trainer,
 ) -> Response:
     """Add another dataset's columns by a key, as a new dataset. Its warnings report the keys that had no match."""
-    dataset = await backend.heavy(actions.join_datasets, backend, dataset_id, join)
+    dataset = await backend.run_heavy(actions.join_datasets, backend, dataset_id, join)
     return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)

@@ -87,7 +87,7 @@ def parse_bindings(document: str) -> Bindings:
 
 
 def check_bindings(bindings: Bindings, model: Model) -> None:
-    """Refuse now what could only fail later, on a patient."""
+    """Refuse bindings that would fail when a patient is scored."""
     if not model.family.has_events:
         raise _invalid("A RiskAssessment has no place for a continuous outcome. Call /predict for this model.")
     if model.family.has_time != (bindings.time_unit is not None):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pathwise.errors import InvalidInputError, listed
 from service.fhir.bindings import FromObservation
-from service.fhir.resources import Measurement, Modifiable, Observation, Placed, Quantity
+from service.fhir.resources import Located, Measurement, Modifiable, Observation, Quantity
 from service.fhir.times import DAY, UNKNOWN, Span
 
 UCUM = "http://unitsofmeasure.org"
@@ -16,7 +16,7 @@ WITHDRAWN = ("entered-in-error", "cancelled")
 
 @dataclass(frozen=True)
 class Candidate:
-    observation: Placed[Observation]
+    observation: Located[Observation]
     measurement: Measurement  # the Observation itself, or a component
     when: Span
 
@@ -26,16 +26,16 @@ class Candidate:
         return Span.of(issued) if issued else UNKNOWN
 
     def supersedes(self, other: "Candidate") -> bool:
-        """Later, or a later report of the same moment, as a correction is."""
+        """Whether this value was measured later, or at the same time but issued later, as a correction is."""
         if self.when == other.when:
             return self.issued.first > other.issued.last
-        # Between two versions of one Observation the time was corrected, and it may have moved either way.
+        # Two versions of one Observation cannot be ordered by time, since a correction can move it either way.
         url = self.observation.url
         return self.when.first > other.when.last and (url is None or url != other.observation.url)
 
 
 class Observations:
-    def __init__(self, observations: list[Placed[Observation]]) -> None:
+    def __init__(self, observations: list[Located[Observation]]) -> None:
         # A Bundle of history holds earlier versions of a withdrawn result, and they still say "final".
         withdrawn = {item.relative_url or item.full_url for item in observations if item.resource.status in WITHDRAWN}
         self._by_token: dict[str, list[Candidate]] = defaultdict(list)
@@ -50,12 +50,12 @@ class Observations:
     def has(self, binding: FromObservation) -> bool:
         return any(token in self._by_token for token in binding.codes)
 
-    def newest(self, name: str, binding: FromObservation, now: float) -> tuple[str | float, Placed[Observation]]:
+    def newest(self, name: str, binding: FromObservation, now: float) -> tuple[str | float, Located[Observation]]:
         """If the newest value cannot be used that is a refusal: an older one never stands in for it."""
         candidates = [candidate for token in binding.codes for candidate in self._by_token.get(token, ())]
         best = max(candidates, key=lambda candidate: (candidate.when, candidate.issued))
         value, place = _value(name, binding, best), best.observation.place
-        # A mistyped year would stay the newest for ever. The day's grace is for dates, which have no zone.
+        # A mistyped year would stay the newest for ever. One day is allowed, since a date has no time zone.
         if best.observation.resource.began.first > now + DAY:
             detail = f"The value for {name!r} in {place} is dated in the future. Correct its time."
             raise InvalidInputError("invalid_value", detail, [name])
@@ -73,7 +73,7 @@ class Observations:
         return value, best.observation
 
 
-def _latest_versions(observations: list[Placed[Observation]]) -> list[Placed[Observation]]:
+def _latest_versions(observations: list[Located[Observation]]) -> list[Located[Observation]]:
     """Without the versions that are known to be replaced. A correction may change the time, the code or the value."""
     versions = defaultdict(list)
     for item in observations:

@@ -7,14 +7,14 @@ from typing import Any
 
 from pathwise.errors import InvalidInputError
 from service.fhir.bindings import DAYS, FromAge, FromSex
-from service.fhir.resources import Identifier, Observation, Patient, Placed
+from service.fhir.resources import Identifier, Located, Observation, Patient
 
 _SERVER = re.compile(r"(https?://.+/)[A-Z][A-Za-z]+/[A-Za-z0-9.-]+")
 _PATIENT = re.compile(r"(https?://.+/)?Patient/[A-Za-z0-9.-]+|urn:.+")
 
 
-def the_patient(patients: list[Placed[Patient]]) -> Placed[Patient] | None:
-    """A search can list one Patient twice, which is no mix."""
+def the_patient(patients: list[Located[Patient]]) -> Located[Patient] | None:
+    """The Bundle's one Patient, if it has any. An identical copy, as a search can return, is allowed."""
     for other in patients[1:]:
         first = patients[0]
         if not first.resource.id or (other.resource, other.full_url) != (first.resource, first.full_url):
@@ -22,7 +22,7 @@ def the_patient(patients: list[Placed[Patient]]) -> Placed[Patient] | None:
     return patients[0] if patients else None
 
 
-def the_subject(patient: Placed[Patient] | None, observations: list[Placed[Observation]]) -> dict[str, Any]:
+def the_subject(patient: Located[Patient] | None, observations: list[Located[Observation]]) -> dict[str, Any]:
     """A Reference to the one patient whom everything is about."""
     with_subject = [observation for observation in observations if observation.resource.subject is not None]
     if patient is not None:
@@ -47,7 +47,7 @@ def the_subject(patient: Placed[Patient] | None, observations: list[Placed[Obser
     return reference
 
 
-def _subject_name(observation: Placed[Observation]) -> str | None:
+def _subject_name(observation: Located[Observation]) -> str | None:
     """`Patient/1` means the one on the Observation's own server, if the entry says which that is."""
     subject = observation.resource.subject
     if subject is None or subject.type not in (None, "Patient"):

@@ -130,7 +130,7 @@ Resource = TypeVar("Resource", Observation, Patient)
 
 
 @dataclass(frozen=True)
-class Placed(Generic[Resource]):
+class Located(Generic[Resource]):
     """A resource, and where in the Bundle it was."""
 
     resource: Resource
@@ -158,9 +158,9 @@ class Bundle(Element):
     resource_type: Literal["Bundle"]
     entry: Annotated[list[Entry], Field(fail_fast=True)] = []
 
-    def all(self, kind: type[Resource]) -> list[Placed[Resource]]:
+    def all(self, kind: type[Resource]) -> list[Located[Resource]]:
         return [
-            Placed(entry.resource, index, entry.full_url)
+            Located(entry.resource, index, entry.full_url)
             for index, entry in enumerate(self.entry)
             if isinstance(entry.resource, kind)
         ]

@@ -41,7 +41,7 @@ UNKNOWN = Span(-math.inf, math.inf)
 def _checked(text: str) -> str:
     try:
         Span.of(text)
-    except (ValueError, OverflowError):  # whose own text would quote the date
+    except (ValueError, OverflowError):  # their messages would quote the date
         raise ValueError("it must be a date such as 2024-05-17, or a time with seconds and a zone") from None
     return text
 

@@ -16,7 +16,7 @@ def json_answer(content: object, status: int = 200) -> Response:
 
 async def heavy_answer(backend: Backend, make: Callable[[], object]) -> Response:
     """Make and serialise the content off the event loop."""
-    return await backend.heavy(lambda: json_answer(make()))
+    return await backend.run_heavy(lambda: json_answer(make()))
 
 
 def located_answer(request: Request, path: str, content: object, status: int) -> Response:

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
-from starlette.types import Message
+from starlette.requests import ClientDisconnect
 
 from pathwise.errors import InvalidInputError, TooLargeError
 from service.http.dependencies import backend_of
@@ -19,32 +19,27 @@ NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
 
-def limited(request: Request, limit: int, setting: str | None = None) -> Request:
-    """The same request, but reading more than `limit` bytes of its body is refused with the setting's name."""
+async def read_body(request: Request, limit: int, setting: str | None = "PATHWISE_MAX_JSON_BYTES") -> bytes:
+    """The whole body. More than `limit` bytes are refused as soon as that shows, naming the setting to raise."""
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise _too_large(limit, setting)
-    received = 0
-
-    async def receive() -> Message:
-        nonlocal received
+    chunks, size = [], 0
+    while True:
         message = await request.receive()
-        received += len(message.get("body", b""))
-        if received > limit:
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunks.append(message.get("body", b""))
+        size += len(chunks[-1])
+        if size > limit:
             raise _too_large(limit, setting)
-        return message
-
-    return Request(request.scope, receive)
+        if not message.get("more_body"):
+            return b"".join(chunks)
 
 
 def _too_large(limit: int, setting: str | None) -> TooLargeError:
     cure = f"Send less, or raise {setting}." if setting else "Send less."
     return TooLargeError("body_too_large", f"The request's body is over the limit of {limit:,} bytes. {cure}")
-
-
-async def read_body(request: Request, limit: int) -> bytes:
-    """A JSON body, or one in a format that stands in for JSON."""
-    return await limited(request, limit, "PATHWISE_MAX_JSON_BYTES").body()
 
 
 async def read_json(request: Request) -> Any:

@@ -29,7 +29,7 @@ class Backend:
     watcher: JobWatcher
     _heavy_calls: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_CALLS_AT_ONCE))
 
-    async def heavy(
+    async def run_heavy(
         self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
         """Run work on whole tables off the event loop, a few calls at a time.

@@ -23,7 +23,8 @@ class Part:
 class PartWriter:
     """Writes the parts named in `file_names` to `folder` and keeps the others, which are short, as text.
 
-    Starlette's parser spools to nameless files, which the table reader would have to copy before it could map them.
+    python-multipart does the parsing. Starlette's form parser would not do: it silently drops a part that is cut
+    short, and it decodes a table that comes without a file name as text, in memory.
     """
 
     def __init__(self, boundary: bytes, folder: Path, file_names: Collection[str]) -> None:

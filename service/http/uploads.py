@@ -62,13 +62,13 @@ def remove_abandoned_uploads() -> None:
 
 async def _receive_raw(request: Request, path: Path) -> Upload:
     with path.open("wb") as file:
-        await _pour(request, file.write, allowance=0)
+        await _stream_to(request, file.write, allowance=0)
     return Upload(path)
 
 
 async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upload:
     with closing(PartWriter(boundary, folder, ("file", "features"))) as parts:
-        await _pour(request, parts.write, allowance=MULTIPART_ALLOWANCE)
+        await _stream_to(request, parts.write, allowance=MULTIPART_ALLOWANCE)
     parts.check_complete()
     table, features = parts.files.get("file"), parts.files.get("features")
     if table is None:
@@ -79,7 +79,7 @@ async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upl
     return Upload(table.path, table.filename, features.path if features else None, fields)
 
 
-async def _pour(request: Request, write: Callable[[bytes], object], allowance: int) -> None:
+async def _stream_to(request: Request, write: Callable[[bytes], object], allowance: int) -> None:
     """Hand the body to `write` in blocks, on a thread, and stop as soon as it is known to be too large."""
     limits = read_limits(backend_of(request).settings)
     if (declared := request.headers.get("content-length", "")).isdecimal():

@@ -22,13 +22,13 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
     # A retry gets its job even if the dataset has since been deleted, or a limit lowered.
     if job := jobs.repeated(backend.database, key_id=caller.key_id, idempotency_key=idempotency_key, request=request):
         return job
-    settled = settle_spec(backend, spec, load_table(backend, spec.dataset_id))
-    assert settled.name is not None
+    resolved = resolve_spec(backend, spec, load_table(backend, spec.dataset_id))
+    assert resolved.name is not None
     job, is_new = jobs.submit(
         backend.database,
         dataset_id=spec.dataset_id,
-        name=settled.name,
-        spec=settled.model_dump(mode="json"),
+        name=resolved.name,
+        spec=resolved.model_dump(mode="json"),
         key_id=caller.key_id,
         max_queued=backend.settings.max_queued_jobs,
         idempotency_key=idempotency_key,
@@ -39,8 +39,8 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
     return job
 
 
-def settle_spec(backend: Backend, spec: JobSpec, table: Table) -> JobSpec:
-    """The spec with its name and the defaults that apply, or the refusal that it earns."""
+def resolve_spec(backend: Backend, spec: JobSpec, table: Table) -> JobSpec:
+    """Check the spec against the table, and return it with its name and defaults filled in."""
     name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
     limits = JobLimits(levels=backend.settings.max_levels, fits=backend.settings.max_fits)
     return check(spec.model_copy(update={"name": name}), table, limits)

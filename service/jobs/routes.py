@@ -55,7 +55,7 @@ async def submit_job(
     ] = None,
 ) -> Response:
     """Fit a model on a worker. Whatever can be known to be wrong with the request is a 422 at once."""
-    job = await backend.heavy(actions.submit_job, backend, spec, caller=caller, idempotency_key=idempotency_key)
+    job = await backend.run_heavy(actions.submit_job, backend, spec, caller=caller, idempotency_key=idempotency_key)
     return located_answer(request, f"/jobs/{job.id}", Job.of(job).model_dump(), 202)
 
 
@@ -89,17 +89,17 @@ def cancel_job(job_id: JobId, backend: BackendDep, _: Trainer) -> Job:
 @router.get("/{job_id}/path", responses=_json_or_csv(CoefficientPath))
 async def get_path(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, _: Trainer) -> Response:
     """The coefficients at each penalty. With two penalties it runs along `lambda` at the chosen `lambda_fusion`."""
-    path = await backend.heavy(actions.load_path, backend, job_id)
+    path = await backend.run_heavy(actions.load_path, backend, job_id)
     render = views.path_csv if view.format == "csv" else views.path_json
-    return _stream(await backend.heavy(render, path, copy=view.imputed_copy, top=view.top), view, f"path-{job_id}")
+    return _stream(await backend.run_heavy(render, path, copy=view.imputed_copy, top=view.top), view, f"path-{job_id}")
 
 
 @router.get("/{job_id}/cv", responses=_json_or_csv(CrossValidation))
 async def get_cv(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, _: Trainer) -> Response:
     """The resampled scores at each penalty, and the held-out predictions at the chosen one."""
-    cv = await backend.heavy(actions.load_cv, backend, job_id)
+    cv = await backend.run_heavy(actions.load_cv, backend, job_id)
     render = views.cv_csv if view.format == "csv" else views.cv_json
-    return _stream(await backend.heavy(render, cv, copy=view.imputed_copy, top=view.top), view, f"cv-{job_id}")
+    return _stream(await backend.run_heavy(render, cv, copy=view.imputed_copy, top=view.top), view, f"cv-{job_id}")
 
 
 def _stream(chunks: Iterator[bytes], view: View, filename: str) -> Response:

@@ -1,4 +1,4 @@
-"""Gives each request an id, one line in the log and a count, and answers when nothing else could."""
+"""Gives each request an id, logs and counts it, and turns an unhandled exception into an error response."""
 
 import re
 import time
@@ -57,7 +57,7 @@ def _request_id(scope: Scope) -> str:
 
 
 def _report(scope: Scope, status: int, seconds: float) -> None:
-    """The route's template stands in for the URL, into which a caller can put anything."""
+    """Log and count a request by its route's template, since the URL itself could hold a patient's data."""
     route = getattr(scope.get("route"), "path", "unrouted")
     method = scope["method"] if scope["method"] in METHODS else "other"
     caller, client = scope.get("caller"), scope.get("client")

@@ -1,4 +1,4 @@
-"""Turns away a request with no valid key before any of its body is read. A route is closed unless it is listed here."""
+"""Refuses a request with no valid key before its body is read. Every path needs a key unless it is listed here."""
 
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send

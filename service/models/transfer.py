@@ -56,7 +56,7 @@ async def import_model(
     name: Annotated[str | None, Query(description="Default: the name that it was exported under.")] = None,
 ) -> ModelLabel:
     """Check an exported model and add it as the next version of its name. It gets no alias until it is promoted."""
-    label = await backend.heavy(_import, backend.database, await read_json(request), name, caller)
+    label = await backend.run_heavy(_import, backend.database, await read_json(request), name, caller)
     response.headers["Location"] = f"/models/{label.id}"
     return label
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.routing import APIRoute
 from pydantic import Field
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
 
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError, listed
@@ -14,14 +15,14 @@ from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading import read_table
 from pathwise.tables.table import Table
 from service.access import Caller, Predictor
+from service.access.callers import Requires
 from service.http.bodies import parse_json, read_body
 from service.http.dependencies import backend_of
+from service.http.negotiation import preferred_type
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.http.uploads import read_limits, receive_upload
 from service.serving.predictions import Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
-
-router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 MOST_BYTES_ON_THE_LOOP = 2**16
 
@@ -30,6 +31,27 @@ class FileOptions(ReadOptions):
     model: str | None = Field(None, description="Set this to send a table file, in place of the JSON body.")
     explain: bool = Field(False, description="For a file: add each input's contribution.")
     times: list[Time] = Field([], max_length=MOST_TIMES, description="For a file and a Cox model: survival times.")
+
+
+NO_OPTIONS = FileOptions()
+MAY_PREDICT = Requires("predict")
+
+
+class PredictRoute(APIRoute):
+    """Calls `predict` without FastAPI's dependency solver if there is no query to parse.
+
+    The solver takes longer than scoring a record does.
+    """
+
+    async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["query_string"] or scope["method"] != "POST":
+            return await super().handle(scope, receive, send)
+        request = Request(scope, receive)
+        response = await predict(request, await MAY_PREDICT(request), NO_OPTIONS)
+        return await response(scope, receive, send)
+
+
+router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=PredictRoute)
 
 
 def _request_body() -> dict[str, Any]:
@@ -57,23 +79,30 @@ def _request_body() -> dict[str, Any]:
 )
 async def predict(request: Request, caller: Predictor, options: Annotated[FileOptions, Query()]) -> Response:
     """Score JSON records, or with `model` in the query, every row of a table file. `Accept: text/csv` gives CSV."""
-    if options.model is None:
-        if options != FileOptions():
-            raise InvalidInputError(
-                "invalid_request", "Options in the query are for a file, with `model`. With JSON, put them in the body."
-            )
-        return await _predict_records(request, caller)
+    if options.model is not None:
+        answer = await _predict_file(request, caller, options.model, options)
+    elif options is NO_OPTIONS or options == NO_OPTIONS:
+        answer = await _predict_records(request, caller)
+    else:
+        raise InvalidInputError(
+            "invalid_request", "Options in the query are for a file, with `model`. With JSON, put them in the body."
+        )
+    if preferred_type(request, "application/json", "text/csv") == "text/csv":
+        return Response(await to_thread.run_sync(answer.csv), media_type="text/csv")
+    return Response(orjson.dumps(answer.json()), media_type="application/json")
+
+
+async def _predict_file(request: Request, caller: Caller, reference: str, options: FileOptions) -> Answer:
     predictions, backend = predictions_of(request), backend_of(request)
-    served = await predictions.model(caller, options.model)
+    served = await predictions.model(caller, reference)
     async with receive_upload(request) as upload:
         if upload.features or upload.fields:
             raise InvalidInputError("invalid_request", "Send only the part `file`, and put options in the query.")
-        table = await backend.heavy(read_table, upload.file, options, read_limits(backend.settings))
+        table = await backend.run_heavy(read_table, upload.file, options, read_limits(backend.settings))
     _refuse_options_in(table)
-    answer = await predictions.predict(
+    return await predictions.predict(
         caller, served, table, route="file", explain=options.explain, times=options.times or None
     )
-    return await _respond(request, answer)
 
 
 def _refuse_options_in(table: Table) -> None:
@@ -87,7 +116,7 @@ def _refuse_options_in(table: Table) -> None:
         )
 
 
-async def _predict_records(request: Request, caller: Caller) -> Response:
+async def _predict_records(request: Request, caller: Caller) -> Answer:
     predictions, settings = predictions_of(request), backend_of(request).settings
     if request.headers.get("content-type", "").startswith(("text/csv", "multipart/")):
         raise InvalidInputError("invalid_request", "To score a file, name the model in the query: /predict?model=NAME.")
@@ -97,37 +126,10 @@ async def _predict_records(request: Request, caller: Caller) -> Response:
     else:
         body = await to_thread.run_sync(_parse, sent, settings.max_json_depth)
     served = await predictions.model(caller, body.model)
-    answer = await predictions.predict(
+    return await predictions.predict(
         caller, served, body.records, route="predict", explain=body.explain, times=body.times or None
     )
-    return await _respond(request, answer)
 
 
 def _parse(sent: bytes, max_depth: int) -> PredictRequest:
     return PredictRequest.model_validate(parse_json(sent, max_depth))
-
-
-async def _respond(request: Request, answer: Answer) -> Response:
-    if _prefers_csv(request.headers.get("accept", "")):
-        return Response(await to_thread.run_sync(answer.csv), media_type="text/csv")
-    return Response(orjson.dumps(answer.json()), media_type="application/json")
-
-
-def _prefers_csv(accept: str) -> bool:
-    return "text/csv" in accept and "application/json" not in accept.partition("text/csv")[0]
-
-
-class Shortcut:
-    """Takes JSON predictions past FastAPI's routing and dependencies, which cost more than the prediction does."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("path") != "/predict" or scope.get("method") != "POST" or scope["query_string"]:
-            return await self.app(scope, receive, send)
-        scope["route"] = router.routes[0]
-        caller: Caller = scope["caller"]
-        caller.require("predict")
-        response = await _predict_records(Request(scope, receive), caller)
-        return await response(scope, receive, send)

@@ -23,7 +23,7 @@ class Metrics:
     def __init__(self, database: Database, journal: Journal) -> None:
         self._database, self._journal = database, journal
         self._own = own = CollectorRegistry()
-        # `labels` is slow enough to show in a single prediction's time.
+        # `labels` is cached, since it is slow enough to show in a single prediction's time.
         self._requests = cache(
             Counter("pathwise_requests", "HTTP requests.", ["method", "route", "status"], registry=own).labels
         )
@@ -55,10 +55,10 @@ class Metrics:
     def collect(self) -> Iterable[Metric]:
         shared = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
         counted = MultiProcessCollector(None, shared) if shared else self._own  # type: ignore[no-untyped-call]
-        return [*counted.collect(), *self._present_state()]
+        return [*counted.collect(), *self._gauges()]
 
-    def _present_state(self) -> Iterator[Metric]:
-        """Read when asked, from what all processes share, so there is nothing to add up."""
+    def _gauges(self) -> Iterator[Metric]:
+        """Gauges are read at each scrape from the journal and the database, which all processes share."""
         waiting = self._journal.waiting_bytes()
         yield GaugeMetricFamily("pathwise_audit_backlog_bytes", "Audit events not yet in the database.", waiting)
         up = GaugeMetricFamily("pathwise_database_up", "Whether the database answers.")

@@ -40,7 +40,7 @@ async def comparison_page(request: Request, backend: BackendDep, caller: Trainer
             has_roc=all(curves_of(model, "roc") for _, model in opened.values()),
         )
 
-    return await backend.heavy(page)
+    return await backend.run_heavy(page)
 
 
 @router.get("/models/{ref}/evaluate")
@@ -63,4 +63,4 @@ async def evaluation_page(
             performance=tabulation.performance({"All rows": found, **groups}),
         )
 
-    return await backend.heavy(page)
+    return await backend.run_heavy(page)

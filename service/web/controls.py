@@ -1,4 +1,4 @@
-"""A form whose controls are named after the fields of a JSON body, so that it can say which body it stands for."""
+"""Form controls that are named after the fields of a JSON body, and that build that body from their values."""
 
 import hashlib
 import re
@@ -28,7 +28,7 @@ class Control:
 
     @property
     def shape(self) -> str:
-        """Changes when the browser must draw the control anew, and not when it is merely filled in."""
+        """A hash of all but the control's value. The page's script redraws the control when it changes."""
         return hashlib.sha256(repr((self.name, self.kind, self.hint, [*self.choices])).encode()).hexdigest()[:12]
 
 
@@ -46,7 +46,7 @@ class Controls:
         return value
 
     def number(self, path: str, label: str, hint: str = "", *, several: bool = False) -> None:
-        """A comma never parts numbers, since in half the world it is the decimal mark."""
+        """Spaces or semicolons separate several numbers. A comma does not, since many locales use it for decimals."""
         text = self._add(path, "numbers" if several else "number", label, hint, []).value.strip()
         numbers = [as_number(word) for word in (re.split(r"[;\s]+", text) if several else [text]) if word]
         self.put(path, numbers[0] if len(numbers) == 1 else numbers or None)

@@ -38,12 +38,12 @@ def list_datasets(request: Request, backend: BackendDep, cursor: str | None = No
 
 @router.post("/datasets")
 async def upload_dataset(request: Request, backend: BackendDep, upload: FileForm) -> Response:
-    return await backend.heavy(_create, request, backend, upload)
+    return await backend.run_heavy(_create, request, backend, upload)
 
 
 @router.post("/datasets/example")
 async def upload_example(request: Request, backend: BackendDep, _: Form) -> Response:
-    return await backend.heavy(_create, request, backend, Upload(WDBC, WDBC.name))
+    return await backend.run_heavy(_create, request, backend, Upload(WDBC, WDBC.name))
 
 
 @router.get("/datasets/{dataset_id}")
@@ -54,7 +54,7 @@ async def dataset_page(
     by: str | None = None,
     start: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
-    return await backend.heavy(_dataset_page, request, backend, dataset_id, by, start)
+    return await backend.run_heavy(_dataset_page, request, backend, dataset_id, by, start)
 
 
 @router.get("/datasets/{dataset_id}/correlations.svg")
@@ -66,16 +66,16 @@ async def correlation_map(dataset_id: str, backend: BackendDep) -> Response:
         names = [names[place] for place in np.linspace(0, len(names) - 1, min(len(names), MOST_MAPPED)).astype(int)]
         return correlation_figure(names, correlation_matrix(table.matrix(names)))
 
-    return svg(await backend.heavy(draw))
+    return svg(await backend.run_heavy(draw))
 
 
 @router.post("/datasets/{dataset_id}/join")
 async def join_datasets(request: Request, dataset_id: str, backend: BackendDep, sent: Form) -> Response:
     try:
         join = JoinRequest.model_validate({name: sent[name] for name in JoinRequest.model_fields if sent.get(name)})
-        joined = await backend.heavy(actions.join_datasets, backend, dataset_id, join)
+        joined = await backend.run_heavy(actions.join_datasets, backend, dataset_id, join)
     except (PathwiseError, ValidationError) as error:
-        return await backend.heavy(_dataset_page, request, backend, dataset_id, error=error)
+        return await backend.run_heavy(_dataset_page, request, backend, dataset_id, error=error)
     return redirect(request, f"/datasets/{joined.id}")
 
 
@@ -86,7 +86,7 @@ def delete_dataset(request: Request, dataset_id: str, backend: BackendDep, calle
 
 
 def dataset_choices(backend: Backend) -> dict[str, str]:
-    """The newest datasets' ids, and labels that tell namesakes apart."""
+    """The newest datasets' ids, and labels that tell datasets of the same name apart."""
     entries = datasets.entries(backend.database).items
     return {each.id: f"{each.name} ({each.rows:,} rows, {each.created_at:%d %b %H:%M})" for each in entries}
 

@@ -13,7 +13,7 @@ from service.access import Caller, Trainer
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend, BackendDep
 from service.http.problems import refusal_of
-from service.jobs.actions import settle_spec, submit_job
+from service.jobs.actions import resolve_spec, submit_job
 from service.web.fit_form import fit_form, spec_of
 from service.web.pages import Fields, Form, html, page_router, redirect, render
 
@@ -24,17 +24,17 @@ router = page_router("train")
 
 @router.get("/datasets/{dataset_id}/fit")
 async def new_form(request: Request, dataset_id: str, backend: BackendDep) -> Response:
-    return await backend.heavy(_form_page, request, backend, dataset_id, None)
+    return await backend.run_heavy(_form_page, request, backend, dataset_id, None)
 
 
 @router.post("/datasets/{dataset_id}/fit/preview")
 async def preview(request: Request, dataset_id: str, backend: BackendDep, sent: Form) -> Response:
-    return await backend.heavy(_form_page, request, backend, dataset_id, sent)
+    return await backend.run_heavy(_form_page, request, backend, dataset_id, sent)
 
 
 @router.post("/datasets/{dataset_id}/fit")
 async def submit(request: Request, dataset_id: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
-    return await backend.heavy(_form_page, request, backend, dataset_id, sent, submitter=caller)
+    return await backend.run_heavy(_form_page, request, backend, dataset_id, sent, submitter=caller)
 
 
 @router.get("/jobs")
@@ -61,13 +61,13 @@ def cancel(request: Request, job_id: str, backend: BackendDep, _: Form) -> Respo
 def _form_page(
     request: Request, backend: Backend, dataset_id: str, sent: Fields | None, submitter: Caller | None = None
 ) -> Response:
-    """Check the form as POST /jobs would. Only with a `submitter` does a job start, or a fault count as a refusal."""
+    """Check the form as POST /jobs would. With a `submitter`, start the job or answer with an error status."""
     dataset, table = datasets.entry(backend.database, dataset_id=dataset_id), load_table(backend, dataset_id)
     form, status, problem = fit_form(dataset, table, sent), 200, None
     try:
         if submitter:
             return redirect(request, f"/jobs/{submit_job(backend, spec_of(form), caller=submitter).id}")
-        settle_spec(backend, spec_of(form), table)
+        resolve_spec(backend, spec_of(form), table)
     except (PathwiseError, ValidationError) as error:
         status, problem = refusal_of(error)
     context = {"dataset": dataset, "form": form.shown, "spec": _pretty(form.body), "refused": bool(submitter)}

@@ -63,11 +63,11 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
 
 
 @router.get("/models/{ref}/narrow-plots/{kind}.svg")
-async def figure_for_a_phone(ref: str, kind: Kind, backend: BackendDep, caller: Trainer) -> Response:
+async def narrow_figure(ref: str, kind: Kind, backend: BackendDep, caller: Trainer) -> Response:
     def draw() -> bytes:
         return model_figure(kind, reporting.subject_of(backend, *open_model(backend, ref, caller=caller)), narrow=True)
 
-    return reporting.svg(await backend.heavy(draw))
+    return reporting.svg(await backend.run_heavy(draw))
 
 
 @router.post("/models/{ref}/promote")
@@ -80,8 +80,8 @@ def promote_version(request: Request, ref: str, backend: BackendDep, caller: Adm
 @router.post("/models/{ref}/report")
 async def report_with_notes(ref: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
     notes = AuthorNotes(**{name: sent.get(name, "") for name in AuthorNotes.model_fields})
-    record, model = await backend.heavy(open_model, backend, ref, caller=caller)
-    response = await backend.heavy(reporting.report, backend, record, model, notes)
+    record, model = await backend.run_heavy(open_model, backend, ref, caller=caller)
+    response = await backend.run_heavy(reporting.report, backend, record, model, notes)
     if "download" in sent:
         response.headers.update(attachment(f"{record.name}-{record.version}-report.html"))
     return response

@@ -17,7 +17,7 @@ from pathwise.errors import PathwiseError, UnauthenticatedError
 from pathwise.reports.html.templating import make_environment
 from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
-from service.http.bodies import limited
+from service.http.bodies import read_body
 from service.http.problems import refusal_of
 from service.http.uploads import Upload, receive_upload
 from service.web import sessions
@@ -41,7 +41,7 @@ environment = make_environment("service.web")
 
 
 class OpenRoute(APIRoute):
-    """Answers failures as a page, and adds the headers."""
+    """A page that needs no session. It shows a failure as an error page, and adds the security headers."""
 
     async def admit(self, request: Request) -> None:
         if request.method != "GET":
@@ -108,7 +108,7 @@ def attachment(filename: str) -> dict[str, str]:
 
 
 async def read_fields(request: Request, limit: int) -> Fields:
-    body = await limited(request, limit).body()
+    body = await read_body(request, limit, setting=None)
     pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
     # Browsers send every line break as CRLF, even the one in a column's name.
     return Fields([(name, value.replace("\r\n", "\n")) for name, value in pairs])

@@ -19,7 +19,7 @@ from service.jobs.actions import load_cv, load_path
 from service.models.actions import MOST_COMPARED, open_model, references_in
 from service.models.routes import Reference, ReferenceLists
 
-MODELS_WITH_KEPT_FIGURES = 32
+MODELS_WITH_CACHED_FIGURES = 32
 SVG_RESPONSE: dict[int | str, dict[str, Any]] = {200: {"content": {"image/svg+xml": {"schema": {"type": "string"}}}}}
 
 router = APIRouter(tags=["models"])
@@ -30,7 +30,7 @@ async def get_report(
     ref: Reference, notes: Annotated[AuthorNotes, Query()], backend: BackendDep, caller: Trainer
 ) -> Response:
     """One self-contained, printable page along TRIPOD+AI. The options are the text that only the author knows."""
-    return await backend.heavy(lambda: report(backend, *open_model(backend, ref, caller=caller), notes))
+    return await backend.run_heavy(lambda: report(backend, *open_model(backend, ref, caller=caller), notes))
 
 
 @router.get("/models/{ref}/plots/{kind}.svg", response_class=Response, responses=SVG_RESPONSE)
@@ -50,9 +50,11 @@ async def get_figure(
     def draw() -> bytes:
         record, model = open_model(backend, ref, caller=caller)
         subject = subject_of(backend, record, model)
-        return _kept_figure(record, subject, kind) if time is None else model_figure(kind, replace(subject, time=time))
+        return (
+            _cached_figure(record, subject, kind) if time is None else model_figure(kind, replace(subject, time=time))
+        )
 
-    return svg(await backend.heavy(draw))
+    return svg(await backend.run_heavy(draw))
 
 
 @router.get("/compare/roc.svg", response_class=Response, responses=SVG_RESPONSE)
@@ -66,7 +68,7 @@ async def get_roc_curves(backend: BackendDep, caller: Trainer, lists: ReferenceL
         opened = [open_model(backend, reference, caller=caller) for reference in references]
         return roc_figure({f"{record.name}:{record.version}": model for record, model in opened})
 
-    return svg(await backend.heavy(draw))
+    return svg(await backend.run_heavy(draw))
 
 
 def subject_of(backend: Backend, record: ModelRecord, model: Model) -> Subject:
@@ -78,7 +80,7 @@ def subject_of(backend: Backend, record: ModelRecord, model: Model) -> Subject:
 
 def report(backend: Backend, record: ModelRecord, model: Model, notes: AuthorNotes) -> Response:
     subject = subject_of(backend, record, model)
-    figure = partial(_kept_figure, record, subject)
+    figure = partial(_cached_figure, record, subject)
     page = render_report(subject, name=record.name, version=record.version, notes=notes, figure=figure)
     return HTMLResponse(page, headers={"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"})
 
@@ -89,7 +91,7 @@ def svg(content: bytes) -> Response:
     return Response(content, media_type="image/svg+xml", headers=headers)
 
 
-def _kept_figure(record: ModelRecord, subject: Subject, kind: Kind) -> bytes:
+def _cached_figure(record: ModelRecord, subject: Subject, kind: Kind) -> bytes:
     """A model never changes, so its page and its report can share each drawing."""
     kept = _figures_of(record.id)
     if kind not in kept:
@@ -97,6 +99,6 @@ def _kept_figure(record: ModelRecord, subject: Subject, kind: Kind) -> bytes:
     return kept[kind]
 
 
-@lru_cache(MODELS_WITH_KEPT_FIGURES)
+@lru_cache(MODELS_WITH_CACHED_FIGURES)
 def _figures_of(model_id: str) -> dict[Kind, bytes]:
     return {}

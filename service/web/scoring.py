@@ -40,8 +40,8 @@ async def choose_model(request: Request, model: str) -> Response:
 async def score_page(request: Request, ref: str, caller: Predictor, example: bool = False) -> Response:
     """The form starts empty, so that a value that someone forgot is never a plausible one."""
     served = await predictions_of(request).model(caller, ref)
-    made_up = {name: _made_up(each) for name, each in _fields(served.model).items()} if example else {}
-    return _page(request, served, made_up, example=example)
+    values = {name: _example_value(each) for name, each in _fields(served.model).items()} if example else {}
+    return _page(request, served, values, example=example)
 
 
 @router.post("/models/{ref}/score")
@@ -58,7 +58,9 @@ async def score_patient(request: Request, ref: str, backend: BackendDep, caller:
         return _page(request, served, values, error=error)
     result = answer.records[0]
     contributions = sorted(result["contributions"].items(), key=lambda pair: -abs(pair[1] or 0))
-    curve = await backend.heavy(patient_figure, model, result["linear_predictor"]) if model.family.has_time else None
+    curve = (
+        await backend.run_heavy(patient_figure, model, result["linear_predictor"]) if model.family.has_time else None
+    )
     return _page(
         request, served, values, result=result, given=record, contributions=contributions, times=times, curve=curve
     )
@@ -69,14 +71,14 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     predictions = predictions_of(request)
     served = await predictions.model(caller, ref)
     try:
-        table = await backend.heavy(read_table, upload.file, reading_options(upload), read_limits(backend.settings))
+        table = await backend.run_heavy(read_table, upload.file, reading_options(upload), read_limits(backend.settings))
         answer = await predictions.predict(
             caller, served, table, route="web", times=_times(upload.fields.get("times", ""))
         )
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, {}, error=error)
     name = f"{served.label.name}-{served.label.version}-predictions.csv"
-    return Response(await backend.heavy(answer.csv), media_type="text/csv", headers=attachment(name))
+    return Response(await backend.run_heavy(answer.csv), media_type="text/csv", headers=attachment(name))
 
 
 def _page(request: Request, served: Served, values: dict[str, str], **context: Any) -> Response:
@@ -100,7 +102,7 @@ def _fields(model: Model) -> dict[str, Input]:
     return {f"input-{number}": each for number, each in enumerate(inputs)}
 
 
-def _made_up(each: Input) -> str:
+def _example_value(each: Input) -> str:
     """The commonest level, or a little above the mean: at the mean itself nothing would contribute."""
     if each.levels and each.shares:
         return max(zip(each.shares, each.levels, strict=True))[1]

@@ -1,4 +1,4 @@
-"""Who is at the browser, and proof that a form came from one of our own pages."""
+"""Browser sessions, and the checks against cross-site request forgery."""
 
 import hashlib
 import hmac

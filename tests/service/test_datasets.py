@@ -72,6 +72,12 @@ def test_a_faulty_multipart_body_stores_nothing(client, body, code):
     assert client.get("/datasets?limit=1").json()["items"] == before
 
 
+def test_a_table_part_needs_no_file_name_and_keeps_its_bytes(client):
+    body = part(b'name="file"', gzip.compress(SMALL)) + b"--b--\r\n"
+    answer = client.post("/datasets", content=body, headers=MULTIPART)
+    assert answer.raise_for_status().json()["detected"]["compression"] == "gzip"
+
+
 def test_the_empty_parts_of_a_browser_form_are_absent(client):
     body = part(b'name="file"; filename="C:\\\\data\\\\a.csv"', SMALL) + part(b'name="name"', b"")
     body += part(b'name="features"; filename=""', b"") + b"--b--\r\n"

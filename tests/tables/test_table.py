@@ -46,8 +46,8 @@ def test_an_unknown_column_is_refused_with_the_nearest_spelling():
 
 def test_doubts_are_the_warnings_that_could_change_a_score():
     table = read("Ward 3\nage,site,age,note,note\n63,007,99,a,b\n")
-    assert [notice.code for notice in table.doubts(["age"])] == ["skipped_title_rows", "repeated_names"]
-    assert [notice.code for notice in table.doubts(["site"])] == ["skipped_title_rows"]
+    assert [notice.code for notice in table.warnings_about(["age"])] == ["skipped_title_rows", "repeated_names"]
+    assert [notice.code for notice in table.warnings_about(["site"])] == ["skipped_title_rows"]
 
 
 def test_storage_keeps_everything():

@@ -5,7 +5,7 @@ from scipy.stats import t
 
 from pathwise.errors import InvalidInputError
 from pathwise.models.format import load_model
-from pathwise.tables.options import ReadLimits
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading.features import attach_features
 from pathwise.tables.writing import write_csv
 from tests.support.jobs import (

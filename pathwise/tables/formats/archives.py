@@ -16,7 +16,7 @@ _CHUNK_BYTES = 1 << 22
 
 def gunzip(data: bytes, limits: ReadLimits) -> bytes:
     try:
-        # Measured first, so that a bomb costs no memory.
+        # The size is measured first, so that a file that unpacks past the limit costs no memory.
         with gzip.open(io.BytesIO(data)) as stream:
             size = _measure(stream, 0, limits)
             stream.seek(0)

@@ -25,7 +25,7 @@ def decode(data: bytes, encoding: str | None, report: ReadReport) -> bytes:
     """The file as valid UTF-8, with \\n for every line end."""
     given = None if encoding is None else _charset(encoding)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    # A byte-order mark is the file's own word, and is never part of a name.
+    # A byte-order mark overrides the option `encoding`, and is stripped from the first name.
     encoding = marked or given or _unmarked_utf16(data) or "utf-8"
     if encoding != "utf-8" or not data.isascii():
         try:
@@ -87,7 +87,7 @@ def _code_page(data: bytes) -> str:
 
         if best := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, threshold=0.5).best():
             return best.encoding
-    # A few accented letters are too little for statistics. A wrong page shows as symbols or capitals inside words.
+    # A few accented letters are too few for detection, so take the code page with the fewest odd characters in words.
     return min(_LATIN_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
 
 

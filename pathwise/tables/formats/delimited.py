@@ -14,12 +14,13 @@ from pathwise.errors import InvalidInputError
 from pathwise.tables.formats.raw_table import RawTable, from_ragged, trimmed
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.formats.separator import detect_separator
-from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.limits import ReadLimits
+from pathwise.tables.options import ReadOptions
 
 _BLOCK_BYTES = 1 << 22
 _DECLARATION = re.compile(rb'"?sep=([^\w\n"\x80-\xff])"?[,;\t ]*\n', re.IGNORECASE)
 # Stands in as the separator of a file that has one column. The decoder lets no NUL through.
-_NEVER = "\0"
+_NO_SEPARATOR = "\0"
 
 
 class _Rows(NamedTuple):
@@ -40,7 +41,7 @@ def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, report
 
     parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp), 1)]
     height = width = 0
-    for part in _split(text, separator or _NEVER, skipped + 1, limits):
+    for part in _split(text, separator or _NO_SEPARATOR, skipped + 1, limits):
         parts.append(part)
         height, width = height + len(part.lines), max(width, int(part.lengths.max(initial=0)))
         limits.check_shape(height, width)
@@ -115,6 +116,6 @@ def _split_quoted(block: bytes, separator: str, line: int, last: bool) -> _Rows 
         ) from None
     cells = trimmed(pl.Series(list(chain.from_iterable(rows)), dtype=pl.String))
     if '="' in text:
-        # How exports make Excel keep a code's zeros.
+        # Some exports write ="007", so that Excel keeps the leading zeros.
         cells = cells.str.replace(r'^="([^"]*)"$', "$1")
     return _Rows(cells, np.array(starts[:-1], dtype=np.intp), np.array(list(map(len, rows)), dtype=np.intp), starts[-1])

@@ -27,7 +27,7 @@ def load_parquet(data: bytes, limits: ReadLimits) -> RawTable:
 
 
 def _size(column: pl.Series) -> int:
-    """Counting every repeat of a text, which the file and Polars hold only once."""
+    """The column's size in bytes, counting every repeat of a text, though the file and Polars hold it only once."""
     if column.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Binary):
         return int(column.cast(pl.String).str.len_bytes().cast(pl.UInt64).sum())
     return int(column.estimated_size())

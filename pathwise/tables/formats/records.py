@@ -10,7 +10,7 @@ from pathwise.tables.formats.raw_table import RawTable, from_values
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.limits import ReadLimits
 
-# More than a bracket: a CSV file can start with a name such as [Na+].
+# A bracket alone does not show that a file is JSON: a CSV file can start with a name such as [Na+].
 JSON_START = re.compile(rb'\s*+(?://[^\n]*+\s*+)?(?:\{\s*["}]|\[\s*[\[{\]]|[\[{]\s*$)')
 _GAP = re.compile(r"\s*")
 _SHAPE = 'Send a list of records, as in [{"age": 70, "sex": "F"}], or one record on each line.'

@@ -1,6 +1,6 @@
 """Gives every column its type, from all of its rows.
 
-Columns of plain numbers are settled together. Only the others are looked at one by one (`typing_rules`).
+Columns of plain numbers are typed all at once. Only the others are looked at one by one (`typing_rules`).
 """
 
 from collections.abc import Iterator
@@ -56,7 +56,7 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
 
 
 def _column_major(values: Floats) -> tuple[Floats, Mask]:
-    """A copy, and which cells are whole numbers. In bands of rows, so that the work stays in the cache."""
+    """A column-major copy, and which cells are whole numbers. Rows go in bands that fit the CPU's cache."""
     result, whole = np.empty(values.shape, order="F"), np.empty(values.shape, dtype=bool)
     for start in range(0, len(values), _BAND_ROWS):
         rows = slice(start, start + _BAND_ROWS)

@@ -8,8 +8,9 @@ import numpy as np
 
 from pathwise.errors import InvalidInputError, Notice, PathwiseError, listed
 from pathwise.tables.formats.report import ReadReport
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.names import Levels, Names, level_key, suggestion
-from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading.layout import Layout
 from pathwise.tables.reading.numbers import read_numbers
 from pathwise.tables.reading.reader import read_layout
@@ -74,7 +75,7 @@ def _find_parts(layout: Layout, report: ReadReport) -> list[int]:
 
 
 def _dataset_columns(written: list[str], table: Table) -> list[str]:
-    # As levels, because a spreadsheet turns the name 2016.20 into the number 2016.2.
+    # Names are matched as levels are, because a spreadsheet turns the name 2016.20 into the number 2016.2.
     names = Levels(table.names)
     if blank := [row for row, name in enumerate(written) if not name]:
         raise _invalid(f"There is no feature in {name_rows(np.array(blank))}.")

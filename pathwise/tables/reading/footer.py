@@ -11,7 +11,7 @@ from pathwise.tables.spellings import Kind, kind_of
 _MOST_ROWS = 30
 _NOTE = re.compile(r"[#*!†].*[a-z].*|\(?[0-9]+ (?:rows?|records?)\b.*|[^:]{2,40}:(?: .*)?", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|median):?", re.IGNORECASE)
-# Alone these may be levels or names: SD is also stable disease.
+# These count as a footer only below a total, since they can be data: SD also means stable disease.
 _BELOW_A_TOTAL = re.compile(r"(?:sd|se|std|stdev|min|max|minimum|maximum|count|n):?", re.IGNORECASE)
 
 
@@ -40,7 +40,7 @@ def footer_rows(raw: RawTable, *, totals: bool) -> Indices:
 
 
 def _is_total(raw: RawTable, row: int, column: int) -> bool:
-    """A patient who had a total gastrectomy is no total: that word is a level, or has other words beside it."""
+    """Whether "total" labels a row of sums. It is data, as in a total gastrectomy, if it recurs or words follow it."""
     cells = raw.row(row)
     alone = (raw.column(column) == cells[column]).sum() == 1
     return alone and all(kind_of(cell) != Kind.WORD for cell in cells[column + 1 : column + 100])

@@ -20,7 +20,7 @@ _UNIT = re.compile(
 )
 
 
-class Head:
+class TopRows:
     """The first rows of a raw table, which has no blank ones."""
 
     def __init__(self, raw: RawTable) -> None:
@@ -59,7 +59,7 @@ class Head:
         if not names:
             plain = (self.wide | (self.numbers > 0) | ~(self.kinds >= Kind.DATE).any(axis=1)) & ~self.caption
             start = int(plain.argmax())
-            # Too few names right above the data are a header that does not fit, and no title.
+            # A short row of words right above the data is a header with names missing, not a title.
             above = self.kinds[start - 1]
             named = (above == Kind.WORD).sum() == (above != Kind.BLANK).sum() > 1 and not self.caption[start - 1]
             return start - int(named and self.lines[start - 1] == self.lines[start] - 1)
@@ -92,7 +92,7 @@ class Head:
         if row >= len(self.text) - 1 or self.numbers[row]:
             return False
         cells = [self.text[row][column] for column in np.flatnonzero(self.numeric & (self.kinds[row] > Kind.MISSING))]
-        if not cells:  # only dashes, for no unit, and no id that would make it a patient
+        if not cells:  # dashes alone mean "no unit"; a patient's row would have an id
             return "-" in self.text[row] and set(self.text[row]) <= {"", "-"}
         return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) and not self._recurring(row)
 
@@ -116,7 +116,7 @@ class Head:
         return sum(any(other[column] == self.text[row][column] for other in below) for column in words)
 
     def _numbers_are_names(self, row: int) -> bool:
-        """Wavelengths, years and sample numbers can head columns."""
+        """Whether a row of numbers is a header, as of wavelengths, years or sample numbers."""
         cells, below = self.text[row], self.text[row + 1 :]
         numbers = self._values(row)
         if len(set(numbers)) < len(numbers) or self._recurring(row):
@@ -148,7 +148,7 @@ class Head:
 
 
 def _header_likeness(cells: list[str]) -> tuple[bool, int]:
-    """Names often include an id, and have fewer spaces than a title that happens to split into as many cells."""
+    """A score that is higher for a header than for a title: a header often names an id, and has fewer spaces."""
     return any(role_of(cell) is Role.ID for cell in cells), -sum(cell.count(" ") for cell in cells)
 
 

@@ -11,7 +11,7 @@ from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import numbered
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading.footer import footer_rows
-from pathwise.tables.reading.header import Head
+from pathwise.tables.reading.header import TopRows
 from pathwise.tables.reading.roles import annotates_probes, is_unnamed, names_probes
 
 _MOST_HEADERS = 10_000
@@ -21,7 +21,7 @@ _MOST_HEADERS = 10_000
 class Layout:
     names: list[str]
     body: RawTable
-    # Whether the header passes over the first column, as it does with row names and row numbers.
+    # Whether the first column has no name, as is usual for row names and row numbers.
     unnamed_first: bool
 
 
@@ -67,10 +67,10 @@ def _table_rows(raw: RawTable, options: ReadOptions, report: ReadReport) -> tupl
     notes = "notes or totals below the table."
     raw = _without(raw, footer_rows(raw, totals=not options.transpose), "footer_rows", notes, report)
 
-    head = Head(raw)
-    start = head.start() if options.skip_rows is None else 0
-    header = not options.transpose and (head.holds_names(start) if options.header is None else options.header)
-    units = header and head.holds_units(start + 1)
+    top = TopRows(raw)
+    start = top.start() if options.skip_rows is None else 0
+    header = not options.transpose and (top.holds_names(start) if options.header is None else options.header)
+    units = header and top.holds_units(start + 1)
     titles = "titles above the table. If the table starts elsewhere, give the option `skip_rows`."
     raw = _without(raw, np.arange(start), "title_rows", titles, report)
     if units:
@@ -89,7 +89,7 @@ def _without(raw: RawTable, rows: Indices, what: str, warning: str, report: Read
 
 
 def _repeated_headers(raw: RawTable) -> Indices:
-    """As when files are pasted one below the other."""
+    """The rows that repeat the header, as happens when files are pasted one below the other."""
     names = raw.row(0)
     column = int(raw.filled[0].argmax())
     suspects = (raw.column(column) == names[column]).arg_true()[1:_MOST_HEADERS].to_list()
@@ -148,7 +148,7 @@ def _without_empty_columns(raw: RawTable, header: bool, report: ReadReport) -> R
     """Drop columns with neither a name nor a value. With no header, inner ones stay, since position is the name."""
     used = np.asarray(raw.filled.any(axis=0))
     if header and raw.height > 1:
-        # What pandas makes of a trailing separator.
+        # pandas turns a trailing separator into an empty column named like "Unnamed: 5".
         for column in np.flatnonzero(used & ~raw.filled[1:].any(axis=0)).tolist():
             used[column] = not is_unnamed(raw.cells[column])
     elif not header:

@@ -21,7 +21,7 @@ _GROUPED = rf"^[-+]?[1-9][0-9]{{0,2}}(?:(?:,[0-9]{{2}})*,[0-9]{{3}}|(?:[,{GROUPI
 class Numbers:
     values: Floats  # NaN where a cell is missing or is text
     text: Mask  # cells that are neither numbers nor missing
-    ambiguous: Mask  # cells such as 1,234 that nothing in the file settles
+    ambiguous: Mask  # cells such as 1,234, where nothing in the file shows what the mark means
     grouped_by_file: Mask  # columns whose 1.234 is a thousand only because of the other columns
     other_mark: Mask  # columns with the decimal mark that the rest of the file does not use
 
@@ -54,7 +54,7 @@ def read_numbers(raw: RawTable, options: ReadOptions, report: ReadReport) -> Num
 
     text = text.reshape(shape) & np.isnan(values) if len(spelled) else text.reshape(shape)
     for spelling in options.missing:
-        # -999 is also -999.0.
+        # Compare as a number too, so that -999 matches -999.0.
         number = _parse(pl.Series([spelling.strip()]), mark or ".")[0]
         gaps = (cells.str.to_lowercase() == spelling.strip().lower()).to_numpy().reshape(shape) | (values == number)
         values[gaps], text[gaps], ambiguous[gaps] = np.nan, False, False
@@ -71,22 +71,24 @@ def _choose(
     Most cells have one reading. The others, such as 1,234, follow the rest of their column, or else of the file.
     """
     no_point, no_comma = np.isnan(values), np.isnan(by_comma)
-    twofold = ~no_point & ~no_comma & (values != by_comma)
-    # Dates and codes with dots in them have no say.
+    two_readings = ~no_point & ~no_comma & (values != by_comma)
+    # Only columns that are mostly numbers vote on the decimal mark, since dates and codes have dots too.
     votes = (~no_point | ~no_comma).sum(axis=0) > (odd & no_point & no_comma).sum(axis=0)
     says_point, says_comma = (~no_point & no_comma).any(axis=0) & votes, (no_point & ~no_comma).any(axis=0) & votes
     lead = int(says_comma.sum()) - int(says_point.sum())
     mark = given or ("," if lead > 0 else "." if lead < 0 else None)
 
-    silent = ~says_point & ~says_comma
-    ambiguous = twofold & (says_point & (says_comma | (given == ",")))
+    undecided = ~says_point & ~says_comma
+    ambiguous = two_readings & (says_point & (says_comma | (given == ",")))
     if mark is None:
-        ambiguous |= twofold & silent & (~has_point | (separator == ";"))
+        ambiguous |= two_readings & undecided & (~has_point | (separator == ";"))
     elif mark == "," and given is None and separator == ",":
-        ambiguous |= twofold & silent & has_point
-    comma_columns = (says_comma & ~says_point) | (silent & (mark == ","))
-    np.copyto(values, by_comma, where=no_point | (twofold & comma_columns))
-    grouped = silent & (twofold & (has_point == (mark == ","))).any(axis=0) & (given is None) & (mark is not None)
+        ambiguous |= two_readings & undecided & has_point
+    comma_columns = (says_comma & ~says_point) | (undecided & (mark == ","))
+    np.copyto(values, by_comma, where=no_point | (two_readings & comma_columns))
+    grouped = (
+        undecided & (two_readings & (has_point == (mark == ","))).any(axis=0) & (given is None) & (mark is not None)
+    )
     other = says_point if mark == "," else says_comma
     return mark, ambiguous, grouped, other
 

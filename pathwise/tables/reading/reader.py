@@ -1,6 +1,6 @@
 """The one table reader, for datasets, feature tables and files to score.
 
-bytes -> a raw table of text (formats/) -> names and rows (layout) -> typed columns (columns)
+`formats` turns the bytes into a raw table of text, `layout` finds its names and rows, and `columns` types them.
 """
 
 from dataclasses import replace
@@ -18,7 +18,8 @@ from pathwise.tables.formats.raw_table import RawTable, from_values
 from pathwise.tables.formats.records import JSON_START, read_records
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.formats.workbook import load_sheet
-from pathwise.tables.options import ReadLimits, ReadOptions
+from pathwise.tables.limits import ReadLimits
+from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading.columns import type_columns
 from pathwise.tables.reading.layout import Layout, find_layout
 from pathwise.tables.table import Table
@@ -57,9 +58,9 @@ def read_table(source: bytes | Path, options: ReadOptions | None = None, limits:
 
 def read_layout(source: bytes | Path, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> Layout:
     """The table's names and cells, still as text."""
-    # Which way up the table is shows only later.
-    lying = replace(limits, columns=limits.cells) if options.transpose else limits
-    layout = find_layout(_read_raw(source, options, lying, report), options, report)
+    # A transposed file has a column for each patient, so the limit on columns applies only after it is turned.
+    raw_limits = replace(limits, columns=limits.cells) if options.transpose else limits
+    layout = find_layout(_read_raw(source, options, raw_limits, report), options, report)
     limits.check_shape(layout.body.height + 1, layout.body.width)
     return layout
 

@@ -4,14 +4,14 @@ import re
 from enum import Enum, auto
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#|[^\x00-\x7f]+")
-_WHO = "pat|patient|pt|subj|subject|usubj|participant|person|sample|specimen|case|record|study|row|serial|accession"
+_NOUNS = "pat|patient|pt|subj|subject|usubj|participant|person|sample|specimen|case|record|study|row|serial|accession"
 _ID = re.compile(
-    rf"(?:.* )?(?:id|uid|uuid|guid|identifier|mrn|ssn)|(?:{_WHO}|visit|site|hospital) ?id"
-    rf"|(?:{_WHO}|sample code|medical record|nhs|hospital|chart|id|mrn) ?(?:no|nr|number|#)|index level [0-9]+"
+    rf"(?:.* )?(?:id|uid|uuid|guid|identifier|mrn|ssn)|(?:{_NOUNS}|visit|site|hospital) ?id"
+    rf"|(?:{_NOUNS}|sample code|medical record|nhs|hospital|chart|id|mrn) ?(?:no|nr|number|#)|index level [0-9]+"
 )
 # `case` and `patient` may be the outcome, and `index` a score.
 _MAYBE_ID = re.compile(
-    rf"(?:{_WHO}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id [a-z].*"
+    rf"(?:{_NOUNS}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id [a-z].*"
 )
 _DATE = re.compile(r"(?:.* )?(?:date|dob|dod|birthdate|datum|fecha|timestamp|datetime)|(?:date|datum|fecha) .*")
 _SPAN = re.compile(r"\b(?:age|days?|since|to|from|until)\b")
@@ -20,7 +20,9 @@ _ANNOTATION = re.compile(r"chr|chrom|chromosome|position|start|end|kb|strand|des
 _UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
 _DIAGNOSTICS = ("diagnostics_", "general_info_")
 # Every name that has a role contains one of these. Searching for them is far cheaper than splitting into words.
-_CLUE = re.compile(rf"id|mrn|ssn|{_WHO}|n[or]|nu|#|name|index|seqn|barcode|pseud|dat|do[bd]|fecha|stamp|diag|general_")
+_KEYWORD = re.compile(
+    rf"id|mrn|ssn|{_NOUNS}|n[or]|nu|#|name|index|seqn|barcode|pseud|dat|do[bd]|fecha|stamp|diag|general_"
+)
 
 
 class Role(Enum):
@@ -31,14 +33,14 @@ class Role(Enum):
 
 
 def role_of(name: str) -> Role | None:
-    if not _CLUE.search(name.lower()):
+    if not _KEYWORD.search(name.lower()):
         return None
     if name.startswith(_DIAGNOSTICS):
         return Role.DIAGNOSTICS
     words = _words(name)
     if _DATE.fullmatch(words) and not _SPAN.search(words):
         return Role.DATE
-    if _ID.fullmatch(words) and "glcm" not in words:  # a texture's Id is its inverse difference
+    if _ID.fullmatch(words) and "glcm" not in words:  # in radiomics, glcm_Id is the inverse difference
         return Role.ID
     return Role.MAYBE_ID if _MAYBE_ID.fullmatch(words) else None
 

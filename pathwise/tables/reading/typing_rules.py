@@ -16,7 +16,7 @@ from pathwise.tables.reading.roles import Role
 from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS
 from pathwise.tables.table import Column, ColumnType, not_numbers
 
-# A grade or a stage has at most this many values, and a measurement more than that many.
+# A grade or a stage has at most _FEW distinct values, and a measurement has more than _MANY.
 _FEW, _MANY = 6, 10
 _DISTINCT_SAMPLE = 1000
 _SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
@@ -98,7 +98,7 @@ def _is_named_id(cells: ColumnCells) -> bool:
         return cells.whole or cells.name.lower() == "id" or len(cells.words) > len(cells.numbers)
     if cells.role is not Role.MAYBE_ID or not cells.whole:
         return False
-    # A score has many values too, but does not count off its rows.
+    # Such a name may also be a score's, so it is an id only in the first column and with no value repeated.
     if cells.name.lower() in ("index", "no", "nr", "#"):
         return cells.first and len(cells.counts) == len(cells.text)
     return len(cells.counts) > max(min(_MANY, len(cells.text) / 4), 2)
@@ -125,7 +125,7 @@ def _is_date(cells: ColumnCells) -> bool:
 
 
 def _is_code(cells: ColumnCells) -> bool:
-    """Digits that would lose something as a number. One stray 07 among measurements is not enough."""
+    """Whether these are codes, which as numbers would lose zeros or digits. One stray 07 is not enough."""
     if not len(cells.numbers) or not (cells.padded or cells.numbers.min() >= 1e15):
         return False
     digits = [text for text in cells.counts if text.isdigit()]
@@ -140,13 +140,13 @@ def _only_gaps(cells: ColumnCells) -> bool:
 
 
 def _counts_from_none(cells: ColumnCells) -> bool:
-    """Beside 1, 2 and 3, None may well mean none. Beside measurements it is a gap."""
+    """Whether "None" stands among small counts such as 1, 2 and 3, where it may mean zero and not missing."""
     small = cells.whole and len(cells.numbers) > 0 and cells.numbers.min() > 0 and cells.numbers.max() <= _FEW
     return bool(small) and {word.lower() for word in cells.words} == {"none"}
 
 
 def _is_graded(cells: ColumnCells) -> bool:
-    """Such as 0, 1, 2 and 3+. Rare text among the numbers is more likely a slip."""
+    """Whether these are grades, such as 0, 1, 2 and 3+. Text that is rare is more likely a typing error."""
     few = cells.whole and 0 < len(np.unique(cells.numbers)) <= min(_FEW, len(cells.numbers) / 2)
     return (few and cells.words.total() >= max(len(cells.text) / 10, 2)) or _counts_from_none(cells)
 
@@ -167,7 +167,7 @@ def _is_measurement(cells: ColumnCells) -> bool:
 
 
 def _suspect_labels(cells: ColumnCells, report: ReadReport) -> None:
-    """Numbers that may be ids or dates stay numbers, since nothing but their size says so."""
+    """Warn of numbers that look like ids or dates. They stay numbers, since their size alone proves nothing."""
     if not cells.whole or len(cells.numbers) < _FEW:
         return
     low, high = int(cells.numbers.min()), int(cells.numbers.max())
@@ -185,7 +185,7 @@ def _identifier(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]
     if not cells.words:
         whole = {text: found[1] for text in cells.counts if "." in text and (found := _POINT_ZERO.fullmatch(text))}
         return _encoded(cells, "identifier", whole)
-    # Ids that repeat say whose rows these are, so p7 must be P7. Otherwise case may be all that tells two apart.
+    # Repeated ids group a patient's rows, so p7 and P7 are merged. Unique ids may differ by case alone, and are kept.
     if not cells.all_differ:
         return _categorical(cells, report, "identifier")
     return _encoded(cells, "identifier", {})

@@ -132,6 +132,48 @@ def test_csv_answers_keep_text_from_becoming_a_formula(admin, model):
     assert second["id"] == "'=1+1"
 
 
+@pytest.mark.parametrize(
+    ("accept", "expected"),
+    [
+        ("", "json"),
+        ("*/*", "json"),
+        ("text/html", "json"),
+        ("text/*, */*", "json"),
+        ("application/json, text/csv", "json"),
+        ("application/json, text/plain, */*", "json"),
+        ("text/html, image/gif, *; q=.2, */*; q=.2", "json"),
+        ("text/csv;q=0", "json"),
+        ("text/csv; charset=utf-8; Q=0.000, text/*", "json"),
+        ("text/csv;q=0.5, application/json", "json"),
+        ("text/csv;q=0.5, */*", "json"),
+        ("text/csv-schema", "json"),
+        ('text/plain;note="a, text/csv"', "json"),
+        ('";;=,/', "json"),
+        ("text/csv", "csv"),
+        ("TEXT/CSV", "csv"),
+        ("text/*", "csv"),
+        ("text/csv; header=present", "csv"),
+        ("text/csv;q=0.1", "csv"),
+        ("text/csv;q=high", "csv"),
+        ("text/csv, application/json", "csv"),
+        ("*/*, text/csv", "csv"),
+        ("application/*, text/csv", "csv"),
+        ("application/json;q=0.5, text/csv", "csv"),
+        ("application/json;q=0, */*", "csv"),
+    ],
+)
+def test_the_accept_header_chooses_json_or_csv(admin, model, accept, expected):
+    for request in ({"json": {"model": model, "records": [CASE]}}, {"params": {"model": model}, "content": TABLE}):
+        answer = admin.post("/predict", headers={"Accept": accept}, **request).raise_for_status()
+        assert answer.headers["content-type"].startswith({"json": "application/json", "csv": "text/csv"}[expected])
+
+
+def test_several_accept_headers_are_one_list(admin, model):
+    headers = [("Accept", "application/json;q=0.1"), ("Accept", "text/csv")]
+    answer = admin.post("/predict", json={"model": model, "records": [CASE]}, headers=headers)
+    assert answer.headers["content-type"].startswith("text/csv")
+
+
 def test_a_file_that_lacks_an_input_is_refused(admin, model):
     answer = admin.post("/predict", params={"model": model}, content=TABLE.replace("glucose", "glucos"))
     assert refusal(answer) == (422, "missing_feature")
