@@ -13,7 +13,7 @@ from benchmarks.problems import Problem
 from benchmarks.resampling import as_table, time_job
 from benchmarks.rivals import started
 from pathwise.arrays import Floats, Indices
-from pathwise.models.results import FitResult
+from pathwise.models.results import JobResult
 from pathwise.solvers.problem import FINAL_TOLERANCE, Estimator, Grid
 from pathwise.solvers.solve import solve
 from pathwise.tables.limits import ReadLimits
@@ -94,7 +94,7 @@ def race_grid(run: Run, method: Fused) -> None:
     placed = [(f"x{j}", group, j) for group, chain in enumerate(fit.chains) for j in chain.tolist()]
     features = pl.DataFrame(placed, schema=["feature", "group", "position"], orient="row").write_csv().encode()
 
-    def describe(result: FitResult) -> str:
+    def describe(result: JobResult) -> str:
         points, worst = len(result.cv.lambdas), result.path.kkt_residuals.max()
         return f"{points * len(fit.problem.X):,} fits; its own KKT residual on the path {worst:.1e}"
 

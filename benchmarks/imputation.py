@@ -13,7 +13,7 @@ from pathwise.preprocessing.chained import ITERATIONS
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.imputation import predictor_count
-from pathwise.preprocessing.preprocessor import learn
+from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.spec.job import Impute, Prepare, Visits
 from pathwise.tables.reading import read_table
 
@@ -42,7 +42,7 @@ def radiomics(run: Run) -> None:
 def race(run: Run, encoded: Encoded, response: Response, peer_runs: int) -> None:
     ours = run.time(
         "pathwise",
-        lambda: learn(encoded, None, response, seed=0).matrices,
+        lambda: Preprocessor(encoded, None, response, seed=0).matrices,
         lambda copies: f"{len(copies)} copies, {np.isnan(copies).sum()} gaps left",
     )
     if not run.peers:

@@ -6,7 +6,7 @@ from benchmarks.harness import Run, benchmark
 from pathwise.arrays import Floats
 from pathwise.families import Gaussian, Response
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.preprocessor import learn
+from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.spec.job import Impute, Prepare
 from pathwise.tables.table import Column, Table
 
@@ -38,9 +38,9 @@ def study(seed: int) -> list[Floats]:
         return np.asarray(np.linalg.lstsq(matrix - matrix.mean(axis=0), y)[0], float)
 
     def error(imputer: Impute) -> Floats:
-        learned = learn(
+        preprocessor = Preprocessor(
             encode(table, table.names, prepare=Prepare(impute=imputer)), None, Response(Gaussian(), y), seed
         )
-        return np.asarray(np.mean([least_squares(copy) for copy in learned.matrices], axis=0) - least_squares(X))
+        return np.asarray(np.mean([least_squares(copy) for copy in preprocessor.matrices], axis=0) - least_squares(X))
 
     return [error(imputer) for imputer in IMPUTERS]

@@ -11,7 +11,7 @@ from benchmarks import problems
 from benchmarks.harness import Run, Timing, benchmark
 from benchmarks.problems import Problem
 from benchmarks.rivals import EVERY_PEER, race, started
-from pathwise.models.results import FitResult
+from pathwise.models.results import JobResult
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.problem import Estimator
 from pathwise.spec.job import JobSpec
@@ -31,14 +31,14 @@ def as_table(problem: Problem) -> Table:
     return read_table(content.getvalue())
 
 
-def path_accuracy(problem: Problem, result: FitResult) -> str:
+def path_accuracy(problem: Problem, result: JobResult) -> str:
     answer = np.zeros((len(problem.lambdas), 1 + problem.X.shape[1]))
     answer[:, 0] = result.path.intercepts
     answer[:, [1 + int(name[1:]) for name in result.path.features]] = result.path.values
     return problem.describe(answer)
 
 
-def time_job(run: Run, table: Table, describe: Callable[[FitResult], str], **fields: Any) -> tuple[Timing, Timing]:
+def time_job(run: Run, table: Table, describe: Callable[[JobResult], str], **fields: Any) -> tuple[Timing, Timing]:
     """Time a job on one thread and on two, and report the gain."""
     spec = check(JobSpec.model_validate({"dataset_id": "", "name": "bench", **fields}), table, JobLimits())
 

@@ -1,10 +1,12 @@
-"""Building blocks of the stored model, which is plain JSON and is checked strictly when it is read."""
+"""The field types of stored JSON, which is checked strictly when it is read."""
 
 import math
 from collections.abc import Sized
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema
+from pydantic_core import core_schema
 
 
 def defined(number: float) -> float | None:
@@ -31,6 +33,27 @@ STRICT = ConfigDict(
 
 class Stored(BaseModel):
     model_config = STRICT | ConfigDict(frozen=True)
+
+
+class StoredArrays(Stored):
+    """A stored object that computes with NumPy arrays. Its fields are marked with `as_lists`."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump() == other.model_dump()
+
+
+def as_lists(lists: Any, dtype: type = float) -> GetPydanticSchema:
+    """Marks an array that JSON holds as `lists`, such as `list[list[Number]]`."""
+
+    def read(value: Any, check: core_schema.ValidatorFunctionWrapHandler) -> Any:
+        return value if isinstance(value, np.ndarray) else np.array(check(value), dtype)
+
+    write = core_schema.plain_serializer_function_ser_schema(lambda array: array.tolist())
+    return GetPydanticSchema(
+        lambda _, handler: core_schema.no_info_wrap_validator_function(
+            read, handler.generate_schema(lists), serialization=write
+        )
+    )
 
 
 def require(holds: bool, rule: str) -> None:

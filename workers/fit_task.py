@@ -16,7 +16,7 @@ from pathwise.db.database import Database
 from pathwise.db.models import NewModel
 from pathwise.db.queue import FIT_TASK
 from pathwise.errors import PathwiseError, UnavailableError
-from pathwise.models.results import FitResult
+from pathwise.models.results import JobResult
 from pathwise.settings import Settings, load_settings
 from pathwise.spec.job import JobSpec
 from pathwise.tables.limits import ReadLimits
@@ -86,7 +86,7 @@ def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, 
     return "succeeded" if stored else "is no longer this worker's, so nothing was stored"
 
 
-def _stored_forms(result: FitResult, dataset_sha256: str) -> tuple[NewModel, dict[str, bytes]]:
+def _stored_forms(result: JobResult, dataset_sha256: str) -> tuple[NewModel, dict[str, bytes]]:
     provenance = result.model.provenance.model_copy(update={"dataset_sha256": dataset_sha256})
     model = result.model.model_copy(update={"provenance": provenance})
     parts = {"path": result.path, "cv": result.cv, "holdout": result.holdout}

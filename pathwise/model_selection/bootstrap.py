@@ -68,7 +68,7 @@ def corrected(apparent: Block, replicates: list[Replicate]) -> Block:
 
 def selection_frequency(names: list[str], replicates: list[Replicate]) -> dict[str, float]:
     counts = np.bincount(np.concatenate([replicate.selected for replicate in replicates]), minlength=len(names))
-    return dict(zip(names, (counts / len(replicates)).tolist(), strict=True))
+    return {names[j]: float(counts[j] / len(replicates)) for j in np.flatnonzero(counts).tolist()}
 
 
 def _replicate(study: Study, number: int, engine: Engine) -> Replicate:
@@ -80,7 +80,7 @@ def _replicate(study: Study, number: int, engine: Engine) -> Replicate:
     return Replicate(
         optimism={name: on_sample[name] - on_all[name] for name in on_sample},
         selected=np.flatnonzero(fitted.coefficients),
-        equation=fitted.estimator.learned.equation(fitted.intercept, fitted.coefficients),
+        equation=fitted.estimator.preprocessor.equation(fitted.intercept, fitted.coefficients),
         separating=fitted.separating,
         converged=fitted.converged,
     )

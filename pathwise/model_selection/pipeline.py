@@ -9,7 +9,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, listed
 from pathwise.model_selection.splits import Seed, Stream
-from pathwise.preprocessing.preprocessor import learn
+from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.problem import PATH_TOLERANCE, CollinearError, Grid, Path
 from pathwise.solvers.problem import Estimator as Method
@@ -36,11 +36,13 @@ class Estimator:
         self._latest: tuple[Grid, list[Path]] | None = None
         self._whole = rows is study.training
         self._uncopied = self._whole and not len(study.holdout)
-        self.learned = learn(study.encoded, None if self._uncopied else rows, self.response, (*seed, Stream.IMPUTATION))
+        self.preprocessor = Preprocessor(
+            study.encoded, None if self._uncopied else rows, self.response, (*seed, Stream.IMPUTATION)
+        )
 
     def each_copy(self, work: Callable[[Floats], Result]) -> list[Result]:
         """Where nothing had to be imputed, the copies are one matrix, and the work is done once."""
-        matrices = self.learned.matrices
+        matrices = self.preprocessor.matrices
         if all(matrix is matrices[0] for matrix in matrices):
             return [work(matrices[0])] * len(matrices)
         return [work(matrix) for matrix in matrices]
@@ -96,8 +98,8 @@ class Estimator:
     def features(self, rows: Indices) -> Floats:
         """Rows as a new patient's would be prepared: filled without chance and without their outcome."""
         if rows is self.rows and self.study.spec.prepare.impute is None:
-            return self.learned.matrices[0]
-        return self.learned.apply(rows)
+            return self.preprocessor.matrices[0]
+        return self.preprocessor.transform(rows)
 
     def predict(self, fits: list[Fit], rows: Indices) -> Floats:
         """Linear predictors: copies by points by rows."""

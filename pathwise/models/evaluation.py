@@ -82,7 +82,7 @@ def _empty(model: Model, given: TableInput) -> Mask:
     """The rows that `clean` would have dropped in training, as far as the table has the model's features."""
     if not model.spec.prepare.clean or not given.read:
         return np.zeros(len(given.rows), bool)
-    names = given.read | (model.coefficients.keys() & set(given.table.names))
+    names = given.read | (set(model.features) & set(given.table.names))
     return np.asarray(np.all([given.table.is_missing(name) for name in names], axis=0))
 
 

@@ -1,24 +1,171 @@
-"""A fitted model as versioned plain JSON. It holds aggregates and no patient's row."""
+"""The model format: a fitted model as plain JSON, which holds aggregates and no patient's row.
+
+Steps and metrics bring their own JSON forms. `loading.py` reads this format and every earlier one.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, ValidationError, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from pathwise.errors import InvalidInputError, Notice
+from pathwise.arrays import Floats
+from pathwise.errors import Notice
 from pathwise.families import Family, FamilyName
 from pathwise.families.columns import Classes
-from pathwise.fields import Bounded, Count, Measure, NonNegative, Number, Probability, Stored, require
+from pathwise.fields import (
+    Bounded,
+    Count,
+    Measure,
+    NonNegative,
+    Number,
+    Probability,
+    Stored,
+    StoredArrays,
+    as_lists,
+    require,
+    require_same_length,
+)
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
-from pathwise.models.profile import Profile
-from pathwise.preprocessing.recipe import Input, Recipe, Stability, Step
-from pathwise.preprocessing.soundness import require_sound
+from pathwise.preprocessing.imputation import Imputation
+from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.step import Vector
+from pathwise.preprocessing.steps import StoredStep
+from pathwise.preprocessing.terms import Derived
 from pathwise.preprocessing.visits import visit_names
-from pathwise.spec.job import JobSpec
+from pathwise.spec.job import Columns, JobSpec
 from pathwise.spec.methods import MethodName
 
-FORMAT = 1
+FORMAT = 2
+# Every caller must see these warnings when they concern the model itself, and not just its resamples.
+CARRIED = ("separation", "not_converged")
+NOT_DESCRIBED = ("recipe", "features", "other_predictors")
+
+
+# What scoring needs
+
+
+class Recipe(Stored):
+    """How a record's inputs become the model's features. Steps number the inputs, with the optional ones last."""
+
+    steps: list[StoredStep] = []
+    derived: dict[str, Derived] = {}
+    visit_inputs: dict[str, tuple[str, str]] = {}
+    """For a model fitted on a long table: the column and the visit that each per-visit input came from."""
+
+    @property
+    def imputes(self) -> bool:
+        return bool(self.steps) and isinstance(self.steps[0], Imputation)
+
+
+class Stability(StoredArrays):
+    """The models fitted on bootstrap samples, each as an intercept and one weight per term."""
+
+    inputs: list[Input]
+    """Optional inputs: those that some bootstrap model uses and the model itself does not."""
+    terms: list[str]
+    intercepts: Vector
+    weights: Annotated[Floats, as_lists(list[list[Bounded]])]
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        shape = len(self.intercepts), len(self.terms)
+        require(self.weights.shape == shape, "every bootstrap model has an intercept and one weight per term")
+        return self
+
+
+class LinearPredictor(Stored):
+    intercept: Bounded
+    """In a Cox model, the constant that centres the linear predictor at the training means."""
+    coefficients: dict[str, Bounded]
+    standardized_coefficients: dict[str, Number]
+    baseline_hazard: BaselineHazard | None = None
+
+    @model_validator(mode="after")
+    def _sparse(self) -> Self:
+        require(all(self.coefficients.values()), "only non-zero coefficients are stored")
+        same = self.standardized_coefficients.keys() == self.coefficients.keys()
+        require(same, "both sets of non-zero coefficients must have the same names")
+        return self
+
+
+class ScoringModel(LinearPredictor):
+    """The part of a model that scores a record. Its size follows the selected features, and not the candidates."""
+
+    spec: JobSpec
+    family_name: FamilyName = Field(alias="family")
+    method: MethodName
+    classes: Classes | None = None
+    threshold: Probability | None = None
+    other_predictors: dict[str, LinearPredictor] = {}
+    """By name, for a family with several linear predictors on the same inputs, such as one per competing event."""
+    inputs: list[Input]
+    recipe: Recipe = Recipe()
+    stability: Stability | None = None
+    converged: StrictBool
+    separated: StrictBool = False
+    """Whether the model itself, and not just a resample, has no optimum."""
+    warnings: list[Notice] = []
+
+    @cached_property
+    def family(self) -> Family:
+        return self.spec.outcome.family(self.family_name)
+
+    @property
+    def all_inputs(self) -> list[Input]:
+        """The required inputs, then the optional ones."""
+        return self.inputs + (self.stability.inputs if self.stability else [])
+
+    @property
+    def carried_warnings(self) -> list[Notice]:
+        """Those that follow the model into every prediction."""
+        doubtful = self.separated or not self.converged
+        return [notice for notice in self.warnings if doubtful and notice.code in CARRIED]
+
+    @model_validator(mode="after")
+    def _fits_its_family(self) -> Self:
+        family, outcome = self.family, self.spec.outcome
+        for part, needed, what in [
+            (self.threshold, family.has_threshold, "threshold"),
+            (self.baseline_hazard, family.has_time, "baseline hazard"),
+            (outcome.time, family.has_time, "time column"),
+        ]:
+            require((part is not None) == needed, f"a {family.name} model has {'a' if needed else 'no'} {what}")
+        require(self.classes is not None or not family.has_threshold, f"a {family.name} model needs its classes")
+        require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
+        require(not self.other_predictors, f"a {family.name} model has one linear predictor")
+        require(self.method == self.spec.method, "the method must be that of the spec")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_scored(self) -> Self:
+        recipe, every = self.recipe, self.all_inputs
+        names, all_terms = {item.name for item in every}, [term for item in every for term in item.terms]
+        require(len(names) == len(every) and len(set(all_terms)) == len(all_terms), "inputs must have distinct names")
+        terms = {term for item in self.inputs for term in item.terms}
+        require(terms.isdisjoint(recipe.derived), "a derived feature cannot share its name with an input")
+        require(self.coefficients.keys() <= terms | recipe.derived.keys(), "a selected feature has no input")
+        require(all(one.weights.keys() <= terms for one in recipe.derived.values()), "a derived feature lacks an input")
+        require(recipe.visit_inputs.keys() <= names, "visit_inputs may name only inputs")
+        visits = visit_names(self.spec.prepare.visits) if self.spec.prepare.visits else []
+        require(all(visit in visits for _, visit in recipe.visit_inputs.values()), "a visit is not in the spec")
+        used = self.stability.terms if self.stability else []
+        require(len(set(used) & set(all_terms)) == len(used), "a bootstrap term has no input")
+        for step in recipe.steps:
+            step.check(every, len(self.inputs))
+        return self
+
+
+# What readers need besides
+
+
+class StepSummary(Stored):
+    """What remained after one step of preparation."""
+
+    step: str
+    rows: Count
+    columns: Count
+    dropped: list[str] = []
 
 
 class Inference(Stored):
@@ -70,100 +217,120 @@ class Provenance(Stored):
     versions: dict[str, str] = {}
 
 
-class Model(Stored):
-    format: Literal[1] = 1
-    spec: JobSpec
-    family_name: FamilyName = Field(alias="family")
-    method: MethodName
+class Spread(Stored):
+    """One characteristic in one group: mean and SD for a number, counts for levels."""
+
+    n: Count
+    mean: Measure = None
+    sd: Measure = None
+    counts: dict[str, Count] | None = None
+
+
+class Characteristic(Stored):
+    """A row of Table 1."""
+
+    missing: Count
+    by: dict[str, Spread]
+    p: Measure = None
+
+
+class Track(Stored):
+    """One group of the feature table, such as a chromosome, in order of position."""
+
+    group: str
+    features: list[str]
+    positions: list[Number]
+
+    @model_validator(mode="after")
+    def _parallel(self) -> Self:
+        require_same_length(self.features, self.positions)
+        return self
+
+
+class Profile(Stored):
+    """Aggregates of the training rows, kept so that the report outlives the dataset."""
+
+    groups: dict[str, Count] = {}
+    """Training rows per class; one group, `all`, for a continuous outcome."""
+    characteristics: dict[str, Characteristic] = {}
+    """Table 1. On wide data it covers the inputs that weigh most."""
+    columns: Count = 0
+    incomplete_columns: Count = 0
+    incomplete_rows: Count = 0
+    missing_cells: Count = 0
+    class_means: dict[str, list[Measure]] = {}
+    """Per class, each feature's mean in the order of the model's `features`; null for a dropped feature."""
+    tracks: list[Track] = []
+    correlated: list[str] = []
+    """The features that weigh most, which label `correlations`."""
+    correlations: list[list[Measure]] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_same_length(self.correlated, self.correlations, *self.correlations)
+        same = all(row.by.keys() == self.groups.keys() for row in self.characteristics.values())
+        require(same, "every characteristic must cover every group")
+        return self
+
+
+class Model(ScoringModel):
+    format: Literal[2] = 2
     rows: Count
-    classes: Classes | None = None
     lambda_: NonNegative | None = Field(None, alias="lambda")
     lambda_fusion: NonNegative | None = None
     l1_norm: NonNegative | None = None
-    intercept: Bounded
-    """In a Cox model, the constant that centres the linear predictor at the training means."""
-    coefficients: dict[str, Bounded]
-    standardized_coefficients: dict[str, Number]
+    features: list[str]
+    """Every candidate feature, in order. One that `coefficients` lacks has the coefficient 0."""
     selected: list[str]
     ranking: list[str] = []
     """The selected features, by falling size of their standardised coefficient."""
     regions: list[Region] | None = None
-    inputs: list[Input]
-    converged: StrictBool
-    separated: StrictBool = False
-    """Whether the model itself, and not just a resample, has no optimum."""
     objective: Measure
     kkt_residual: Measure
     iterations: list[NewtonStep] = []
     inference: dict[str, Inference] | None = None
-    preparation: list[Step] = []
-    recipe: Recipe = Recipe()
-    threshold: Probability | None = None
-    baseline_hazard: BaselineHazard | None = None
+    preparation: list[StepSummary] = []
     metrics: Metrics
     curves: dict[Literal["apparent", "cv", "holdout"], Curves] = {}
     selection_frequency: dict[str, Probability] | None = None
-    stability: Stability | None = None
     participants: Participants | None = None
     profile: Profile = Profile()
     provenance: Provenance = Provenance()
-    warnings: list[Notice] = []
-
-    @cached_property
-    def family(self) -> Family:
-        return self.spec.outcome.family(self.family_name)
-
-    @model_validator(mode="after")
-    def _fits_its_family(self) -> Self:
-        family, outcome = self.family, self.spec.outcome
-        for part, needed, what in [
-            (self.threshold, family.has_threshold, "threshold"),
-            (self.baseline_hazard, family.has_time, "baseline hazard"),
-            (outcome.time, family.has_time, "time column"),
-        ]:
-            require((part is not None) == needed, f"a {family.name} model has {'a' if needed else 'no'} {what}")
-        require(self.classes is not None or not family.has_threshold, f"a {family.name} model needs its classes")
-        require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
-        require(self.method == self.spec.method, "the method must be that of the spec")
-        return self
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        features = self.coefficients.keys()
-        non_zero = {name for name, value in self.coefficients.items() if value}
-        require(sorted(self.selected) == sorted(non_zero), "selected must list the non-zero coefficients")
-        require(self.standardized_coefficients.keys() == features, "both sets of coefficients must have the same names")
-        named = [*self.ranking, *(self.selection_frequency or ())]
+        features = set(self.features)
+        require(len(features) == len(self.features), "features must have distinct names")
+        require(sorted(self.selected) == sorted(self.coefficients), "selected must list the non-zero coefficients")
+        named = [*self.selected, *self.ranking, *(self.selection_frequency or ())]
         named += [name for region in self.regions or () for name in (region.first, region.last)]
-        require(all(name in features for name in named), "rankings and regions may name only the model's features")
+        require(features.issuperset(named), "coefficients, rankings and regions may name only the model's features")
         means = self.profile.class_means.values()
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
-        visits = visit_names(self.spec.prepare.visits) if self.spec.prepare.visits else []
-        require(all(visit in visits for _, visit in self.recipe.visit_inputs.values()), "a visit is not in the spec")
-        require_sound(self.inputs, self.recipe, self.stability, self.selected)
         return self
 
+    def with_zeros(self, values: Mapping[str, float]) -> dict[str, float]:
+        """A value for every feature, in their order."""
+        return dict.fromkeys(self.features, 0.0) | dict(values)
+
+    def for_scoring(self) -> ScoringModel:
+        """What a server keeps. A spec can list every candidate too, so only the parts that scoring reads stay."""
+        spec = self.spec
+        columns = Columns(id=spec.columns.id, patient=spec.columns.patient)
+        brief = JobSpec(
+            dataset_id=spec.dataset_id, outcome=spec.outcome, method=spec.method, prepare=spec.prepare, columns=columns
+        )
+        fields = {name: getattr(self, name) for name in ScoringModel.model_fields}
+        return ScoringModel.model_validate(fields | {"spec": brief, "warnings": self.carried_warnings})
+
     def describe(self) -> dict[str, Any]:
-        """The model for a reader, without the bulk that only scoring and figures use."""
-        bulk: dict[str, Any] = {
-            "recipe": True,
+        """The model as the API answers it: with its zeros, and without the bulk that only scoring and figures use."""
+        bulk: dict[str, Any] = dict.fromkeys(NOT_DESCRIBED, True) | {
             "stability": {"terms", "intercepts", "weights"},
             "profile": {"class_means", "tracks", "correlated", "correlations"},
         }
-        return self.model_dump(mode="json", exclude=bulk)
-
-
-def load_model(document: bytes | str | Mapping[str, Any]) -> Model:
-    """Read a stored or imported model, and refuse one that could not be scored as it says."""
-    try:
-        return (
-            Model.model_validate_json(document) if isinstance(document, bytes | str) else Model.model_validate(document)
-        )
-    except ValidationError as error:
-        faults = error.errors(include_input=False, include_url=False)
-    if any(fault["loc"] == ("format",) for fault in faults):
-        detail = f"This release reads models of format {FORMAT}, and this one has another. Upgrade Pathwise."
-        raise InvalidInputError("invalid_model", detail)
-    shown = "; ".join(f"{'.'.join(map(str, fault['loc']))[:120] or 'model'}: {fault['msg']}" for fault in faults[:3])
-    detail = f"This is not a sound Pathwise model ({shown}). Export it again, and send the file unchanged."
-    raise InvalidInputError("invalid_model", detail)
+        described = self.model_dump(mode="json", exclude=bulk)
+        for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
+            if described[name] is not None:
+                described[name] = self.with_zeros(described[name])
+        return described

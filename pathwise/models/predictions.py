@@ -8,7 +8,7 @@ import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.errors import Notice
-from pathwise.preprocessing.recipe import Input
+from pathwise.preprocessing.inputs import Input
 
 
 @dataclass(slots=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, listed
-from pathwise.preprocessing.recipe import Input
+from pathwise.preprocessing.inputs import Input
 from pathwise.tables.names import Levels, match_names, nearest
 from pathwise.tables.table import as_number
 

@@ -154,7 +154,7 @@ class StoredHoldout(Packed):
 
 
 @dataclass(frozen=True)
-class FitResult:
+class JobResult:
     model: Model
     path: StoredPath
     cv: StoredCV | None

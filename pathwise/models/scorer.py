@@ -1,4 +1,4 @@
-"""The one scoring path: read the inputs, fill and normalise them, and apply the model's equation."""
+"""The one scoring path: read the inputs, pass them through the model's steps, and apply the model's equation."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,19 +9,15 @@ import numpy as np
 from pathwise.arrays import Floats, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.survival import predicted_survival, step_at
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel, Stability
 from pathwise.models.predictions import Explanation, Predictions
 from pathwise.models.records import Cells, Reader, Record, RecordError
 from pathwise.models.table_input import TableInput, table_input
-from pathwise.preprocessing.normalization import Normalizer
-from pathwise.preprocessing.recipe import Input
-from pathwise.preprocessing.storing import restore_filler
-from pathwise.preprocessing.terms import Terms
+from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.terms import Combination, Terms
 from pathwise.tables.names import Names
 from pathwise.tables.table import Table
 
-# Every caller must see these warnings when they concern the model itself, and not just its resamples.
-CARRIED = ("separation", "not_converged")
 STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
 LARGEST_VALUE = 1e100
@@ -30,33 +26,25 @@ LARGEST_VALUE = 1e100
 class Scorer:
     """Build one per model and keep it. It never changes, so threads can share it."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        recipe, stability = model.recipe, model.stability
-        self._reader = Reader(model.inputs, stability.inputs if stability else [])
-        inputs = self._reader.inputs
+    def __init__(self, model: ScoringModel) -> None:
+        self.model, self._family, inputs = model, model.family, model.all_inputs
         self._required = len(model.inputs)
+        self._reader = Reader(model.inputs, inputs[self._required :])
         self._lowest, self._highest = np.array([_plausible(item) for item in inputs]).reshape(-1, 2).T.copy()
-        self._filler = restore_filler(model.inputs, recipe.imputation) if recipe.imputation else None
-        self._normalizer = None
-        if stored := recipe.normalization:
-            self._normalizer = Normalizer(
-                np.array(stored.inputs), np.array(stored.inputs + stored.also_shifted), stored.median
-            )
+        self._steps = model.recipe.steps
         self._terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), first_level=0)
         self._means = np.array([mean for item in inputs for mean in item.shares or [item.mean or 0.0]])
-        place = {term: number for number, term in enumerate(term for item in inputs for term in item.terms)}
-        self._intercept, self._weights = _equation(model, place)
-        if stability:
-            self._bootstrap_terms = np.array([place[term] for term in stability.terms], np.intp)
-            self._bootstrap_weights = np.array(stability.weights).T.copy()
-            self._bootstrap_intercepts = np.array(stability.intercepts)
+        names = [term for item in inputs for term in item.terms]
+        features = Combination.from_json(list(model.coefficients), model.recipe.derived, names)
+        coefficients = np.array(list(model.coefficients.values()), float)
+        self._intercept, self._weights = features.multiply_out(model.intercept, coefficients, len(names))
+        if stability := model.stability:
+            number = {name: term for term, name in enumerate(names)}
+            self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
         if hazard := model.baseline_hazard:
             self._hazard = np.array(hazard.time), np.array(hazard.cumulative)
         self._labels = model.classes.labels if model.classes and model.family.has_threshold else None
-        doubtful = model.separated or not model.converged
-        self._carried = tuple(notice for notice in model.warnings if doubtful and notice.code in CARRIED)
-        self._family = model.family
+        self._carried = tuple(model.carried_warnings)
 
     def score_records(
         self, records: Sequence[Record], explain: bool = False, times: Sequence[float] | None = None
@@ -92,8 +80,10 @@ class Scorer:
         filled, lacks_optional = values, None
         # NaN fails both comparisons, so one test finds that nothing below is needed.
         if np.count_nonzero((values >= self._lowest) & (values <= self._highest)) < values.size:
-            filled, lacks_optional = self._fill_and_flag(values, warnings)
-        terms = self._terms.expand(self._normalizer.normalize(filled) if self._normalizer else filled)
+            filled, lacks_optional = self._check_and_flag(values, warnings)
+        for step in self._steps:
+            filled = step.transform(filled)
+        terms = self._terms.transform(filled)
         eta = terms @ self._weights + self._intercept
         outputs = {self._family.outputs[0]: self._family.predict(eta), "linear_predictor": eta}
         labels = None
@@ -102,20 +92,21 @@ class Scorer:
         predictions = Predictions(ids, outputs, labels, warnings, self._reader.inputs, values)
         if times is not None:
             self._add_survival(predictions, times)
-        if self.model.stability:
-            predictions.stability = self._stability(terms, lacks_optional)
+        if stability := self.model.stability:
+            predictions.stability = self._stability(stability, terms, lacks_optional)
         if explain:
             predictions.explanation = self._explain(terms)
         return predictions
 
-    def _fill_and_flag(self, values: Floats, warnings: list[tuple[Notice, ...]]) -> tuple[Floats, Mask]:
-        """The values with no gaps, and the rows that lack an optional input."""
+    def _check_and_flag(self, values: Floats, warnings: list[tuple[Notice, ...]]) -> tuple[Floats, Mask]:
+        """The values with 0 for an absent optional input, and the rows that lack one."""
         required, names = self._required, self._reader.names
         gaps = np.isnan(values)
         gaps[:, required:] |= np.abs(values[:, required:]) > LARGEST_VALUE
-        filled, lacks_optional = np.where(gaps, 0.0, values), np.asarray(gaps[:, required:].any(axis=1))
+        filled, lacks_optional = values.copy(), np.asarray(gaps[:, required:].any(axis=1))
+        filled[:, required:][gaps[:, required:]] = 0.0
         if (nulls := gaps[:, :required]).any():
-            if self._filler is None:
+            if not self.model.recipe.imputes:
                 raise _refusal(
                     nulls, names, "missing_values", "{} has no value, and this model has no imputer. Send one."
                 )
@@ -125,8 +116,6 @@ class Scorer:
                 raise _refusal(huge, names, "invalid_value", "{} is too large to score. Check the value.")
             far[lacks_optional, required:] = False
             _flag(warnings, far, names, "out_of_range", "Far outside the training range: {}. Check the unit.")
-        if self._filler and nulls.any():
-            filled[:, :required] = self._filler.fill(values[:, :required], nulls)
         return filled, lacks_optional
 
     def _add_survival(self, predictions: Predictions, times: Sequence[float]) -> None:
@@ -145,15 +134,15 @@ class Scorer:
             )
             predictions.warn(Notice("past_follow_up", message))
 
-    def _stability(self, terms: Floats, lacks_optional: Mask | None) -> Floats:
+    def _stability(self, stability: Stability, terms: Floats, lacks_optional: Mask | None) -> Floats:
         ranges = np.full((len(terms), 2), np.nan)
         rows = np.arange(len(terms)) if lacks_optional is None else np.flatnonzero(~lacks_optional)
         # The nearest order statistics on the outside, so that few bootstrap models do not make the range too narrow.
-        last = len(self._bootstrap_intercepts) - 1
+        last = len(stability.intercepts) - 1
         ends = [math.floor(STABILITY_QUANTILES[0] * last), math.ceil(STABILITY_QUANTILES[1] * last)]
         for start in range(0, len(rows), 4096):
             block = rows[start : start + 4096]
-            etas = terms[block][:, self._bootstrap_terms] @ self._bootstrap_weights + self._bootstrap_intercepts
+            etas = terms[block][:, self._bootstrap_terms] @ stability.weights.T + stability.intercepts
             etas.sort(axis=1)
             ranges[block] = self._family.predict(etas[:, ends])
         return ranges
@@ -163,18 +152,6 @@ class Scorer:
         shifts = (terms - self._means) * self._weights
         contributions = np.add.reduceat(shifts, starts, axis=1) if self._required else shifts[:, :0]
         return Explanation(float(self._intercept + self._means @ self._weights), contributions + 0.0)
-
-
-def _equation(model: Model, place: dict[str, int]) -> tuple[float, Floats]:
-    """The intercept and one weight per term, with visit averages and differences multiplied out."""
-    intercept, weights = model.intercept, np.zeros(len(place))
-    for feature in model.selected:
-        coefficient = model.coefficients[feature]
-        if derived := model.recipe.derived.get(feature):
-            intercept += coefficient * derived.offset
-        for term, weight in derived.weights.items() if derived else [(feature, 1.0)]:
-            weights[place[term]] += coefficient * weight
-    return intercept, weights
 
 
 def _plausible(item: Input) -> tuple[float, float]:

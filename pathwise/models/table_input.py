@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Indices, Mask
 from pathwise.errors import Notice
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from pathwise.models.records import Cells
 from pathwise.preprocessing.visits import Schedule, schedule, visit_names
 from pathwise.tables.names import match_names
@@ -40,9 +40,9 @@ class TableInput:
         return self.table.values[:, position] if complete_numbers else self.table.cells(name)
 
 
-def table_input(model: Model, table: Table) -> TableInput:
+def table_input(model: ScoringModel, table: Table) -> TableInput:
     roles, visits, rows = model.spec.columns, model.spec.prepare.visits, np.arange(table.rows)
-    names = [item.name for item in model.inputs + (model.stability.inputs if model.stability else [])]
+    names = [item.name for item in model.all_inputs]
     ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
     notices = table.warnings_about(match_names(names, table.names).values())
     long = bool(visits and visits.column is not None and table.find(visits.column))
@@ -54,7 +54,7 @@ def table_input(model: Model, table: Table) -> TableInput:
     return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices, long)
 
 
-def _one_row_per_patient(model: Model, inputs: list[str], table: Table, plan: Schedule) -> Table:
+def _one_row_per_patient(model: ScoringModel, inputs: list[str], table: Table, plan: Schedule) -> Table:
     visits, patient = model.spec.prepare.visits, model.spec.columns.patient
     assert visits is not None
     assert patient is not None

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import Notice
-from pathwise.preprocessing.recipe import indicator_name
+from pathwise.preprocessing.inputs import indicator_name
 from pathwise.preprocessing.terms import Terms, VisitPlan
 from pathwise.spec.job import Prepare
 

@@ -9,7 +9,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, listed
 from pathwise.preprocessing.encoded import Encoded
-from pathwise.preprocessing.recipe import indicator_name
+from pathwise.preprocessing.inputs import indicator_name
 from pathwise.preprocessing.visits import per_patient, schedule, split_suffixes, unknown_visits, visit_names
 from pathwise.spec.job import Prepare, Visits
 from pathwise.tables.table import Table, name_rows

@@ -1,151 +1,153 @@
-"""The three imputers. Each completes its training rows, and makes the filler for any other rows.
+"""The step that fills the gaps of held-out rows and new patients, from aggregates and the row's own other values.
 
-Neighbours are found only for the inputs that need filling, which keeps wide data cheap.
+It draws nothing and never sees an outcome. `imputers.py` learns it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
-from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
-from pathwise.families import Response
-from pathwise.preprocessing.chained import draw_donors
-from pathwise.preprocessing.filling import Filler, LevelScale, Neighbourhood, standardized
-from pathwise.preprocessing.similarity import Similarity, correlation_matrices
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.fields import Count, Number, Probability, StoredArrays, as_lists, require, require_same_length
+from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.step import Positions, Selection, Step, Vector
 
-NEIGHBOURS = 10
-MOST_PREDICTORS = 20
-FEWEST_PREDICTORS = 3
-ROWS_PER_PREDICTOR = 6
+CELLS_AT_ONCE = 10_000
 
-
-@dataclass(frozen=True)
-class Training:
-    """The training rows' inputs, with NaN in the gaps."""
-
-    values: Floats
-    usable: Mask  # the inputs that earlier steps kept
-    level_counts: Indices
-    siblings: Indices | None
-
-    def level_shares(self) -> dict[int, Floats]:
-        shares = {}
-        for column in np.flatnonzero(self.usable & (self.level_counts > 0)).tolist():
-            codes = self.values[:, column]
-            codes = codes[~np.isnan(codes)].astype(np.intp)
-            shares[column] = np.bincount(codes, minlength=self.level_counts[column]) / len(codes)
-        return shares
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Scale = Annotated[Number, Field(ge=1e-100, le=1e102)]
 
 
-class MedianImputer:
-    """The median of a number, and the commonest level."""
+class LevelScale(StoredArrays):
+    """A categorical input as one standardised number: each level's score, and its share of the training rows."""
 
-    def __init__(self, training: Training) -> None:
-        self.training = training
-        self.gaps = np.isnan(training.values)
-        self.counts = np.maximum(len(self.gaps) - self.gaps.sum(axis=0), 1)
-        self.shares = training.level_shares()
-        self.centres = np.nan_to_num(self._centres())
-        for column, shares in self.shares.items():
-            self.centres[column] = shares.argmax()
+    input: Count
+    scores: Vector
+    shares: Annotated[Floats, as_lists(list[Probability])]
 
-    def _centres(self) -> Floats:
-        middle = np.stack([(self.counts - 1) // 2, self.counts // 2])
-        medians: Floats = np.take_along_axis(np.sort(self.training.values, axis=0), middle, axis=0).mean(axis=0)
-        return medians
+    def score(self, codes: Floats) -> Floats:
+        """NaN for a missing level, and for one that training did not see."""
+        scores = np.append(np.where(self.shares > 0, self.scores, np.nan), np.nan)
+        return scores[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
-    def filler(self, targets: Indices) -> Filler:
-        return Filler(self.centres)
-
-    def completed(self) -> list[Floats]:
-        return [self.filler(self._incomplete()).fill(self.training.values, self.gaps)]
-
-    def _incomplete(self) -> Indices:
-        return np.flatnonzero(self.training.usable & self.gaps.any(axis=0))
+    def likeliest(self, estimates: Floats, explained: Floats) -> Indices:
+        """The linear discriminant's choice. With nothing explained it is the commonest level."""
+        evidence = np.outer(estimates, self.scores) - np.outer(explained, self.scores**2) / 2
+        with np.errstate(divide="ignore"):
+            posterior = np.log(self.shares) + evidence / np.maximum(1 - explained, 1e-6)[:, None]
+        codes: Indices = posterior.argmax(axis=1)
+        return codes
 
 
-class NeighbourImputer(MedianImputer):
-    """A weighted mean of what the most similar numeric inputs say, in standard units so that scales do not matter."""
+class Imputation(Step):
+    """It covers the first `len(centres)` inputs, which in a stored model are the required ones."""
 
-    def __init__(self, training: Training) -> None:
-        super().__init__(training)
-        deviations = np.where(self.gaps, 0, training.values - self.centres)
-        sds = np.sqrt((deviations**2).sum(axis=0) / self.counts)
-        self.varying = training.usable & (sds > CONSTANT_BELOW * np.abs(self.centres) + 1e-100)
-        self.scales = np.where(self.varying, sds, 1.0)
-        self.lows, self.highs = np.fmin.reduce(training.values), np.fmax.reduce(training.values)
-        z = np.ascontiguousarray((deviations / self.scales * self.varying).T)
-        numeric = np.flatnonzero(self.varying & (training.level_counts == 0))
-        self.similarity = Similarity(z, np.ascontiguousarray(self.gaps.T), numeric, training.siblings)
+    step: Literal["impute"] = "impute"
+    method: Literal["median", "knn", "pmm"]
+    centres: Vector
+    """Per input: the fill when nothing else is known. For a categorical input it is a level's number."""
+    scales: Annotated[Floats, as_lists(list[Scale])] = np.empty(0)
+    lows: Vector = np.empty(0)
+    highs: Vector = np.empty(0)
+    """Per input: the training range, which no fill leaves."""
+    targets: Positions = np.empty(0, np.intp)
+    """The inputs that are filled from other inputs."""
+    neighbours: Annotated[Indices, as_lists(list[list[Count]], np.intp)] = np.empty(0, np.intp)
+    """Per target: those other inputs."""
+    correlations: Annotated[Floats, as_lists(list[list[Correlation]])] = np.empty(0)
+    """Per target: its correlation with each neighbour."""
+    among_neighbours: Annotated[Floats, as_lists(list[list[list[Correlation]]])] = np.empty(0)
+    """`pmm`, per target: the neighbours' correlation matrix."""
+    level_scales: list[LevelScale] = []
+    """`pmm`: one for each categorical input."""
 
-    def _centres(self) -> Floats:
-        means: Floats = np.where(self.gaps, 0, self.training.values).sum(axis=0) / self.counts
-        return means
+    def transform(self, values: Floats) -> Floats:
+        covered = values[:, : len(self.centres)]
+        if not (gaps := np.isnan(covered)).any():
+            return values
+        filled = np.where(gaps, self.centres, covered)
+        if len(self.targets):
+            self._fill_from_neighbours(filled, covered, gaps)
+        return filled if covered.shape == values.shape else np.hstack([filled, values[:, len(self.centres) :]])
 
-    def filler(self, targets: Indices) -> Filler:
-        targets = np.intersect1d(targets, self.similarity.candidates)
-        neighbours = self.similarity.nearest(targets, NEIGHBOURS)
-        r = self.similarity.correlations(targets, neighbours)
-        return Filler(self.centres, Neighbourhood(self.scales, self.lows, self.highs, targets, neighbours, r))
+    @property
+    def sources(self) -> Indices:
+        return self.neighbours.ravel()
+
+    def restrict(self, kept: Selection) -> Self:
+        required, places, centres = kept.required, kept.places, self.centres.copy()
+        # A stored input lists only the levels that training saw, so their numbers change.
+        for column, codes in kept.levels.items():
+            centres[column] = codes.searchsorted(centres[column])
+        fields: dict[str, object] = {"centres": centres[required]}
+        if len(self.scales):
+            fields |= {name: getattr(self, name)[required] for name in ("scales", "lows", "highs")}
+            fields |= {"targets": places[self.targets], "neighbours": places[self.neighbours]}
+            fields["level_scales"] = [
+                LevelScale(input=int(places[scale.input]), scores=scale.scores[codes], shares=scale.shares[codes])
+                for scale in self.level_scales
+                if scale.input in required
+                for codes in [kept.levels[scale.input]]
+            ]
+        return self.model_copy(update=fields)
+
+    def check(self, inputs: list[Input], required: int) -> None:
+        inputs = inputs[:required]
+        require_same_length(inputs, self.centres)
+        levels = {place: len(item.levels) for place, item in enumerate(inputs) if item.levels}
+        filled_with_levels = all(self.centres[place] in range(count) for place, count in levels.items())
+        require(filled_with_levels, "a categorical input is filled with a level")
+        scored = [(scale.input, len(scale.scores), len(scale.shares)) for scale in self.level_scales]
+        every_level = [(place, count, count) for place, count in levels.items() if self.method == "pmm"]
+        require(scored == every_level, "pmm scores every level, and no other method does")
+        if self.method == "median":
+            require(not len(self.targets) and not len(self.scales), "the median uses no other inputs")
+        else:
+            require_same_length(inputs, self.scales, self.lows, self.highs)
+        require_same_length(self.targets, self.neighbours)
+        require(self.correlations.shape == self.neighbours.shape, "every neighbour has one correlation")
+        used = {*self.targets.tolist(), *self.sources.tolist()}
+        require(max(used, default=-1) < required, "imputation may use only the model's inputs")
+        if self.method != "pmm":
+            require(not len(self.among_neighbours), "only pmm uses correlations among neighbours")
+            require(used.isdisjoint(levels), "knn uses only numeric inputs")
+        elif self.neighbours.size or self.among_neighbours.size:
+            matrices = self.among_neighbours
+            square = matrices.shape == (*self.neighbours.shape, self.neighbours.shape[-1]) and matrices.ndim == 3
+            valid = square and np.allclose(matrices, matrices.mT) and np.linalg.eigvalsh(matrices).min() > -1e-8
+            require(valid, "a correlation matrix is not valid")
+
+    def _fill_from_neighbours(self, filled: Floats, values: Floats, gaps: Mask) -> None:
+        z = standardized(values, self.centres, self.scales, self.level_scales)
+        all_rows, all_targets = np.nonzero(gaps[:, self.targets])
+        for start in range(0, len(all_rows), CELLS_AT_ONCE):
+            rows, targets = all_rows[start : start + CELLS_AT_ONCE], all_targets[start : start + CELLS_AT_ONCE]
+            estimates, explained = self._estimate(targets, z[rows[:, None], self.neighbours[targets]])
+            columns = self.targets[targets]
+            fills = self.centres[columns] + self.scales[columns] * estimates
+            fills = np.clip(fills, self.lows[columns], self.highs[columns])
+            for scale in self.level_scales:
+                if (cells := columns == scale.input).any():
+                    fills[cells] = scale.likeliest(estimates[cells], explained[cells])
+            filled[rows, columns] = fills
+
+    def _estimate(self, targets: Indices, known: Floats) -> tuple[Floats, Floats]:
+        """Per cell, given its neighbours' values: the standardised estimate, and the share of variance explained."""
+        observed = ~np.isnan(known)
+        r = self.correlations[targets] * observed
+        if not self.among_neighbours.size:
+            weights = r**3 / np.maximum((r**2).sum(axis=1, keepdims=True), 1e-300)
+        else:
+            # A regression on just the neighbours that the row has: the others' rows and columns are cut out.
+            among = self.among_neighbours[targets] * (observed[:, :, None] & observed[:, None, :])
+            weights = np.linalg.solve(among + 1e-6 * np.eye(r.shape[1]), r[:, :, None])[:, :, 0]
+        return (weights * np.where(observed, known, 0)).sum(axis=1), (weights * r).sum(axis=1)
 
 
-class MatchingImputer(NeighbourImputer):
-    """Training rows take donors' values, drawn with the outcome. Other rows take a regression's expected value."""
-
-    def __init__(self, training: Training, response: Response, copies: int, rng: np.random.Generator) -> None:
-        super().__init__(training)
-        outcome, z = _outcome_variables(response), self.similarity.z
-        self.level_scales = {column: self._level_scale(column, outcome) for column in self.shares}
-        for column, scale in self.level_scales.items():
-            z[column] = np.nan_to_num(scale.score(training.values[:, column]))
-        self.similarity = Similarity(z, self.similarity.gaps, np.flatnonzero(self.varying), training.siblings)
-        self.predictors = predictor_count(len(self.gaps))
-        self.copies = [np.where(self.gaps, self.centres, training.values)]
-        if len(targets := self._incomplete()):
-            predictors = self.similarity.nearest(targets, self.predictors)
-            donors = draw_donors(z, self.similarity.gaps, targets, predictors, outcome, copies, rng)
-            self.copies = [self.copies[0].copy() for _ in donors]
-            for copy, rows in zip(self.copies, donors, strict=True):
-                copy[:, targets] = training.values[rows.T, targets]
-
-    def _level_scale(self, column: int, outcome: Floats) -> LevelScale:
-        """Levels have no order, so score them along the direction in which the other variables tell them apart best."""
-        shares = self.shares[column]
-        scores = np.arange(len(shares), dtype=float)
-        if np.count_nonzero(shares) > 2:
-            members = (self.training.values[:, column] == scores[:, None]) - shares[:, None] * ~self.gaps[:, column]
-            sums = np.hstack([np.delete(members @ self.similarity.z.T, column, axis=1), members @ outcome.T])
-            roots = np.sqrt(np.where(shares > 0, shares, 1))
-            strengths, directions = np.linalg.eigh(sums @ sums.T / np.outer(roots, roots))
-            if strengths[-1] > 1e-12:
-                scores = directions[:, -1] / roots
-        scores -= shares @ scores
-        return LevelScale(scores / (np.sqrt(shares @ scores**2) or 1), shares)
-
-    def completed(self) -> list[Floats]:
-        return self.copies
-
-    def filler(self, targets: Indices) -> Filler:
-        targets = np.intersect1d(targets, self.similarity.candidates)
-        neighbours = self.similarity.nearest(targets, min(self.predictors, NEIGHBOURS))
-        z = standardized(np.vstack(self.copies), self.centres, self.scales, self.level_scales)
-        r = correlation_matrices(np.ascontiguousarray(z.T), np.column_stack([targets, neighbours]))
-        # Shrinking towards independence steadies the regressions when rows are few.
-        trust = len(self.gaps) / (len(self.gaps) + 2)
-        r = (trust * r + (1 - trust) * np.eye(r.shape[1])).clip(-1, 1)
-        near = Neighbourhood(
-            self.scales, self.lows, self.highs, targets, neighbours, r[:, 0, 1:], r[:, 1:, 1:], self.level_scales
-        )
-        return Filler(self.centres, near)
-
-
-def predictor_count(rows: int) -> int:
-    """How many inputs predict each incomplete one. Keeping it well below the rows is what lets p exceed n."""
-    return min(max(rows // ROWS_PER_PREDICTOR, FEWEST_PREDICTORS), MOST_PREDICTORS)
-
-
-def _outcome_variables(response: Response) -> Floats:
-    variables = response.family.imputation_predictors(response)
-    sds = variables.std(axis=1, keepdims=True)
-    scaled: Floats = (variables - variables.mean(axis=1, keepdims=True)) / np.where(sds > 0, sds, 1)
-    return scaled
+def standardized(values: Floats, centres: Floats, scales: Floats, level_scales: Iterable[LevelScale]) -> Floats:
+    z = (values - centres) / scales
+    for scale in level_scales:
+        z[:, scale.input] = scale.score(values[:, scale.input])
+    return z

@@ -4,6 +4,7 @@ An input is a number or a level's code. A term is a numeric input, or the indica
 or, with visits, a weighted sum of terms.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
+from pathwise.fields import Bounded, Stored
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,20 @@ class Terms:
     def indicators(self) -> Indices:
         return np.flatnonzero(self.levels >= 0)
 
-    def expand(self, values: Floats) -> Floats:
+    def transform(self, values: Floats) -> Floats:
         """Rows by terms; `values` itself if every input is numeric."""
         if not len(self.indicators) and len(self.sources) == values.shape[1]:
             return values
         terms = values[:, self.sources]
         terms[:, self.indicators] = terms[:, self.indicators] == self.levels[self.indicators]
         return terms
+
+
+class Derived(Stored):
+    """A visit average or difference as a model stores it: `offset` plus a weighted sum of named terms."""
+
+    weights: dict[str, Bounded]
+    offset: Bounded
 
 
 @dataclass(frozen=True)
@@ -47,9 +56,31 @@ class Combination:
     weights: Floats
     offsets: Floats
 
-    def combine(self, terms: Floats) -> Floats:
+    @classmethod
+    def from_json(cls, features: Sequence[str], derived: Mapping[str, Derived], term_names: Sequence[str]) -> Self:
+        """A feature that is not `derived` is the term of the same name."""
+        shape = len(features), max([1, *(len(one.weights) for one in derived.values())])
+        made = cls(np.zeros(shape, np.intp), np.zeros(shape), np.zeros(len(features)))
+        number = {name: term for term, name in enumerate(term_names)}
+        for feature, name in enumerate(features):
+            weights, made.offsets[feature] = (one.weights, one.offset) if (one := derived.get(name)) else ({name: 1}, 0)
+            made.terms[feature, : len(weights)] = [number[term] for term in weights]
+            made.weights[feature, : len(weights)] = list(weights.values())
+        return made
+
+    def to_json(self, feature: int, term_names: Sequence[str]) -> Derived:
+        members = zip(self.terms[feature].tolist(), self.weights[feature].tolist(), strict=True)
+        weights = {term_names[term]: weight for term, weight in members if weight}
+        return Derived(weights=weights, offset=self.offsets[feature])
+
+    def transform(self, terms: Floats) -> Floats:
         features: Floats = np.einsum("rfk,fk->rf", terms[:, self.terms], self.weights) + self.offsets
         return features
+
+    def multiply_out(self, intercept: float, coefficients: Floats, size: int) -> tuple[float, Floats]:
+        """A linear predictor in the features, as an intercept and a weight for each of `size` terms."""
+        weights = np.bincount(self.terms.ravel(), (coefficients[:, None] * self.weights).ravel(), size)
+        return intercept + float(coefficients @ self.offsets), weights[:size].astype(float)
 
 
 @dataclass(frozen=True)
@@ -59,7 +90,7 @@ class VisitPlan:
     terms: Indices
     measured: Mask  # the averages and differences; any other feature is the term in its first place
 
-    def learn(self, terms: Floats, usable: Mask, scale: bool) -> tuple[Combination, Mask]:
+    def fit(self, terms: Floats, usable: Mask, scale: bool) -> tuple[Combination, Mask]:
         """The combination of the `usable` terms, and the features that it can make."""
         present = (self.terms >= 0) & usable[self.terms]
         difference = self.terms[:, -1] >= 0

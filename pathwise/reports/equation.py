@@ -5,28 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from pathwise.metrics.survival import step_at
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 
 DIGITS = 10
 BASELINE_TIMES = 12
 
 
-def equation(model: Model) -> str:
+def equation(model: ScoringModel) -> str:
     """Square brackets hold an input's value; for `[column=level]` that is 1 at that level and else 0."""
-    weights = {name: model.coefficients[name] for name in model.selected}
-    parts = [_sum("LP", model.intercept, weights), _link(model)]
+    parts = [_sum("LP", model.intercept, model.coefficients), _link(model)]
     parts += [_sum(f"[{name}]", made.offset, made.weights) for name, made in model.recipe.derived.items()]
-    if normalization := model.recipe.normalization:
-        shifted = ", ".join(f"[{model.inputs[position].name}]" for position in normalization.inputs)
-        parts.insert(
-            0,
-            f"First subtract the patient's median of these inputs from each of them, "
-            f"and add {normalization.median:.{DIGITS}g}:\n{shifted}",
-        )
+    parts[:0] = [text for step in model.recipe.steps if (text := step.instructions(model.inputs, DIGITS))]
     return "\n\n".join(parts)
 
 
-def baseline_survival(model: Model) -> list[tuple[float, float]]:
+def baseline_survival(model: ScoringModel) -> list[tuple[float, float]]:
     """A Cox model's survival at LP = 0, at round times."""
     hazard = model.baseline_hazard
     if hazard is None or not hazard.last_follow_up:
@@ -43,7 +36,7 @@ def _sum(name: str, constant: float, weights: Mapping[str, float]) -> str:
     return "\n".join([f"{name} = {constant:.{DIGITS}g}", *terms])
 
 
-def _link(model: Model) -> str:
+def _link(model: ScoringModel) -> str:
     # Unrounded, since a rule puts the threshold a hair below one case's probability.
     label = "" if model.threshold is None else f"\npositive when probability >= {model.threshold!r}"
     return model.family.equation() + label

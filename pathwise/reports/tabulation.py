@@ -8,8 +8,7 @@ import numpy as np
 
 from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
-from pathwise.models.format import Model
-from pathwise.models.profile import Characteristic, Spread
+from pathwise.models.format import Characteristic, Model, Spread
 from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, number, p_value, percent
 
 
@@ -25,7 +24,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     corner: str
     header: list[Cell]
     rows: list[Row]
@@ -76,7 +75,7 @@ def headlines(family: Family, block: Mapping[str, Any]) -> dict[str, Cell]:
     return {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
 
 
-def performance(blocks: Mapping[str, Mapping[str, Any]]) -> Grid:
+def performance(blocks: Mapping[str, Mapping[str, Any]]) -> TextTable:
     rows = [
         Row(label, [measure(block, name) for block in blocks.values()])
         for name, (label, _) in MEASURES.items()
@@ -85,10 +84,10 @@ def performance(blocks: Mapping[str, Mapping[str, Any]]) -> Grid:
     if any("confusion" in block for block in blocks.values()):
         for name, label in [("fn", "Missed cases"), ("fp", "False alarms")]:
             rows.append(Row(label, [Cell(number(block.get("confusion", {}).get(name))) for block in blocks.values()]))
-    return Grid("Measure (95% interval)", [Cell(label) for label in blocks], rows)
+    return TextTable("Measure (95% interval)", [Cell(label) for label in blocks], rows)
 
 
-def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Characteristic]) -> Grid:
+def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Characteristic]) -> TextTable:
     compared = len(groups) > 1
     rows = []
     for name, each in characteristics.items():
@@ -99,10 +98,10 @@ def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Character
         blank = [Cell("")] * (1 + compared)
         rows += [Row(level, [*(_count(spread, level) for spread in spreads), *blank], True) for level in levels]
     header = [Cell(group if compared else "All", f"n = {count:,}") for group, count in groups.items()]
-    return Grid("Mean (SD) or count (%)", [*header, Cell("Missing"), *[Cell("p")] * compared], rows)
+    return TextTable("Mean (SD) or count (%)", [*header, Cell("Missing"), *[Cell("p")] * compared], rows)
 
 
-def coefficients(model: Model, most: int | None = None) -> Grid:
+def coefficients(model: Model, most: int | None = None) -> TextTable:
     """The selected features, the weightiest first, with inference where the model has it."""
     ratio = model.family.ratio
     header = [Cell("Coefficient"), Cell("Standardised")]
@@ -116,7 +115,7 @@ def coefficients(model: Model, most: int | None = None) -> Grid:
             bounds = f"{number(wald.low, 4)} to {number(wald.high, 4)}"
             cells += [Cell(number(estimate, 4), bounds), Cell(p_value(wald.p))]
         rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
-    return Grid("Feature", header, rows)
+    return TextTable("Feature", header, rows)
 
 
 def _count(spread: Spread, level: str) -> Cell:

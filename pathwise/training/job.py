@@ -12,8 +12,7 @@ from pathwise.model_selection.executor import Engine, Progress
 from pathwise.model_selection.procedure import Fitted, Plan, run_procedure
 from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
 from pathwise.models.format import Model, NewtonStep, Provenance, Region
-from pathwise.models.results import FitResult
-from pathwise.preprocessing.storing import store
+from pathwise.models.results import JobResult
 from pathwise.solvers.problem import FINAL_TOLERANCE
 from pathwise.solvers.threads import one_blas_thread
 from pathwise.spec.job import JobSpec
@@ -25,12 +24,13 @@ from pathwise.training.diagnostics.fits import diagnose
 from pathwise.training.inference import wald_inference
 from pathwise.training.performance import Performance, measure
 from pathwise.training.profile import profile
+from pathwise.training.recipe import for_serving, summarize_steps
 from pathwise.training.results import record_cv, record_path
 from pathwise.training.structure import selected_regions
 from pathwise.training.study import Study, design_study
 
 
-def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | None = None) -> FitResult:
+def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | None = None) -> JobResult:
     """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
     with one_blas_thread():
         study = design_study(table, spec)
@@ -43,7 +43,7 @@ def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | N
         replicates = validate(study, engine)
         engine.announce("measuring")
         performance = measure(fitted, replicates)
-        return FitResult(_model(table, fitted, replicates, performance), path, cv, performance.holdout)
+        return JobResult(_model(table, fitted, replicates, performance), path, cv, performance.holdout)
 
 
 def _steps(study: Study) -> int:
@@ -66,7 +66,8 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
     coefficients, standardized = fitted.coefficients, fitted.coefficients * fitted.scales
     selected, point = np.flatnonzero(coefficients), fitted.grid.take([fitted.chosen])
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
-    serving = store(estimator.learned, coefficients, [replicate.equation for replicate in replicates])
+    serving = for_serving(estimator.preprocessor, coefficients, [replicate.equation for replicate in replicates])
+    chosen = [names[j] for j in selected.tolist()]
     free = not METHODS[spec.method].penalized
     return Model(
         spec=spec,
@@ -78,9 +79,10 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         lambda_fusion=None if point.lambda_fusion is None else float(point.lambda_fusion[0]),
         l1_norm=float(np.abs(standardized).sum() if point.l1_norms is None else point.l1_norms[0]),
         intercept=fitted.intercept,
-        coefficients=dict(zip(names, coefficients.tolist(), strict=True)),
-        standardized_coefficients=dict(zip(names, standardized.tolist(), strict=True)),
-        selected=[names[j] for j in selected.tolist()],
+        features=names,
+        coefficients=dict(zip(chosen, coefficients[selected].tolist(), strict=True)),
+        standardized_coefficients=dict(zip(chosen, standardized[selected].tolist(), strict=True)),
+        selected=chosen,
         ranking=[names[j] for j in ranking.tolist()],
         regions=_regions(fitted),
         inputs=serving.inputs,
@@ -90,7 +92,7 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
         inference=wald_inference(names, estimator.response, paths) if free else None,
-        preparation=estimator.learned.steps,
+        preparation=summarize_steps(estimator.preprocessor),
         recipe=serving.recipe,
         threshold=fitted.threshold,
         baseline_hazard=performance.hazard,
@@ -99,7 +101,7 @@ def _model(table: Table, fitted: Fitted, replicates: list[Replicate], performanc
         selection_frequency=selection_frequency(names, replicates) if replicates else None,
         stability=serving.stability,
         participants=study.participants,
-        profile=profile(estimator.learned, estimator.response, study.classes, coefficients, table.feature_table),
+        profile=profile(estimator.preprocessor, estimator.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
         warnings=[*diagnose(fitted, replicates), *review(table, fitted, serving.inputs), *study.notices],
     )

@@ -8,8 +8,8 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, blocks
 from pathwise.families import Response
 from pathwise.families.columns import Classes
-from pathwise.models.profile import Characteristic, Profile, Spread, Track
-from pathwise.preprocessing.preprocessor import Learned
+from pathwise.models.format import Characteristic, Profile, Spread, Track
+from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Column, FeatureTable, Table
@@ -21,18 +21,18 @@ SMALLEST_GROUP = 3
 
 
 def profile(
-    learned: Learned,
+    preprocessor: Preprocessor,
     response: Response,
     classes: Classes | None,
     coefficients: Floats,
     feature_table: FeatureTable | None,
 ) -> Profile:
-    encoded, X = learned.encoded, learned.matrices[0]
-    values, labels = encoded.take(learned.rows), response.family.group_labels(classes)
+    encoded, X = preprocessor.encoded, preprocessor.matrices[0]
+    values, labels = encoded.take(preprocessor.rows), response.family.group_labels(classes)
     gaps = np.isnan(values)
     sizes = np.abs(coefficients) * np.concatenate([X[:, block].std(axis=0) for block in blocks(X.shape[1], len(X))])
-    features = _weightiest(np.where(learned.kept, sizes, -1), min(MOST_CORRELATED, int(learned.kept.sum())))
-    groups, described = characteristics(_summary(learned, values, sizes, response, labels))
+    features = _weightiest(np.where(preprocessor.kept, sizes, -1), min(MOST_CORRELATED, int(preprocessor.kept.sum())))
+    groups, described = characteristics(_summary(preprocessor, values, sizes, response, labels))
     members = {label: response.y == code for code, label in enumerate(labels or ())}
     return Profile(
         groups=groups,
@@ -42,7 +42,7 @@ def profile(
         incomplete_rows=int(gaps.any(axis=1).sum()),
         missing_cells=int(gaps.sum()),
         class_means={
-            label: np.where(learned.kept, (rows / rows.sum()) @ X, np.nan).tolist()
+            label: np.where(preprocessor.kept, (rows / rows.sum()) @ X, np.nan).tolist()
             for label, rows in members.items()
             if rows.sum() >= SMALLEST_GROUP
         },
@@ -68,10 +68,10 @@ def characteristics(summary: dict[str, Any]) -> tuple[dict[str, int], dict[str, 
 
 
 def _summary(
-    learned: Learned, values: Floats, sizes: Floats, response: Response, labels: tuple[str, str] | None
+    preprocessor: Preprocessor, values: Floats, sizes: Floats, response: Response, labels: tuple[str, str] | None
 ) -> dict[str, Any]:
     """Of the inputs as they were recorded, before any filling."""
-    encoded, plan = learned.encoded, learned.encoded.features.plan
+    encoded, plan = preprocessor.encoded, preprocessor.encoded.features.plan
     terms = np.arange(len(sizes))[:, None] if plan is None else plan.terms
     features, places = np.nonzero(terms >= 0)
     weights = np.zeros(len(encoded.inputs))

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 from pathwise.errors import InvalidInputError, listed
 from pathwise.fields import Number
 from pathwise.models.format import Model
-from pathwise.preprocessing.recipe import Input
+from pathwise.preprocessing.inputs import Input
 from pathwise.tables.names import Levels
 
 TimeUnit = Literal["d", "wk", "mo", "a"]

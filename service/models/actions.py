@@ -9,7 +9,8 @@ from pathwise.db.references import parse_reference
 from pathwise.errors import InvalidInputError
 from pathwise.models.comparison import Candidate, Comparison, compare
 from pathwise.models.evaluation import Evaluation, evaluate
-from pathwise.models.format import Model, load_model
+from pathwise.models.format import Model
+from pathwise.models.loading import load_model
 from pathwise.models.results import StoredHoldout
 from service.access import Caller
 from service.datasets.actions import load_table

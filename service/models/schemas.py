@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, StrictInt, create_model
 
 from pathwise.families import FamilyName
-from pathwise.models.format import Model
-from pathwise.preprocessing.recipe import Input
+from pathwise.models.format import NOT_DESCRIBED, Model
+from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import MethodName
 
 
@@ -34,11 +34,11 @@ class ModelEntry(BaseModel):
     created_at: datetime
 
 
-# This only documents `Model.describe`, which leaves out the recipe and trims the other two.
+# This only documents `Model.describe`, which leaves some fields out and trims two more.
 _DESCRIBED: dict[str, Any] = {
     name: (field.annotation, field)
     for name, field in Model.model_fields.items()
-    if name not in ("recipe", "family_name")
+    if name not in (*NOT_DESCRIBED, "family_name")
 } | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...)}
 ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted model.", **_DESCRIBED)
 

@@ -11,7 +11,7 @@ from pathwise.db import audit, models
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import load_model
+from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from service.access import Caller, Trainer
 from service.http.bodies import read_json

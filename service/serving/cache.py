@@ -14,7 +14,8 @@ from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.references import Reference, parse_reference
 from pathwise.errors import UnavailableError
-from pathwise.models.format import Model, load_model
+from pathwise.models.format import Model
+from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from service.access import Caller
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
 from pathwise.models.format import Model
-from pathwise.preprocessing.recipe import Input
+from pathwise.preprocessing.inputs import Input
 from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
 from pathwise.tables.reading import read_table

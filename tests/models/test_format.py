@@ -6,7 +6,7 @@ import json
 import pytest
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import load_model
+from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from tests.support.simulated_models import clinic, make_model, spec_of, table_of
 
@@ -43,14 +43,14 @@ def test_export_and_import_change_nothing():
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        (["format"], 2, "Upgrade"),
+        (["format"], 3, "Upgrade"),
         (["intercept"], "0.5", "intercept"),
         (["intercept"], float("nan"), "finite"),
         (["coefficients", "b"], 1.0, "non-zero"),
         (["threshold"], None, "threshold"),
         (["inputs", 0, "name"], "renamed", "no input"),
-        (["recipe", "imputation", "neighbours", 0, 0], 99, "only the model's inputs"),
-        (["recipe", "imputation", "among_neighbours", 0, 0, 0], -1.0, "correlation matrix"),
+        (["recipe", "steps", 0, "neighbours", 0, 0], 99, "only the model's inputs"),
+        (["recipe", "steps", 0, "among_neighbours", 0, 0, 0], -1.0, "correlation matrix"),
         (["stability", "terms", 0], "renamed", "no input"),
         (["pickle"], "secret", "pickle"),
     ],

@@ -6,7 +6,7 @@ import pytest
 
 from pathwise.errors import InvalidInputError
 from pathwise.models import views
-from pathwise.models.results import FitResult, StoredCV
+from pathwise.models.results import JobResult, StoredCV
 from tests.support.jobs import cv_of, path_of, run, simulate, with_gaps
 
 
@@ -24,7 +24,7 @@ def rows_of(chunks):
 
 def test_results_come_back_from_their_bytes(result):
     parts = [type(part).from_bytes(part.to_bytes()) for part in (result.path, result.cv, result.holdout)]
-    restored = FitResult(result.model, *parts)
+    restored = JobResult(result.model, *parts)
     for copy in (None, 2):
         assert path_of(restored, copy=copy) == path_of(result, copy=copy)
         assert cv_of(restored, copy=copy) == cv_of(result, copy=copy)

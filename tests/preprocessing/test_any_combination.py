@@ -42,13 +42,13 @@ def test_stored_and_learned_preparation_agree(seed):
     rng = np.random.default_rng(seed)
     table, spec = ragged_table(rng), spec_of({"column": "y"}, columns={}, prepare=any_steps(rng))
     rows = np.arange(2, table.rows)
-    learned, response, _ = prepared(table, spec, rows)
+    preprocessor, response, _ = prepared(table, spec, rows)
     sample = prepared(table, spec, rng.choice(rows, len(rows)))[0]
-    assert np.isfinite([*learned.matrices, *sample.matrices]).all()
-    assert np.isfinite(sample.apply(rows)).all()
+    assert np.isfinite([*preprocessor.matrices, *sample.matrices]).all()
+    assert np.isfinite(sample.transform(rows)).all()
 
-    names = learned.encoded.names
-    beta = rng.normal(size=len(names)) * (learned.kept & (rng.random(len(names)) < 0.3))
+    names = preprocessor.encoded.names
+    beta = rng.normal(size=len(names)) * (preprocessor.kept & (rng.random(len(names)) < 0.3))
     coefficients = {name: value for name, value in zip(names, beta, strict=True) if value}
     made = make_model(table, spec, coefficients, rows=rows, bootstraps=[(0.25, coefficients)])
     predictions = Scorer(made.model).score_table(table.take(rows), explain=True)
@@ -56,4 +56,4 @@ def test_stored_and_learned_preparation_agree(seed):
     assert predictions.outputs["value"] == expected
     assert predictions.stability[:, 0] == expected
     assert predictions.explanation.contributions.sum(axis=1) + predictions.explanation.baseline == expected
-    assert profile(learned, response, None, beta, None).groups == {"all": len(rows)}
+    assert profile(preprocessor, response, None, beta, None).groups == {"all": len(rows)}

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pathwise.preprocessing.chained import DONORS, _match
+from pathwise.training.recipe import summarize_steps
 from tests.support.simulated_models import clinic, prepared, spec_of, table_of
 
 PMM = {"impute": {"method": "pmm", "copies": 3}}
@@ -9,8 +10,8 @@ PMM = {"impute": {"method": "pmm", "copies": 3}}
 
 def test_median_fills_numbers_and_takes_the_commonest_level():
     table = table_of({"u": [1, 2, 10, 4, np.nan], "arm": ["a", "b", "b", None, "b"], "y": [1, 2, 3, 4, 6]})
-    learned = prepared(table, spec_of({"column": "y"}, columns={}, prepare={"impute": {"method": "median"}}))[0]
-    assert learned.matrices[0][3:].tolist() == [[4, 1], [3, 1]]
+    preprocessor = prepared(table, spec_of({"column": "y"}, columns={}, prepare={"impute": {"method": "median"}}))[0]
+    assert preprocessor.matrices[0][3:].tolist() == [[4, 1], [3, 1]]
 
 
 @pytest.mark.parametrize("method", ["knn", "pmm"])
@@ -21,8 +22,11 @@ def test_held_out_gaps_are_filled_from_similar_features_when_p_exceeds_n(method)
     gaps = rng.random(z.shape) < 0.1
     columns = {f"x{j}": column for j, column in enumerate(np.where(gaps, np.nan, z * scales).T)}
     spec = spec_of({"column": "y"}, columns={}, prepare={"impute": {"method": method}})
-    learned = prepared(table_of(columns | {"y": z[:, 0]}), spec, np.arange(35))[0]
-    for filled, rows in [(learned.apply(np.arange(35, 50)), slice(35, 50)), (learned.matrices[0], slice(35))]:
+    preprocessor = prepared(table_of(columns | {"y": z[:, 0]}), spec, np.arange(35))[0]
+    for filled, rows in [
+        (preprocessor.transform(np.arange(35, 50)), slice(35, 50)),
+        (preprocessor.matrices[0], slice(35)),
+    ]:
         assert np.sqrt(np.mean((filled / scales - z[rows])[gaps[rows]] ** 2)) < 0.5
 
 
@@ -42,9 +46,9 @@ def test_pmm_recovers_unordered_levels():
     columns = clinic(n=400)
     truth = prepared(table_of(columns), spec_of())[0].matrices[0][::4]
     columns["site"][::4] = [None] * 100
-    learned = prepared(table_of(columns), spec_of(prepare=PMM))[0]
-    assert (learned.matrices[0][::4] == truth).all(axis=1).mean() > 0.7
-    assert (learned.apply(np.arange(0, 400, 4)) == truth).all(axis=1).mean() > 0.8
+    preprocessor = prepared(table_of(columns), spec_of(prepare=PMM))[0]
+    assert (preprocessor.matrices[0][::4] == truth).all(axis=1).mean() > 0.7
+    assert (preprocessor.transform(np.arange(0, 400, 4)) == truth).all(axis=1).mean() > 0.8
 
 
 @pytest.mark.parametrize("outcome", [{"column": "size", "transform": "log"}, {"column": "dead", "time": "months"}])
@@ -53,8 +57,8 @@ def test_pmm_keeps_a_features_link_to_the_outcome(outcome):
     linked = np.log(columns[outcome.get("time", "size")])[::2]
     truth = np.corrcoef(columns["a"][::2], linked)[0, 1]
     columns["a"][::2] = [None] * 400
-    learned = prepared(table_of(columns), spec_of(outcome, columns={"features": ["a", "c"]}, prepare=PMM))[0]
-    assert np.corrcoef(learned.matrices[0][::2, 0], linked)[0, 1] == pytest.approx(truth, abs=0.12)
+    preprocessor = prepared(table_of(columns), spec_of(outcome, columns={"features": ["a", "c"]}, prepare=PMM))[0]
+    assert np.corrcoef(preprocessor.matrices[0][::2, 0], linked)[0, 1] == pytest.approx(truth, abs=0.12)
 
 
 @pytest.mark.parametrize("observed", [1, 3, 5, 6, 30])
@@ -78,6 +82,6 @@ def test_degenerate_columns_are_imputed_or_dropped(method):
     gap = np.nan
     columns = {"once": [gap, 2, gap, gap], "void": [gap] * 4, "u": [1, gap, 3, 5], "arm": ["a", None, "a", "a"]}
     spec = spec_of({"column": "y"}, columns={}, prepare={"impute": {"method": method}})
-    learned = prepared(table_of(columns | {"y": [1, 2, 4, 3]}), spec)[0]
-    assert learned.steps[0].dropped == ["void"]
-    assert learned.apply(np.arange(4)).tolist() == [[2, 0, 1], [2, 0, 3], [2, 0, 3], [2, 0, 5]]
+    preprocessor = prepared(table_of(columns | {"y": [1, 2, 4, 3]}), spec)[0]
+    assert summarize_steps(preprocessor)[0].dropped == ["void"]
+    assert preprocessor.transform(np.arange(4)).tolist() == [[2, 0, 1], [2, 0, 3], [2, 0, 3], [2, 0, 5]]

@@ -4,6 +4,7 @@ import pytest
 from pathwise.errors import InvalidInputError
 from pathwise.models.evaluation import evaluate
 from pathwise.models.scorer import Scorer
+from pathwise.training.recipe import summarize_steps
 from tests.support.simulated_models import make_model, prepared, spec_of, table_of
 
 NAMES = ["b1", "b2", "fu"]
@@ -43,8 +44,8 @@ def without(columns, rows):
 @pytest.mark.parametrize("long", [True, False])
 @pytest.mark.parametrize("scale", [True, False])
 def test_averages_and_differences(long, scale):
-    learned = prepared(table_of(long_columns() if long else wide_columns()), spec(long, scale))[0]
-    got = dict(zip(learned.encoded.names, learned.matrices[0].T, strict=True))
+    preprocessor = prepared(table_of(long_columns() if long else wide_columns()), spec(long, scale))[0]
+    got = dict(zip(preprocessor.encoded.names, preprocessor.matrices[0].T, strict=True))
     u = (SCANS[:, :, 0] - SCANS[:, :, 0].mean(axis=0)) / SCANS[:, :, 0].std(axis=0) if scale else SCANS[:, :, 0]
     assert got.keys() == {"u_average", "v_average", "age", "u_difference", "v_difference"}
     assert got["u_average"] == pytest.approx(u[:, :2].mean(axis=1))
@@ -54,9 +55,9 @@ def test_averages_and_differences(long, scale):
 
 def test_a_dropped_visit_leaves_what_can_still_be_derived():
     columns = wide_columns() | {"u_b2": np.full(N, np.nan), "v_fu": np.full(N, np.nan)}
-    learned = prepared(table_of(columns), spec(long=False, clean=True))[0]
-    assert {step.step: step.dropped for step in learned.steps}["visit_features"] == ["v_difference"]
-    assert learned.matrices[0][:, 0] == pytest.approx(SCANS[:, 0, 0])
+    preprocessor = prepared(table_of(columns), spec(long=False, clean=True))[0]
+    assert {step.step: step.dropped for step in summarize_steps(preprocessor)}["visit_features"] == ["v_difference"]
+    assert preprocessor.matrices[0][:, 0] == pytest.approx(SCANS[:, 0, 0])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_other_visits_are_left_out_with_a_warning():
     columns = long_columns()
     columns["visit"][1] = "screening"
     made = make_model(table_of(columns), spec(impute={"method": "median"}), {"u_average": 1})
-    [notice] = made.learned.encoded.notices
+    [notice] = made.preprocessor.encoded.notices
     assert (notice.code, "row 2" in notice.message) == ("other_visits", True)
     assert notice in Scorer(made.model).score_table(table_of(columns)).warnings[0]
 

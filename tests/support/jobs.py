@@ -63,7 +63,7 @@ def warnings_of(result):
 
 
 def coefficients_of(result):
-    return np.array(list(result.model.coefficients.values()))
+    return np.array(list(result.model.with_zeros(result.model.coefficients).values()))
 
 
 def with_gaps(columns, share=0.15, seed=1):

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pathwise.models.format import Model, load_model
+from pathwise.models.format import Model
+from pathwise.models.loading import load_model
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import detect_family, outcome_columns
-from pathwise.preprocessing.preprocessor import Learned, learn
-from pathwise.preprocessing.storing import store
+from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.spec.job import JobSpec
 from pathwise.tables.reading import read_table
+from pathwise.training.recipe import for_serving
 from pathwise.training.roles import assign_roles
 
 
@@ -53,28 +54,31 @@ def prepared(table, spec, rows=None, seed=0):
         rows=outcomes.rows,
     )
     response = outcomes.response.take(encoded.rows if rows is None else encoded.rows[rows])
-    return learn(encoded, rows, response, seed), response, outcomes.classes
+    return Preprocessor(encoded, rows, response, seed), response, outcomes.classes
 
 
 @dataclass
 class Made:
     model: Model
-    learned: Learned
+    preprocessor: Preprocessor
     eta: np.ndarray  # of every row, by the code that scores held-out rows
 
 
 def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=None, **fields):
-    learned, response, classes = prepared(table, spec, rows)
-    names = learned.encoded.names
+    preprocessor, response, classes = prepared(table, spec, rows)
+    names = preprocessor.encoded.names
 
     def vector(given):
         assert given.keys() <= set(names)
         return np.array([given.get(name, 0.0) for name in names])
 
     beta = vector(coefficients)
-    serving = store(learned, beta, [learned.equation(constant, vector(given)) for constant, given in bootstraps])
-    eta = learned.apply(np.arange(len(learned.encoded.rows))) @ beta + intercept
+    serving = for_serving(
+        preprocessor, beta, [preprocessor.equation(constant, vector(given)) for constant, given in bootstraps]
+    )
+    eta = preprocessor.transform(np.arange(len(preprocessor.encoded.rows))) @ beta + intercept
     trained = eta if rows is None else eta[rows]
+    non_zero = {name: float(coefficients[name]) for name in names if name in coefficients}
     defaults = {
         "spec": spec,
         "family": response.family.name,
@@ -82,9 +86,10 @@ def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=No
         "rows": len(trained),
         "classes": classes,
         "intercept": intercept,
-        "coefficients": dict(zip(names, beta.tolist(), strict=True)),
-        "standardized_coefficients": dict(zip(names, beta.tolist(), strict=True)),
-        "selected": [name for name in names if name in coefficients],
+        "features": names,
+        "coefficients": non_zero,
+        "standardized_coefficients": non_zero,
+        "selected": list(non_zero),
         "converged": True,
         "objective": None,
         "kkt_residual": None,
@@ -93,4 +98,4 @@ def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=No
         "metrics": {"apparent": response.family.block(response, trained)},
     }
     model = Model(**(defaults | vars(serving) | fields))
-    return Made(load_model(model.model_dump_json()), learned, eta)
+    return Made(load_model(model.model_dump_json()), preprocessor, eta)

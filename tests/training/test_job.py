@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy.stats import t
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import load_model
+from pathwise.models.loading import load_model
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading.features import attach_features
 from pathwise.tables.writing import write_csv

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
-from pathwise.models.format import Model
+from pathwise.models.format import Model, ScoringModel
 from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.spec.defaults import grid_size
@@ -112,7 +112,7 @@ FIGURES: dict[Kind, Entry] = {
         "Each feature's coefficient, in the order of the feature table or else of the columns.",
         "features.coefficients",
         "at least one feature",
-        lambda subject: subject.model.coefficients,
+        lambda subject: subject.model.features,
         WIDE,
     ),
     "profile": Entry(
@@ -120,7 +120,7 @@ FIGURES: dict[Kind, Entry] = {
         "Each feature's mean in each class of the training rows.",
         "features.profile",
         "an outcome with classes or events",
-        lambda subject: subject.model.coefficients and subject.model.profile.class_means,
+        lambda subject: subject.model.features and subject.model.profile.class_means,
         WIDE,
     ),
     "correlations": Entry(
@@ -158,7 +158,7 @@ FIGURES: dict[Kind, Entry] = {
 def overview(subject: Subject) -> dict[Kind, Entry]:
     """The figures worth showing. Those along the features say little about a few columns in no order."""
     model = subject.model
-    ordered = model.profile.tracks or METHODS[model.method].fusion or len(model.coefficients) > 200
+    ordered = model.profile.tracks or METHODS[model.method].fusion or len(model.features) > 200
     return {
         kind: entry
         for kind, entry in FIGURES.items()
@@ -201,7 +201,7 @@ def correlation_figure(names: Sequence[str], matrix: Floats) -> bytes:
     return _draw("Correlations", "features.correlation_map", LARGE, names, matrix)
 
 
-def patient_figure(model: Model, linear_predictor: float) -> bytes:
+def patient_figure(model: ScoringModel, linear_predictor: float) -> bytes:
     return _draw("This patient's predicted survival", "survival.patient", HALF, model, linear_predictor)
 
 

@@ -23,7 +23,7 @@ NOTHING_SELECTED = "The model selected no feature."
 
 def importance(axes: Axes, subject: Subject) -> None:
     model = subject.model
-    values = {name: model.standardized_coefficients[name] for name in model.selected}
+    values = model.standardized_coefficients
     if not values:
         return canvas.say(axes, NOTHING_SELECTED)
     signs = _ranked_bars(axes, values, "Standardised coefficient")
@@ -55,7 +55,7 @@ def coefficients(axes: Axes, subject: Subject) -> None:
     standardized = bool(model.spec.prepare.standardize)
     # The fusion penalty acts on this scale, so here a segment's neighbours are level.
     named = model.standardized_coefficients if standardized else model.coefficients
-    values = np.array([named[name] for name in model.coefficients])
+    values = np.array(list(model.with_zeros(named).values()))
     x, order = (np.concatenate(part) for part in zip(*_lay_out(axes, model), strict=True))
     entries: list[tuple[Artist, str]] = []
     for shown, colour, label in [(values[order] > 0, ORANGE, RAISES), (values[order] < 0, BLUE, LOWERS)]:
@@ -127,7 +127,7 @@ def _ranked_bars(axes: Axes, values: Mapping[str, float], label: str) -> list[fl
 
 def _lay_out(axes: Axes, model: Model) -> list[tuple[Floats, Indices]]:
     """Set up an axis along the features. Returns, for each group, its features' places and their numbers."""
-    names = list(model.coefficients)
+    names = model.features
     numbers = {name: index for index, name in enumerate(names)}
     tracks = [track for track in model.profile.tracks if not numbers.keys().isdisjoint(track.features)]
     members = [np.array([numbers[name] for name in track.features if name in numbers]) for track in tracks]

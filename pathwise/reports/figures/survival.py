@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pathwise.metrics.survival import predicted_survival, step_at
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, curves_of
@@ -45,7 +45,7 @@ def kaplan_meier(axes: Axes, subject: Subject) -> None:
             axes.annotate(count, (tick, 0), (0, below), ha="center", **cell)  # type: ignore[arg-type]
 
 
-def patient(axes: Axes, model: Model, linear_predictor: float) -> None:
+def patient(axes: Axes, model: ScoringModel, linear_predictor: float) -> None:
     hazard = model.baseline_hazard
     assert hazard
     times = np.r_[0, hazard.time, hazard.last_follow_up]
@@ -59,5 +59,5 @@ def patient(axes: Axes, model: Model, linear_predictor: float) -> None:
     canvas.legend_above(axes, entries)
 
 
-def _frame(axes: Axes, model: Model, end: float, label: str) -> None:
+def _frame(axes: Axes, model: ScoringModel, end: float, label: str) -> None:
     axes.set(xlim=(0, end), ylim=(0, 1.02), xlabel=short(model.spec.outcome.time or "", 40), ylabel=label)

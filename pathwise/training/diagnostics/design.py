@@ -8,9 +8,10 @@ import numpy as np
 from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, listed
 from pathwise.model_selection.procedure import Fitted
-from pathwise.preprocessing.recipe import Input
+from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table, name_rows
+from pathwise.training.recipe import summarize_steps
 from pathwise.training.study import Study
 
 EVENTS_PER_FEATURE = 10
@@ -135,14 +136,14 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
 
 
 def _unpenalized_dropped(fitted: Fitted) -> Iterator[Notice]:
-    study, learned = fitted.estimator.study, fitted.estimator.learned
-    encoded, dropped = study.encoded, [j for j in study.method.unpenalized if not learned.kept[j]]
+    study, preprocessor = fitted.estimator.study, fitted.estimator.preprocessor
+    encoded, dropped = study.encoded, [j for j in study.method.unpenalized if not preprocessor.kept[j]]
     if not dropped:
         return
     # A level that training lacks, or that stands in as the reference, is no loss while its column stays.
-    staying = {encoded.origins[j] for j in np.flatnonzero(learned.kept).tolist()}
+    staying = {encoded.origins[j] for j in np.flatnonzero(preprocessor.kept).tolist()}
     levels = {encoded.names[j] for j in dropped if encoded.kinds[j] == "level" and encoded.origins[j] in staying}
-    levels -= {name for step in learned.steps if step.step != "visit_features" for name in step.dropped}
+    levels -= {name for step in summarize_steps(preprocessor) if step.step != "visit_features" for name in step.dropped}
     if names := [encoded.names[j] for j in dropped if encoded.names[j] not in levels]:
         message = (
             f"`penalty.unpenalized` names features that preparation removed, so the model lacks them: {listed(names)}. "

@@ -1,0 +1,47 @@
+"""The values that a model asks for."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+from pydantic.dataclasses import dataclass
+
+from pathwise.fields import STRICT, Bounded, Count, Probability, require, require_same_length
+
+
+def indicator_name(column: str, level: str) -> str:
+    return f"{column}={level}"
+
+
+# Slots, because a dense model of wide data has 100,000 of these.
+@dataclass(frozen=True, slots=True, kw_only=True, config=STRICT)
+class Input:
+    """A value that the model asks for, and how it was spread in training."""
+
+    name: str
+    type: Literal["numeric", "categorical"]
+    levels: list[str] | None = None
+    shares: list[Probability] | None = None
+    """Each level's share of the training rows."""
+    min: Bounded | None = None
+    max: Bounded | None = None
+    mean: Bounded | None = None
+    """The training mean after filling and normalising. `explain` measures contributions from it."""
+    missing: Count = 0
+    """How many training rows lacked it."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.type == "numeric":
+            ordered = self.min is not None and self.max is not None and self.min <= self.max
+            require(ordered and self.mean is not None, "a numeric input needs min <= max, and a mean")
+            require(self.levels is None and self.shares is None, "a numeric input has no levels")
+        else:
+            levels = self.levels or []
+            require(0 < len(levels) == len(set(levels)), "a categorical input needs distinct levels")
+            require_same_length(levels, self.shares or [])
+        return self
+
+    @property
+    def terms(self) -> list[str]:
+        """The names under which this input enters an equation."""
+        return [self.name] if self.levels is None else [indicator_name(self.name, level) for level in self.levels]

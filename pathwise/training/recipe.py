@@ -1,0 +1,112 @@
+"""Cut a fitted preprocessor down to what a model's selected features need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pathwise.arrays import Floats, Indices
+from pathwise.models.format import Recipe, Stability, StepSummary
+from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.preprocessor import Equation, Preprocessor
+from pathwise.preprocessing.step import Selection, Step
+from pathwise.preprocessing.terms import Derived
+from pathwise.preprocessing.visits import visit_names
+
+
+@dataclass(frozen=True)
+class Serving:
+    """The fields of a model that say how a record becomes its features."""
+
+    inputs: list[Input]
+    recipe: Recipe
+    stability: Stability | None
+
+
+def for_serving(preprocessor: Preprocessor, coefficients: Floats, bootstraps: Sequence[Equation] = ()) -> Serving:
+    """Inputs that only the `bootstraps` use are optional."""
+    encoded, selected = preprocessor.encoded, np.flatnonzero(coefficients)
+    required = np.unique(encoded.terms.sources[_terms_of(preprocessor, selected)])
+    bootstrap_terms = np.unique(np.concatenate([np.empty(0, np.intp), *(one.terms for one in bootstraps)]))
+    wanted = np.unique(encoded.terms.sources[bootstrap_terms])
+    steps: list[Step] = []
+    # From the last step back, since what a step reads must itself pass through those before it.
+    for learned in reversed(preprocessor.steps):
+        if (step := learned.step_for(required, wanted)) is not None:
+            steps.insert(0, step)
+            required = np.union1d(required, step.sources)
+    every = np.concatenate([required, np.setdiff1d(wanted, required)])
+
+    inputs, levels = _inputs(preprocessor, every)
+    places = np.full(len(encoded.inputs), -1)
+    places[every] = np.arange(len(every))
+    stored: list[Any] = [step.restrict(Selection(required, places, levels)) for step in steps]
+    derived, visit_inputs = _derived(preprocessor, selected), _visit_inputs(preprocessor, every)
+    stability = None
+    if bootstraps:
+        stability = _stability(preprocessor, steps, bootstraps, bootstrap_terms, inputs[len(required) :])
+    return Serving(inputs[: len(required)], Recipe(steps=stored, derived=derived, visit_inputs=visit_inputs), stability)
+
+
+def summarize_steps(preprocessor: Preprocessor) -> list[StepSummary]:
+    return [
+        StepSummary(step=step, rows=rows, columns=int(kept.sum()), dropped=[names[j] for j in np.flatnonzero(dropped)])
+        for step, rows, names, kept, dropped in preprocessor.log
+    ]
+
+
+def _terms_of(preprocessor: Preprocessor, features: Indices) -> Indices:
+    if (combination := preprocessor.combination) is None:
+        return features
+    return np.extract(combination.weights[features], combination.terms[features])
+
+
+def _inputs(preprocessor: Preprocessor, places: Indices) -> tuple[list[Input], dict[int, Indices]]:
+    """These inputs as training saw them, and the codes of the levels that each categorical one had."""
+    encoded = preprocessor.encoded
+    values = encoded.take(preprocessor.rows)
+    lows, highs = np.fmin.reduce(values)[places].tolist(), np.fmax.reduce(values)[places].tolist()
+    missing = np.isnan(values).sum(axis=0)[places].tolist()
+    means = preprocessor.transform_inputs(preprocessor.rows).mean(axis=0)[places].tolist()
+    inputs, seen = [], {}
+    for place, low, high, mean, gaps in zip(places.tolist(), lows, highs, means, missing, strict=True):
+        name = encoded.inputs[place]
+        if place in encoded.levels:
+            codes, counts = np.unique(values[~np.isnan(values[:, place]), place], return_counts=True)
+            seen[place] = codes.astype(np.intp)
+            levels, shares = [encoded.levels[place][code] for code in seen[place]], (counts / counts.sum()).tolist()
+            inputs.append(Input(name=name, type="categorical", levels=levels, shares=shares, missing=gaps))
+        else:
+            inputs.append(Input(name=name, type="numeric", min=low, max=high, mean=mean, missing=gaps))
+    return inputs, seen
+
+
+def _derived(preprocessor: Preprocessor, selected: Indices) -> dict[str, Derived]:
+    encoded, combination = preprocessor.encoded, preprocessor.combination
+    if combination is None or encoded.features.plan is None:
+        return {}
+    features = selected[encoded.features.plan.measured[selected]].tolist()
+    return {encoded.names[feature]: combination.to_json(feature, encoded.term_names) for feature in features}
+
+
+def _visit_inputs(preprocessor: Preprocessor, places: Indices) -> dict[str, tuple[str, str]]:
+    encoded, visits = preprocessor.encoded, preprocessor.encoded.prepare.visits
+    if visits is None or visits.column is None:
+        return {}
+    names, used = visit_names(visits), set(places.tolist())
+    return {encoded.inputs[j]: (stem, names[visit]) for j, (stem, visit) in encoded.visit_of.items() if j in used}
+
+
+def _stability(
+    preprocessor: Preprocessor, steps: list[Step], bootstraps: Sequence[Equation], terms: Indices, optional: list[Input]
+) -> Stability:
+    encoded, weights = preprocessor.encoded, np.zeros((len(bootstraps), len(terms)))
+    for row, equation in zip(weights, bootstraps, strict=True):
+        row[terms.searchsorted(equation.terms)] = equation.weights
+    # Each equation already holds its own steps' constants, so those that the served steps add are taken off.
+    intercepts = np.array([equation.intercept for equation in bootstraps])
+    for step in steps:
+        intercepts -= weights @ step.constants(encoded.terms.sources[terms])
+    names = [encoded.term_names[term] for term in terms.tolist()]
+    return Stability(inputs=optional, terms=names, intercepts=intercepts, weights=weights)
