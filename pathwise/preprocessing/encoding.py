@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices
-from pathwise.errors import InvalidInputError, listed
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.inputs import indicator_name
-from pathwise.preprocessing.visits import per_patient, schedule, split_suffixes, unknown_visits, visit_names
+from pathwise.preprocessing.visits import Schedule, across_visits, schedule, split_suffixes, unknown_visits, visit_names
 from pathwise.spec.job import Prepare, Visits
 from pathwise.tables.table import Table, name_rows
 
@@ -25,12 +25,13 @@ def encode(
     prepare: Prepare,
     patient: str | None = None,
     rows: Indices | None = None,
+    held_out: Mask | None = None,
 ) -> Encoded:
     """Encode these `rows` of the table, and refuse gaps that no step would remove or fill."""
     rows = np.arange(table.rows) if rows is None else rows
     encoded = _read(table, features, categorical, prepare, rows)
     if (visits := prepare.visits) and visits.column is not None:
-        encoded = _one_row_per_patient(encoded, table, visits, patient, rows)
+        encoded = _one_row_per_patient(encoded, visits, schedule(table, visits, patient, rows), held_out)
     else:
         encoded = replace(encoded, values=encoded.take(None if np.array_equal(rows, encoded.rows) else rows), rows=rows)
         if visits:
@@ -66,15 +67,17 @@ def _read(table: Table, features: Sequence[str], coded: Collection[str], prepare
     return Encoded(prepare, values, np.arange(table.rows), [table.names[p] for p in positions], levels, ordered)
 
 
-def _one_row_per_patient(long: Encoded, table: Table, visits: Visits, patient: str | None, rows: Indices) -> Encoded:
+def _one_row_per_patient(long: Encoded, visits: Visits, plan: Schedule, held_out: Mask | None) -> Encoded:
     assert visits.column is not None
-    names, plan = visit_names(visits), schedule(table, visits, patient, rows)
+    names = visit_names(visits)
     if absent := [names[visit] for visit in np.flatnonzero(plan.rows.max(axis=0) < 0)]:
         raise unknown_visits(absent, visits.column)
     gathered = plan.gather(long.values)
-    own, disagree = per_patient(gathered)
-    # A column such as age tells patients apart but never a patient's visits, so it stays one input.
-    once = ~disagree.any(axis=0) & ((np.fmax.reduce(own) > np.fmin.reduce(own)) | (long.level_counts > 0))
+    own, disagree = across_visits(gathered)
+    training = np.ones(len(own), bool) if held_out is None else ~held_out[plan.first_rows]
+    # A column such as age tells training patients apart but never a patient's visits, so it stays one input.
+    highest, lowest = (extreme.reduce(own[training], initial=np.nan) for extreme in (np.fmax, np.fmin))
+    once = ~disagree[training].any(axis=0) & ((highest > lowest) | (long.level_counts > 0))
     inputs, columns, levels, visit_of = list[str](), list[Floats](), {}, {}
     for place, column in enumerate(long.inputs):
         for visit in [None] if once[place] else range(len(names)):
@@ -85,7 +88,20 @@ def _one_row_per_patient(long: Encoded, table: Table, visits: Visits, patient: s
             inputs.append(column if visit is None else f"{column}_{names[visit]}")
             columns.append(own[:, place] if visit is None else gathered[:, visit, place])
     wide = replace(long, values=np.array(columns).T, rows=plan.first_rows, inputs=inputs, levels=levels)
-    return replace(wide, visit_of=visit_of, notices=plan.notices)
+    return replace(wide, visit_of=visit_of, notices=(*plan.notices, *_varying(long, plan, disagree & once)))
+
+
+def _varying(long: Encoded, plan: Schedule, cells: Mask) -> list[Notice]:
+    """`cells` marks, patients by columns, where a held-out patient has several values of a per-patient column."""
+    names = tuple(long.inputs[place] for place in np.flatnonzero(cells.any(axis=0)))
+    if not names:
+        return []
+    message = (
+        f"Every training patient has one value of {listed(names)}, but the held-out patients who start in "
+        f"{name_rows(plan.first_rows[cells.any(axis=1)])} have several. The holdout's metrics use the first visit's, "
+        "and /predict would refuse them. Give each patient one value."
+    )
+    return [Notice("holdout_varies_by_visit", message, names)]
 
 
 def _refuse_clashes(encoded: Encoded) -> None:

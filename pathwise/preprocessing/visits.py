@@ -75,10 +75,10 @@ def unknown_visits(names: Sequence[str], column: str) -> InvalidInputError:
     return InvalidInputError("unknown_visit", detail, [column])
 
 
-def per_patient(gathered: Floats) -> tuple[Floats, Mask]:
-    """Each patient's value from whichever visits have it, and where their visits disagree: patients by columns."""
-    lowest = np.fmin.reduce(gathered, axis=1)
-    return lowest, np.fmax.reduce(gathered, axis=1) > lowest
+def across_visits(gathered: Floats) -> tuple[Floats, Mask]:
+    """Each patient's value at the first visit that has one, and where their visits disagree: patients by columns."""
+    first = np.take_along_axis(gathered, np.isnan(gathered).argmin(axis=1)[:, None], axis=1)[:, 0]
+    return first, np.fmax.reduce(gathered, axis=1) > np.fmin.reduce(gathered, axis=1)
 
 
 def split_suffixes(columns: Sequence[str], visits: Visits) -> dict[int, tuple[str, int]]:

@@ -5,6 +5,7 @@ from pathwise.errors import InvalidInputError
 from pathwise.models.evaluation import evaluate
 from pathwise.models.scorer import Scorer
 from pathwise.training.recipe import summarize_steps
+from tests.support.jobs import run, warnings_of
 from tests.support.simulated_models import make_model, prepared, spec_of, table_of
 
 NAMES = ["b1", "b2", "fu"]
@@ -110,3 +111,17 @@ def test_a_patient_with_a_whole_scan_missing_is_scored():
     assert from_file.outputs["value"] == pytest.approx(made.eta)
     assert evaluate(made.model, table)["mse"] == pytest.approx(made.model.metrics.apparent["mse"])
     assert evaluate(made.model, table_of(wide_columns()))["n"] == N
+
+
+@pytest.mark.parametrize("column", ["age", "flat"])
+def test_a_held_out_patient_does_not_decide_what_is_measured_at_each_visit(column):
+    """Held-out patients alone would make `age` vary between visits, or `flat` between patients."""
+    columns = long_columns() | {"flat": [1.0] * (3 * N), "held": [True] * 15 + [False] * (3 * N - 15)}
+    changed = columns | {column: {"age": [50.0, 50.0, 51.0], "flat": [2.0] * 3}[column] + columns[column][3:]}
+    options = spec().model_dump(include={"outcome", "columns", "prepare"})
+    options |= {"method": "ridge", "penalty": {"lambda": 0.1}, "holdout": {"column": "held", "value": True}}
+    before, after = (run(table_of(table), **options) for table in (columns, changed))
+    assert "age" in after.model.coefficients
+    assert (after.model.features, after.model.coefficients) == (before.model.features, before.model.coefficients)
+    warning = warnings_of(after).get("holdout_varies_by_visit")
+    assert (warning and warning.columns) == (("age",) if column == "age" else None)
