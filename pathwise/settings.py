@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     lease_seconds: PositiveFloat = 30
     worker_jobs: PositiveInt = 2
     job_threads: PositiveInt | None = None
+    model_cache_bytes: ByteSize = Field(default=ByteSize(512 * 2**20), gt=0)
 
     max_upload_bytes: ByteSize = Field(default=ByteSize(GIB), gt=0)
     max_cells: PositiveInt = 100_000_000

@@ -39,7 +39,8 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
     with ExitStack() as stack:
         # A pool of its own, so that uploads which hold every other connection cannot delay a revocation.
         database = stack.enter_context(closing(Database(settings)))
-        keyring, recorder, models = Keyring(settings, database), AuditRecorder(settings, database), ModelCache(database)
+        keyring, recorder = Keyring(settings, database), AuditRecorder(settings, database)
+        models = ModelCache(database, most_bytes=settings.model_cache_bytes)
         metrics = Metrics(database, recorder.journal)
         app.state.keyring, app.state.recorder, app.state.metrics = keyring, recorder, metrics
         app.state.predictions = PredictionService(models, recorder, metrics, max_records=settings.max_predict_records)

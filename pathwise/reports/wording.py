@@ -2,7 +2,7 @@
 
 import math
 
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 
 UNDEFINED = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
@@ -61,14 +61,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def outcome_of(model: Model) -> str:
+def outcome_of(model: ScoringModel) -> str:
     """What the model predicts, to follow the word 'predicts'."""
     outcome = model.spec.outcome
     event = f"{outcome.column} = {model.classes.labels[1]}" if model.classes else outcome.column
     return f"the time to {event}" if outcome.time else event
 
 
-def fitted_scale(model: Model) -> str:
+def fitted_scale(model: ScoringModel) -> str:
     """The scale on which a continuous outcome was fitted."""
     outcome = model.spec.outcome
     return f"log {outcome.column}" if outcome.transform else outcome.column

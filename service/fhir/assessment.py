@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from service.fhir.bindings import DAYS, Bindings
 from service.fhir.reading import Case
 from service.serving.predictions import Answer
@@ -28,7 +28,7 @@ def periods(times: Sequence[float], bindings: Bindings, now: datetime) -> list[d
 
 
 def risk_assessment(
-    answer: Answer, case: Case, model: Model, bindings: Bindings, spans: list[dict[str, str]], now: datetime
+    answer: Answer, case: Case, model: ScoringModel, bindings: Bindings, spans: list[dict[str, str]], now: datetime
 ) -> dict[str, Any]:
     (record,) = answer.records
     version = f"{answer.model.name}:{answer.model.version}"
@@ -50,7 +50,7 @@ def risk_assessment(
     return {name: value for name, value in assessment.items() if value}  # FHIR forbids empty arrays
 
 
-def _outcome(model: Model, bindings: Bindings) -> dict[str, Any]:
+def _outcome(model: ScoringModel, bindings: Bindings) -> dict[str, Any]:
     column = model.spec.outcome.column
     outcome: dict[str, Any] = {"text": f"{column} = {model.classes.labels[1]}" if model.classes else column}
     if bindings.outcome is not None:
@@ -59,7 +59,7 @@ def _outcome(model: Model, bindings: Bindings) -> dict[str, Any]:
     return outcome
 
 
-def _risks(record: dict[str, Any], model: Model, spans: list[dict[str, str]]) -> list[dict[str, Any]]:
+def _risks(record: dict[str, Any], model: ScoringModel, spans: list[dict[str, str]]) -> list[dict[str, Any]]:
     """In R4 `probabilityDecimal` is a percentage."""
     if model.family.has_threshold:
         rationale = f"Classed as {record['label']} at a threshold of {100 * (model.threshold or 0):.4g}%."

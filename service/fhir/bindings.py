@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.fields import Number
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from pathwise.preprocessing.inputs import Input
 from pathwise.tables.names import Levels
 
@@ -86,13 +86,13 @@ def parse_bindings(document: str) -> Bindings:
     return Bindings.model_validate_json(document)
 
 
-def check_bindings(bindings: Bindings, model: Model) -> None:
+def check_bindings(bindings: Bindings, model: ScoringModel) -> None:
     """Refuse bindings that would fail when a patient is scored."""
     if not model.family.has_events:
         raise _invalid("A RiskAssessment has no place for a continuous outcome. Call /predict for this model.")
     if model.family.has_time != (bindings.time_unit is not None):
         raise _invalid("Give `time_unit` for a Cox model, and for no other.")
-    known = {item.name: item for item in (*model.inputs, *(model.stability.inputs if model.stability else ()))}
+    known = {item.name: item for item in model.all_inputs}
     if unknown := [name for name in bindings.inputs if name not in known]:
         raise _invalid(f"The model has no input {listed(unknown)}. Its inputs are {listed(known)}.", unknown)
     if unbound := [item.name for item in model.inputs if item.name not in bindings.inputs]:

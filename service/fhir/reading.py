@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from service.fhir import patients
 from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation
 from service.fhir.observations import Observations, refuse_modifiers
@@ -21,7 +21,7 @@ class Case:
     basis: list[dict[str, Any]]  # References to the resources that were used
 
 
-def read_case(document: Any, bindings: Bindings, model: Model, now: datetime) -> Case:
+def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datetime) -> Case:
     bundle = Bundle.model_validate(document)
     patient, placed = patients.the_patient(bundle.all(Patient)), bundle.all(Observation)
     subject = patients.the_subject(patient, placed)

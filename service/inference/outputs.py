@@ -5,13 +5,13 @@ from typing import Any
 import orjson
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode
 from service.serving.predictions import Answer
 
 
-def describe_outputs(model: Model) -> dict[str, TensorMetadata]:
+def describe_outputs(model: ScoringModel) -> dict[str, TensorMetadata]:
     stability = ["stability"] if model.stability else []
     return {
         name: TensorMetadata(
@@ -23,7 +23,7 @@ def describe_outputs(model: Model) -> dict[str, TensorMetadata]:
     }
 
 
-def choose_outputs(request: InferenceRequest, model: Model) -> list[tuple[TensorMetadata, bool]]:
+def choose_outputs(request: InferenceRequest, model: ScoringModel) -> list[tuple[TensorMetadata, bool]]:
     """The outputs that were asked for, or else all, each with whether it goes as binary data."""
     offered, binary = describe_outputs(model), request.parameters.binary_data_output
     if not request.parameters.times:

@@ -1,9 +1,12 @@
 """The models that this process has loaded. Answering from one needs no database, so it goes on through an outage."""
 
+import gc
+import sys
 import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from types import FunctionType, ModuleType
 from typing import ClassVar
 from weakref import WeakSet
 
@@ -14,28 +17,31 @@ from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.references import Reference, parse_reference
 from pathwise.errors import UnavailableError
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from service.access import Caller
 
+# However small they are, since every refresh asks the database about each.
 MOST_MODELS = 256
+_CODE = (type, ModuleType, FunctionType)
 
 
 @dataclass
 class Served:
     label: ModelLabel
-    model: Model
+    model: ScoringModel
     scorer: Scorer
     bindings: str | None  # JSON
+    size: int  # bytes
     used_at: float
 
 
 class ModelCache:
     instances: ClassVar[WeakSet["ModelCache"]] = WeakSet()
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, *, most_bytes: int) -> None:
+        self._database, self._most_bytes = database, most_bytes
         self._served: dict[str, Served] = {}
         self._ids: dict[Reference, str] = {}
         self._asked: set[Reference] = set()
@@ -82,14 +88,32 @@ class ModelCache:
             self._ids[Reference(id=record.id)] = record.id
             self._ids[Reference(name=record.name, version=record.version)] = record.id
             self._ids.update(models.ids_by_alias(self._database, names=[record.name]))
-            if len(self._served) > MOST_MODELS:
-                del self._served[min(self._served, key=lambda model_id: self._served[model_id].used_at)]
+            self._make_room(keep=served)
         return served
 
+    def _make_room(self, keep: Served) -> None:
+        """Drop the least recently used. The model that was just asked for stays, even if it alone is too large."""
+        size = sum(served.size for served in self._served.values())
+        for served in sorted(self._served.values(), key=lambda served: served.used_at):
+            if served is not keep and (size > self._most_bytes or len(self._served) > MOST_MODELS):
+                size -= self._served.pop(served.label.id).size
+
     def _load(self, label: ModelLabel) -> Served:
-        model = load_model(models.document(self._database, model_id=label.id))
+        model = load_model(models.document(self._database, model_id=label.id)).for_scoring()
         bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
-        return Served(label, model, Scorer(model), bound, time.monotonic())
+        scorer = Scorer(model)
+        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic())
+
+
+def _size_of(root: object) -> int:
+    """The bytes of an object and of all that it refers to, apart from code."""
+    seen, layer, size = set[int](), [root], 0
+    while layer:
+        new = {id(one): one for one in layer if id(one) not in seen and not isinstance(one, _CODE)}
+        seen.update(new)
+        size += sum(map(sys.getsizeof, new.values()))
+        layer = gc.get_referents(*new.values())
+    return size
 
 
 def follow_aliases() -> None:

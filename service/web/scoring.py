@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
-from pathwise.models.format import Model
+from pathwise.models.format import ScoringModel
 from pathwise.preprocessing.inputs import Input
 from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
@@ -95,9 +95,9 @@ def _page(request: Request, served: Served, values: dict[str, str], **context: A
     )
 
 
-def _fields(model: Model) -> dict[str, Input]:
+def _fields(model: ScoringModel) -> dict[str, Input]:
     """Fields are named by number, since a column's name can be anything. Nobody types in more than a few hundred."""
-    inputs = [*model.inputs, *(model.stability.inputs if model.stability else ())]
+    inputs = model.all_inputs
     inputs = next((some for some in (inputs, model.inputs) if len(some) <= MOST_FIELDS), [])
     return {f"input-{number}": each for number, each in enumerate(inputs)}
 
