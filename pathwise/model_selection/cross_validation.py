@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from pathwise.arrays import Floats, Indices
 from pathwise.families.base import Fold
 from pathwise.metrics.scores import Metric
 from pathwise.model_selection.choosing import over_folds, plus_632
-from pathwise.model_selection.executor import Engine, Task
-from pathwise.model_selection.pipeline import Estimator, Fit
+from pathwise.model_selection.executor import Executor
+from pathwise.model_selection.pipeline import CopyPath, Pipeline
 from pathwise.model_selection.splits import Seed, Split
 from pathwise.models.results import Score
 from pathwise.solvers.loo import approximate_loo
@@ -26,84 +26,94 @@ Scores = dict[Metric, Score]
 
 
 @dataclass(frozen=True)
-class Trial:
+class FoldFit:
     """One split's fits, and their predictions for its `test` rows: copies by points by rows."""
 
     test: Indices
-    fits: list[Fit]
+    fits: list[CopyPath]
     linear_predictors: Floats
 
 
 @dataclass(frozen=True)
-class Assessment:
-    grid: Grid
-    scores: list[Scores]  # the mean over the imputed copies; then, if there are several, each copy's
-    trials: list[Trial | None]
+class FoldResult:
+    scores: dict[Metric, Floats]  # copies by points by the splits that it covers
+    fit: FoldFit | None  # unless it was too large to keep
     unconverged: int  # fits that missed the tolerance although they have an optimum
 
 
 @dataclass(frozen=True)
-class Assessor:
-    """Assesses grids on fixed splits of the rows that `whole` was prepared on."""
+class GridScores:
+    grid: Grid
+    scores: list[Scores]  # the mean over the imputed copies; then, if there are several, each copy's
+    folds: list[FoldFit | None]
+    unconverged: int
 
-    whole: Estimator
+
+@dataclass(frozen=True)
+class CrossValidator:
+    """Scores grids on fixed splits of the rows that `whole` was prepared on."""
+
+    whole: Pipeline
     tuning: Tuning
     splits: Sequence[Split]
     metrics: tuple[Metric, ...]
     seed: Seed
-    engine: Engine
+    executor: Executor
 
-    def assess(self, grid: Grid, stage: str, ahead: Sequence[Task] = ()) -> Assessment:
+    @property
+    def fold_numbers(self) -> range:
+        """The approximate leave-one-out covers all its splits with one fit."""
+        return range(1 if self.tuning.scheme == "approximate_loo" else len(self.splits))
+
+    def score_fold(self, grid: Grid, number: int) -> FoldResult:
         if self.tuning.scheme == "approximate_loo":
-            return self.engine.map(stage, self._approximate, [grid])[0]
-        bootstrap = self.tuning.scheme == "bootstrap632"
-        weights = self._out_of_bag_weights() if bootstrap else None
-        numbers = range(len(self.splits))
-        done = self.engine.map(stage, lambda number: self._score(grid, number, weights), numbers, ahead=ahead)
-        by_split = {metric: np.stack([scored[metric] for scored, _, _ in done], axis=-1) for metric in self.metrics}
-        summaries = self._over_samples(grid, by_split) if bootstrap else self._over_folds(by_split)
-        return Assessment(grid, summaries, [trial for _, trial, _ in done], sum(count for _, _, count in done))
-
-    def trials_at(self, assessment: Assessment, point: int) -> list[tuple[Trial, int]]:
-        """Every split's trial, and the position in it of the grid's `point`."""
-        alone = assessment.grid.take([point])
-        lost = [number for number, trial in enumerate(assessment.trials) if trial is None]
-        again = iter(self.engine.map("predicting", lambda number: self._try(alone, number)[1], lost, weight=0))
-        return [(trial, point) if trial else (next(again), 0) for trial in assessment.trials]
-
-    def _try(self, grid: Grid, number: int) -> tuple[Estimator, Trial]:
-        split, rows = self.splits[number], self.whole.rows
-        estimator = Estimator(self.whole.study, rows[split.train], (*self.seed, number + 1), self.engine.checkpoint)
-        fits = estimator.fit(grid)
-        return estimator, Trial(split.test, fits, estimator.predict(fits, rows[split.test]))
-
-    def _score(self, grid: Grid, number: int, weights: Floats | None) -> tuple[dict[Metric, Floats], Trial | None, int]:
-        """One split's scores, copies by points."""
-        estimator, trial = self._try(grid, number)
-        response, train = self.whole.response, self.splits[number].train
-        if weights is None:
-            everyone = partial(estimator.predict, trial.fits, self.whole.rows)
-            fold = Fold(response, train, trial.test, trial.linear_predictors, everyone)
-            scored = {metric: response.family.fold_score(metric, fold, self._threshold) for metric in self.metrics}
+            return self._approximate(grid)
+        pipeline, fitted = self._fit_fold(grid, number)
+        response, test, eta = self.whole.response, fitted.test, fitted.linear_predictors
+        if self.tuning.scheme == "bootstrap632":
+            weights = self._out_of_bag_weights[test]
+            scored = {metric: self._losses(metric, response.y[test], eta) @ weights for metric in self.metrics}
         else:
-            y, eta = response.y[trial.test], trial.linear_predictors
-            scored = {metric: self._losses(metric, y, eta) @ weights[trial.test] for metric in self.metrics}
-        paths = [fit.path for fit in trial.fits]
-        size = trial.linear_predictors.size + sum(path.values.size + 2 * path.scales.size for path in paths)
-        return scored, trial if size * len(self.splits) <= KEPT_NUMBERS else None, _unconverged(trial.fits)
+            everyone = partial(pipeline.predict, fitted.fits, self.whole.rows)
+            fold = Fold(response, self.splits[number].train, test, eta, everyone)
+            scored = {metric: response.family.fold_score(metric, fold, self._threshold) for metric in self.metrics}
+        size = eta.size + sum(fit.path.values.size + 2 * fit.path.scales.size for fit in fitted.fits)
+        kept = fitted if size * len(self.splits) <= KEPT_NUMBERS else None
+        return FoldResult({metric: one[..., None] for metric, one in scored.items()}, kept, _unconverged(fitted.fits))
 
-    def _approximate(self, grid: Grid) -> Assessment:
+    def score_folds(self, grid: Grid, stage: str) -> list[FoldResult]:
+        return self.executor.map(stage, partial(self.score_fold, grid), self.fold_numbers)
+
+    def summarize(self, grid: Grid, results: Sequence[FoldResult]) -> GridScores:
+        by_split = {metric: np.concatenate([one.scores[metric] for one in results], -1) for metric in self.metrics}
+        bootstrap = self.tuning.scheme == "bootstrap632"
+        summaries = self._over_samples(grid, by_split) if bootstrap else self._over_folds(by_split)
+        return GridScores(grid, summaries, [one.fit for one in results], sum(one.unconverged for one in results))
+
+    def folds_at(self, scored: GridScores, point: int) -> list[tuple[FoldFit, int]]:
+        """Every split's fits, and the position in them of the grid's `point`."""
+        alone = scored.grid.take([point])
+        lost = [number for number, fold in enumerate(scored.folds) if fold is None]
+        again = iter(self.executor.map("predicting", lambda number: self._fit_fold(alone, number)[1], lost, weight=0))
+        return [(fold, point) if fold else (next(again), 0) for fold in scored.folds]
+
+    def _fit_fold(self, grid: Grid, number: int) -> tuple[Pipeline, FoldFit]:
+        split, rows = self.splits[number], self.whole.rows
+        pipeline = Pipeline(self.whole.cohort, rows[split.train], (*self.seed, number + 1), self.executor.checkpoint)
+        fits = pipeline.fit(grid)
+        return pipeline, FoldFit(split.test, fits, pipeline.predict(fits, rows[split.test]))
+
+    def _approximate(self, grid: Grid) -> FoldResult:
         whole = self.whole
 
-        def of_copy(X: Floats) -> tuple[Fit, Floats]:
+        def of_copy(X: Floats) -> tuple[CopyPath, Floats]:
             fit = whole.penalised(X, grid)
-            return fit, approximate_loo(X, whole.response, whole.study.method, fit.path, self.engine.checkpoint)
+            return fit, approximate_loo(X, whole.response, whole.cohort.estimator, fit.path, self.executor.checkpoint)
 
         done = whole.each_copy(of_copy)
         eta, y = np.stack([held_out for _, held_out in done]), whole.response.y
         by_row = {metric: self._losses(metric, y, eta) for metric in self.metrics}
-        trial = Trial(np.arange(len(y)), [], eta)
-        return Assessment(grid, self._over_folds(by_row), [trial], _unconverged([fit for fit, _ in done]))
+        return FoldResult(by_row, FoldFit(np.arange(len(y)), [], eta), _unconverged([fit for fit, _ in done]))
 
     def _over_folds(self, by_fold: dict[Metric, Floats]) -> list[Scores]:
         sizes, repeats = np.array([len(split.test) for split in self.splits], float), self.tuning.repeats or 1
@@ -111,20 +121,21 @@ class Assessor:
         return _by_copy({metric: [over_folds(copy, sizes, repeats) for copy in each[metric]] for metric in each})
 
     def _over_samples(self, grid: Grid, by_sample: dict[Metric, Floats]) -> list[Scores]:
-        trained, y = self.whole.predict(self.whole.fit(grid), self.whole.rows), self.whole.response.y
+        trained, response = self.whole.predict(self.whole.fit(grid)), self.whole.response
         summaries = {}
         for metric, shares in by_sample.items():
             copies = [
                 plus_632(
-                    self._losses(metric, y, eta).mean(axis=1),
-                    error,
-                    self.whole.response.family.no_information(metric, y, eta, self._threshold),
+                    self._losses(metric, response.y, eta).mean(axis=1),
+                    out_of_bag,
+                    response.family.no_information(metric, response.y, eta, self._threshold),
                 )
-                for eta, error in zip(trained, shares.sum(axis=-1), strict=True)
+                for eta, out_of_bag in zip(trained, shares.sum(axis=-1), strict=True)
             ]
             summaries[metric] = copies if len(copies) == 1 else [Score.combine(copies, _mean), *copies]
         return _by_copy(summaries)
 
+    @cached_property
     def _out_of_bag_weights(self) -> Floats:
         """What one sample's error on a row counts for: rows weigh the same, however often they are left out."""
         counts = np.bincount(np.concatenate([split.test for split in self.splits]), minlength=len(self.whole.rows))
@@ -135,7 +146,7 @@ class Assessor:
 
     @property
     def _threshold(self) -> float | None:
-        rule = self.whole.study.spec.threshold
+        rule = self.whole.cohort.spec.threshold
         return rule.value if rule else None
 
 
@@ -152,6 +163,6 @@ def _mean(parts: list[Floats]) -> Floats:
     return np.asarray(np.mean(parts, axis=0))
 
 
-def _unconverged(fits: list[Fit]) -> int:
+def _unconverged(fits: list[CopyPath]) -> int:
     missed = [(fit.path, np.flatnonzero(~fit.path.converged).tolist()) for fit in fits]
     return sum(point not in path.separated for path, points in missed for point in points)

@@ -1,18 +1,16 @@
-"""The one resampling engine: it runs independent fits on threads, reports progress and stops on request."""
+"""The one executor: it runs independent fits on threads, reports progress and stops on request."""
 
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from operator import call
 from typing import TypeVar
 
 Progress = Callable[[float, str], None]
-Task = Callable[[], object]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Engine:
+class Executor:
     """Runs a job's stages. Each item of a stage is one step of the `steps` that the whole job is expected to take.
 
     Items carry their own seeds and results come back in order, so nothing depends on the number of threads.
@@ -37,18 +35,8 @@ class Engine:
         self._stage = stage
         self.checkpoint()
 
-    def map(
-        self,
-        stage: str,
-        work: Callable[[Item], Result],
-        items: Sequence[Item],
-        weight: float = 1,
-        ahead: Sequence[Task] = (),
-    ) -> list[Result]:
-        """Apply `work` to every item. A stage within an item, such as a bootstrap's own folds, runs on its thread.
-
-        `ahead` is work of a later stage, for threads that the last items leave idle. On one thread it is left undone.
-        """
+    def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item], weight: float = 1) -> list[Result]:
+        """Apply `work` to every item. A stage within an item, such as a bootstrap's own folds, runs on its thread."""
         if not items or getattr(self._inside, "item", False):
             self.checkpoint()
             return [work(item) for item in items]
@@ -57,9 +45,7 @@ class Engine:
             return [self._run(work, item, weight) for item in items]
         with ThreadPoolExecutor(self._threads, "resample") as pool:
             try:
-                results = pool.map(lambda item: self._run(work, item, weight), items)
-                list(pool.map(lambda task: self._run(call, task, 0), ahead))
-                return list(results)
+                return list(pool.map(lambda item: self._run(work, item, weight), items))
             except BaseException as failure:
                 # A signal lands here, and the threads must learn of it before the pool waits for them.
                 self._failure = self._failure or failure

@@ -8,54 +8,51 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, listed
+from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.splits import Seed, Stream
 from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.solvers.grids import make_grid
-from pathwise.solvers.problem import PATH_TOLERANCE, CollinearError, Grid, Path
-from pathwise.solvers.problem import Estimator as Method
+from pathwise.solvers.problem import PATH_TOLERANCE, CollinearError, Estimator, Grid, Path
 from pathwise.solvers.solve import solve
-from pathwise.training.study import Study
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Fit:
+class CopyPath:
     """A path on one imputed copy."""
 
     path: Path
     dependent: dict[int, Indices] = field(default_factory=dict)  # point -> features left out as linearly dependent
 
 
-class Estimator:
-    """The study's preparation, learned from `rows` alone, and its method."""
+class Pipeline:
+    """The cohort's preprocessing, learned from `rows` alone, followed by its estimator."""
 
-    def __init__(self, study: Study, rows: Indices, seed: Seed, checkpoint: Callable[[], None]) -> None:
-        self.study, self.rows, self._checkpoint = study, rows, checkpoint
-        self.response = study.response.take(rows)
-        self._latest: tuple[Grid, list[Path]] | None = None
-        self._whole = rows is study.training
-        self._uncopied = self._whole and not len(study.holdout)
-        self.preprocessor = Preprocessor(
-            study.encoded, None if self._uncopied else rows, self.response, (*seed, Stream.IMPUTATION)
-        )
+    def __init__(
+        self, cohort: Cohort, rows: Indices, seed: Seed, checkpoint: Callable[[], None], *, resample: bool = True
+    ) -> None:
+        """Unless it is a `resample`, `rows` are the training rows, each once and in order."""
+        self.cohort, self.rows, self.resample, self._checkpoint = cohort, rows, resample, checkpoint
+        self.response = cohort.response.take(rows)
+        # All rows in order need no copy, which matters when the table is most of the memory.
+        taken = None if not resample and len(rows) == len(cohort.response) else rows
+        self.preprocessor = Preprocessor(cohort.encoded, taken, self.response, (*seed, Stream.IMPUTATION))
 
     def each_copy(self, work: Callable[[Floats], Result]) -> list[Result]:
-        """Where nothing had to be imputed, the copies are one matrix, and the work is done once."""
-        matrices = self.preprocessor.matrices
-        if all(matrix is matrices[0] for matrix in matrices):
-            return [work(matrices[0])] * len(matrices)
-        return [work(matrix) for matrix in matrices]
+        """One result per imputed copy. Where nothing had to be drawn, the work is done once."""
+        results = [work(matrix) for matrix in self.preprocessor.distinct]
+        return results * (self.cohort.spec.prepare.copies // len(results))
 
     def grid(self) -> Grid:
-        """The spec's grid. Where it is automatic, that of the imputed copy which reaches furthest."""
-        penalty = self.study.spec.penalty
+        """The spec's grid. Where it is automatic, that of the imputed copy with the largest strengths."""
+        penalty = self.cohort.spec.penalty
 
         def of_copy(X: Floats) -> Grid:
             return make_grid(
                 X,
                 self.response,
-                self.study.method,
+                self.cohort.estimator,
                 lambdas=_axis(penalty.lambda_),
                 lambda_fusion=_axis(penalty.lambda_fusion),
                 l1_norms=_axis(penalty.l1_norm),
@@ -64,16 +61,16 @@ class Estimator:
                 lambda_min_ratio=penalty.lambda_min_ratio,
             )
 
-        return max(self.each_copy(of_copy), key=_reach)
+        return max(self.each_copy(of_copy), key=_largest_strengths)
 
-    def penalised(self, X: Floats, grid: Grid, tolerance: float = PATH_TOLERANCE) -> Fit:
+    def penalised(self, X: Floats, grid: Grid, tolerance: float = PATH_TOLERANCE) -> CopyPath:
         """The method's own path, before any refit."""
-        if not self._whole:
-            return self._without_dependent(X, self.study.method, grid, tolerance)
+        if self.resample:
+            return self._without_dependent(X, self.cohort.estimator, grid, tolerance)
         try:
-            return Fit(self._solve(X, self.study.method, grid, tolerance))
+            return CopyPath(self._solve(X, self.cohort.estimator, grid, tolerance))
         except CollinearError as error:
-            names = [self.study.encoded.names[j] for j in error.columns]
+            names = [self.cohort.encoded.names[j] for j in error.columns]
             detail = (
                 f"These features depend linearly on earlier ones, so a fit without a penalty has no unique answer: "
                 f"{listed(names)}. Exclude them, or use a penalty such as `lasso` or `ridge`."
@@ -81,40 +78,38 @@ class Estimator:
             raise InvalidInputError("collinear_features", detail, names) from None
 
     def paths(self, grid: Grid) -> list[Path]:
-        """The method's own path on each imputed copy. The latest are kept, since they may be fitted ahead of need."""
-        if self._latest is None or self._latest[0] is not grid:
-            self._latest = grid, self.each_copy(lambda X: self.penalised(X, grid).path)
-        return self._latest[1]
+        """The method's own path on each imputed copy."""
+        return self.each_copy(lambda X: self.penalised(X, grid).path)
 
-    def fit(self, grid: Grid, tolerance: float = PATH_TOLERANCE) -> list[Fit]:
+    def fit(self, grid: Grid, tolerance: float = PATH_TOLERANCE) -> list[CopyPath]:
         """One fit per imputed copy, refitted if the spec says so."""
 
-        def of_copy(X: Floats) -> Fit:
+        def of_copy(X: Floats) -> CopyPath:
             fit = self.penalised(X, grid, tolerance)
-            return self._refit(X, fit.path, tolerance) if self.study.spec.refit else fit
+            return self._refit(X, fit.path, tolerance) if self.cohort.spec.refit else fit
 
         return self.each_copy(of_copy)
 
-    def features(self, rows: Indices) -> Floats:
-        """Rows as a new patient's would be prepared: filled without chance and without their outcome."""
-        if rows is self.rows and self.study.spec.prepare.impute is None:
-            return self.preprocessor.matrices[0]
-        return self.preprocessor.transform(rows)
+    def features(self, rows: Indices | None = None) -> Floats:
+        """Rows as a new patient's would be prepared: filled without chance or their outcome. Default: its own rows."""
+        if rows is None and self.cohort.spec.prepare.impute is None:
+            return self.preprocessor.distinct[0]
+        return self.preprocessor.transform(self.rows if rows is None else rows)
 
-    def predict(self, fits: list[Fit], rows: Indices) -> Floats:
+    def predict(self, fits: list[CopyPath], rows: Indices | None = None) -> Floats:
         """Linear predictors: copies by points by rows."""
         X = self.features(rows)
         return np.stack([fit.path.predict(X) for fit in fits])
 
-    def _solve(self, X: Floats, method: Method, grid: Grid, tolerance: float) -> Path:
-        return solve(X, self.response, method, grid, tolerance=tolerance, checkpoint=self._checkpoint)
+    def _solve(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> Path:
+        return solve(X, self.response, estimator, grid, tolerance=tolerance, checkpoint=self._checkpoint)
 
-    def _without_dependent(self, X: Floats, method: Method, grid: Grid, tolerance: float) -> Fit:
+    def _without_dependent(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> CopyPath:
         """Features can be dependent by accident, as two rare levels in one fold. The later ones then get 0."""
         dependent = np.zeros(X.shape[1], bool)
         while True:
             try:
-                path = self._solve(X, method, grid, tolerance)
+                path = self._solve(X, estimator, grid, tolerance)
             except CollinearError as error:
                 if dependent[error.columns].all():
                     raise
@@ -122,19 +117,19 @@ class Estimator:
                 X = np.where(dependent, 0.0, X)
             else:
                 points = range(len(grid)) if dependent.any() else ()
-                return Fit(path, dict.fromkeys(points, np.flatnonzero(dependent)))
+                return CopyPath(path, dict.fromkeys(points, np.flatnonzero(dependent)))
 
-    def _refit(self, X: Floats, path: Path, tolerance: float) -> Fit:
+    def _refit(self, X: Floats, path: Path, tolerance: float) -> CopyPath:
         """Fit each point's selected features without a penalty. Points that select the same ones share a fit."""
         values, intercepts, objectives = np.zeros_like(path.values), path.intercepts.copy(), path.objectives.copy()
         residuals, converged = path.kkt_residuals.copy(), path.converged.copy()
         separated, dependent = dict(path.separated), {}
-        refits: dict[bytes, Fit] = {}
+        refits: dict[bytes, CopyPath] = {}
         for point in np.flatnonzero(path.values.any(axis=1)).tolist():
             selected = np.flatnonzero(path.values[point])
             columns, key = path.columns[selected], selected.tobytes()
             if key not in refits:
-                refits[key] = self._without_dependent(X[:, columns], Method("newton"), Grid(), tolerance)
+                refits[key] = self._without_dependent(X[:, columns], Estimator("newton"), Grid(), tolerance)
             free = refits[key].path
             values[point, selected[free.columns]] = free.values[0]
             intercepts[point], objectives[point] = free.intercepts[0], free.objectives[0]
@@ -145,12 +140,12 @@ class Estimator:
             if refits[key].dependent:
                 dependent[point] = columns[refits[key].dependent[0]]
         refitted = replace(path, values=values, intercepts=intercepts, objectives=objectives, separated=separated)
-        return Fit(replace(refitted, kkt_residuals=residuals, converged=converged), dependent)
+        return CopyPath(replace(refitted, kkt_residuals=residuals, converged=converged), dependent)
 
 
 def _axis(given: float | list[float] | None) -> Floats | None:
     return None if given is None else np.unique(given)
 
 
-def _reach(grid: Grid) -> list[float]:
+def _largest_strengths(grid: Grid) -> list[float]:
     return [axis.max() for axis in (grid.lambdas, grid.lambda_fusion, grid.l1_norms) if axis is not None]

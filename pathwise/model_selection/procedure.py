@@ -1,6 +1,6 @@
 """The whole modelling procedure: prepare, tune, fit and set the threshold. Validation repeats it on each sample."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,37 +9,37 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Binomial
 from pathwise.metrics.scores import Metric
-from pathwise.model_selection.cross_validation import Assessor
-from pathwise.model_selection.executor import Engine
-from pathwise.model_selection.pipeline import Estimator, Fit
+from pathwise.model_selection.cohort import Cohort
+from pathwise.model_selection.cross_validation import CrossValidator, FoldResult
+from pathwise.model_selection.executor import Executor
+from pathwise.model_selection.pipeline import CopyPath, Pipeline
 from pathwise.model_selection.splits import Seed, Split
-from pathwise.model_selection.tuning import Tuned, tune
-from pathwise.solvers.problem import Grid
+from pathwise.model_selection.tuning import TuningResult, tune
+from pathwise.solvers.problem import FINAL_TOLERANCE, PATH_TOLERANCE, Grid
 from pathwise.spec.job import Tuning
-from pathwise.training.study import Study
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The rows to fit on, and how to resample them."""
+class Sample:
+    """The rows that the procedure is run on, and how it splits them to tune."""
 
     rows: Indices
     seed: Seed
-    tolerance: float
     tuning: Tuning | None = None
     splits: Sequence[Split] = ()
     metrics: tuple[Metric, ...] = ()
+    resample: bool = True  # false for the training rows themselves, which give the model
 
 
 @dataclass(frozen=True)
-class Fitted:
+class ChosenFit:
     """The fits at the chosen point, one per imputed copy. The model is their mean."""
 
-    estimator: Estimator
+    pipeline: Pipeline
     grid: Grid
     chosen: int
-    fits: list[Fit]
-    tuned: Tuned | None
+    fits: list[CopyPath]
+    tuned: TuningResult | None
 
     @cached_property
     def intercept(self) -> float:
@@ -56,7 +56,7 @@ class Fitted:
     @cached_property
     def trained(self) -> Floats:
         """The training rows' linear predictors."""
-        return self.predict(self.estimator.rows)
+        return self.predict()
 
     @property
     def converged(self) -> bool:
@@ -71,7 +71,7 @@ class Fitted:
     @cached_property
     def threshold(self) -> float | None:
         """For classes only. A rule looks at out-of-fold predictions where there are any."""
-        rule, response = self.estimator.study.spec.threshold, self.estimator.response
+        rule, response = self.pipeline.cohort.spec.threshold, self.pipeline.response
         if rule is None or rule.value is not None:
             return rule.value if rule else None
         assert isinstance(response.family, Binomial)
@@ -81,20 +81,31 @@ class Fitted:
                 return response.family.choose_threshold(response.y[rows], eta, rule.sensitivity)
         return response.family.choose_threshold(response.y, self.trained, rule.sensitivity)
 
-    def predict(self, rows: Indices) -> Floats:
-        return self.estimator.features(rows) @ self.coefficients + self.intercept
+    def predict(self, rows: Indices | None = None) -> Floats:
+        return self.pipeline.features(rows) @ self.coefficients + self.intercept
 
 
-def run_procedure(study: Study, plan: Plan, engine: Engine) -> Fitted:
-    estimator = Estimator(study, plan.rows, plan.seed, engine.checkpoint)
-    grid = estimator.grid()
+class Procedure:
+    """Making one prepares the sample's rows and lays out the grid."""
 
-    def final(point: Grid) -> list[Fit]:
-        return engine.map("fitting", lambda point: estimator.fit(point, plan.tolerance), [point])[0]
+    def __init__(self, cohort: Cohort, sample: Sample, executor: Executor) -> None:
+        self.pipeline = Pipeline(cohort, sample.rows, sample.seed, executor.checkpoint, resample=sample.resample)
+        self.grid, self._executor = self.pipeline.grid(), executor
+        self.validator: CrossValidator | None = None
+        if tuning := sample.tuning:
+            self.validator = CrossValidator(self.pipeline, tuning, sample.splits, sample.metrics, sample.seed, executor)
 
-    # With nothing to choose, the model comes first: if it cannot be fitted, no time goes into its folds.
-    fits = final(grid) if len(grid) == 1 else None
-    if plan.tuning is None:
-        return Fitted(estimator, grid, 0, fits or final(grid), None)
-    tuned = tune(Assessor(estimator, plan.tuning, plan.splits, plan.metrics, plan.seed, engine), grid)
-    return Fitted(estimator, tuned.grid, tuned.chosen, fits or final(tuned.grid.take([tuned.chosen])), tuned)
+    def run(self, fold_results: Callable[[], Sequence[FoldResult]] | None = None) -> ChosenFit:
+        """`fold_results` fetches the grid's folds, if they are not to be fitted here."""
+        # With nothing to choose, the model comes first: if it cannot be fitted, no time goes into its folds.
+        fits = self._fit(self.grid) if len(self.grid) == 1 else None
+        if self.validator is None:
+            return ChosenFit(self.pipeline, self.grid, 0, fits or self._fit(self.grid), None)
+        results = fold_results() if fold_results else self.validator.score_folds(self.grid, "tuning")
+        tuned = tune(self.validator, self.grid, results)
+        fits = fits or self._fit(tuned.grid.take([tuned.chosen]))
+        return ChosenFit(self.pipeline, tuned.grid, tuned.chosen, fits, tuned)
+
+    def _fit(self, point: Grid) -> list[CopyPath]:
+        tolerance = PATH_TOLERANCE if self.pipeline.resample else FINAL_TOLERANCE
+        return self._executor.map("fitting", lambda point: self.pipeline.fit(point, tolerance), [point])[0]

@@ -1,4 +1,4 @@
-"""The splits that a tuning scheme makes of some of a study's rows."""
+"""The splits that a tuning scheme makes of some of a cohort's rows."""
 
 from collections.abc import Iterator
 
@@ -8,32 +8,32 @@ from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError
 from pathwise.families import Response
 from pathwise.model_selection import splits
+from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.splits import Seed, Split, Stream
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
-from pathwise.training.study import Study
 
 ATTEMPTS = 200
 
 
-def plan_splits(study: Study, tuning: Tuning, rows: Indices, seed: Seed) -> list[Split]:
+def plan_splits(cohort: Cohort, tuning: Tuning, rows: Indices, seed: Seed) -> list[Split]:
     """Splits of `rows`, in which copies of a row stay together like the rows of a patient."""
-    response, groups = study.response.take(rows), splits.numbered(study.groups[rows])
+    response, groups = cohort.response.take(rows), splits.numbered(cohort.groups[rows])
     rng = np.random.default_rng((*seed, Stream.SPLITS))
     if tuning.samples:
         return [splits.out_of_bag(groups, np.array(sample)) for sample in tuning.samples]
     if tuning.bootstraps:
         drawn = _useful_samples(response, groups, rng)
         return [next(drawn) for _ in range(tuning.bootstraps)]
-    if study.fold_labels is not None:
-        return splits.folds_by_label(study.fold_labels[rows])
+    if cohort.fold_labels is not None:
+        return splits.folds_by_label(cohort.fold_labels[rows])
     if tuning.folds:
         repeats = range(tuning.repeats or 1)
         return [fold for _ in repeats for fold in splits.stratified_folds(response, groups, tuning.folds, rng)]
     return splits.folds_by_label(groups)
 
 
-def count_splits(study: Study, tuning: Tuning | None) -> int:
+def count_splits(cohort: Cohort, tuning: Tuning | None) -> int:
     """How many times a grid is fitted to tune it."""
     if tuning is None:
         return 0
@@ -43,14 +43,14 @@ def count_splits(study: Study, tuning: Tuning | None) -> int:
         return tuning.bootstraps or len(tuning.samples or ())
     if tuning.folds:
         return tuning.folds * (tuning.repeats or 1)
-    return len(np.unique((study.groups if study.fold_labels is None else study.fold_labels)[study.training]))
+    return len(np.unique((cohort.groups if cohort.fold_labels is None else cohort.fold_labels)[cohort.training]))
 
 
-def count_paths(study: Study) -> int:
+def count_paths(cohort: Cohort) -> int:
     """How many times the whole job fits its grid, per imputed copy."""
-    spec = study.spec
-    each_sample = 1 + count_splits(study, tuning_inside_validation(spec))
-    return 1 + count_splits(study, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
+    spec = cohort.spec
+    each_sample = 1 + count_splits(cohort, tuning_inside_validation(spec))
+    return 1 + count_splits(cohort, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
 
 
 def tuning_inside_validation(spec: JobSpec) -> Tuning | None:

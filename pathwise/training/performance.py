@@ -6,10 +6,11 @@ from typing import Literal
 from pathwise.arrays import Floats
 from pathwise.families import Response
 from pathwise.metrics.shapes import BaselineHazard, Curves
-from pathwise.model_selection.bootstrap import Replicate, corrected
-from pathwise.model_selection.procedure import Fitted
+from pathwise.model_selection.bootstrap import BootstrapResult, corrected
+from pathwise.model_selection.procedure import ChosenFit
 from pathwise.models.format import Metrics
 from pathwise.models.results import StoredHoldout
+from pathwise.training.study import Study
 
 Rows = Literal["apparent", "cv", "holdout"]
 
@@ -22,8 +23,8 @@ class Performance:
     holdout: StoredHoldout | None
 
 
-def measure(fitted: Fitted, replicates: list[Replicate]) -> Performance:
-    study, response, holdout = fitted.estimator.study, fitted.estimator.response, None
+def measure(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Performance:
+    response, holdout = fitted.pipeline.response, None
     family = response.family
     hazard = family.baseline_hazard(response, fitted.trained)
     predictions: dict[Rows, tuple[Response, Floats]] = {"apparent": (response, fitted.trained)}
@@ -42,7 +43,7 @@ def measure(fitted: Fitted, replicates: list[Replicate]) -> Performance:
         apparent=blocks["apparent"],
         cv=blocks.get("cv"),
         holdout=blocks.get("holdout"),
-        corrected=corrected(blocks["apparent"], replicates) if replicates else None,
+        corrected=corrected(blocks["apparent"], bootstraps) if bootstraps else None,
     )
     drawn = {name: family.curves(*predicted, hazard) for name, predicted in predictions.items()}
     return Performance(metrics, drawn, hazard, holdout)

@@ -8,26 +8,25 @@ import numpy as np
 from pathwise.arrays import Indices
 from pathwise.model_selection.choosing import path_through
 from pathwise.model_selection.cross_validation import with_mean_first
-from pathwise.model_selection.procedure import Fitted
-from pathwise.model_selection.tuning import Tuned
+from pathwise.model_selection.procedure import ChosenFit
+from pathwise.model_selection.tuning import TuningResult
 from pathwise.models.results import Coefficients, Resampled, StoredCV, StoredPath, Trace
 from pathwise.solvers.problem import Grid, Path
 from pathwise.solvers.solve import knots
 from pathwise.training.study import Study
 
 
-def record_path(fitted: Fitted) -> StoredPath:
-    """The method's own path on all training rows, before any refit."""
-    estimator, study = fitted.estimator, fitted.estimator.study
-    grid = path_through(fitted.grid, fitted.chosen)
+def record_path(study: Study, fitted: ChosenFit, known: list[Path] | None) -> StoredPath:
+    """The method's own path on all training rows, before any refit. It may be `known` already."""
+    pipeline, grid = fitted.pipeline, path_through(fitted.grid, fitted.chosen)
 
     def on_grid() -> list[Path]:
         if len(grid) == 1 and not study.spec.refit:
             return [fit.path for fit in fitted.fits]
-        return estimator.paths(grid)
+        return known or pipeline.paths(grid)
 
-    exact = bool(study.method.method.homotopy)
-    paths = estimator.each_copy(lambda X: knots(X, estimator.response, study.method)) if exact else on_grid()
+    exact = bool(study.estimator.method.homotopy)
+    paths = pipeline.each_copy(lambda X: knots(X, pipeline.response, study.estimator)) if exact else on_grid()
     if len(paths) == 1:
         return StoredPath(**dict(_trace(study, paths)))
     # Every copy has knots of its own, so their mean is taken on the grid.
@@ -35,8 +34,8 @@ def record_path(fitted: Fitted) -> StoredPath:
     return StoredPath(**dict(mean), copies=[_trace(study, [path]) for path in paths])
 
 
-def record_cv(fitted: Fitted, tuned: Tuned) -> StoredCV:
-    study, response, tuning = fitted.estimator.study, fitted.estimator.response, tuned.assessor.tuning
+def record_cv(study: Study, fitted: ChosenFit, tuned: TuningResult) -> StoredCV:
+    response, tuning = fitted.pipeline.response, tuned.validator.tuning
     assert tuning.scheme is not None
     parts = [
         Resampled(scores=scores, linear_predictors=eta, predicted=response.family.predict(eta), fold_coefficients=folds)
@@ -71,7 +70,7 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
     axes = _axes(first.grid)
     if axes["l1_norms"] is None:
         axes["l1_norms"] = np.abs(values) @ scales
-    alone, method = len(paths) == 1, study.method.method
+    alone, method = len(paths) == 1, study.estimator.method
     actions = ["-+"[enters] + names[feature] for feature, enters in first.actions]
     return Trace(
         **axes,
@@ -86,11 +85,11 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
     )
 
 
-def _fold_coefficients(fitted: Fitted, tuned: Tuned) -> list[Coefficients | None]:
+def _fold_coefficients(fitted: ChosenFit, tuned: TuningResult) -> list[Coefficients | None]:
     fits = [
-        (copy, fold, fit.path, at)
-        for fold, (trial, at) in enumerate(tuned.trials)
-        for copy, fit in enumerate(trial.fits)
+        (copy, number, fit.path, at)
+        for number, (fold, at) in enumerate(tuned.folds)
+        for copy, fit in enumerate(fold.fits)
     ]
     if not fits:
         return [None] * len(tuned.scores)
@@ -98,11 +97,11 @@ def _fold_coefficients(fitted: Fitted, tuned: Tuned) -> list[Coefficients | None
     for _, _, path, point in fits:
         used[path.columns[path.values[point] != 0]] = True
     columns: Indices = np.flatnonzero(used)
-    values = np.zeros((len(fitted.fits), len(tuned.trials), len(columns)))
-    for copy, fold, path, point in fits:
+    values = np.zeros((len(fitted.fits), len(tuned.folds), len(columns)))
+    for copy, number, path, point in fits:
         kept = used[path.columns]
-        values[copy, fold, columns.searchsorted(path.columns[kept])] = path.values[point, kept]
-    names = [fitted.estimator.study.encoded.names[j] for j in columns.tolist()]
+        values[copy, number, columns.searchsorted(path.columns[kept])] = path.values[point, kept]
+    names = [fitted.pipeline.cohort.encoded.names[j] for j in columns.tolist()]
     return [
         Coefficients(features=names, values=copy, scales=fitted.scales[columns]) for copy in with_mean_first(values)
     ]

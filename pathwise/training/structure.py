@@ -46,7 +46,7 @@ def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | 
     return [Chain(group, np.array(features, np.intp)) for (group, _), features in chains.items()]
 
 
-def describe_method(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None) -> Estimator:
+def describe_estimator(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None) -> Estimator:
     penalty, unpenalized, edges = spec.penalty, set[int](), None
     if penalty.unpenalized or penalty.edges:
         finder = _Finder(encoded)

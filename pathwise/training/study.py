@@ -6,39 +6,30 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice
-from pathwise.families import Response
 from pathwise.families.base import Outcomes
 from pathwise.families.columns import Classes
 from pathwise.model_selection import splits
+from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format import Participants
-from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import detect_family, outcome_columns, patients_of
-from pathwise.solvers.problem import Estimator
 from pathwise.spec.defaults import settle
 from pathwise.spec.job import JobSpec
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
 from pathwise.training.roles import Roles, assign_roles, spelled_as_in
-from pathwise.training.structure import Chain, describe_method, find_chains
+from pathwise.training.structure import Chain, describe_estimator, find_chains
 
 
 @dataclass(frozen=True)
-class Study:
-    """Arrays have one entry per row of `encoded`: a row of the table, or a patient of a long table of visits."""
+class Study(Cohort):
+    """A cohort, with what the model and its report say of where it came from."""
 
-    spec: JobSpec  # settled
-    encoded: Encoded
-    method: Estimator
     chains: list[Chain] | None
-    response: Response
     classes: Classes | None
     observed: Floats  # the outcome before any transform
     ids: list[str | None] | list[int]
-    groups: Indices  # equal for rows that must stay together
-    fold_labels: Indices | None
-    training: Indices
     holdout: Indices
     participants: Participants
     notices: list[Notice]
@@ -64,6 +55,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         prepare=spec.prepare,
         patient=spec.columns.patient,
         rows=outcomes.rows,
+        held_out=held,
     )
     rows, chains = encoded.rows, find_chains(table, encoded, spec)
     response, training = outcomes.response.take(rows), np.flatnonzero(~held[rows])
@@ -73,7 +65,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     return Study(
         spec=spec,
         encoded=encoded,
-        method=describe_method(encoded, spec, chains),
+        estimator=describe_estimator(encoded, spec, chains),
         chains=chains,
         response=response,
         classes=outcomes.classes,

@@ -1,6 +1,5 @@
 """An imported model is either refused with a reason, or scores without a fault."""
 
-import copy
 import json
 
 import pytest
@@ -8,9 +7,11 @@ import pytest
 from pathwise.errors import InvalidInputError
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
+from tests.support.documents import changed, paths
 from tests.support.simulated_models import clinic, make_model, spec_of, table_of
 
 TABLE = table_of(clinic(gaps=0.1))
+LINEAR_PREDICTOR = {"intercept": 0.0, "coefficients": {"a": 1.0}, "standardized_coefficients": {"a": 1.0}}
 
 
 def exported(method="pmm", outcome=None):
@@ -19,25 +20,17 @@ def exported(method="pmm", outcome=None):
     return json.loads(made.model.model_dump_json())
 
 
-def changed(document, path, value):
-    document = node = copy.deepcopy(document)
-    for key in path[:-1]:
-        node = node[key]
-    node[path[-1]] = value
-    return document
-
-
-def paths(node, path=()):
-    keys = node if isinstance(node, dict) else range(min(len(node), 1)) if isinstance(node, list) else ()
-    for key in keys:
-        yield (*path, key)
-        yield from paths(node[key], (*path, key))
-
-
 def test_export_and_import_change_nothing():
     document = exported()
     assert json.loads(load_model(document).model_dump_json()) == document
     assert "recipe" not in load_model(document).describe()
+
+
+def test_zeros_are_answered_but_not_stored():
+    document = exported()
+    assert document["coefficients"] == {"a": 1.0, "site=west": 1.0}
+    answered = load_model(document).describe()["coefficients"]
+    assert list(answered.items()) == [("a", 1.0), ("b", 0.0), ("c", 0.0), ("site=north", 0.0), ("site=west", 1.0)]
 
 
 @pytest.mark.parametrize(
@@ -52,6 +45,8 @@ def test_export_and_import_change_nothing():
         (["recipe", "steps", 0, "neighbours", 0, 0], 99, "only the model's inputs"),
         (["recipe", "steps", 0, "among_neighbours", 0, 0, 0], -1.0, "correlation matrix"),
         (["stability", "terms", 0], "renamed", "no input"),
+        (["coefficients", "a"], 0.0, "non-zero"),
+        (["other_predictors"], {"death": LINEAR_PREDICTOR}, "one linear predictor"),
         (["pickle"], "secret", "pickle"),
     ],
 )

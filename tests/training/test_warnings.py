@@ -98,7 +98,7 @@ def test_pooled_copies_and_an_imputed_holdout_raise_no_objection():
 
 def test_an_unpenalised_level_that_becomes_the_reference_is_not_lost():
     result = run(SITES | GRADES, penalty={"lambda": 0.05, "unpenalized": ["grade"]}, **THERE)
-    assert result.model.coefficients["grade=b"] == 0
+    assert result.model.describe()["coefficients"]["grade=b"] == 0
     assert "unpenalized_dropped" not in warnings_of(result)
 
 

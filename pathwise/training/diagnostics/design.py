@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, listed
-from pathwise.model_selection.procedure import Fitted
+from pathwise.model_selection.procedure import ChosenFit
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table, name_rows
@@ -20,8 +20,7 @@ FEW_VALUES = 5
 COPY_OF_OUTCOME = 0.9999  # a correlation
 
 
-def review(table: Table, fitted: Fitted, inputs: list[Input]) -> Iterator[Notice]:
-    study = fitted.estimator.study
+def review(table: Table, study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Notice]:
     candidates = int(np.count_nonzero(fitted.scales))
     yield from _perfect_predictors(fitted)
     yield from _repeated_identifiers(table, study)
@@ -32,9 +31,9 @@ def review(table: Table, fitted: Fitted, inputs: list[Input]) -> Iterator[Notice
     yield from _imputed_once(fitted, inputs)
 
 
-def _perfect_predictors(fitted: Fitted) -> Iterator[Notice]:
-    estimator, encoded = fitted.estimator, fitted.estimator.study.encoded
-    X, response = estimator.features(estimator.rows), estimator.response
+def _perfect_predictors(fitted: ChosenFit) -> Iterator[Notice]:
+    pipeline, encoded = fitted.pipeline, fitted.pipeline.cohort.encoded
+    X, response = pipeline.features(), pipeline.response
     perfect, names = np.zeros(X.shape[1], bool), []
     if response.family.has_time or not response.family.has_events:
         perfect = _copies(X, fitted.scales, response.y if response.time is None else response.time)
@@ -135,9 +134,9 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
         yield Notice("few_outcome_values", message, (spec.outcome.column,))
 
 
-def _unpenalized_dropped(fitted: Fitted) -> Iterator[Notice]:
-    study, preprocessor = fitted.estimator.study, fitted.estimator.preprocessor
-    encoded, dropped = study.encoded, [j for j in study.method.unpenalized if not preprocessor.kept[j]]
+def _unpenalized_dropped(fitted: ChosenFit) -> Iterator[Notice]:
+    study, preprocessor = fitted.pipeline.cohort, fitted.pipeline.preprocessor
+    encoded, dropped = study.encoded, [j for j in study.estimator.unpenalized if not preprocessor.kept[j]]
     if not dropped:
         return
     # A level that training lacks, or that stands in as the reference, is no loss while its column stays.
@@ -173,8 +172,8 @@ def _holdout_filled(study: Study, inputs: list[Input]) -> Iterator[Notice]:
         yield Notice("holdout_filled", message, tuple(names))
 
 
-def _imputed_once(fitted: Fitted, inputs: list[Input]) -> Iterator[Notice]:
-    spec = fitted.estimator.study.spec
+def _imputed_once(fitted: ChosenFit, inputs: list[Input]) -> Iterator[Notice]:
+    spec = fitted.pipeline.cohort.spec
     names = [item.name for item in inputs if item.missing]
     if names and not METHODS[spec.method].penalized and fitted.converged and spec.prepare.copies == 1:
         message = (

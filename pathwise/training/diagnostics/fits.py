@@ -6,26 +6,26 @@ import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import Notice, listed
-from pathwise.model_selection.bootstrap import Replicate
-from pathwise.model_selection.procedure import Fitted
+from pathwise.model_selection.bootstrap import BootstrapResult
+from pathwise.model_selection.procedure import ChosenFit
 from pathwise.solvers.problem import SEPARATION_RIDGE
 from pathwise.spec.methods import METHODS
 from pathwise.training.study import Study
 
 
-def diagnose(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
-    yield from _separation(fitted, replicates)
-    yield from _convergence(fitted, replicates)
-    yield from _dependence(fitted)
-    yield from _grid_edges(fitted)
+def diagnose(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:
+    yield from _separation(study, fitted, bootstraps)
+    yield from _convergence(fitted, bootstraps)
+    yield from _dependence(study, fitted)
+    yield from _grid_edges(study, fitted)
     if not fitted.coefficients.any():
         yield Notice("no_features_selected", "No feature was selected, so every patient gets the same prediction.")
 
 
-def _separation(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
-    study, trials = fitted.estimator.study, fitted.tuned.trials if fitted.tuned else []
-    folds = [[fit.path.separated[at] for fit in trial.fits if at in fit.path.separated] for trial, at in trials]
-    samples = [[] if replicate.separating is None else [replicate.separating] for replicate in replicates]
+def _separation(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:
+    fold_fits = fitted.tuned.folds if fitted.tuned else []
+    folds = [[fit.path.separated[at] for fit in fold.fits if at in fit.path.separated] for fold, at in fold_fits]
+    samples = [[] if sample.separating is None else [sample.separating] for sample in bootstraps]
     final = [] if fitted.separating is None else [fitted.separating]
     places = ["the model itself"] * len(final) + [
         f"{count} of {len(found)} {what}"
@@ -53,13 +53,13 @@ def _separation(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]
     yield Notice("separation", message, names)
 
 
-def _convergence(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice]:
+def _convergence(fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:
     if not fitted.converged and fitted.separating is None:
         message = (
             "The fit missed its tolerance; `kkt_residual` says by how much. Use a stronger penalty or fewer features."
         )
         yield Notice("not_converged", message)
-    missed = sum(not replicate.converged and replicate.separating is None for replicate in replicates)
+    missed = sum(not sample.converged and sample.separating is None for sample in bootstraps)
     if missed := missed + (fitted.tuned.unconverged if fitted.tuned else 0):
         message = (
             f"{missed} fits in resamples missed their tolerance, so scores may be inexact. Use stronger penalties."
@@ -67,12 +67,12 @@ def _convergence(fitted: Fitted, replicates: list[Replicate]) -> Iterator[Notice
         yield Notice("resamples_not_converged", message)
 
 
-def _dependence(fitted: Fitted) -> Iterator[Notice]:
+def _dependence(study: Study, fitted: ChosenFit) -> Iterator[Notice]:
     final = [fit.dependent[0] for fit in fitted.fits if fit.dependent]
-    trials = fitted.tuned.trials if fitted.tuned else []
-    folds = [fit.dependent[at] for trial, at in trials for fit in trial.fits if at in fit.dependent]
+    fold_fits = fitted.tuned.folds if fitted.tuned else []
+    folds = [fit.dependent[at] for fold, at in fold_fits for fit in fold.fits if at in fit.dependent]
     if final or folds:
-        names = _names(fitted.estimator.study, final or folds)
+        names = _names(study, final or folds)
         message = (
             f"In {'the refit' if final else 'some resamples'}, these features depend linearly on earlier ones and "
             f"were given 0: {listed(names)}. A penalised fit can keep them."
@@ -80,8 +80,8 @@ def _dependence(fitted: Fitted) -> Iterator[Notice]:
         yield Notice("collinear_features", message, names)
 
 
-def _grid_edges(fitted: Fitted) -> Iterator[Notice]:
-    grid, chosen, penalty = fitted.grid, fitted.chosen, fitted.estimator.study.spec.penalty
+def _grid_edges(study: Study, fitted: ChosenFit) -> Iterator[Notice]:
+    grid, chosen, penalty = fitted.grid, fitted.chosen, study.spec.penalty
     for name, axis in [("lambda", grid.lambdas), ("lambda_fusion", grid.lambda_fusion), ("l1_norm", grid.l1_norms)]:
         if axis is None or (low := axis.min()) == (high := axis.max()):
             continue
