@@ -98,7 +98,7 @@ def _wrong_key() -> UnauthenticatedError:
 
 
 def keyring_of(request: HTTPConnection) -> Keyring:
-    keyring: Keyring = request.app.state.keyring
+    keyring: Keyring = request.app.state["keyring"]
     return keyring
 
 

@@ -44,7 +44,7 @@ def list_events(
     """Predictions and changes, newest first. Follow `next` until it is null: large events make a page short."""
     if model is not None:  # `wdbc:3` or an id would match nothing, as if the model had never answered
         check_name(model)
-    request.app.state.recorder.catch_up()
+    request.app.state["recorder"].catch_up()
     found = audit.page(
         backend.database,
         matching=audit.AuditFilter(action, key_id, request_id, model, version),

@@ -52,7 +52,7 @@ async def open_backend(settings: Settings) -> AsyncIterator[Backend]:
 
 
 def backend_of(request: HTTPConnection) -> Backend:
-    backend: Backend = request.app.state.backend
+    backend: Backend = request.app.state["backend"]
     return backend
 
 

@@ -61,7 +61,7 @@ def _report(scope: Scope, status: int, seconds: float) -> None:
     route = getattr(scope.get("route"), "path", "unrouted")
     method = scope["method"] if scope["method"] in METHODS else "other"
     caller, client = scope.get("caller"), scope.get("client")
-    scope["app"].state.metrics.count_request(method, route, status, seconds)
+    scope["app"].state["metrics"].count_request(method, route, status, seconds)
     log.info(
         "request",
         method=method,

@@ -116,5 +116,5 @@ def _count(rows: Rows) -> int:
 
 
 def predictions_of(request: HTTPConnection) -> PredictionService:
-    predictions: PredictionService = request.app.state.predictions
+    predictions: PredictionService = request.app.state["predictions"]
     return predictions

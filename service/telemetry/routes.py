@@ -11,4 +11,4 @@ router = APIRouter(tags=["operations"])
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(request: Request, caller: Monitor) -> PlainTextResponse:
     """Counters and gauges in Prometheus's text format."""
-    return PlainTextResponse(request.app.state.metrics.exposition(), media_type="text/plain; version=0.0.4")
+    return PlainTextResponse(request.app.state["metrics"].exposition(), media_type="text/plain; version=0.0.4")
