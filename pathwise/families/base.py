@@ -120,6 +120,10 @@ class Family(ABC):
         """What the exponential of a coefficient is, if it means anything."""
         return None
 
+    def null_intercept(self, y: Floats) -> float:
+        """The intercept of the model with no features, once a continuous outcome has been centred."""
+        return 0.0
+
     def residual_freedom(self, rows: int, parameters: int) -> float:
         """The degrees of freedom of a Wald test, which are infinite unless a variance is estimated."""
         return np.inf

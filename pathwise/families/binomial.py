@@ -58,6 +58,9 @@ class Binomial(Family):
     def ratio(self) -> Ratio | None:
         return "odds_ratio"
 
+    def null_intercept(self, y: Floats) -> float:
+        return float(np.log(y.sum() / (len(y) - y.sum())))
+
     def log_odds(self, eta: Floats) -> Floats:
         """The scale on which every metric takes a risk, since it keeps its precision near 0 and 1."""
         return eta

@@ -14,13 +14,12 @@ from pathwise.errors import InvalidInputError
 from pathwise.families import Response
 from pathwise.solvers.kernels.losses import losses_and_gradients
 from pathwise.solvers.kernels.scaling import gather, standardize
-from pathwise.solvers.kernels.state import BINOMIAL, COX_BRESLOW, COX_EFRON, GAUSSIAN, Loss, Penalty
+from pathwise.solvers.kernels.state import LOSS_KINDS, Loss, Penalty
 from pathwise.solvers.neighbours import feature_order, fused_pairs
 from pathwise.solvers.problem import Estimator, Grid, Path
 
 _SMALLEST_GRADIENT = 1e-5  # with no signal at all, a residual relative to the gradient would measure only rounding
 _BLOCK = 64  # features in a block of the squared fusion's proximal operator, unless an edge would be cut
-_KINDS = {"logistic": BINOMIAL, "squared": GAUSSIAN, "cox_efron": COX_EFRON, "cox_breslow": COX_BRESLOW}
 Checkpoint = Callable[[], None]
 
 
@@ -112,7 +111,7 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
     edges = row_of[fused_pairs(estimator, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
     null = np.zeros(len(Z))
-    null[0] = np.log(loss.y.sum() / (n - loss.y.sum())) if loss.kind == BINOMIAL else 0.0
+    null[0] = response.family.null_intercept(loss.y)
     return Design(
         estimator=estimator,
         Z=Z,
@@ -145,7 +144,7 @@ def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
 def _make_loss(response: Response) -> tuple[Loss, Indices, float, float]:
     """The loss, its order of rows, and the mean and SD taken out of a continuous outcome."""
     y, rows, no_ties = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
-    kind = _KINDS[response.family.loss]
+    kind = LOSS_KINDS[response.family.loss]
     if not response.family.has_events:
         mean, scale = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
         return Loss(kind, (y - mean) / scale if np.ptp(y) else 0 * y, no_ties), rows, mean, scale

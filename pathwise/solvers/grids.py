@@ -8,6 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats
 from pathwise.families import Response
 from pathwise.solvers.design import Design, make_design
+from pathwise.solvers.kernels.losses import information
 from pathwise.solvers.kernels.penalties import denoised
 from pathwise.solvers.kernels.state import GAUSSIAN
 from pathwise.solvers.lars import find_knots
@@ -100,9 +101,12 @@ def _fusion_range(design: Design, min_ratio: float) -> tuple[float, float]:
 
 def _curvatures(design: Design, columns: Floats) -> Floats:
     """The null model's Hessian diagonal, or near it for Cox."""
-    y = design.loss.y
-    variance = 1.0 if design.loss.kind == GAUSSIAN else y.mean() if len(design.loss.tie_bounds) else y.var()
-    return np.asarray(variance * np.einsum("ji,ji->j", columns, columns) / len(y))
+    loss, y, ones = design.loss, design.loss.y, design.Z[:1]
+    if loss.is_binary:
+        weight = information(ones, loss, design.null[0] * ones[0])[0, 0]
+    else:
+        weight = 1.0 if loss.kind == GAUSSIAN else y.mean()
+    return np.asarray(weight * np.einsum("ji,ji->j", columns, columns) / len(y))
 
 
 def _smallest_ridge(design: Design) -> float:

@@ -10,12 +10,12 @@ where q w is its leverage. A second term allows for the penalty's strength again
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
 
 from pathwise.arrays import Floats
 from pathwise.families import Response
 from pathwise.solvers.design import Checkpoint, make_design
 from pathwise.solvers.kernels.active_set import ridge_columns
+from pathwise.solvers.kernels.losses import losses_and_gradients, row_curvatures
 from pathwise.solvers.kernels.state import Strength
 from pathwise.solvers.problem import Estimator, Path
 from pathwise.solvers.solve import solve
@@ -31,6 +31,7 @@ def approximate_loo(
     design, n = make_design(X, response, estimator), len(X)
     held_out, to_refit = path.predict(X), np.zeros((len(path.grid), n), bool)
     coefficients = np.zeros(X.shape[1])
+    loss = design.loss._replace(y=np.array(response.y, np.float64))  # in the outcome's own units
     # A fold's loss is a mean over one row fewer, which weakens the penalty against the sum.
     for k, strengths in enumerate(design.strengths(path.grid) * (n - 1) / n):
         if checkpoint:
@@ -39,9 +40,8 @@ def approximate_loo(
         # Only zeros and ties matter. Single precision restores the ties that the change of units rounded apart.
         pattern = np.append(1.0, coefficients[design.features] * design.divisors / design.y_scale).astype(np.float32)
         columns = ridge_columns(design.Z, design.penalty, Strength(*strengths), _DAMPING, pattern.astype(float))
-        fitted = expit(held_out[k]) if response.family.has_events else held_out[k]
-        curvature = np.maximum(fitted * (1 - fitted), 1e-12) / n if response.family.has_events else np.full(n, 1 / n)
-        grad_eta = (fitted - response.y) / n
+        curvature = np.maximum(row_curvatures(loss, held_out[k]), 1e-12 / n)
+        grad_eta = losses_and_gradients(loss, held_out[k : k + 1])[1][0]
         influence = _influence(columns, curvature)
         q = (influence**2).sum(axis=0)
         leverage = q * curvature

@@ -5,7 +5,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.design import Checkpoint, Solutions, merge
 from pathwise.solvers.kernels.path import CHECK_EVERY, Batch, History, Screen, solve_batch
-from pathwise.solvers.kernels.state import ASCENT, FIRTH, GAUSSIAN, Gram, Iterate, Problem
+from pathwise.solvers.kernels.state import ASCENT, GAUSSIAN, Gram, Iterate, Problem
 
 _WIDEST_STEP = 0.6  # an L1 strength below this share of the one before is too far for a warm start
 _FILLER_TOLERANCE = 1e-3
@@ -34,7 +34,7 @@ class PathSolver:
         problem, size, p = self.problem, len(strengths), len(self.problem.Z)
         if steps is None:
             # Gradient ascent and Firth's steps converge linearly, and Newton's quadratically.
-            steps = 100_000 if problem.solver == ASCENT else 5000 if problem.loss.kind == FIRTH else 200
+            steps = 100_000 if problem.solver == ASCENT else 5000 if problem.loss.jeffreys else 200
         batch = Batch(
             strengths=strengths,
             tolerances=tolerances,

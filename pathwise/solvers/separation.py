@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.solvers.kernels.losses import information, losses_and_gradients
-from pathwise.solvers.kernels.state import BINOMIAL, Loss
+from pathwise.solvers.kernels.losses import information, losses_and_gradients, whitened_products
+from pathwise.solvers.kernels.state import HessianRoot, Loss
 
 _MARGIN = 1e-7
 _LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -24,7 +24,7 @@ def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
     costs = np.where(np.ptp(Z, axis=1) > 0, 1.0, 0.0)  # the intercept is free
     if (contrasts @ beta > _MARGIN * np.abs(beta).sum()).all():
         # The iterate is itself a strict solution of the programme.
-        alone = _separate_alone(Z, loss.y == 1) if loss.kind == BINOMIAL else found
+        alone = _separate_alone(Z, loss.y == 1) if loss.is_binary else found
         return np.flatnonzero(alone if alone.any() else costs)
     # A sparse direction names few columns. Rows that it separates are set aside, in case another separates more.
     while len(contrasts):
@@ -40,7 +40,7 @@ def separating_rows(Z: Floats, loss: Loss, beta: Floats) -> Indices:
             break
         found |= np.abs(answer.x[: len(Z)] - answer.x[len(Z) :]) * costs > 1e-9
         contrasts = contrasts[~apart]
-        if loss.kind == BINOMIAL and len(np.unique(np.sign(contrasts[:, costs == 0]))) < 2:
+        if loss.is_binary and len(np.unique(np.sign(contrasts[:, costs == 0]))) < 2:
             break  # one class is left, which the intercept alone would seem to separate
     return np.flatnonzero(found)
 
@@ -51,22 +51,29 @@ def _separate_alone(Z: Floats, cases: Mask) -> Mask:
 
 
 def _proves_optimum(Z: Floats, loss: Loss, beta: Floats) -> bool:
-    """Whether one more Newton step yields a solution of the programme's dual, which spares solving it.
+    """Whether one more step yields a solution of the programme's dual, which spares solving it.
 
-    The residuals after that step, to first order, are orthogonal to every column. If the step is short they keep
-    their signs, and then no direction can separate (Stiemke's lemma).
+    The residuals after that step, to first order, are orthogonal to every column. If the step is short they keep their
+    signs, and then no direction can separate (Stiemke's lemma). For classes the step weighs each row by |dL/dη|, so
+    that a change of less than 1 in η keeps its residual's sign, whatever the loss.
     """
     eta = beta @ Z
-    curvatures, axes = np.linalg.eigh(information(Z, loss, eta))
+    grad_eta = losses_and_gradients(loss, eta[None])[1][0]
+    if loss.is_binary:
+        scale = np.sqrt(np.abs(grad_eta))
+        H = whitened_products(Z, HessianRoot(scale, scale, loss.tie_bounds))
+    else:
+        H = information(Z, loss, eta)
+    curvatures, axes = np.linalg.eigh(H)
     if curvatures[0] < 1e-10 * max(curvatures[-1], 1.0):
         return False
-    gradient = Z @ losses_and_gradients(loss, eta[None])[1][0]
+    gradient = Z @ grad_eta
     return bool(np.abs(axes @ (gradient @ axes / curvatures) @ Z).max() < 0.25)
 
 
 def _contrasts(Z: Floats, loss: Loss) -> Floats:
     """One row for each inequality that a separating direction must satisfy."""
-    if loss.kind == BINOMIAL:
+    if loss.is_binary:
         return np.asarray((Z * (2 * loss.y - 1)).T)
     # Every event must have the largest η in its risk set. Those sets are nested, so it is enough that tied events are
     # equal, and that each is at least the previous event in this order and every row between the two.

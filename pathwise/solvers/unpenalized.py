@@ -9,7 +9,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.solvers.design import Design, Solutions, make_penalty, to_path
 from pathwise.solvers.kernels.linalg import independent_rows
 from pathwise.solvers.kernels.losses import information
-from pathwise.solvers.kernels.state import FIRTH, GAUSSIAN, NEWTON, Loss, Problem
+from pathwise.solvers.kernels.state import GAUSSIAN, NEWTON, Loss, Problem
 from pathwise.solvers.paths import PathSolver
 from pathwise.solvers.problem import CollinearError, Grid, Iteration, Path
 from pathwise.solvers.separation import separating_rows
@@ -37,7 +37,7 @@ def fit_unpenalized(Z: Floats, loss: Loss, used: Indices, tolerance: float) -> U
     problem = Problem(Z, loss, make_penalty(np.zeros(len(Z), bool)), NEWTON)
     solved = PathSolver(problem, np.zeros(len(Z)), used).solve(np.zeros((1, 3)), np.array([tolerance * _TIGHTER]))
     beta, separated = solved.values[0, used], used[:0]
-    if loss.kind not in (GAUSSIAN, FIRTH) and len(used):
+    if loss.kind != GAUSSIAN and not loss.jeffreys and len(used):
         separated = used[separating_rows(Z if len(used) == len(Z) else Z[used], loss, beta)]
     return UnpenalizedFit(used, beta, solved.trace, separated)
 
@@ -53,9 +53,7 @@ def unpenalized_path(design: Design, tolerance: float) -> Path:
     used = independent(Z, design.loss)
     if len(dependent := np.setdiff1d(np.arange(1, len(Z)), used)):
         raise CollinearError(design.features[dependent - 1])
-    fit = fit_unpenalized(
-        Z, design.loss._replace(kind=FIRTH) if firth else design.loss, used, tolerance * design.gradient_scale
-    )
+    fit = fit_unpenalized(Z, design.loss._replace(jeffreys=firth), used, tolerance * design.gradient_scale)
     if firth:  # the prior's determinant is that of the summed information, in the features' own units
         fit.trace[:, 0] -= (np.log(design.divisors).sum() + len(Z) * np.log(Z.shape[1]) / 2) / Z.shape[1]
     path = to_path(design, Grid(), as_solutions(fit), tolerance)

@@ -8,7 +8,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
 from pathwise.solvers.kernels.cox import deviations, deviations_transposed, partial_likelihood
 from pathwise.solvers.kernels.linalg import factor
-from pathwise.solvers.kernels.state import BINOMIAL, FIRTH, GAUSSIAN, HessianRoot, Iterate, Loss
+from pathwise.solvers.kernels.state import GAUSSIAN, HessianRoot, Iterate, Loss
 from pathwise.solvers.kernels.vectors import add, add_row_products, assign, clear, combine, correlate, exp_neg
 
 _HESSIAN_ROWS = 576  # observations whitened at a time: they stay in cache, and no second matrix is made
@@ -148,7 +148,7 @@ def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float
     for j in working:
         iterate.gradient[j] = 0.0
     # Where rows are independent, one pass over a block gives both predictor and gradient.
-    value, block = 0.0, _PASS_ROWS if loss.kind in (BINOMIAL, GAUSSIAN) else len(eta)
+    value, block = 0.0, len(eta) if loss.jeffreys or len(loss.tie_bounds) else _PASS_ROWS
     last = (len(eta) - 1) // block * block
     iterate.passes[0] += 1
     for covered in range(0, len(eta), block):
@@ -156,7 +156,7 @@ def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float
         start = covered if iterate.passes[0] % 2 else last - covered
         combine(Z, working, iterate.beta, start, eta[start : start + block])
         value += _loss(loss, eta, start, min(start + block, len(eta)), grad_eta)
-        if loss.kind == FIRTH:
+        if loss.jeffreys:
             value += _jeffreys(Z, working, loss, iterate)
         correlate(Z, working, grad_eta[start : start + block], start, iterate.gradient)
     return value
@@ -172,9 +172,25 @@ def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def information(Z: Floats, loss: Loss, eta: Floats) -> Floats:
-    """H = Z RᵀR Zᵀ, the loss's Hessian in the coefficients."""
-    root, H = HessianRoot(np.empty(len(eta)), np.empty(len(eta)), loss.tie_bounds), np.empty((len(Z), len(Z)))
+def _root_at(loss: Loss, eta: Floats) -> HessianRoot:
+    root = HessianRoot(np.empty(len(eta)), np.empty(len(eta)), loss.tie_bounds)
     hessian_root(loss, eta, np.zeros(len(eta)), root)
+    return root
+
+
+@kernel
+def whitened_products(Z: Floats, root: HessianRoot) -> Floats:
+    """Z RᵀR Zᵀ."""
+    H = np.empty((len(Z), len(Z)))
     form_hessian(Z, np.arange(len(Z)), root, H)
     return H
+
+
+def information(Z: Floats, loss: Loss, eta: Floats) -> Floats:
+    """Fisher's information per observation, which is the loss's Hessian in the coefficients."""
+    return whitened_products(Z, _root_at(loss, eta))
+
+
+def row_curvatures(loss: Loss, eta: Floats) -> Floats:
+    """d²L/dη² for each row. Not for Cox, whose Hessian is not diagonal."""
+    return _root_at(loss, eta).scale ** 2

@@ -6,7 +6,14 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 
-BINOMIAL, GAUSSIAN, COX_EFRON, COX_BRESLOW, FIRTH = range(5)
+LOGISTIC, GAUSSIAN, COX_EFRON, COX_BRESLOW = range(4)
+# By the name that a family gives its loss.
+LOSS_KINDS = {
+    "logistic": LOGISTIC,
+    "squared": GAUSSIAN,
+    "cox_efron": COX_EFRON,
+    "cox_breslow": COX_BRESLOW,
+}
 # The inner solvers. LASSO and NEWTON use a Gram, which NEWTON forms again at every step.
 LASSO, NEWTON, DUAL, ASCENT = range(4)
 
@@ -21,6 +28,11 @@ class Loss(NamedTuple):
     kind: int
     y: Floats
     tie_bounds: Indices
+    jeffreys: bool = False  # with Firth's penalty, for two classes
+
+    @property
+    def is_binary(self) -> bool:
+        return self.kind != GAUSSIAN and not len(self.tie_bounds)
 
 
 class HessianRoot(NamedTuple):
