@@ -15,7 +15,7 @@ from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 
 FamilyName = Literal["binomial", "gaussian", "cox"]
-Loss = Literal["logistic", "squared", "cox_efron", "cox_breslow"]
+Loss = Literal["logistic", "probit", "cloglog", "squared", "cox_efron", "cox_breslow"]
 Scheme = Literal["kfold", "loo", "approximate_loo", "bootstrap632"]
 RowKind = Literal["events", "non-events", "rows"]
 Ratio = Literal["odds_ratio", "hazard_ratio"]

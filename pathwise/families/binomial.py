@@ -1,4 +1,4 @@
-"""Two classes: logistic regression."""
+"""Two classes: logistic, probit or complementary log-log regression."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from scipy.special import log_expit, logit
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.families.base import Family, Loss, Outcomes, Ratio, Response, RowKind
 from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
+from pathwise.families.links import LINKS, LinkName
 from pathwise.metrics.blocks import class_block
 from pathwise.metrics.curves import class_curves
 from pathwise.metrics.discrimination import auc
@@ -20,6 +21,8 @@ DEFAULT_THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class Binomial(Family):
+    link: LinkName = "logit"
+
     name = "binomial"
     scores = ("deviance", "auc", "brier", "pearson", "error")
     corrected_metrics = (
@@ -30,7 +33,7 @@ class Binomial(Family):
     outputs = ("probability", "label")
     has_threshold = True
     outcome_kind = "two classes"
-    kind_of_model = "logistic regression"
+    kind_of_model = "binary regression"
     intervals = "Intervals are DeLong's for the AUC, Wilson's for shares, and Wald's for the rest."
 
     @classmethod
@@ -52,18 +55,18 @@ class Binomial(Family):
 
     @property
     def loss(self) -> Loss:
-        return "logistic"
+        return LINKS[self.link].loss
 
     @property
     def ratio(self) -> Ratio | None:
-        return "odds_ratio"
+        return LINKS[self.link].ratio
 
     def null_intercept(self, y: Floats) -> float:
-        return float(np.log(y.sum() / (len(y) - y.sum())))
+        return float(LINKS[self.link].from_log_odds(np.log(y.sum() / (len(y) - y.sum()))))
 
     def log_odds(self, eta: Floats) -> Floats:
         """The scale on which every metric takes a risk, since it keeps its precision near 0 and 1."""
-        return eta
+        return LINKS[self.link].to_log_odds(eta)
 
     def predict(self, eta: Floats) -> Floats:
         return probability(self.log_odds(eta))
@@ -72,11 +75,12 @@ class Binomial(Family):
         """Probabilities are summed as logs, which never underflow."""
         if np.bincount(rows).max() == 1:
             return super().pool(rows, eta, size)
+        log_odds = self.log_odds(eta)
         positive, negative = np.full((2, size), -np.inf)
         with np.errstate(invalid="ignore"):
-            np.logaddexp.at(positive, rows, log_expit(eta))
-            np.logaddexp.at(negative, rows, log_expit(-eta))
-            return np.asarray(positive - negative)
+            np.logaddexp.at(positive, rows, log_expit(log_odds))
+            np.logaddexp.at(negative, rows, log_expit(-log_odds))
+            return LINKS[self.link].from_log_odds(positive - negative)
 
     def choose_threshold(self, y: Floats, eta: Floats, sensitivity: float | None) -> float:
         """The threshold that reaches `sensitivity`, or else Youden's."""
@@ -97,12 +101,16 @@ class Binomial(Family):
         log_odds = self.log_odds(eta)
         return log_odds - float(logit(threshold)) if metric == "error" and threshold else log_odds
 
+    @property
+    def title(self) -> str:
+        return LINKS[self.link].title
+
     def gives(self, column: str, classes: Classes | None) -> str:
         assert classes is not None
         return f"the probability of {classes.labels[1]}"
 
     def equation(self) -> str:
-        return "probability = 1 / (1 + exp(-LP))"
+        return LINKS[self.link].equation
 
     def group_labels(self, classes: Classes | None) -> tuple[str, str] | None:
         return classes.labels if classes else None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, listed
 from pathwise.families import FAMILIES, Family, FamilyName, Response
+from pathwise.families.links import LinkName
 from pathwise.metrics.survival import Ties
 from pathwise.solvers import problem
 from pathwise.solvers.design import make_design
@@ -45,19 +46,21 @@ def fit_path(
     standardize: bool = True,
     alpha: float | None = None,
     ties: Ties | None = None,
+    link: LinkName | None = None,
 ) -> FittedPath:
     """Minimise the mean loss plus the method's penalty, along a grid of strengths.
 
     `X` is rows by features. `y` holds 0/1 classes, continuous values or, for Cox, two columns: time and 0/1 event.
     `lambdas` and `lambda_fusion` are numbers or lists, automatic by default; two lists give every pair. `groups`
-    labels each feature's chain, within which neighbouring columns are fused. `alpha` (0.5) is the elastic net's, and
-    `ties` ("efron") is Cox's. `lars` and `lar` return their knots. A penalty that the method lacks is reported as 0.
+    labels each feature's chain, within which neighbouring columns are fused. `alpha` (0.5) is the elastic net's,
+    `ties` ("efron") is Cox's, and `link` ("logit", or "probit" or "cloglog") is the binomial family's. `lars` and `lar`
+    return their knots. A penalty that the method lacks is reported as 0.
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
     _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
     families, takes = METHODS[method].families, METHODS[method].options
     _require(family in families, f"{method} needs family={listed(families)}.")
-    options = {name: value for name, value in {"ties": ties}.items() if value is not None}
+    options = {name: value for name, value in {"ties": ties, "link": link}.items() if value is not None}
     family_takes = {option.name for option in fields(FAMILIES[family])}
     for name, value, applies in (
         ("lambdas", lambdas, takes["lambda_"]),
@@ -69,6 +72,7 @@ def fit_path(
         _require(value is None or applies, f"`{name}` means nothing to a {family} {method}. Leave it out.")
     _require(alpha is None or 0 <= alpha <= 1, "`alpha` must lie between 0 and 1.")
     _require(ties in (None, *get_args(Ties)), f"`ties` must be one of {listed(get_args(Ties))}.")
+    _require(link in (None, *get_args(LinkName)), f"`link` must be one of {listed(get_args(LinkName))}.")
 
     matrix = _numbers(X, "X")
     _require(matrix.ndim == 2 and len(matrix) > 1 and matrix.size > 0, "`X` must be two or more rows by features.")

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, Strict
 from pathwise.families import FAMILIES, Family, FamilyName
 from pathwise.families.base import Scheme
 from pathwise.families.gaussian import Transform
+from pathwise.families.links import LinkName
 from pathwise.fields import Number
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.survival import Ties
@@ -39,7 +40,7 @@ class Section(BaseModel):
 
 
 class Outcome(Section):
-    """What to predict. Classes give a logistic model, a continuous column a linear one, and `time` a Cox model."""
+    """What to predict. Classes give a binomial model, a continuous column a linear one, and `time` a Cox model."""
 
     column: str
     """The outcome's column; with `time`, the event's."""
@@ -51,6 +52,9 @@ class Outcome(Section):
     """How a Cox model treats tied event times. Default: `efron`."""
     transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
+    # Left out when it is not given, so that a request's idempotency digest is still the one that 0.1.0 stored.
+    link: LinkName | None = Field(None, exclude_if=lambda link: link is None)
+    """For classes: how the linear predictor becomes a probability. Default: `logit`, which alone has odds ratios."""
 
     def family(self, name: FamilyName) -> Family:
         """That family, with the options that are given here."""

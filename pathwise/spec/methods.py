@@ -119,7 +119,7 @@ METHODS: dict[MethodName, Method] = {
     ),
     "firth": Method(
         title="Firth",
-        purpose="Logistic regression that stays finite with rare events or separated classes.",
+        purpose="Regression on two classes that stays finite with rare events or separation.",
         how="with Firth's penalty (the Jeffreys prior)",
         families=("binomial",),
         substitute="newton",

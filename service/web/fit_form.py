@@ -23,6 +23,7 @@ TIME_NAME = re.compile(r"(\w+[._ ]|fu)?time|follow.?up", re.I)
 MOST_CLASSES = 12
 # The options of `outcome` that some family takes: each one's label, and its choices with the default first.
 FAMILY_OPTIONS = {
+    "link": ("Link", {"": "Logit, for odds ratios", "probit": "Probit", "cloglog": "Complementary log-log"}),
     "transform": ("Scale of the outcome", {"": "As it is", "log": "Logarithmic"}),
     "ties": ("Tied event times", {"": "Efron", "breslow": "Breslow"}),
 }

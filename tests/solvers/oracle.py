@@ -3,7 +3,8 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, log_ndtr, logit, logsumexp, ndtri
+from scipy.stats import norm
 
 from pathwise.families import Binomial, Cox, Gaussian, Response
 
@@ -32,10 +33,28 @@ def simulate(seed, shape="tall", family="binomial", size=None, ties="efron"):
     return X, Response(Cox(ties), (rng.random(n) < 0.7).astype(float), time)
 
 
+def probit_loss_and_slope(y, eta):
+    sign = 2 * y - 1
+    return -log_ndtr(sign * eta), -sign * np.exp(norm.logpdf(eta) - log_ndtr(sign * eta))
+
+
+def cloglog_loss_and_slope(y, eta):
+    hazard = np.exp(eta)
+    log_risk = np.log(-np.expm1(-hazard))
+    return np.where(y, -log_risk, hazard), np.where(y, -np.exp(eta - hazard - log_risk), hazard)
+
+
+LINK_LOSSES = {"probit": probit_loss_and_slope, "cloglog": cloglog_loss_and_slope}
+LINK_FUNCTIONS = {"logit": logit, "probit": ndtri, "cloglog": lambda p: np.log(-np.log1p(-p))}
+
+
 def loss_and_slope(response, eta):
     y, n = response.y, len(eta)
     if response.family.name == "gaussian":
         return np.mean((y - eta) ** 2) / 2, (eta - y) / n
+    if response.family.loss in LINK_LOSSES:
+        losses, slopes = LINK_LOSSES[response.family.loss](y, eta)
+        return losses.mean(), slopes / n
     if response.family.name == "binomial":
         return np.mean(np.logaddexp(0, eta) - y * eta), (expit(eta) - y) / n
     value, slope = -y @ eta, -y.copy()
@@ -76,7 +95,8 @@ def kkt_residuals(X, response, method, path):
     """For every penalty but absolute fusion."""
     scale, D = penalized_scale(X, method), differences(method, X.shape[1])
     Z = (X - X.mean(axis=0)) / scale
-    null = logit(response.y.mean()) if response.family.name == "binomial" else response.y.mean()
+    mean = response.y.mean()
+    null = LINK_FUNCTIONS[response.family.link](mean) if response.family.name == "binomial" else mean
     steepest = np.abs(loss_and_slope(response, np.full(len(X), null))[1] @ Z).max()
     weights = np.ones(X.shape[1])
     weights[list(method.unpenalized)] = 0

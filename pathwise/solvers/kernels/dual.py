@@ -39,7 +39,7 @@ def quadratic_at(problem: Problem, features: Indices, iterate: Iterate) -> Quadr
     """The Hessian at the iterate. On tall data its p by p Cholesky factor serves as A, in place of the n rows."""
     p, n = problem.Z.shape
     root = HessianRoot(np.empty(n), np.empty(n), problem.loss.tie_bounds)
-    hessian_root(problem.loss, iterate.eta, iterate.leverage, root)
+    hessian_root(problem.loss, iterate.eta, iterate.leverage, root, False)
     if n < 2 * p:
         return Quadratic(problem.Z, root, features)
     H, L = np.empty((p, p)), np.zeros((p, p))

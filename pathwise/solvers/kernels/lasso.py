@@ -49,7 +49,7 @@ def _add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate
             size += 1
     gram.counts[MEMBERS] = size
     if refresh:
-        hessian_root(problem.loss, iterate.eta, iterate.leverage, gram.root)
+        hessian_root(problem.loss, iterate.eta, iterate.leverage, gram.root, False)
         form_hessian(Z, members[:size], gram.root, gram.hessian)
     elif size > known:
         _extend_hessian(Z, gram, known, size)

@@ -8,7 +8,8 @@ from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
 from pathwise.solvers.kernels.cox import deviations, deviations_transposed, partial_likelihood
 from pathwise.solvers.kernels.linalg import factor
-from pathwise.solvers.kernels.state import GAUSSIAN, HessianRoot, Iterate, Loss
+from pathwise.solvers.kernels.links import fisher_weight, row_curvature, row_loss
+from pathwise.solvers.kernels.state import GAUSSIAN, LOGISTIC, HessianRoot, Iterate, Loss
 from pathwise.solvers.kernels.vectors import add, add_row_products, assign, clear, combine, correlate, exp_neg
 
 _HESSIAN_ROWS = 576  # observations whitened at a time: they stay in cache, and no second matrix is made
@@ -90,16 +91,22 @@ def _loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> f
         rows = slice(first, min(first + _PRODUCT_ROWS, stop))
         if loss.kind == GAUSSIAN:
             total += _squared_error(loss.y[rows], eta[rows], per_row, grad_eta[rows])
-        else:
+        elif loss.kind == LOGISTIC:
             total += _logistic(loss.y[rows], eta[rows], per_row, grad_eta[rows])
+        else:
+            for i in range(rows.start, rows.stop):
+                value, derivative, _ = row_loss(loss.kind, loss.y[i], eta[i])
+                total += value
+                grad_eta[i] = derivative * per_row
     return total * per_row
 
 
 @jitable
-def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot) -> None:
+def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, expected: bool) -> None:
     """Fill `root` at `eta`: R² is 1/n for the Gaussian loss, and p(1 - p)/n for the logistic.
 
-    Firth's loss multiplies that by 1 + h, as if each row's leverage h were added to it as pseudo-observations.
+    Firth's loss multiplies that by 1 + h, as if each row's leverage h were added to it as pseudo-observations. Under
+    the other links, R² is the observed second derivative over n or, if asked, its `expected` value.
     """
     scale, per_row = root.scale, 1 / len(eta)
     if len(loss.tie_bounds):
@@ -107,23 +114,31 @@ def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot) -
     elif loss.kind == GAUSSIAN:
         for i in range(len(eta)):
             scale[i] = math.sqrt(per_row)
-    else:
+    elif loss.kind == LOGISTIC:
         for i in range(len(eta)):
             tail = exp_neg(min(abs(eta[i]), 45.0))  # capped, since zero curvature would allow an infinite step
             scale[i] = math.sqrt(tail * (1 + leverage[i]) * per_row) / (1 + tail)
+    elif expected:
+        for i in range(len(eta)):
+            scale[i] = math.sqrt(fisher_weight(loss.kind, eta[i])[0] * per_row)
+    else:
+        for i in range(len(eta)):
+            scale[i] = math.sqrt(row_curvature(loss.kind, loss.y[i], eta[i], leverage[i]) * per_row)
 
 
 @jitable
 def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> float:
-    """Firth's (1993) penalty, -log det(H) / 2n. Adds its derivative, h (p - 1/2) / n, to `grad_eta`.
+    """Firth's (1993) penalty as the Jeffreys prior: -log det(H) / 2n, where H = Z diag(w) Zᵀ is the expected
+    information.
 
-    The leverages h are the squared row norms of A after it is orthonormalised by H's Cholesky factor.
+    Adds its derivative, -h (log w)' / 2n, to `grad_eta`; for the logit that is h (p - 1/2) / n. The leverages h are the
+    squared row norms of A after it is orthonormalised by H's Cholesky factor.
     """
     size, n, leverage = len(features), Z.shape[1], iterate.leverage
     root = HessianRoot(np.empty(n), leverage, loss.tie_bounds)
     H, L, basis = np.empty((size, size)), np.empty((size, size)), np.empty((size, n))
     clear(leverage)
-    hessian_root(loss, iterate.eta, leverage, root)
+    hessian_root(loss, iterate.eta, leverage, root, True)
     form_hessian(Z, features, root, H)
     factor(H, np.arange(size), np.zeros(size), L)
     value = 0.0
@@ -136,8 +151,12 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> flo
         for i in range(n):
             leverage[i] += row[i] ** 2
         value -= math.log(L[a, a]) / n
-    for i in range(n):
-        iterate.grad_eta[i] += leverage[i] * (iterate.grad_eta[i] + (loss.y[i] - 0.5) / n)
+    if loss.kind == LOGISTIC:
+        for i in range(n):
+            iterate.grad_eta[i] += leverage[i] * (iterate.grad_eta[i] + (loss.y[i] - 0.5) / n)
+    else:
+        for i in range(n):
+            iterate.grad_eta[i] -= leverage[i] * fisher_weight(loss.kind, iterate.eta[i])[1] / (2 * n)
     return value
 
 
@@ -172,9 +191,9 @@ def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _root_at(loss: Loss, eta: Floats) -> HessianRoot:
+def _root_at(loss: Loss, eta: Floats, expected: bool) -> HessianRoot:
     root = HessianRoot(np.empty(len(eta)), np.empty(len(eta)), loss.tie_bounds)
-    hessian_root(loss, eta, np.zeros(len(eta)), root)
+    hessian_root(loss, eta, np.zeros(len(eta)), root, expected)
     return root
 
 
@@ -187,10 +206,10 @@ def whitened_products(Z: Floats, root: HessianRoot) -> Floats:
 
 
 def information(Z: Floats, loss: Loss, eta: Floats) -> Floats:
-    """Fisher's information per observation, which is the loss's Hessian in the coefficients."""
-    return whitened_products(Z, _root_at(loss, eta))
+    """Fisher's information per observation: the loss's Hessian in β or, for probit and cloglog, its expectation."""
+    return whitened_products(Z, _root_at(loss, eta, True))
 
 
 def row_curvatures(loss: Loss, eta: Floats) -> Floats:
     """d²L/dη² for each row. Not for Cox, whose Hessian is not diagonal."""
-    return _root_at(loss, eta).scale ** 2
+    return _root_at(loss, eta, False).scale ** 2

@@ -6,10 +6,12 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 
-LOGISTIC, GAUSSIAN, COX_EFRON, COX_BRESLOW = range(4)
+LOGISTIC, PROBIT, CLOGLOG, GAUSSIAN, COX_EFRON, COX_BRESLOW = range(6)
 # By the name that a family gives its loss.
 LOSS_KINDS = {
     "logistic": LOGISTIC,
+    "probit": PROBIT,
+    "cloglog": CLOGLOG,
     "squared": GAUSSIAN,
     "cox_efron": COX_EFRON,
     "cox_breslow": COX_BRESLOW,

@@ -44,6 +44,27 @@ def test_newton_agrees_with_statsmodels(client, wdbc):
     np.testing.assert_allclose([row["probability"] for row in scored], oracle.predict(), atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("link", "oracle_link", "words", "equation"),
+    [
+        ("probit", sm.families.links.Probit(), "probit regression", "Phi(LP)"),
+        ("cloglog", sm.families.links.CLogLog(), "complementary log-log regression", "1 - exp(-exp(LP))"),
+    ],
+)
+def test_another_link_is_served_and_reported_as_itself(client, wdbc, link, oracle_link, words, equation):
+    features, outcome = ["texture_mean", "smoothness_mean"], WDBC_OUTCOME | {"link": link}
+    model = fit_model(client, wdbc, name=link, outcome=outcome, method="newton", columns={"features": features})
+    y, X = (CASES["diagnosis"] == "M").to_numpy(), sm.add_constant(CASES[features].to_numpy())
+    oracle = sm.GLM(y, X, sm.families.Binomial(oracle_link)).fit(tol=1e-12, tol_criterion="params")
+    scored = predict(client, model, CASES.to_dicts())
+    np.testing.assert_allclose([row["probability"] for row in scored], oracle.predict(), atol=1e-8)
+    report = client.get(f"/models/{model['id']}/report").text
+    assert f"A {words} model was fitted" in report
+    assert equation in report
+    assert "odds ratio" not in report.lower()
+    assert "logistic" not in report.lower()
+
+
 def test_a_separated_model_is_not_served_by_default_and_warns_at_the_bedside(client, wdbc):
     model = fit_model(client, wdbc, name="separated", outcome=WDBC_OUTCOME, method="newton")
     assert (model["converged"], model["inference"], model["aliases"]) == (False, None, [])
