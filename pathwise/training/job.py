@@ -22,6 +22,7 @@ from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
+from pathwise.training.diagnostics.sample_size import few_events
 from pathwise.training.inference import wald_inference
 from pathwise.training.performance import Performance, measure
 from pathwise.training.plan import Part, Plan
@@ -103,7 +104,12 @@ def _model(
         participants=study.participants,
         profile=profile(pipeline.preprocessor, pipeline.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
-        warnings=[*diagnose(study, fitted, bootstraps), *review(table, study, fitted, serving.inputs), *study.notices],
+        warnings=[
+            *diagnose(study, fitted, bootstraps),
+            *review(table, study, fitted, serving.inputs),
+            *few_events(fitted),
+            *study.notices,
+        ],
     )
 
 

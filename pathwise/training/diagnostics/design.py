@@ -14,7 +14,6 @@ from pathwise.tables.table import Table, name_rows
 from pathwise.training.recipe import summarize_steps
 from pathwise.training.study import Study
 
-EVENTS_PER_FEATURE = 10
 FEW_HELD_OUT = 10
 FEW_VALUES = 5
 COPY_OF_OUTCOME = 0.9999  # a correlation
@@ -24,7 +23,7 @@ def review(table: Table, study: Study, fitted: ChosenFit, inputs: list[Input]) -
     candidates = int(np.count_nonzero(fitted.scales))
     yield from _perfect_predictors(fitted)
     yield from _repeated_identifiers(table, study)
-    yield from _few_events(study, candidates)
+    yield from _small_holdout(study)
     yield from _design(study, candidates)
     yield from _unpenalized_dropped(fitted)
     yield from _holdout_filled(study, inputs)
@@ -89,21 +88,9 @@ def _repeated_identifiers(table: Table, study: Study) -> Iterator[Notice]:
         yield Notice("repeated_identifiers", message, tuple(repeated))
 
 
-def _informative(study: Study, held_out: bool = False) -> tuple[int, str]:
-    """The count that limits what the rows can tell, and its name."""
-    y = study.response.y[study.holdout if held_out else study.training]
-    return min((int(rows.sum()), kind) for kind, rows in study.response.family.row_kinds(y).items())
-
-
-def _few_events(study: Study, candidates: int) -> Iterator[Notice]:
-    count, what = _informative(study)
-    if count < EVENTS_PER_FEATURE * candidates:
-        message = (
-            f"There are {count} {what} for {candidates} candidate features, fewer than {EVENTS_PER_FEATURE} for each. "
-            "Coefficients and the choice of features will be unstable. Use fewer features, or more data."
-        )
-        yield Notice("few_events", message)
-    count, what = _informative(study, held_out=True)
+def _small_holdout(study: Study) -> Iterator[Notice]:
+    kinds = study.response.family.row_kinds(study.response.y[study.holdout])
+    count, what = min((int(rows.sum()), kind) for kind, rows in kinds.items())
     if len(study.holdout) and count < FEW_HELD_OUT:
         message = f"The holdout has only {count} {what}, so its metrics are very uncertain. Prefer `validation`."
         yield Notice("small_holdout", message)
