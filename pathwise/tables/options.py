@@ -18,6 +18,7 @@ class ReadOptions(BaseModel):
     encoding: str | None = Field(None, max_length=40, description="A text encoding, such as utf-8 or cp1250.")
     sheet: str | None = Field(None, description="A workbook's sheet: its name, or its number from 1.")
     missing: list[str] = Field([], max_length=100, description="More spellings of a missing value, such as -999.")
+    missing_in: list[str] = Field([], max_length=1000, description="A missing code for one column, as COLUMN:VALUE.")
     not_missing: list[str] = Field([], max_length=100, description="Spellings, such as NA, that are real levels here.")
     skip_rows: int | None = Field(None, ge=0, le=100_000, description="How many lines stand above the table.")
     transpose: bool = Field(False, description="The file has one row per feature and one column per patient.")
@@ -31,6 +32,13 @@ class ReadOptions(BaseModel):
         if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
             raise ValueError("give one punctuation mark, or comma, semicolon, tab, space or pipe")
         return separator
+
+    @field_validator("missing_in")
+    @classmethod
+    def _column_and_value(cls, pairs: list[str]) -> list[str]:
+        if not all(":" in pair.strip()[1:-1] for pair in pairs):
+            raise ValueError("give a column and a value with a colon between, as in smoker:99")
+        return pairs
 
     @field_validator("decimal", mode="before")
     @classmethod

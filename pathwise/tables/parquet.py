@@ -37,8 +37,10 @@ def from_parquet(stored: bytes) -> Table:
     description = orjson.loads(pl.read_parquet_metadata(io.BytesIO(stored))[_KEY])
     if description["version"] > VERSION:
         raise ConflictError("newer_format", "This dataset was stored by a newer release of Pathwise. Upgrade this one.")
+    # 0.1.0 stored a column's first three fields.
     columns = tuple(
-        Column(name, kind, None if levels is None else tuple(levels)) for name, kind, levels in description["columns"]
+        Column(name, kind, None if levels is None else tuple(levels), *map(tuple, more))
+        for name, kind, levels, *more in description["columns"]
     )
     values = pl.read_parquet(stored)["value"].to_numpy().reshape((description["rows"], len(columns)), order="F")
     features = description["feature_table"]

@@ -24,6 +24,7 @@ class Column(NamedTuple):
     type: ColumnType
     # None when the matrix holds the numbers themselves. A numeric column with unreadable cells keeps its text here.
     levels: tuple[str, ...] | None = None
+    missing_codes: tuple[str, ...] = ()  # values, such as -999, that were declared to mean missing
 
     @property
     def unreadable(self) -> bool:
@@ -147,6 +148,7 @@ class Table:
             "rows": self.rows,
             "columns": [
                 {"name": column.name, "type": column.type, "missing": missing}
+                | ({"missing_codes": list(column.missing_codes)} if column.missing_codes else {})
                 for column, missing in zip(self.columns, self.missing.tolist(), strict=True)
             ],
             "warnings": [asdict(notice) | {"columns": list(notice.columns)} for notice in self.warnings],

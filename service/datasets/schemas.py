@@ -38,6 +38,7 @@ class Column(BaseModel):
     name: str
     type: ColumnType
     missing: int
+    missing_codes: list[str] = Field([], description="Values that were declared to mean missing. Absent if none.")
 
 
 class Dataset(DatasetEntry):

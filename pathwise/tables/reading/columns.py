@@ -25,7 +25,7 @@ _BAND_ROWS = 256
 
 def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tuple[tuple[Column, ...], Floats]:
     names, body = layout.names, layout.body
-    numbers = read_numbers(body, options, report)
+    numbers = read_numbers(body, options, report, names)
     values, whole = _column_major(numbers.values)
     roles = list(map(role_of, names))
     if Role.DIAGNOSTICS in roles:
@@ -52,6 +52,9 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
         )
         columns[position], values[:, position] = type_column(cells, report)
     _report_notation(columns, numbers, report)
+    for position, codes in enumerate(numbers.missing_codes):
+        if codes:
+            columns[position] = columns[position]._replace(missing_codes=codes)
     return tuple(columns), values
 
 

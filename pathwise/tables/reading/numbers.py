@@ -1,5 +1,6 @@
 """Cells to numbers, with a decimal point or a decimal comma, for all columns at once."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ import polars as pl
 from pathwise.arrays import Floats, Mask
 from pathwise.tables.formats.raw_table import RawTable
 from pathwise.tables.formats.report import ReadReport
+from pathwise.tables.missing_codes import codes_by_position
+from pathwise.tables.names import label
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.spellings import GROUPING_MARKS, MINUS_SIGNS, MISSING, NUMBER
 
@@ -24,9 +27,10 @@ class Numbers:
     ambiguous: Mask  # cells such as 1,234, where nothing in the file shows what the mark means
     grouped_by_file: Mask  # columns whose 1.234 is a thousand only because of the other columns
     other_mark: Mask  # columns with the decimal mark that the rest of the file does not use
+    missing_codes: list[tuple[str, ...]]  # of each column
 
 
-def read_numbers(raw: RawTable, options: ReadOptions, report: ReadReport) -> Numbers:
+def read_numbers(raw: RawTable, options: ReadOptions, report: ReadReport, names: Sequence[str] = ()) -> Numbers:
     shape, cells = (raw.height, raw.width), raw.cells
     values = _cast(cells)
     text = np.isnan(values)
@@ -53,14 +57,22 @@ def read_numbers(raw: RawTable, options: ReadOptions, report: ReadReport) -> Num
     report.detected["decimal"] = mark or "."
 
     text = text.reshape(shape) & np.isnan(values) if len(spelled) else text.reshape(shape)
-    for spelling in options.missing:
+
+    def blank(option: str, spelling: str, written: pl.Series, columns: slice) -> str:
+        """Make gaps of a missing code's cells, and return the code as a record would hold it."""
         # Compare as a number too, so that -999 matches -999.0.
-        number = _parse(pl.Series([spelling.strip()]), mark or ".")[0]
-        gaps = (cells.str.to_lowercase() == spelling.strip().lower()).to_numpy().reshape(shape) | (values == number)
-        values[gaps], text[gaps], ambiguous[gaps] = np.nan, False, False
+        number = float(_parse(pl.Series([spelling]), mark or ".")[0])
+        gaps = (written.str.to_lowercase() == spelling.lower()).to_numpy().reshape(values[:, columns].shape)
+        gaps = gaps | (values[:, columns] == number)
+        values[:, columns][gaps], text[:, columns][gaps], ambiguous[:, columns][gaps] = np.nan, False, False
         if not gaps.any():
-            report.warn("unused_option", "A value of `missing` matches no cell. Give the option once for each value.")
-    return Numbers(values, text, ambiguous, grouped, other)
+            report.warn("unused_option", f"A value of `{option}` matches no cell. Give the option once for each value.")
+        return spelling if np.isnan(number) else label(number)
+
+    codes = [tuple(blank("missing", spelling.strip(), cells, slice(None)) for spelling in options.missing)] * raw.width
+    for position, spelling in codes_by_position(options.missing_in, names):
+        codes[position] += (blank("missing_in", spelling.strip(), raw.column(position), slice(position, position + 1)),)
+    return Numbers(values, text, ambiguous, grouped, other, codes)
 
 
 def _choose(
