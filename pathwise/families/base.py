@@ -31,6 +31,10 @@ class Response:
     family: "Family"
     y: Floats
     time: Floats | None = None
+    weights: Floats | None = None  # sampling weights, on any scale; a row of weight 0 counts for nothing
+    offset: Floats | None = None  # added to the linear predictor, with no coefficient
+    start: Floats | None = None  # Cox: the row is at risk on (start, time]
+    strata: Indices | None = None  # Cox: rows share risk sets only with those of the same number
 
     def __len__(self) -> int:
         return len(self.y)
@@ -43,8 +47,9 @@ class Response:
 
     @property
     def is_informative(self) -> bool:
-        """Whether it has a row of every kind that its family learns from."""
-        return all(rows.any() for rows in self.family.row_kinds(self.y).values())
+        """Whether it has a row of every kind that its family learns from, with some weight."""
+        counted = self.y if self.weights is None else self.y[self.weights > 0]
+        return all(rows.any() for rows in self.family.row_kinds(counted).values())
 
 
 @dataclass(frozen=True)
