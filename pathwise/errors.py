@@ -3,8 +3,11 @@
 Both kinds of message name the cause and the cure. They may name columns and row numbers, never a cell's value.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, cast
+
+from pathwise.severities import CODES, Severity, severity_of
 
 
 class PathwiseError(Exception):
@@ -59,6 +62,24 @@ class Notice:
     code: str
     message: str
     columns: tuple[str, ...] = ()
+    # Unless it is given, as it never was by 0.1.0, it is the code's.
+    severity: Severity = field(default_factory=lambda: cast(Severity, None))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "severity", self.severity or severity_of(self.code))
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(stored["code"], stored["message"], tuple(stored["columns"]), cast(Severity, stored.get("severity")))
+
+    def as_json(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, "columns": list(self.columns), "severity": self.severity}
+
+
+def ranked(warnings: Iterable[Notice | Mapping[str, Any]]) -> list[Notice]:
+    """The serious ones first and the notes last, and otherwise in their order."""
+    notices = (each if isinstance(each, Notice) else Notice.from_json(each) for each in warnings)
+    return sorted(notices, key=lambda notice: list(CODES).index(notice.severity))
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

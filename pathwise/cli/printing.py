@@ -5,11 +5,18 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from pathwise.errors import ranked
+
 Answer = TypeVar("Answer")
 
 CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 # Wide enough that no name or number is cut short in a pipe or a log.
 PIPED_WIDTH = 10_000
+SEVERITY_LOOKS = {
+    "serious": ("Serious warning", "bold red"),
+    "caution": ("Caution", "yellow"),
+    "note": ("Note", "cyan"),
+}
 
 
 def emit(answer: Answer, show: Callable[[Answer], None], *, as_json: bool) -> None:
@@ -39,8 +46,9 @@ def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
 
 
 def warn(warnings: Iterable[Mapping[str, Any]], about: str = "", *, stderr: bool = False) -> None:
-    for warning in warnings:
-        say(f"Warning{about and f' for {about}'} ({warning['code']}): {warning['message']}", "yellow", stderr=stderr)
+    for warning in ranked(warnings):
+        word, style = SEVERITY_LOOKS[warning.severity]
+        say(f"{word}{about and f' for {about}'} ({warning.code}): {warning.message}", style, stderr=stderr)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,13 +1,12 @@
 """External validation: a stored model's performance on another table, overall and by subgroup."""
 
 from collections import Counter
-from dataclasses import asdict
 from typing import Any, NotRequired, cast
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.errors import InvalidInputError, Notice, listed, ranked
 from pathwise.families import Response
 from pathwise.metrics.shapes import Block
 from pathwise.models.format import Model
@@ -56,7 +55,7 @@ def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
         }
         notices += _left_out(given.rows[np.isnan(groups)], "missing_subgroup", f"of the subgroups, with no {by!r}")
     notices += _summarised(predictions) + _one_sided(response)
-    answer["warnings"] = [asdict(notice) | {"columns": list(notice.columns)} for notice in notices]
+    answer["warnings"] = [notice.as_json() for notice in ranked(notices)]
     return cast(Evaluation, answer)
 
 

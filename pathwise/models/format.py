@@ -27,6 +27,7 @@ from pathwise.fields import (
     require_same_length,
 )
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.step import Vector
@@ -37,8 +38,6 @@ from pathwise.spec.job import Columns, JobSpec
 from pathwise.spec.methods import MethodName
 
 FORMAT = 2
-# Every caller must see these warnings when they concern the model itself, and not just its resamples.
-CARRIED = ("separation", "not_converged")
 NOT_DESCRIBED = ("recipe", "features", "other_predictors")
 
 
@@ -118,9 +117,14 @@ class ScoringModel(LinearPredictor):
 
     @property
     def carried_warnings(self) -> list[Notice]:
-        """Those that follow the model into every prediction."""
-        doubtful = self.separated or not self.converged
-        return [notice for notice in self.warnings if doubtful and notice.code in CARRIED]
+        """Those that follow the model into every prediction: the serious ones that its job did not accept."""
+        doubtful, inputs = self.separated or not self.converged, {item.name for item in self.inputs}
+        return [
+            notice if notice.code in OF_THE_FIT else for_callers(notice, inputs)
+            for notice in self.warnings
+            if (doubtful if notice.code in OF_THE_FIT else notice.severity == "serious")
+            and notice.code not in self.spec.accept_warnings
+        ]
 
     @model_validator(mode="after")
     def _fits_its_family(self) -> Self:

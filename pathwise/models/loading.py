@@ -47,6 +47,10 @@ def _from_format_1(old: Document) -> Document:
     for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
         if old.get(name) is not None:
             new[name] = {feature: value for feature, value in old[name].items() if value != 0}
+    if not old.get("separated"):  # so only its resamples can have been
+        new["warnings"] = [
+            each | {"severity": "caution"} if each["code"] == "separation" else each for each in old.get("warnings", [])
+        ]
     recipe, steps = {**old.get("recipe", {})}, []
     if (imputation := recipe.pop("imputation", None)) is not None:
         steps.append(_imputation_from_format_1(imputation, old["inputs"]))

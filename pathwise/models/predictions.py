@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pathwise.arrays import Floats
-from pathwise.errors import Notice
+from pathwise.errors import Notice, ranked
 from pathwise.preprocessing.inputs import Input
 
 
@@ -34,7 +34,9 @@ class Predictions:
 
     def warn(self, *notices: Notice) -> None:
         """Add warnings that concern every record."""
-        self.warnings = [own + notices for own in self.warnings]
+        if notices:
+            merged = {own: tuple(ranked(own + notices)) for own in set(self.warnings)}
+            self.warnings = [merged[own] for own in self.warnings]
 
     def records(self) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = [{"id": one} for one in self.ids]
@@ -51,7 +53,7 @@ class Predictions:
                 record["baseline"] = self.explanation.baseline
                 record["contributions"] = dict(zip(names, row, strict=True))
         for record, notices in zip(records, self.warnings, strict=True):
-            record["warnings"] = [_as_json(notice) for notice in notices] if notices else []
+            record["warnings"] = [notice.as_json() for notice in notices] if notices else []
         return records
 
     def columns(self) -> dict[str, list[Any]]:
@@ -96,10 +98,6 @@ def _plain(values: Floats) -> list[Any]:
         values if np.count_nonzero(finite) == values.size else np.where(finite, values, np.array(None))
     ).tolist()
     return plain
-
-
-def _as_json(notice: Notice) -> dict[str, Any]:
-    return {"code": notice.code, "message": notice.message, "columns": list(notice.columns)}
 
 
 def _in_brief(notice: Notice) -> str:

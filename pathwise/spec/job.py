@@ -7,7 +7,7 @@ it does not apply. A settled spec can therefore be sent again.
 from dataclasses import fields
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from pathwise.families import FAMILIES, Family, FamilyName
 from pathwise.families.base import Scheme
@@ -16,6 +16,7 @@ from pathwise.families.links import LinkName
 from pathwise.fields import Number
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.survival import Ties
+from pathwise.severities import CODES, SEVERITIES
 from pathwise.spec.methods import MethodName, Solver
 
 Rule = Literal["best", "one_se", "minimax"]
@@ -31,6 +32,15 @@ Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
 Sample = Annotated[Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
+
+
+def _known_warning(code: str) -> str:
+    if code not in SEVERITIES:
+        raise ValueError(f"no warning has this code; the serious ones are {', '.join(CODES['serious'])}")
+    return code
+
+
+WarningCode = Annotated[StrictStr, AfterValidator(_known_warning)]
 
 
 class Section(BaseModel):
@@ -253,5 +263,7 @@ class JobSpec(Section):
     """For classes only. Default: 0.5."""
     validation: Validation | None = None
     """Default: none."""
+    accept_warnings: Items[WarningCode] = Field([], exclude_if=lambda codes: not codes)
+    """Serious warnings that you have looked into. The model and its report keep them, and its predictions do not."""
     seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
     """Fixes every random draw: folds, samples, the holdout and imputations."""

@@ -47,7 +47,7 @@ def from_parquet(stored: bytes) -> Table:
     return Table(
         columns,
         values,
-        tuple(Notice(each["code"], each["message"], tuple(each["columns"])) for each in description["warnings"]),
+        tuple(map(Notice.from_json, description["warnings"])),
         description["detected"],
         features and FeatureTable(**{part: tuple(items) for part, items in features.items()}),
     )

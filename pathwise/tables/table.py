@@ -5,14 +5,14 @@ positions in its `levels`. Messages count rows from 1, without the header.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.errors import InvalidInputError, Notice, listed, ranked
 from pathwise.tables.names import Names, label, suggestion
 
 ColumnType = Literal["numeric", "categorical", "date", "identifier"]
@@ -151,7 +151,7 @@ class Table:
                 | ({"missing_codes": list(column.missing_codes)} if column.missing_codes else {})
                 for column, missing in zip(self.columns, self.missing.tolist(), strict=True)
             ],
-            "warnings": [asdict(notice) | {"columns": list(notice.columns)} for notice in self.warnings],
+            "warnings": [notice.as_json() for notice in ranked(self.warnings)],
             "detected": dict(self.detected),
         }
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pathwise.errors import ranked
 from pathwise.model_selection.bootstrap import BootstrapResult, selection_frequency
 from pathwise.model_selection.cross_validation import FoldResult
 from pathwise.model_selection.executor import Progress
@@ -70,6 +71,12 @@ def _model(
     serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps])
     chosen = [names[j] for j in selected.tolist()]
     free = not METHODS[spec.method].penalized
+    warnings = [
+        *diagnose(study, fitted, bootstraps),
+        *review(table, study, fitted, serving.inputs),
+        *few_events(fitted),
+        *study.notices,
+    ]
     return Model(
         spec=spec,
         family=study.response.family.name,
@@ -104,12 +111,7 @@ def _model(
         participants=study.participants,
         profile=profile(pipeline.preprocessor, pipeline.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
-        warnings=[
-            *diagnose(study, fitted, bootstraps),
-            *review(table, study, fitted, serving.inputs),
-            *few_events(fitted),
-            *study.notices,
-        ],
+        warnings=ranked(warnings),
     )
 
 

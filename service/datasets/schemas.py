@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from pathwise.db.datasets import DatasetRecord
-from pathwise.errors import Notice
+from pathwise.errors import Notice, ranked
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import ColumnType
 
@@ -49,7 +49,10 @@ class Dataset(DatasetEntry):
 
 def describe(dataset: DatasetRecord) -> dict[str, Any]:
     """A `Dataset` as plain JSON, which spares a wide table one object for each of its columns."""
-    return {name: getattr(dataset, name) for name in DatasetEntry.model_fields} | dataset.description
+    entry = {name: getattr(dataset, name) for name in DatasetEntry.model_fields}
+    # 0.1.0 stored no severities.
+    warnings = [notice.as_json() for notice in ranked(dataset.description["warnings"])]
+    return entry | dataset.description | {"warnings": warnings}
 
 
 class ColumnSummary(BaseModel):

@@ -50,7 +50,7 @@ def _separation(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResul
         held = f"Such a fit is held by a ridge of {SEPARATION_RIDGE:g} on the directions that are not penalised."
         cure = "Use a method with a `lambda` that acts on every feature"
     message = f"In {' and '.join(places)}, these features {family.no_optimum}: {listed(names)}. {held} {cure}."
-    yield Notice("separation", message, names)
+    yield Notice("separation", message, names, "serious" if final else "caution")
 
 
 def _convergence(fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:

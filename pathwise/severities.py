@@ -1,0 +1,31 @@
+"""How much each warning matters. docs/warnings.md says when each is raised."""
+
+from typing import Literal
+
+Severity = Literal["serious", "caution", "note"]
+
+CODES: dict[Severity, tuple[str, ...]] = {
+    # The model may answer another question than the one that was asked, or none.
+    "serious": (
+        *("perfect_predictor", "suspected_leak", "competing_events", "interval_rows", "event_may_be_censoring"),
+        *("no_better_than_chance", "separation", "not_converged"),
+    ),
+    # Something to check before relying on a number. So is any code that is not listed here.
+    "caution": (
+        *("classes_pooled", "possible_missing_code", "extreme_values", "duplicate_rows", "named_feature_dropped"),
+        *("miscalibrated", "pooled_score_biased", "nested_skipped", "resamples_not_converged", "collinear_features"),
+        *("grid_edge", "no_features_selected", "repeated_identifiers", "few_events", "small_holdout"),
+        *("optimism_underestimated", "holdout_filled", "holdout_varies_by_visit", "unpenalized_dropped"),
+        *("imputed_once", "dependent_rows", "preparation_not_resampled", "few_outcome_values", "missing_outcome"),
+    ),
+    # What Pathwise did as a matter of course, or as it was told.
+    "note": (
+        *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup"),
+        *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names"),
+    ),
+}
+SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}
+
+
+def severity_of(code: str) -> Severity:
+    return SEVERITIES.get(code, "caution")
