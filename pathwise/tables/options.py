@@ -1,10 +1,21 @@
 """What a caller may tell the reader."""
 
+import re
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+_LINES = re.compile(r"([1-9][0-9]{0,9})(?: ?- ?([1-9][0-9]{0,9}))?")
+
+
+def line_ranges(texts: list[str]) -> list[range]:
+    """The lines that texts such as "2" and "5-7, 9" name."""
+    found = [_LINES.fullmatch(part.strip()) for text in texts for part in text.split(",")]
+    ranges = [range(int(each[1]), int(each[2] or each[1]) + 1) for each in found if each]
+    if len(ranges) < len(found) or not all(ranges):
+        raise ValueError("give lines from 1, as in 2 or 5-7")
+    return ranges
 
 
 class ReadOptions(BaseModel):
@@ -22,6 +33,19 @@ class ReadOptions(BaseModel):
     not_missing: list[str] = Field([], max_length=100, description="Spellings, such as NA, that are real levels here.")
     skip_rows: int | None = Field(None, ge=0, le=100_000, description="How many lines stand above the table.")
     transpose: bool = Field(False, description="The file has one row per feature and one column per patient.")
+    drop_rows: list[str] = Field([], max_length=1000, description="Lines to leave out, such as 2 or 5-7.")
+    keep_rows: list[str] = Field([], max_length=1000, description="Lines that are patients, whatever they look like.")
+    column_names: list[str] = Field([], description="A name for each column: repeated, or once with commas between.")
+    annotations: int | None = Field(
+        None, ge=0, description="With `transpose`: how many columns after the first describe the probes."
+    )
+
+    @field_validator("drop_rows", "keep_rows", mode="before")
+    @classmethod
+    def _name_lines(cls, lines: object) -> list[str]:
+        texts = [str(each) for each in (lines if isinstance(lines, list | tuple) else [lines])]
+        line_ranges(texts)
+        return texts
 
     @field_validator("separator")
     @classmethod

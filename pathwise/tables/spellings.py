@@ -3,10 +3,13 @@
 import re
 from enum import IntEnum
 
+# TCGA's and cBioPortal's reasons for a gap.
+_REASONS = "Not Available,Not Applicable,Not Evaluated,Not Reported,Not Submitted,Unknown,Discrepancy,Pending,Completed"
+BRACKETED = tuple(f"[{reason}]" for reason in (*_REASONS.split(","), "Not available", "Missing", "Null", "NA"))
 # In lower, upper and title case, except Na, which is sodium.
 MISSING = frozenset(
     spell(token)
-    for token in ("", "NA", "N/A", "NaN", "NULL", "?", ".", "#N/A", "#NV", "<NA>", "NaT", "\\N")
+    for token in ("", "NA", "N/A", "NaN", "NULL", "?", ".", "#N/A", "#NV", "<NA>", "NaT", "\\N", "'--", *BRACKETED)
     for spell in (str, str.lower, str.upper, str.title)
 ) - {"Na", "Nat", "nat", "NAT", "\\n"}
 # These mean a missing value in a column of numbers, and are ordinary levels in any other.

@@ -16,6 +16,7 @@ _MOST_MESSAGES = 20
 @dataclass
 class ReadReport:
     detected: dict[str, Any] = field(default_factory=dict)
+    empty_lines: list[int] = field(default_factory=list)  # rows of empty cells, as opposed to blank lines
     _skipped: list[dict[str, Any]] = field(default_factory=list)
     # Columns by message by code: a warning is given once, however many columns it holds for.
     _warnings: dict[str, dict[str, list[str]]] = field(default_factory=dict)

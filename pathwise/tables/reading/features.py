@@ -9,19 +9,19 @@ import numpy as np
 from pathwise.errors import InvalidInputError, Notice, PathwiseError, listed
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.limits import ReadLimits
-from pathwise.tables.names import Levels, Names, level_key, suggestion
+from pathwise.tables.names import Levels, Names, suggestion
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading.chains import chained, counted
 from pathwise.tables.reading.layout import Layout
 from pathwise.tables.reading.numbers import read_numbers
 from pathwise.tables.reading.reader import read_layout
-from pathwise.tables.spellings import MISSING
-from pathwise.tables.table import FeatureTable, Table, name_rows
+from pathwise.tables.table import Table, name_rows
 
 _PARTS = {"feature": ("probe",), "group": ("chromosome", "chrom", "chr"), "position": ("pos",)}
 
 
 def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | None = None) -> Table:
-    """The table with the feature table that `source` holds. Groups keep the order in which they first appear."""
+    """The table with the feature table that `source` holds."""
     report = ReadReport()
     try:
         layout = read_layout(source, ReadOptions(), limits or ReadLimits(), report)
@@ -37,29 +37,22 @@ def attach_features(table: Table, source: bytes | Path, limits: ReadLimits | Non
     if unclear.any():
         raise _invalid(f"The position is not a plain number in {name_rows(np.flatnonzero(unclear))}.")
 
-    placed = np.flatnonzero(~np.isnan(positions) & [name not in MISSING for name in groups]).tolist()
-    if not placed:
+    chain = chained(features, groups, positions)
+    if not chain.features:
         raise _invalid("No feature has both a group and a position.")
-    spelling: dict[str, str] = {}
-    same = {name: spelling.setdefault(level_key(name), name) for name in dict.fromkeys(groups)}
-    rank = {name: number for number, name in enumerate(spelling.values())}
-    order = sorted(placed, key=lambda row: (rank[same[groups[row]]], positions[row]))
-    chain = FeatureTable(
-        tuple(features[row] for row in order),
-        tuple(same[groups[row]] for row in order),
-        tuple(positions[order].tolist()),
-    )
 
     warnings = [
         replace(notice, message=f"In the feature table: {notice.message}")
         for notice in report.warnings()
         if notice.code.startswith("skipped_")
     ]
-    if unplaced := tuple(np.delete(np.array(features, dtype=object), placed)):
+    placed = set(chain.features)
+    if unplaced := tuple(name for name in features if name not in placed):
         message = "The feature table gives these no group or no position, so they are in no chain."
         warnings.append(Notice("unplaced_features", message, unplaced))
-    detected = {**table.detected, "feature_table": {"features": len(order), "groups": len(set(chain.groups))}}
-    return replace(table, feature_table=chain, warnings=(*table.warnings, *warnings), detected=detected)
+    detected = {**table.detected, "feature_table": counted(chain)}
+    earlier = [notice for notice in table.warnings if notice.code != "feature_table_made"]
+    return replace(table, feature_table=chain, warnings=(*earlier, *warnings), detected=detected)
 
 
 def _find_parts(layout: Layout, report: ReadReport) -> list[int]:

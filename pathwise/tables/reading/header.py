@@ -7,6 +7,7 @@ import numpy as np
 
 from pathwise.errors import InvalidInputError
 from pathwise.tables.formats.raw_table import RawTable
+from pathwise.tables.reading.likeness import explains_codes
 from pathwise.tables.reading.roles import Role, names_probes, role_of
 from pathwise.tables.spellings import Kind, kind_of
 from pathwise.tables.table import as_number
@@ -100,6 +101,8 @@ class TopRows:
         """Whether a later row of words is the header, and the earlier one a title or a row of group labels."""
         cells = [cell for cell in self.text[row] if cell]
         if self.holds_units(row) or self._recurring(row) or not self.fits[row] or self.caption[row]:
+            return False
+        if self.wide[earlier] and 2 * sum(map(explains_codes, cells)) >= len(cells):
             return False
         if self.caption[earlier] or not self.fits[earlier] or self.coverage[row] > self.coverage[earlier]:
             return True

@@ -10,11 +10,9 @@ from pathwise.tables.formats.raw_table import RawTable
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import numbered
 from pathwise.tables.options import ReadOptions
-from pathwise.tables.reading.footer import footer_rows
-from pathwise.tables.reading.header import TopRows
-from pathwise.tables.reading.roles import annotates_probes, is_unnamed, names_probes
-
-_MOST_HEADERS = 10_000
+from pathwise.tables.reading.annotations import Loci, without_annotations
+from pathwise.tables.reading.roles import is_unnamed, names_probes
+from pathwise.tables.reading.rows import table_rows, without_dropped
 
 
 @dataclass(frozen=True)
@@ -23,9 +21,11 @@ class Layout:
     body: RawTable
     # Whether the first column has no name, as is usual for row names and row numbers.
     unnamed_first: bool
+    loci: Loci | None = None  # for each column, if a file of probes gave them
 
 
 def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layout:
+    raw, loci = without_dropped(raw, options, report), None
     if not raw.filled.any():
         raise InvalidInputError("empty_file", "The file is empty. Send a table with at least one row.")
     if raw.named:
@@ -33,13 +33,19 @@ def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layo
             raise InvalidInputError("invalid_option", "This format always names its columns. Omit the option `header`.")
         header = True
     else:
-        raw, header = _table_rows(raw, options, report)
+        raw, header = table_rows(raw, options, report)
         raw = _aligned(raw, header or options.transpose, report)
     if options.transpose:
-        raw, header = _transposed(raw, report), options.header is not False
+        raw, loci = without_annotations(raw, options, report)
+        raw, header = raw.transposed(), options.header is not False
+        raw = raw.take_rows(np.flatnonzero(raw.filled.any(axis=1)))
+    elif options.annotations is not None:
+        raise InvalidInputError("invalid_option", "The option `annotations` needs `transpose=true`.")
     report.detected |= {"header": header, "transposed": options.transpose}
 
-    raw = _without_empty_columns(raw, header, report)
+    used = _used_columns(raw, header, report)
+    raw = raw.take_columns(used)
+    loci = loci and Loci([loci.chromosomes[column] for column in used], loci.positions[used])
     written = raw.row(0) if header else [""] * raw.width
     body = raw.take_rows(np.arange(header, raw.height))
     if not body.height or not body.width:
@@ -49,51 +55,16 @@ def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layo
     probes = names_probes(written[0])
     if probes and not options.transpose and body.height > 10 * body.width > 30:
         report.warn("probes_in_rows", "The rows look like probes. If so, upload with the option `transpose=true`.")
-    if not header:
+    if options.column_names:
+        written = _given_names(options.column_names, len(written))
+    elif not header:
         report.warn(
             "no_header",
             "The file has no row of names, so the columns are column_1, column_2 and so on. "
-            "If its first row does hold names, give the option `header=true`.",
+            "If its first row does hold names, give the option `header=true`. If not, `column_names` names them.",
         )
     unnamed_first = header and (is_unnamed(written[0]) or (probes and options.transpose))
-    return Layout(_column_names(written, report), body, unnamed_first)
-
-
-def _table_rows(raw: RawTable, options: ReadOptions, report: ReadReport) -> tuple[RawTable, bool]:
-    """The header, if there is one, and the rows of data."""
-    blank = ~raw.filled.any(axis=1)
-    report.skip("blank_rows", "line", raw.lines[blank])
-    raw = raw.take_rows(np.flatnonzero(~blank))
-    notes = "notes or totals below the table."
-    raw = _without(raw, footer_rows(raw, totals=not options.transpose), "footer_rows", notes, report)
-
-    top = TopRows(raw)
-    start = top.start() if options.skip_rows is None else 0
-    header = not options.transpose and (top.holds_names(start) if options.header is None else options.header)
-    units = header and top.holds_units(start + 1)
-    titles = "titles above the table. If the table starts elsewhere, give the option `skip_rows`."
-    raw = _without(raw, np.arange(start), "title_rows", titles, report)
-    if units:
-        raw = _without(raw, np.array([1]), "unit_rows", "the columns' units.", report)
-    if raw.width > 1:
-        comments = np.flatnonzero((raw.lengths == 1) & raw.column(0).str.starts_with("#").to_numpy())
-        raw = _without(raw, comments[comments > 0], "comment_rows", "comments.", report)
-    if header:
-        raw = _without(raw, _repeated_headers(raw), "repeated_headers", "the header again.", report)
-    return raw, header
-
-
-def _without(raw: RawTable, rows: Indices, what: str, warning: str, report: ReadReport) -> RawTable:
-    report.skip(what, "line", raw.lines[rows], warning)
-    return raw.take_rows(np.delete(np.arange(raw.height), rows))
-
-
-def _repeated_headers(raw: RawTable) -> Indices:
-    """The rows that repeat the header, as happens when files are pasted one below the other."""
-    names = raw.row(0)
-    column = int(raw.filled[0].argmax())
-    suspects = (raw.column(column) == names[column]).arg_true()[1:_MOST_HEADERS].to_list()
-    return np.array([row for row in suspects if raw.row(row) == names and raw.width > 1], dtype=np.intp)
+    return Layout(_column_names(written, report), body, unnamed_first, loci)
 
 
 def _aligned(raw: RawTable, header: bool, report: ReadReport) -> RawTable:
@@ -132,20 +103,13 @@ def _aligned(raw: RawTable, header: bool, report: ReadReport) -> RawTable:
         "ragged_rows",
         f"Line {raw.lines[0]} has {first} cells, but line {raw.lines[rows[0]]} has {raw.lengths[rows[0]]} "
         f"(lines that differ: {listed(raw.lines[rows].tolist())}). Give each row a cell for every column, and quote "
-        "cells that hold the separator. If the table was misread, give the option `separator` or `skip_rows`.",
+        "cells that hold the separator. If the table was misread, give the option `separator`, `skip_rows` or "
+        "`drop_rows`.",
     )
 
 
-def _transposed(raw: RawTable, report: ReadReport) -> RawTable:
-    labels = raw.row(0)
-    annotations = [column for column in range(1, min(raw.width, 10)) if annotates_probes(labels[column])]
-    report.skip("annotations", "column", [column + 1 for column in annotations], "they describe probes, not patients.")
-    raw = raw.take_columns(np.delete(np.arange(raw.width), annotations)).transposed()
-    return raw.take_rows(np.flatnonzero(raw.filled.any(axis=1)))
-
-
-def _without_empty_columns(raw: RawTable, header: bool, report: ReadReport) -> RawTable:
-    """Drop columns with neither a name nor a value. With no header, inner ones stay, since position is the name."""
+def _used_columns(raw: RawTable, header: bool, report: ReadReport) -> Indices:
+    """The columns with a name or a value. With no header, inner ones stay, since position is the name."""
     used = np.asarray(raw.filled.any(axis=0))
     if header and raw.height > 1:
         # pandas turns a trailing separator into an empty column named like "Unnamed: 5".
@@ -154,7 +118,17 @@ def _without_empty_columns(raw: RawTable, header: bool, report: ReadReport) -> R
     elif not header:
         used = np.logical_or.accumulate(used[::-1])[::-1]
     report.skip("empty_columns", "column", np.flatnonzero(~used) + 1)
-    return raw.take_columns(np.flatnonzero(used))
+    return np.flatnonzero(used)
+
+
+def _given_names(given: list[str], width: int) -> list[str]:
+    names = [name.strip() for name in (given[0].split(",") if len(given) == 1 < width else given)]
+    if len(names) != width:
+        raise InvalidInputError(
+            "invalid_option",
+            f"The option `column_names` has {len(names)} names for {width} columns. Give one for each.",
+        )
+    return names
 
 
 def _column_names(written: list[str], report: ReadReport) -> list[str]:

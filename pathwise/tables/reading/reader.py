@@ -20,6 +20,7 @@ from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.formats.workbook import load_sheet
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading.chains import chained, counted
 from pathwise.tables.reading.columns import type_columns
 from pathwise.tables.reading.layout import Layout, find_layout
 from pathwise.tables.table import Table
@@ -52,8 +53,19 @@ _BYTES_PER_CELL = 100
 def read_table(source: bytes | Path, options: ReadOptions | None = None, limits: ReadLimits | None = None) -> Table:
     """Read a table in any supported format and dialect, or refuse it with the cause."""
     options, report = options or ReadOptions(), ReadReport()
-    columns, values = type_columns(read_layout(source, options, limits or ReadLimits(), report), options, report)
-    return Table(columns, values, report.warnings(), report.as_json())
+    return typed_table(read_layout(source, options, limits or ReadLimits(), report), options, report)
+
+
+def typed_table(layout: Layout, options: ReadOptions, report: ReadReport) -> Table:
+    columns, values = type_columns(layout, options, report)
+    chain = None
+    if layout.loci:
+        numeric = [column.type == "numeric" for column in columns]
+        chain = chained(layout.names, layout.loci.chromosomes, np.where(numeric, layout.loci.positions, np.nan))
+        chain = chain if chain.features else None
+    if chain:
+        report.detected["feature_table"] = counted(chain)
+    return Table(columns, values, report.warnings(), report.as_json(), chain)
 
 
 def read_layout(source: bytes | Path, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> Layout:

@@ -15,8 +15,22 @@ _MAYBE_ID = re.compile(
 )
 _DATE = re.compile(r"(?:.* )?(?:date|dob|dod|birthdate|datum|fecha|timestamp|datetime)|(?:date|datum|fecha) .*")
 _SPAN = re.compile(r"\b(?:age|days?|since|to|from|until)\b")
-_PROBE = re.compile(r"(?:probe|probe ?set|gene|feature|reporter|marker|clone)s?(?: (?:id|name|symbol))?|id ref")
-_ANNOTATION = re.compile(r"chr|chrom|chromosome|position|start|end|kb|strand|description|(?:gene )?symbol|gene name")
+_PROBE = re.compile(
+    r"(?:probe|probe ?set|gene|feature|reporter|marker|clone)s?(?: (?:id|name|symbol))?|id ref|hugo symbol"
+)
+_BUILD = r"(?: (?:hg|grch|gr ch|build) [0-9]+)?"
+_CHROMOSOME = re.compile(rf"(?:chr|chrom|chromosome|seqnames?)(?: (?:name|no|number))?{_BUILD}")
+_POSITION = re.compile(
+    rf"(?:(?:chr|chrom|chromosome|genomic|physical|map|gene|probe|tx|bp|kb|mb) )?"
+    rf"(?:position|pos|start|location|coordinate|midpoint|bp|kb|mb|base ?pairs?|map ?info)"
+    rf"(?: (?:position|pos|bp|kb|mb))?{_BUILD}"
+)
+_ANNOTATION = re.compile(
+    r"(?:(?:chr|chrom|chromosome|gene|probe|tx) )?(?:end|stop|arm|band|strand|length|description)"
+    r"(?: (?:position|pos|bp))?"
+    r"|cyto ?band|(?:gene |hgnc )?symbol|gene (?:title|type|biotype)|gc(?: content)?|g ?weight|accession"
+    r"|(?:entrez|ensembl|locus|locus ?link|uni ?gene|ref ?seq|gen ?bank|transcript)(?: gene)?(?: id)?"
+)
 _UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")
 _DIAGNOSTICS = ("diagnostics_", "general_info_")
 # Every name that has a role contains one of these. Searching for them is far cheaper than splitting into words.
@@ -54,8 +68,20 @@ def names_probes(name: str) -> bool:
     return bool(_PROBE.fullmatch(_words(name)))
 
 
+def names_chromosomes(name: str) -> bool:
+    return bool(_CHROMOSOME.fullmatch(_words(name)))
+
+
+def names_positions(name: str) -> bool:
+    return bool(_POSITION.fullmatch(_words(name)))
+
+
 def annotates_probes(name: str) -> bool:
-    return len(name) < 20 and bool(_ANNOTATION.fullmatch(_words(name)))
+    words = _words(name)
+    # These may be a patient's class or initials, so only their content can tell.
+    if words in ("pos", "mb", "bp", "gc"):
+        return False
+    return any(pattern.fullmatch(words) for pattern in (_ANNOTATION, _PROBE, _CHROMOSOME, _POSITION))
 
 
 def _words(name: str) -> str:
