@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from pathwise.errors import PathwiseError
 from pathwise.settings import Settings, load_settings
-from service import health
+from service import health, sample_size
 from service.access import routes as keys
 from service.audit import routes as audit
 from service.datasets import routes as datasets
@@ -61,7 +61,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         health.router,
     ):
         app.include_router(router)
-    for router in (datasets.router, jobs.router, models.router):
+    for router in (datasets.router, jobs.router, models.router, sample_size.router):
         app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])
     add_pages(app)
     add_docs(app)

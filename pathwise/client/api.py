@@ -71,6 +71,10 @@ class Client:
         body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on, "how": how}
         return self._service.call("POST", "datasets", _id(dataset), "join", body=body)
 
+    def sample_size(self, family: str, parameters: int, **expected: float | None) -> Json:
+        """The least rows for a new model. `expected` holds `r2` or `auc`, and the family's fields."""
+        return self._service.call("POST", "sample-size", body={"family": family, "parameters": parameters, **expected})
+
     def fit(self, data: TableSource | Json, outcome: str | Json, *, progress: bool = True, **spec: Any) -> Json:
         """Submit a job as `submit` does, wait for it, and return its model. An interrupt cancels the job."""
         return self.wait(self.submit(data, outcome, **spec), progress=progress, cancel_on_interrupt=True)

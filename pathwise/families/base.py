@@ -11,6 +11,7 @@ import numpy as np
 from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics import scores
+from pathwise.metrics.sample_size import Population
 from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 
@@ -195,6 +196,14 @@ class Family(ABC):
     def _on_score_scale(self, metric: Metric, eta: Floats, threshold: float | None) -> Floats:
         """Linear predictors as `metrics.scores` takes them."""
         return eta
+
+    # Sample size
+
+    population: ClassVar[type[Population]]  # what Riley's criteria need to know of the outcome
+
+    @abstractmethod
+    def population_of(self, response: Response) -> Population:
+        """The population that these rows suggest."""
 
     # Words, for messages and the report
 

@@ -12,6 +12,7 @@ from pathwise.families.links import LINKS, LinkName
 from pathwise.metrics.blocks import class_block
 from pathwise.metrics.curves import class_curves
 from pathwise.metrics.discrimination import auc
+from pathwise.metrics.sample_size import BinaryPopulation
 from pathwise.metrics.scores import Metric, probability
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.metrics.thresholds import sensitivity_threshold, youden_threshold
@@ -32,6 +33,7 @@ class Binomial(Family):
     leading_metrics = ("auc", "sensitivity", "specificity")
     outputs = ("probability", "label")
     has_threshold = True
+    population = BinaryPopulation
     outcome_kind = "two classes"
     kind_of_model = "binary regression"
     intervals = "Intervals are DeLong's for the AUC, Wilson's for shares, and Wald's for the rest."
@@ -100,6 +102,9 @@ class Binomial(Family):
         """The `error` score calls a row positive from log-odds of 0, so a fixed threshold is moved there."""
         log_odds = self.log_odds(eta)
         return log_odds - float(logit(threshold)) if metric == "error" and threshold else log_odds
+
+    def population_of(self, response: Response) -> BinaryPopulation:
+        return BinaryPopulation(float(np.average(response.y, weights=response.weights)))
 
     @property
     def title(self) -> str:

@@ -13,6 +13,7 @@ from pathwise.metrics import survival
 from pathwise.metrics.blocks import survival_block
 from pathwise.metrics.concordance import concordance
 from pathwise.metrics.curves import survival_curves
+from pathwise.metrics.sample_size import SurvivalPopulation
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.metrics.survival import FollowUp, Ties, cox_log_likelihood
@@ -29,6 +30,7 @@ class Cox(Family):
     leading_metrics = ("concordance", "events")
     outputs = ("relative_risk", "survival")
     has_time = True
+    population = SurvivalPopulation
     outcome_kind = "a survival outcome"
     kind_of_model = "Cox regression"
     no_optimum = "order the events, so the likelihood has no maximum"
@@ -108,6 +110,10 @@ class Cox(Family):
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         assert metric == "concordance", "the deviance needs the training rows too"
         return concordance(self.follow_up(response), eta)
+
+    def population_of(self, response: Response) -> SurvivalPopulation:
+        """The mean follow-up is the unit of time, and the horizon."""
+        return SurvivalPopulation(float(np.average(response.y, weights=response.weights)), 1.0, 1.0)
 
     def gives(self, column: str, classes: Classes | None) -> str:
         return "a risk relative to a patient at the training means, and survival at any chosen time"

@@ -10,6 +10,7 @@ from pathwise.families.base import Family, Loss, Outcomes, Response, RowKind
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics.blocks import continuous_block
 from pathwise.metrics.curves import continuous_curves
+from pathwise.metrics.sample_size import ContinuousPopulation
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.tables.table import name_rows
 
@@ -29,6 +30,7 @@ class Gaussian(Family):
     outputs = ("value",)
     has_events = False
     fewest_rows = 2
+    population = ContinuousPopulation
     outcome_kind = "a continuous outcome"
     kind_of_model = "linear regression"
 
@@ -74,6 +76,10 @@ class Gaussian(Family):
 
     def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
         return continuous_curves(response.y, eta)
+
+    def population_of(self, response: Response) -> ContinuousPopulation:
+        """Without a mean, whose criterion no centred outcome could meet."""
+        return ContinuousPopulation(None, float(response.y.std()))
 
     def gives(self, column: str, classes: Classes | None) -> str:
         median = ". Fitted on the log scale, it estimates the median, not the mean" if self.transform else ""

@@ -26,6 +26,7 @@ from pathwise.fields import (
     require,
     require_same_length,
 )
+from pathwise.metrics.sample_size import NeededRows
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.preprocessing.imputation import Imputation
@@ -298,6 +299,7 @@ class Model(ScoringModel):
     curves: dict[Literal["apparent", "cv", "holdout"], Curves] = {}
     selection_frequency: dict[str, Probability] | None = None
     participants: Participants | None = None
+    sample_size: NeededRows | None = None
     profile: Profile = Profile()
     provenance: Provenance = Provenance()
 

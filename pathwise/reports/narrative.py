@@ -45,6 +45,15 @@ def preparation(model: Model) -> str:
     return " ".join(said)
 
 
+def sample_size(model: Model) -> str:
+    events, needed = model.metrics.apparent.get("events"), model.sample_size
+    had = f"The fit had {counted(model.rows, 'row')}{'' if events is None else ' and ' + counted(events, 'event')}"
+    if needed is None:
+        return f"{had}, for {counted(len(model.features), 'candidate feature')}."
+    verdict = "meets" if model.rows >= needed.rows else "falls short of"
+    return f"{had}, which {verdict} the criteria of Riley and others (BMJ 2020;368:m441). {needed.statement}"
+
+
 def missing_data(model: Model) -> str:
     profile, impute = model.profile, model.spec.prepare.impute
     if not profile.missing_cells:

@@ -23,7 +23,7 @@ from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
-from pathwise.training.diagnostics.sample_size import few_events
+from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.inference import wald_inference
 from pathwise.training.performance import Performance, measure
 from pathwise.training.plan import Part, Plan
@@ -71,10 +71,11 @@ def _model(
     serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps])
     chosen = [names[j] for j in selected.tolist()]
     free = not METHODS[spec.method].penalized
+    sample_size = needed_rows(fitted, performance.metrics)
     warnings = [
         *diagnose(study, fitted, bootstraps),
         *review(table, study, fitted, serving.inputs),
-        *few_events(fitted),
+        *few_events(len(study.training), sample_size),
         *study.notices,
     ]
     return Model(
@@ -109,6 +110,7 @@ def _model(
         selection_frequency=selection_frequency(names, bootstraps) if bootstraps else None,
         stability=serving.stability,
         participants=study.participants,
+        sample_size=sample_size,
         profile=profile(pipeline.preprocessor, pipeline.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
         warnings=ranked(warnings),

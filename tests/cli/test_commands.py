@@ -147,3 +147,10 @@ def test_help_loads_nothing_heavy():
 )
 def test_a_name_that_is_no_option_is_refused_in_words(pathwise, arguments):
     assert pathwise(*arguments, "--json", code=2)["error"]["code"] in ("invalid_option", "invalid_request")
+
+
+def test_sample_size(pathwise):
+    study = ("sample-size", "--family", "binomial", "--parameters", 24, "--prevalence", 0.174)
+    assert "At least 662 patients, with 116 events" in pathwise(*study, "--r2", 0.288).out
+    assert pathwise(*study, "--auc", 0.89, "--json")["r2"] == pytest.approx(0.288, abs=0.005)
+    assert pathwise(*study, "--r2", 0.7, "--json", code=2)["error"]["code"] == "r2_above_maximum"

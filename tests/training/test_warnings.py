@@ -18,7 +18,7 @@ GRADES = {"grade": np.where(ROWS == 79, "a", np.where(ROWS % 2, "b", "c"))}
 
 def test_a_sound_study_has_no_warnings():
     assert not run(
-        simulate(rows=300, features=8), holdout={"fraction": 0.2}, validation={"bootstraps": 2}
+        simulate(rows=600, features=8), holdout={"fraction": 0.2}, validation={"bootstraps": 2}
     ).model.warnings
 
 
@@ -91,9 +91,9 @@ def test_a_reviewers_objection_is_raised(code, named, columns, options):
     assert warnings_of(run(columns, **options))[code].columns == named
 
 
-def test_pooled_copies_and_an_imputed_holdout_raise_no_objection():
+def test_pooled_copies_and_an_imputed_holdout_raise_no_objection_but_their_size():
     columns = with_gaps(SITES)
-    assert not run(columns, prepare={"impute": {"method": "pmm"}}, **NEWTON, **THERE).model.warnings
+    assert list(warnings_of(run(columns, prepare={"impute": {"method": "pmm"}}, **NEWTON, **THERE))) == ["few_events"]
 
 
 def test_an_unpenalised_level_that_becomes_the_reference_is_not_lost():

@@ -1,21 +1,36 @@
-"""Whether there were enough rows for the candidate features."""
+"""Whether there were enough rows for the candidate features, by Riley's criteria."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pathwise.errors import Notice
+from pathwise.metrics.sample_size import ASSUMED_R2_SHARE, NeededRows
 from pathwise.model_selection.procedure import ChosenFit
+from pathwise.models.format import Metrics
 
-EVENTS_PER_FEATURE = 10
+# The blocks that are scored on rows unseen, or corrected for being seen, the most trusted first.
+HONEST = ("nested", "holdout", "cv", "corrected")
 
 
-def few_events(fitted: ChosenFit) -> Iterator[Notice]:
+def needed_rows(fitted: ChosenFit, metrics: Metrics) -> NeededRows | None:
+    """The R² is that of an honest score whose interval lies above chance, or else Riley's guess."""
     response, candidates = fitted.pipeline.response, int(np.count_nonzero(fitted.scales))
-    count, what = min((int(rows.sum()), kind) for kind, rows in response.family.row_kinds(response.y).items())
-    if count < EVENTS_PER_FEATURE * candidates:
-        message = (
-            f"There are {count} {what} for {candidates} candidate features, fewer than {EVENTS_PER_FEATURE} for each. "
-            "Coefficients and the choice of features will be unstable. Use fewer features, or more data."
-        )
-        yield Notice("few_events", message)
+    if not candidates:
+        return None
+    family, blocks = response.family, {name: block for name, block in metrics if block}
+    population, metric = family.population_of(response), family.leading_metrics[0]
+    source = next((name for name in HONEST if blocks.get(name, {}).get(f"{metric}_low") is not None), None)
+    if source and population.r2_from_score(blocks[source][f"{metric}_low"]) > 0:
+        r2 = population.r2_from_score(blocks[source][metric])
+    else:
+        source, r2 = None, ASSUMED_R2_SHARE * population.largest_r2
+    return NeededRows(**dict(population.sample_size(candidates, r2)), r2_from=source)
+
+
+def few_events(rows: int, needed: NeededRows | None) -> Iterator[Notice]:
+    if needed is None or rows >= needed.rows:
+        return
+    cure = "Use more data" if needed.strictest == "overall_risk" else "Use fewer candidate features, or more data"
+    message = f"There are only {rows:,} training rows. {needed.statement} Predictions may be unstable. {cure}."
+    yield Notice("few_events", message)

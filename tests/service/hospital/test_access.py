@@ -40,6 +40,7 @@ NEEDS = {
         "GET /datasets/{}/summary",
         "GET /datasets/{}/correlations",
         "POST /datasets/{}/join",
+        "POST /sample-size",
         "POST /jobs",
         "GET /jobs",
         "GET /jobs/{}",

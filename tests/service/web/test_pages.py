@@ -261,3 +261,14 @@ def test_every_view_of_a_tuned_model_outlives_its_dataset(admin, client, scheme)
 )
 def test_the_figure_and_report_routes_refuse_what_they_cannot_honour(client, hostile, path, code):
     assert client.get("/models/" + path.format(**hostile)).json()["code"] == code
+
+
+def test_the_sample_size_page_answers_or_says_what_is_wrong(admin):
+    study = {"family": "cox", "parameters": 30, "r2": 0.051, "auc": "", "rate": 0.065, "horizon": 2}
+    assert 'name="prevalence"' in admin.get("/ui/sample-size").text
+    assert "At least 5,143 patients" in admin.get("/ui/sample-size", params=study | {"mean_follow_up": 2.07}).text
+    for wrong in ("", "two", "-1"):
+        page = admin.get("/ui/sample-size", params=study | {"mean_follow_up": wrong})
+        assert page.status_code == 422
+        assert "<code>mean_follow_up</code>" in page.text
+        assert 'value="0.065"' in page.text
