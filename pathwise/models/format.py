@@ -223,11 +223,15 @@ class Provenance(Stored):
 
 
 class Spread(Stored):
-    """One characteristic in one group: mean and SD for a number, counts for levels."""
+    """One characteristic in one group: mean and SD for a number, quartiles if it is skewed, and counts for levels
+    or for 0 and 1."""
 
     n: Count
     mean: Measure = None
     sd: Measure = None
+    q1: Measure = None
+    median: Measure = None
+    q3: Measure = None
     counts: dict[str, Count] | None = None
 
 
@@ -236,7 +240,9 @@ class Characteristic(Stored):
 
     missing: Count
     by: dict[str, Spread]
+    overall: Spread | None = None
     p: Measure = None
+    test: str | None = None
 
 
 class Track(Stored):

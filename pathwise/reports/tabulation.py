@@ -8,7 +8,7 @@ import numpy as np
 
 from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
-from pathwise.models.format import Characteristic, Model, Spread
+from pathwise.models.format import Model
 from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, number, p_value, percent
 
 
@@ -87,20 +87,6 @@ def performance(blocks: Mapping[str, Mapping[str, Any]]) -> TextTable:
     return TextTable("Measure (95% interval)", [Cell(label) for label in blocks], rows)
 
 
-def table_one(groups: Mapping[str, int], characteristics: Mapping[str, Characteristic]) -> TextTable:
-    compared = len(groups) > 1
-    rows = []
-    for name, each in characteristics.items():
-        spreads = [each.by[group] for group in groups]
-        levels = dict.fromkeys(level for spread in spreads for level in spread.counts or ())
-        means = [Cell("") if levels else Cell(number(spread.mean), number(spread.sd)) for spread in spreads]
-        rows.append(Row(name, [*means, Cell(number(each.missing)), *[Cell(p_value(each.p))] * compared]))
-        blank = [Cell("")] * (1 + compared)
-        rows += [Row(level, [*(_count(spread, level) for spread in spreads), *blank], True) for level in levels]
-    header = [Cell(group if compared else "All", f"n = {count:,}") for group, count in groups.items()]
-    return TextTable("Mean (SD) or count (%)", [*header, Cell("Missing"), *[Cell("p")] * compared], rows)
-
-
 def coefficients(model: Model, most: int | None = None) -> TextTable:
     """The selected features, the weightiest first, with inference where the model has it."""
     ratio = model.family.ratio
@@ -116,10 +102,3 @@ def coefficients(model: Model, most: int | None = None) -> TextTable:
             cells += [Cell(number(estimate, 4), bounds), Cell(p_value(wald.p))]
         rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
     return TextTable("Feature", header, rows)
-
-
-def _count(spread: Spread, level: str) -> Cell:
-    if spread.counts is None:  # withheld, for a group so small that it would identify its patients
-        return Cell(UNDEFINED)
-    count = spread.counts.get(level, 0)
-    return Cell(number(count), percent(count / spread.n) if spread.n else "")

@@ -1,17 +1,20 @@
 """Table 1: every column described within groups of patients, with a test of whether the groups differ."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
-from scipy.stats import chi2_contingency
 
-from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, blocks, mid_ranks
+from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks, mid_ranks
 from pathwise.errors import InvalidInputError
+from pathwise.tables.contingency import independence
 from pathwise.tables.table import Table
 
 MOST_GROUPS, MOST_LEVELS = 50, 200
+SKEWED_FROM = 1.0  # the size of the third standardised moment
+BINARY = ("0", "1")
 _QUANTILES = {"min": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1.0}
 
 Json = dict[str, Any]
@@ -31,13 +34,21 @@ def summarize(table: Table, by: str | None = None) -> Json:
     members = {group: np.flatnonzero(codes == code) for code, group in enumerate(groups)}
 
     described: Json = {}
+    counted: dict[str, tuple[tuple[str, ...], Indices]] = {}
     numeric = [column.name for column in table.columns if column.levels is None and column.name != by]
     for block in blocks(len(numeric), table.rows, CELLS_IN_CACHE):
         names = numeric[block]
-        described.update(zip(names, _numeric(table.matrix(names).T, codes, groups), strict=True))
+        values = table.matrix(names).T
+        described.update(zip(names, _numeric(values, codes, groups), strict=True))
+        for at, counts in zip(*_binary_counts(values, members.values()), strict=True):
+            counted[names[at]] = BINARY, counts
+            described[names[at]]["skewed"] = False
     for column in table.columns:
         if column.type == "categorical" and column.name != by and len(column.levels or ()) <= MOST_LEVELS:
-            described[column.name] = _categorical(*table.codes(column.name), members)
+            cells, levels = table.codes(column.name)
+            described[column.name] = {"type": "categorical", "overall": {}, "by": {group: {} for group in groups}}
+            counted[column.name] = levels, _level_counts(cells, len(levels), members.values())
+    _add_counts(described, counted)
     return {
         "by": by,
         "groups": {group: len(rows) for group, rows in members.items()},
@@ -77,9 +88,20 @@ def _numeric(values: Floats, codes: Indices, groups: tuple[str, ...]) -> list[Js
             "by": {group: statistics[column] for group, statistics in within.items()},
             "test": test,
             "p": value,
+            "skewed": skewed,
         }
-        for column, value in enumerate(_json_numbers(p))
+        for column, (value, skewed) in enumerate(zip(_json_numbers(p), _is_skewed(ordered).tolist(), strict=True))
     ]
+
+
+def _is_skewed(ordered: Floats) -> Mask:
+    present = np.isfinite(ordered)
+    with np.errstate(all="ignore"):
+        n, shifted = present.sum(axis=1), np.where(present, ordered - ordered[:, :1], 0.0)
+        centred = (shifted - (shifted.sum(axis=1) / n)[:, None]) * present
+        squares = centred**2
+        skewness = np.sqrt(n) * np.einsum("ji,ji->j", squares, centred) / squares.sum(axis=1) ** 1.5
+    return np.asarray(np.abs(skewness) > SKEWED_FROM)
 
 
 def _statistics(ordered: Floats) -> list[Json]:
@@ -117,17 +139,27 @@ def _rank_test(ordered: Floats, places: list[Indices]) -> Floats:
     return np.where(((sizes > 0).sum(axis=0) > 1) & (variance > 0), p, np.nan)
 
 
-def _categorical(codes: Indices, levels: tuple[str, ...], members: dict[str, Indices]) -> Json:
-    # The first count of each group is of its missing cells.
-    counts = np.array([np.bincount(codes[rows] + 1, minlength=len(levels) + 1) for rows in members.values()])
-    observed = counts[counts[:, 1:].any(axis=1), 1:]
-    return {
-        "type": "categorical",
-        "overall": _frequencies(counts.sum(axis=0), levels),
-        "by": {group: _frequencies(row, levels) for group, row in zip(members, counts, strict=True)},
-        "test": "chi_squared" if len(members) > 1 else None,
-        "p": float(chi2_contingency(observed).pvalue) if min(observed.shape) > 1 else None,
-    }
+def _level_counts(codes: Indices, levels: int, members: Iterable[Indices]) -> Indices:
+    """Groups by levels, after a first count of each group's missing cells."""
+    return np.array([np.bincount(codes[rows] + 1, minlength=levels + 1) for rows in members])
+
+
+def _binary_counts(values: Floats, members: Iterable[Indices]) -> tuple[Indices, Indices]:
+    """The rows of `values` that hold only 0 and 1, and for each of them its `_level_counts`."""
+    kinds = np.array([np.isnan(values), values == 0, values == 1])
+    binary = np.flatnonzero(np.all(kinds.any(axis=0), axis=1) & ~kinds[0].all(axis=1))
+    kinds = kinds[:, binary]
+    return binary, np.array([kinds[:, :, rows].sum(axis=2) for rows in members]).transpose(2, 0, 1)
+
+
+def _add_counts(described: Json, counted: dict[str, tuple[tuple[str, ...], Indices]]) -> None:
+    """Counts and their test, which for a 0/1 column replaces the rank test."""
+    tests = independence([counts[:, 1:] for _, counts in counted.values()])
+    for (name, (levels, counts)), (test, p) in zip(counted.items(), tests, strict=True):
+        column = described[name]
+        for spread, row in zip([column["overall"], *column["by"].values()], [counts.sum(axis=0), *counts], strict=True):
+            spread |= _frequencies(row, levels)
+        column |= {"test": test if len(counts) > 1 else None, "p": p}
 
 
 def _frequencies(counts: Indices, levels: tuple[str, ...]) -> Json:

@@ -18,6 +18,9 @@ MOST_CHARACTERISTICS = 50
 MOST_CORRELATED = 40
 # The mean of fewer patients than this would give their values away.
 SMALLEST_GROUP = 3
+# Quartiles are single patients' values, and with the mean and SD they would give away all of a smaller group.
+SMALLEST_FOR_QUARTILES = 10
+QUARTILES = ("q1", "median", "q3")
 
 
 def profile(
@@ -54,17 +57,17 @@ def profile(
 
 def characteristics(summary: dict[str, Any]) -> tuple[dict[str, int], dict[str, Characteristic]]:
     """A table's summary as the groups and rows of Table 1."""
-    return summary["groups"], {
-        name: Characteristic(
-            missing=column["overall"]["missing"],
-            by={
-                group: Spread(**{field: found.get(field) for field in Spread.model_fields})
-                for group, found in column["by"].items()
-            },
-            p=column["p"],
-        )
-        for name, column in summary["columns"].items()
-    }
+    return summary["groups"], {name: _characteristic(column) for name, column in summary["columns"].items()}
+
+
+def _characteristic(column: dict[str, Any]) -> Characteristic:
+    fields = [field for field in Spread.model_fields if column.get("skewed") or field not in QUARTILES]
+    spreads = [column["overall"], *column["by"].values()]
+    overall, *within = (Spread(**{field: spread.get(field) for field in fields}) for spread in spreads)
+    by = dict(zip(column["by"], within, strict=True))
+    return Characteristic(
+        missing=column["overall"]["missing"], by=by, overall=overall, p=column["p"], test=column["test"]
+    )
 
 
 def _summary(
@@ -88,8 +91,18 @@ def _summary(
 
 
 def _without_small_groups(row: Characteristic) -> Characteristic:
-    by = {group: one if one.n >= SMALLEST_GROUP else Spread(n=one.n) for group, one in row.by.items()}
-    return Characteristic(missing=row.missing, by=by, p=row.p)
+    """With the other groups known, the overall column or the p-value would give a small one away as well."""
+    assert row.overall is not None
+    smallest = min((one.n for one in row.by.values() if one.n), default=0)
+
+    def stored(one: Spread, withheld: bool) -> Spread:
+        if withheld:
+            return Spread(n=one.n)
+        return one if smallest >= SMALLEST_FOR_QUARTILES else one.model_copy(update=dict.fromkeys(QUARTILES))
+
+    by = {group: stored(one, one.n < SMALLEST_GROUP) for group, one in row.by.items()}
+    telling = smallest < SMALLEST_GROUP
+    return row.model_copy(update={"by": by, "overall": stored(row.overall, telling), "p": None if telling else row.p})
 
 
 def _weightiest(weights: Floats, count: int) -> Indices:

@@ -57,7 +57,10 @@ def describe(dataset: DatasetRecord) -> dict[str, Any]:
 
 class ColumnSummary(BaseModel):
     by: dict[str, dict[str, Any]] = Field(description="For each group: `mean`, `sd` and so on, or counts of levels.")
-    p: float | None = Field(description="Wilcoxon's rank-sum, Kruskal-Wallis or chi-squared test across the groups.")
+    overall: dict[str, Any] = Field(description="The same over all groups.")
+    test: str | None = Field(description="`wilcoxon`, `kruskal_wallis`, `chi_squared`, `fisher` or `fisher_simulated`.")
+    p: float | None = Field(description="From that test across the groups.")
+    skewed: bool | None = Field(None, description="For a number: whether its median describes it better than its mean.")
 
 
 class Summary(BaseModel):

@@ -10,7 +10,7 @@ from pathwise.data import WDBC
 from pathwise.db import datasets
 from pathwise.errors import NotFoundError, PathwiseError
 from pathwise.reports.figures.catalogue import correlation_figure
-from pathwise.reports.tabulation import table_one
+from pathwise.reports.table_one import about_p_values, table_one
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Table
@@ -116,6 +116,7 @@ def _dataset_page(
     wanted = [name for name in dict.fromkeys([by, *shown]) if name == by or table.column(name).type != "identifier"]
     positions = sorted({table.position(name) for name in wanted if name})
     part = Table(tuple(table.columns[position] for position in positions), table.values[:, positions])
+    groups, described = characteristics(summarize(part, by or None))
     return render(
         request,
         "dataset.html",
@@ -130,7 +131,8 @@ def _dataset_page(
         mapped=MOST_MAPPED,
         by=by,
         groupings={"": "No groups"} | {name: name for name in [*groupings, by] if name},
-        table_one=table_one(*characteristics(summarize(part, by or None))),
+        table_one=table_one(groups, described),
+        about_p_values=about_p_values(described),
         others={key: label for key, label in dataset_choices(backend).items() if key != dataset.id},
     )
 

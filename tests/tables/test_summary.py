@@ -74,3 +74,23 @@ def test_what_is_undefined_is_null(by):
 def test_grouping_by_a_measurement_is_refused():
     with pytest.raises(InvalidInputError, match="60 distinct values"):
         summarize(read("x\n" + "".join(f"{row}.5\n" for row in range(60))), "x")
+
+
+@pytest.mark.parametrize("by", ["group", None])
+def test_a_column_of_0_and_1_is_counted_and_keeps_its_mean(by):
+    rows = [["a", 1]] * 3 + [["a", 0], ["a", None], ["b", 1]] + [["b", 0]] * 3
+    found = summarize(read(text([["group", "x"], *rows])), by)["columns"]["x"]
+    assert (found["type"], found["skewed"]) == ("numeric", False)
+    assert found["overall"].items() >= {"n": 8, "missing": 1, "mean": 0.5, "counts": {"0": 4, "1": 4}}.items()
+    if by:
+        assert found["by"]["a"].items() >= {"sd": 0.5, "percent": {"0": 25.0, "1": 75.0}}.items()
+        assert (found["test"], found["p"]) == ("fisher", pytest.approx(34 / 70))
+
+
+def test_skewed_follows_the_third_moment():
+    values = np.random.default_rng(0).gamma(np.geomspace(1, 16, 40), size=(100, 40)) * np.resize([1, -1e6], 40)
+    values[::7] = np.nan
+    found = summarize(Table(tuple(Column(f"x{j}", "numeric") for j in range(40)), values))["columns"]
+    expected = np.abs(stats.skew(values, nan_policy="omit")) > 1
+    assert 0 < expected.sum() < 40
+    assert [column["skewed"] for column in found.values()] == expected.tolist()

@@ -11,6 +11,7 @@ from pathwise.reports import equation, narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, overview
 from pathwise.reports.figures.subject import Subject, blocks_of
 from pathwise.reports.html.templating import make_environment, stylesheet
+from pathwise.reports.table_one import about_p_values, table_one
 from pathwise.reports.wording import BLOCKS
 
 Text = Annotated[str, Field(max_length=5000)]
@@ -75,7 +76,8 @@ def render_report(
         headlines=tabulation.headlines(model.family, blocks.get(best, {})),
         blocks=blocks,
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
-        table_one=tabulation.table_one(model.profile.groups, model.profile.characteristics),
+        table_one=table_one(model.profile.groups, model.profile.characteristics),
+        about_p_values=about_p_values(model.profile.characteristics),
         coefficients=tabulation.coefficients(model, most=50),
         equation=equation.equation(model),
         baseline=equation.baseline_survival(model),
