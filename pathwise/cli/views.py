@@ -40,7 +40,8 @@ def show_model(model: Json) -> None:
         return
     say(f"Model {reference(model)} ({model['method']}, {model['family']}, {model['rows']} rows)", "bold")
     state = f"{'Converged' if model['converged'] else 'NOT CONVERGED'}: KKT residual {plain(model['kkt_residual'])}"
-    say(", ".join([state, *stated("lambda", "lambda_fusion", "l1_norm")]))
+    alpha = [] if model.get("alpha") is None else [f"alpha {model['alpha']:.10g}"]  # it can be very near 1
+    say(", ".join([state, *stated("lambda"), *alpha, *stated("lambda_fusion", "l1_norm")]))
     count = f"{len(model['selected'])} of {len(model['coefficients'])} features selected"
     say(", ".join([count, *stated("intercept", "threshold")]))
     _show_coefficients(model)

@@ -1,5 +1,8 @@
 """From scores on a grid to one point of it. Grids run from the most penalised point to the least."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
@@ -66,7 +69,7 @@ def finer(grid: Grid, chosen: int) -> Grid:
         axis = grid.lambdas if grid.lambdas is not None else grid.lambda_fusion
         assert axis is not None
         new = np.setdiff1d(_around(axis, axis[chosen], FINE_STEPS), axis)[::-1].copy()
-        return Grid(lambdas=new) if grid.lambdas is not None else Grid(lambda_fusion=new)
+        return replace(grid, lambdas=new) if grid.lambdas is not None else Grid(lambda_fusion=new)
     lambdas = _around(grid.lambdas, grid.lambdas[chosen], FINE_STEPS // FINE_FUSION_STEPS)
     fusions = _around(grid.lambda_fusion, grid.lambda_fusion[chosen], FINE_FUSION_STEPS)
     tried = set(zip(grid.lambda_fusion, grid.lambdas, strict=True))
@@ -77,13 +80,13 @@ def finer(grid: Grid, chosen: int) -> Grid:
 def merged(first: Grid, second: Grid) -> tuple[Grid, Indices]:
     """Both grids as one, and for each of its points the position in `first` followed by `second`."""
     names = ("lambdas", "lambda_fusion", "l1_norms")
-    axes = {
+    axes: dict[str, Any] = {
         name: np.concatenate([getattr(first, name), getattr(second, name)])
         for name in names
         if getattr(first, name) is not None
     }
     order = np.lexsort([axis if name == "l1_norms" else -axis for name, axis in axes.items()])
-    return Grid(**axes).take(order), order
+    return replace(first, **axes).take(order), order
 
 
 def path_through(grid: Grid, chosen: int) -> Grid:

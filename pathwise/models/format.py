@@ -288,6 +288,8 @@ class Model(ScoringModel):
     format: Literal[2] = 2
     rows: Count
     lambda_: NonNegative | None = Field(None, alias="lambda")
+    alpha: Probability | None = None
+    """For `elastic_net`: the one that goes with `lambda`. Given together, the two fit this model again."""
     lambda_fusion: NonNegative | None = None
     l1_norm: NonNegative | None = None
     features: list[str]

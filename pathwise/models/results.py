@@ -61,6 +61,7 @@ class Points(Part):
     lambdas: Floats | None
     lambda_fusion: Floats | None
     l1_norms: Floats | None
+    alpha: float | None = None  # for an elastic net: the one that goes with `lambdas`
 
 
 class Coefficients(Part):

@@ -33,7 +33,7 @@ def path_json(path: StoredPath, copy: int | None = None, top: int | None = None)
         for point, values in zip(_path_points(trace), trace.values, strict=True)
     )
     iterations = None if trace.iterations is None else [asdict(step) for step in trace.iterations]
-    extras = {"actions": trace.actions, "iterations": iterations}
+    extras = {"alpha": trace.alpha, "actions": trace.actions, "iterations": iterations}
     return _stream({"points": points} | {name: value for name, value in extras.items() if value is not None})
 
 
@@ -54,7 +54,8 @@ def cv_json(cv: StoredCV, copy: int | None = None, top: int | None = None) -> It
         shown = _largest(fitted, top)
         folds = (_non_zero(fitted.features, values, shown) for values in fitted.values)
     points = (point | {"scores": _scores_at(resampled, at)} for at, point in enumerate(_strengths(cv)))
-    head = {"scheme": cv.scheme, "metric": cv.metric, "rule": cv.rule, "chosen": cv.chosen}
+    head: dict[str, Any] = {"scheme": cv.scheme, "metric": cv.metric, "rule": cv.rule, "chosen": cv.chosen}
+    head |= {} if cv.alpha is None else {"alpha": cv.alpha}
     return _stream(head | {"points": points, "predictions": _predictions(cv, resampled), "fold_coefficients": folds})
 
 

@@ -75,7 +75,8 @@ def missing_data(model: Model) -> str:
 
 def analysis(model: Model) -> str:
     spec = model.spec
-    alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha})"
+    scaled = ", for the outcome divided by its SD" * _was_rescaled(model)
+    alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha}{scaled})"
     ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
     said = [_holdout(model), f"A {model.family.title} model was fitted {METHODS[model.method].how}{alpha}{ties}."]
     if spec.penalty.edges:
@@ -112,7 +113,13 @@ def output(model: Model) -> str:
 def strengths(model: Model) -> str:
     named = {"λ": model.lambda_, "λf": model.lambda_fusion}
     given = [f"{symbol} = {number(value, 4)}" for symbol, value in named.items() if value is not None]
+    if _was_rescaled(model):
+        return f"{given[0]} with alpha = {model.alpha:.10g}, in the outcome's own units"
     return f"L1 norm = {number(model.l1_norm, 4)}" if METHODS[model.method].homotopy else ", ".join(given)
+
+
+def _was_rescaled(model: Model) -> bool:
+    return model.alpha is not None and model.alpha != model.spec.penalty.alpha
 
 
 def _holdout(model: Model) -> str:

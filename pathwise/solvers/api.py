@@ -32,6 +32,7 @@ class FittedPath:
     coefficients: Floats
     kkt_residuals: Floats
     converged: Mask
+    alpha: float | None = None  # for an elastic net: the one that goes with `lambdas`
 
 
 def fit_path(
@@ -55,6 +56,9 @@ def fit_path(
     labels each feature's chain, within which neighbouring columns are fused. `alpha` (0.5) is the elastic net's,
     `ties` ("efron") is Cox's, and `link` ("logit", or "probit" or "cloglog") is the binomial family's. `lars` and `lar`
     return their knots. A penalty that the method lacks is reported as 0.
+
+    A Gaussian elastic net without `lambdas` is fitted to `y` over its SD, so that its units do not matter. The answer's
+    `lambdas` and `alpha` are the ones that give the same path for `y` itself.
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
     _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
@@ -95,6 +99,7 @@ def fit_path(
         coefficients=path.coefficients,
         kkt_residuals=path.kkt_residuals,
         converged=path.converged,
+        alpha=path.grid.alpha(estimator),
     )
 
 

@@ -54,7 +54,7 @@ class Design:
 
     @property
     def l1_ratio(self) -> float:
-        """The share of λ that multiplies |β|₁; the rest multiplies |β|²/2."""
+        """The share of λ that multiplies |β|₁; the rest multiplies |β|²/2. `Grid.shares` allows for units."""
         shrinkage = self.estimator.method.shrinkage
         return self.estimator.alpha if shrinkage == "mixed" else 0.0 if shrinkage == "l2" else 1.0
 
@@ -62,8 +62,9 @@ class Design:
         """Points by (l1, l2, fusion)."""
         strengths = np.zeros((len(grid), 3))
         if grid.lambdas is not None:
-            strengths[:, 0] = grid.lambdas * self.l1_ratio / self.l1_scale
-            strengths[:, 1] = grid.lambdas * (1 - self.l1_ratio) / self.x_scale**2
+            l1, l2 = grid.shares(self.l1_ratio)
+            strengths[:, 0] = grid.lambdas * l1 / self.l1_scale
+            strengths[:, 1] = grid.lambdas * l2 / self.x_scale**2
         if grid.lambda_fusion is not None and len(self.edges):
             strengths[:, 2] = grid.lambda_fusion / (self.l1_scale if self.penalty.l1_fusion else self.x_scale**2)
         return strengths

@@ -1,6 +1,7 @@
 """Penalty grids that run from a nearly null to a nearly free fit, whatever the data's units."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -43,6 +44,8 @@ def make_grid(
 
     min_ratio = 1e-2 if X.shape[1] > X.shape[0] else 1e-4
     fusions = levels = None
+    # The L1 and L2 parts scale differently with the outcome, so a mix of them is stated for an SD of 1.
+    empty = Grid(outcome_sd=scaled().y_scale if method.shrinkage == "mixed" and lambdas is None else 1.0)
     if method.fusion:
         if lambda_fusion is None:
             largest, smallest = _fusion_range(scaled(), min_ratio)
@@ -52,12 +55,13 @@ def make_grid(
         fusions = _descending(lambda_fusion)
     if method.shrinkage:
         if lambdas is None:
-            largest, smallest = _lambda_range(scaled(), min_ratio, 0.0 if fusions is None else fusions[-1])
+            l1_ratio, least_fusion = empty.shares(scaled().l1_ratio)[0], 0.0 if fusions is None else fusions[-1]
+            largest, smallest = _lambda_range(scaled(), l1_ratio, min_ratio, least_fusion)
             smallest = largest * lambda_min_ratio if lambda_min_ratio else smallest
             lambdas = _log_spaced(largest, smallest, n_lambda or method.n_lambda)
         levels = _descending(lambdas)
     if levels is None or fusions is None:
-        return Grid(levels, fusions)
+        return replace(empty, lambdas=levels, lambda_fusion=fusions)
     return Grid(np.tile(levels, len(fusions)), np.repeat(fusions, len(levels)))
 
 
@@ -69,9 +73,9 @@ def _log_spaced(largest: float, smallest: float, count: int) -> Floats:
     return largest * (smallest / largest) ** np.linspace(0, 1, count)
 
 
-def _lambda_range(design: Design, min_ratio: float, least_fusion: float) -> tuple[float, float]:
+def _lambda_range(design: Design, l1_ratio: float, min_ratio: float, least_fusion: float) -> tuple[float, float]:
     """With an L1 part, λmax = max |null gradient| / l1_ratio, as in glmnet. A ridge has no λmax."""
-    if design.l1_ratio == 0:
+    if l1_ratio == 0:
         # The effective number of parameters is at most the Hessian's trace over λ.
         curvatures = _curvatures(design, design.Z[1:])[design.penalized[1:]]
         largest = 10 * curvatures.sum() if len(curvatures) else 1.0
@@ -79,7 +83,7 @@ def _lambda_range(design: Design, min_ratio: float, least_fusion: float) -> tupl
     gradient = fit_null(design, find_null_space(design))[1]
     if design.penalty.l1_fusion:
         gradient = denoised(design.penalty, gradient, least_fusion / design.l1_scale)
-    largest = max(np.abs(gradient).max(), 1e-5 * design.gradient_scale) * design.l1_scale / design.l1_ratio
+    largest = max(np.abs(gradient).max(), 1e-5 * design.gradient_scale) * design.l1_scale / l1_ratio
     return largest, largest * min_ratio
 
 

@@ -1,7 +1,7 @@
 """What a solver is asked and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -48,12 +48,26 @@ class Grid:
     lambdas: Floats | None = None
     lambda_fusion: Floats | None = None
     l1_norms: Floats | None = None
+    outcome_sd: float = 1.0  # an elastic net's `alpha` refers to the outcome divided by this
+
+    def shares(self, alpha: float) -> tuple[float, float]:
+        """The shares of λ that multiply |β|₁ and |β|²/2.
+
+        Fitting y / s with (λ', a) is fitting y with λ' s a on |β|₁ and λ' (1 - a) on |β|²/2. Their sum is λ.
+        """
+        l1, l2 = alpha * self.outcome_sd, 1 - alpha
+        return (alpha, l2) if self.outcome_sd == 1 else (l1 / (l1 + l2), l2 / (l1 + l2))
+
+    def alpha(self, estimator: Estimator) -> float | None:
+        """For an elastic net, the `alpha` that goes with `lambdas` in the outcome's own units."""
+        return self.shares(estimator.alpha)[0] if estimator.method.options["alpha"] else None
 
     def __len__(self) -> int:
         return next((len(axis) for axis in self._axes() if axis is not None), 1)
 
     def take(self, points: Sequence[int] | Indices) -> Self:
-        return type(self)(*(None if axis is None else axis[np.asarray(points, np.intp)] for axis in self._axes()))
+        lambdas, fusion, norms = (None if axis is None else axis[np.asarray(points, np.intp)] for axis in self._axes())
+        return replace(self, lambdas=lambdas, lambda_fusion=fusion, l1_norms=norms)
 
     def _axes(self) -> tuple[Floats | None, Floats | None, Floats | None]:
         return self.lambdas, self.lambda_fusion, self.l1_norms

@@ -162,7 +162,8 @@ class Penalty(Section):
     n_lambda_fusion: Count | None = None
     """The automatic fusion grid's length. Default: 5; 100 for `smoothed`."""
     alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
-    """The lasso's share of the `elastic_net` penalty. Default: 0.5."""
+    """The lasso's share of the `elastic_net` penalty. Default: 0.5. Without `lambda`, a continuous outcome is
+    first divided by its SD."""
     l1_norm: Strengths | None = None
     """For `lars` and `lar`: the penalised coefficients' L1 norm, standardised unless `prepare.standardize` is false,
     or a list of them. Default: an automatic grid."""

@@ -85,6 +85,7 @@ def _model(
         rows=len(study.training),
         classes=study.classes,
         lambda_=None if point.lambdas is None else float(point.lambdas[0]),
+        alpha=point.alpha(study.estimator),
         lambda_fusion=None if point.lambda_fusion is None else float(point.lambda_fusion[0]),
         l1_norm=float(np.abs(standardized).sum() if point.l1_norms is None else point.l1_norms[0]),
         intercept=fitted.intercept,

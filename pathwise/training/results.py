@@ -43,7 +43,7 @@ def record_cv(study: Study, fitted: ChosenFit, tuned: TuningResult) -> StoredCV:
     ]
     return StoredCV(
         **dict(parts[0]),
-        **_axes(tuned.grid),
+        **_axes(study, tuned.grid),
         scheme=tuning.scheme,
         metric=tuned.metric,
         rule=tuning.rule,
@@ -67,7 +67,7 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
     if not (used := values.any(axis=0)).all():
         columns, values = columns[used], values[:, used]
     scales = np.mean([path.scales[columns] for path in paths], axis=0)
-    axes = _axes(first.grid)
+    axes = _axes(study, first.grid)
     if axes["l1_norms"] is None:
         axes["l1_norms"] = np.abs(values) @ scales
     alone, method = len(paths) == 1, study.estimator.method
@@ -107,5 +107,6 @@ def _fold_coefficients(fitted: ChosenFit, tuned: TuningResult) -> list[Coefficie
     ]
 
 
-def _axes(grid: Grid) -> dict[str, Any]:
-    return {"lambdas": grid.lambdas, "lambda_fusion": grid.lambda_fusion, "l1_norms": grid.l1_norms}
+def _axes(study: Study, grid: Grid) -> dict[str, Any]:
+    axes = {"lambdas": grid.lambdas, "lambda_fusion": grid.lambda_fusion, "l1_norms": grid.l1_norms}
+    return axes | {"alpha": grid.alpha(study.estimator)}

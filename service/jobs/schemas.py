@@ -67,6 +67,7 @@ class PathPoint(GridPoint):
 
 class CoefficientPath(BaseModel):
     points: list[PathPoint] = Field(description="Most penalised first.")
+    alpha: float | None = Field(None, description="For `elastic_net`: the one that goes with each `lambda`.")
     actions: list[str] | None = Field(None, description="For `lars` and `lar`: what enters (+) or leaves (-).")
     iterations: list[dict[str, Any]] | None = Field(None, description="For `newton`: one entry for each iteration.")
 
@@ -98,5 +99,6 @@ class CrossValidation(BaseModel):
     rule: Rule
     chosen: int = Field(description="The chosen point's index in `points`.")
     points: list[ScoredPoint] = Field(description="Most penalised first.")
+    alpha: float | None = Field(None, description="For `elastic_net`: the one that goes with each `lambda`.")
     predictions: list[HeldOutPrediction] = Field(description="Out-of-fold, at the chosen point, in row order.")
     fold_coefficients: list[Coefficients] | None = Field(description="At the chosen point. Null for `approximate_loo`.")
