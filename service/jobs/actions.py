@@ -14,11 +14,12 @@ from pathwise.training.checks import JobLimits, check
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend
+from service.jobs.fingerprint import fingerprint
 
 
 def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_key: str | None = None) -> JobRecord:
     """Refuse at once what can be known to be wrong; else commit the job, and only then tell the workers."""
-    request = spec.model_dump(mode="json")
+    request = fingerprint(spec)
     # A retry gets its job even if the dataset has since been deleted, or a limit lowered.
     if job := jobs.repeated(backend.database, key_id=caller.key_id, idempotency_key=idempotency_key, request=request):
         return job
