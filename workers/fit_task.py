@@ -73,7 +73,8 @@ def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, 
     try:
         sha256 = _retry_in_outage(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
         table = from_parquet(_retry_in_outage(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
-        result = fit(table, JobSpec.model_validate(attempt.spec), threads=_threads(settings), progress=watchdog.report)
+        spec, limits = JobSpec.model_validate(attempt.spec), JobLimits(fits=settings.max_fits)
+        result = fit(table, spec, threads=_threads(settings), progress=watchdog.report, limits=limits)
         model, results = _stored_forms(result, sha256)
         stored = _retry_in_outage(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
     except AbandonedError:
@@ -91,7 +92,7 @@ def _stored_forms(result: JobResult, dataset_sha256: str) -> tuple[NewModel, dic
     model = result.model.model_copy(update={"provenance": provenance})
     parts = {"path": result.path, "cv": result.cv, "holdout": result.holdout}
     return (
-        NewModel(model.model_dump_json(), model.family.name, model.method, model.converged),
+        NewModel.of(model),
         {kind: part.to_bytes() for kind, part in parts.items() if part is not None},
     )
 

@@ -54,17 +54,19 @@ def _show_study(study: dict[str, Any]) -> None:
     own = {title: [each for each in model["warnings"] if each["code"] not in seen] for title, model in models.items()}
     say(f"Four models on the same {models[FEATURED]['metrics']['holdout']['n']} held-out cases", "bold")
     table(
-        ["Model", "Features", "AUC", "Sens.", "Spec.", "Spec. at full sens.", "Warning"],
+        ["Model", "Features", "AUC", "Sens.", "Spec.", "CV slope", "Warning"],
         [
             [
                 title,
                 len(model["selected"]),
                 *(f"{model['metrics']['holdout'][metric]:.3f}" for metric in HOLDOUT_METRICS),
+                (model["metrics"]["cv"] or {}).get("calibration_slope"),
                 [warning["code"] for warning in own[title]],
             ]
             for title, model in models.items()
         ],
     )
+    say("CV slope is the cross-validated calibration slope: 1 is ideal. The holdout is too small to show it.")
     for title, warnings in own.items():
         warn(warnings, title)
     say(f"The models are stored as {', '.join(map(reference, models.values()))}.")

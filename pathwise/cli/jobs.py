@@ -30,6 +30,7 @@ def fit(
     patient: Annotated[str | None, typer.Option(help="The column that says whose row it is.")] = None,
     impute: Annotated[str | None, typer.Option(help="Fill missing values by median, knn or pmm.")] = None,
     holdout: Annotated[float | None, typer.Option(help="The share of rows to keep back for testing.")] = None,
+    sites: Annotated[str | None, typer.Option(help="A column of sites, to validate on each in turn.")] = None,
     feature_table: Annotated[Path | None, typer.Option(help="A table of feature, group and position.")] = None,
     spec: Annotated[Path | None, typer.Option(help="A job as a JSON file, which other options override.")] = None,
     settings: Annotated[
@@ -53,6 +54,7 @@ def fit(
         "columns.patient": patient,
         "prepare.impute.method": impute,
         "holdout.fraction": holdout,
+        "nested.by": sites,
     }
     job = read_json(spec) if spec else {}
     for field, value in flags.items():

@@ -9,7 +9,7 @@ import typer
 
 from pathwise.cli.options import AsJson, Limit, ModelRef, Reading, connect, pairs, read_json, read_options, save
 from pathwise.cli.printing import emit, listing, say
-from pathwise.cli.views import reference, show_model, show_predictions
+from pathwise.cli.views import performance, reference, show_model, show_predictions
 from pathwise.errors import InvalidInputError
 
 commands = typer.Typer()
@@ -56,7 +56,9 @@ def models(
     """List models, or show one."""
     if model is None:
         found = list(islice(connect().models(), limit))
-        emit(found, lambda _: listing(found, "name", "version", "aliases", "method", "family"), as_json=as_json)
+        shown = [model | {"performance": performance(model)} for model in found]
+        fields = ("name", "version", "aliases", "method", "family", "performance")
+        emit(found, lambda _: listing(shown, *fields), as_json=as_json)
     else:
         emit(connect().model(model), show_model, as_json=as_json)
 

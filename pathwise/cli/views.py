@@ -7,7 +7,13 @@ from pathwise.cli.printing import listing, plain, say, table, warn
 Json = dict[str, Any]
 
 MOST_FEATURES = 30
-BLOCKS = {"apparent": "Training", "cv": "Cross-validated", "holdout": "Holdout", "corrected": "Corrected"}
+BLOCKS = {
+    "holdout": "Holdout",
+    "nested": "Nested CV",
+    "corrected": "Corrected",
+    "cv": "Cross-validated",
+    "apparent": "Training",
+}
 METRICS = {
     "n": "Rows",
     "events": "Events",
@@ -17,6 +23,8 @@ METRICS = {
     "specificity": "Specificity",
     "brier": "Brier score",
     "calibration_slope": "Calibration slope",
+    "observed_expected": "Observed / expected",
+    "ici": "Calibration error (ICI)",
     "mse": "Mean squared error",
     "mae": "Mean absolute error",
     "r2": "R squared",
@@ -28,6 +36,16 @@ OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "
 
 def reference(model: Json) -> str:
     return f"{model['name']}:{model['version']}"
+
+
+def performance(model: Json) -> str:
+    """The headline's first metric. A server of release 0.1.0 names none."""
+    if not (leading := model.get("performance")):
+        return ""
+    interval = "" if leading["low"] is None else f" ({leading['low']:.3f} to {leading['high']:.3f})"
+    value = "undefined" if leading["value"] is None else f"{leading['value']:.3f}"
+    caveat = f"; optimistic, since {leading['caveat']}" if leading["caveat"] else ""
+    return f"{BLOCKS[model['headline']]} {METRICS[leading['metric']]} {value}{interval}{caveat}"
 
 
 def show_model(model: Json) -> None:
@@ -44,11 +62,23 @@ def show_model(model: Json) -> None:
     say(", ".join([state, *stated("lambda"), *alpha, *stated("lambda_fusion", "l1_norm")]))
     count = f"{len(model['selected'])} of {len(model['coefficients'])} features selected"
     say(", ".join([count, *stated("intercept", "threshold")]))
+    say(performance(model), "bold")
     _show_coefficients(model)
     blocks = {title: block for name, title in BLOCKS.items() if (block := model["metrics"].get(name))}
     rows = [[label, *(block.get(metric) for block in blocks.values())] for metric, label in METRICS.items()]
     table(["", *blocks], [row for row in rows if any(cell is not None for cell in row[1:])])
+    if "by" in (nested := model["metrics"].get("nested") or {}):
+        _show_sites(nested)
     warn(model["warnings"])
+
+
+def _show_sites(nested: Json) -> None:
+    pooled = nested["pooled"]
+    metrics = [metric for metric in METRICS if metric in pooled]
+    rows = [[site, *map(block.get, metrics)] for site, block in nested["by"].items()]
+    ends = {"Pooled": "", "A new site, from": "_prediction_low", "to": "_prediction_high"}
+    rows += [[label, *(pooled[metric + end] for metric in metrics)] for label, end in ends.items()]
+    table(["Left out", *map(METRICS.__getitem__, metrics)], rows)
 
 
 def _show_coefficients(model: Json) -> None:

@@ -11,6 +11,7 @@ from filelock import FileLock
 from sqlalchemy import Connection
 
 from pathwise.db.database import Database
+from pathwise.db.models import fill_headlines
 from pathwise.errors import ConflictError
 
 # Found by path, since `import migrations` could find a package of the user's with that name.
@@ -31,6 +32,7 @@ def migrate(database: Database) -> bool:
         if _is_current(connection):
             return False
         command.upgrade(_config(connection), "head")
+        fill_headlines(connection)
     log.info("The database was migrated to this release.")
     return True
 

@@ -1,16 +1,20 @@
 """Models: immutable documents, numbered under their name, with aliases that move."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from typing import Any, Self
 
-from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_
+from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_, update
 
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
 from pathwise.db.schema import Now, aliases, models, new_id
-from pathwise.errors import NotFoundError
+from pathwise.errors import InvalidInputError, NotFoundError
+from pathwise.models.format import Model
+from pathwise.models.loading import load_model
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,12 @@ class NewModel:
     family: str
     method: str
     converged: bool
+    headline: str | None = None
+    performance: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(model.model_dump_json(), model.family.name, model.method, model.converged, **_leading(model))
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,8 @@ class ModelRecord:
     method: str
     converged: bool
     created_at: datetime
+    headline: str | None
+    performance: dict[str, Any] | None
     aliases: tuple[str, ...] = ()
 
 
@@ -66,6 +78,20 @@ def add(
             connection.execute(insert(aliases), {"name": name, "alias": PRODUCTION, "model_id": record.id})
             return replace(record, aliases=(PRODUCTION,))
     return record
+
+
+def fill_headlines(connection: Connection) -> None:
+    """Give the models of an earlier release what a list shows. Their documents stay as they are."""
+    for model_id in connection.scalars(select(models.c.id).where(models.c.headline.is_(None))).all():
+        row = models.c.id == model_id
+        # One that cannot be read says so when it is opened, and must not stop the upgrade.
+        with suppress(InvalidInputError):
+            model = load_model(connection.execute(select(models.c.document).where(row)).scalar_one())
+            connection.execute(update(models).where(row).values(_leading(model)))
+
+
+def _leading(model: Model) -> dict[str, Any]:
+    return {"headline": model.headline, "performance": model.performance.model_dump()}
 
 
 def resolve(database: Database, *, reference: str) -> ModelRecord:

@@ -136,6 +136,8 @@ models = Table(
     Column("converged", Boolean, nullable=False),
     Column("created_at", Timestamp, nullable=False),
     Column("document", Text, nullable=False),
+    Column("headline", Text),
+    Column("performance", JSON),
     UniqueConstraint("name", "version"),
 )
 

@@ -7,15 +7,15 @@ from pathwise.client.api import Client
 from pathwise.client.connection import Json
 from pathwise.data import WDBC
 
-FEATURED = "Lasso, best mean AUC"
+FEATURED = "Lasso, best deviance"
 OUTCOME = {"column": "diagnosis", "positive": "M"}
 MODELS: dict[str, dict[str, Any]] = {
     "Newton-Raphson": {"name": "wdbc-newton", "method": "newton", "prepare": {"drop_correlated": 0.9}},
-    FEATURED: {"name": "wdbc", "tuning": {"metric": "auc"}},
+    FEATURED: {"name": "wdbc"},
     "Lasso, minimax AUC": {"name": "wdbc-minimax", "tuning": {"metric": "auc", "rule": "minimax"}},
     "Minimax lasso, refit": {"name": "wdbc-refit", "tuning": {"metric": "auc", "rule": "minimax"}, "refit": True},
 }
-HOLDOUT_METRICS = ("auc", "sensitivity", "specificity", "specificity_at_full_sensitivity")
+HOLDOUT_METRICS = ("auc", "sensitivity", "specificity")
 
 
 def run_study(client: Client, *, seed: int, progress: bool) -> Json:

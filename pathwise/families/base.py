@@ -1,7 +1,7 @@
 """What a family is, and the response that carries one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, cast, get_args
@@ -11,6 +11,8 @@ import numpy as np
 from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics import scores
+from pathwise.metrics.blocks import as_block, ranking_fields
+from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.sample_size import Population
 from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
@@ -20,6 +22,7 @@ Loss = Literal["logistic", "probit", "cloglog", "squared", "cox_efron", "cox_bre
 Scheme = Literal["kfold", "loo", "approximate_loo", "bootstrap632"]
 RowKind = Literal["events", "non-events", "rows"]
 Ratio = Literal["odds_ratio", "hazard_ratio"]
+Threshold = float | Floats | None  # one for all rows, or one for each
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Family(ABC):
     schemes: ClassVar[tuple[Scheme, ...]] = get_args(Scheme)
     corrected_metrics: ClassVar[tuple[str, ...]]  # those that do not grow with the rows, so optimism can be subtracted
     leading_metrics: ClassVar[tuple[str, ...]]  # those that pages and the report show first
+    chance: ClassVar[float] = 0.5  # the first of them, for a model that guesses
     outputs: ClassVar[tuple[str, ...]]  # a prediction's fields; the first is what `predict` gives
     has_events: ClassVar[bool] = True  # `y` is 0 or 1
     has_time: ClassVar[bool] = False  # and with it a baseline hazard in place of an intercept
@@ -109,6 +113,11 @@ class Family(ABC):
     @abstractmethod
     def row_kinds(self, y: Floats) -> dict[RowKind, Mask]:
         """The kinds of row that a fit needs. The rarest of them limits what it can learn."""
+
+    def rarest(self, rows: int, events: int) -> int:
+        """How many of these rows are of the rarest kind."""
+        counts = {"events": events, "non-events": rows - events, "rows": rows}
+        return min(counts[kind] for kind in self.row_kinds(np.empty(0)))
 
     def strata(self, y: Floats) -> Floats:
         """0 or 1 for each row. Folds and the holdout are balanced on it."""
@@ -176,10 +185,29 @@ class Family(ABC):
         return np.array([self.score(metric, held_out, copy, threshold) for copy in fold.held_out])
 
     @abstractmethod
-    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block: ...
+    def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
+        """Every metric of one prediction per row. `inflation` widens the intervals of cross-validated ones."""
 
-    def cross_validated_block(self, pooled: Block, fold_means: Mapping[Metric, float]) -> Block:
-        """The block to report, given that of the pooled out-of-fold predictions and the mean tuning scores."""
+    def ranking(self, response: Response, eta: Floats) -> Ranking | None:
+        """The first of `leading_metrics`, if it compares rows in pairs."""
+        return None
+
+    def within_folds(self, folds: Sequence[tuple[Response, Floats]], inflation: float) -> Block:
+        """What must not be pooled, since each fold's fit has a level of its own: the mean over folds, by their size."""
+        rankings = [ranking for fold in folds if (ranking := self.ranking(*fold))]
+        if not rankings:
+            return {}
+        sizes = np.array([len(eta) for _, eta in folds], float)
+        return as_block(**ranking_fields(self.leading_metrics[0], rankings, sizes, inflation))
+
+    def pooling_bias(self, response: Response, eta: Floats, null: Callable[[], Floats]) -> float:
+        """How far pooling lowers the leading metric. `null` gives the same folds' predictions with no features."""
+        return 0.0
+
+    def cross_validated_block(
+        self, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
+    ) -> Block:
+        """The block `cv`, from that of the pooled predictions, the mean tuning scores, and `within_folds`."""
         return pooled
 
     def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
@@ -188,7 +216,9 @@ class Family(ABC):
         return {name: np.nan if (value := block[name]) is None else value for name in self.corrected_metrics}
 
     @abstractmethod
-    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves: ...
+    def curves(
+        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+    ) -> Curves: ...
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         return np.asarray(self.row_losses(metric, response.y, eta, threshold).mean(axis=1))
@@ -210,7 +240,6 @@ class Family(ABC):
     outcome_kind: ClassVar[str]  # as in "this job has two classes"
     kind_of_model: ClassVar[str]  # whatever its options, as a list of models shows it
     no_optimum: ClassVar[str] = "separate the classes, so no optimum exists"  # follows "these features"
-    intervals: ClassVar[str] = ""  # how the block's intervals are made
 
     @property
     def title(self) -> str:

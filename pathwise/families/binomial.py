@@ -1,23 +1,27 @@
 """Two classes: logistic, probit or complementary log-log regression."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_expit, logit
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.families.base import Family, Loss, Outcomes, Ratio, Response, RowKind
+from pathwise.families.base import Family, Loss, Outcomes, Ratio, Response, RowKind, Threshold
 from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
 from pathwise.families.links import LINKS, LinkName
-from pathwise.metrics.blocks import class_block
+from pathwise.metrics.blocks import class_block, risk_fields
 from pathwise.metrics.curves import class_curves
-from pathwise.metrics.discrimination import auc
+from pathwise.metrics.discrimination import auc, delong
+from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.sample_size import BinaryPopulation
 from pathwise.metrics.scores import Metric, probability
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.metrics.thresholds import sensitivity_threshold, youden_threshold
 
 DEFAULT_THRESHOLD = 0.5
+# In tuning, a risk counts as at least 1e-5 from 0 and 1, so that one wild row cannot choose the penalty.
+SUREST = float(logit(1 - 1e-5))
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,15 @@ class Binomial(Family):
     name = "binomial"
     scores = ("deviance", "auc", "brier", "pearson", "error")
     corrected_metrics = (
-        *("auc", "deviance", "brier", "pearson", "calibration_intercept", "calibration_slope"),
+        *("auc", "deviance", "brier", "pearson", "calibration_intercept", "calibration_slope", "observed_expected"),
         *("error", "sensitivity", "specificity", "ppv", "npv"),
     )
-    leading_metrics = ("auc", "sensitivity", "specificity")
+    leading_metrics = ("auc", "calibration_slope", "observed_expected", "sensitivity", "specificity")
     outputs = ("probability", "label")
     has_threshold = True
     population = BinaryPopulation
     outcome_kind = "two classes"
     kind_of_model = "binary regression"
-    intervals = "Intervals are DeLong's for the AUC, Wilson's for shares, and Wald's for the rest."
 
     @classmethod
     def accepts(cls, columns: OutcomeColumns) -> bool:
@@ -89,11 +92,29 @@ class Binomial(Family):
         log_odds = self.log_odds(eta)
         return youden_threshold(y, log_odds) if sensitivity is None else sensitivity_threshold(y, log_odds, sensitivity)
 
-    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block:
-        return class_block(response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold)
+    def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
+        return class_block(
+            response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold, inflation
+        )
 
-    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
-        return class_curves(response.y, self.log_odds(eta))
+    def ranking(self, response: Response, eta: Floats) -> Ranking:
+        return delong(response.y, eta)
+
+    def pooling_bias(self, response: Response, eta: Floats, null: Callable[[], Floats]) -> float:
+        """Leaving out an event lowers the intercept, and so its own prediction. This takes that shift off again."""
+        level = (self.log_odds(eta) - self.log_odds(null())).round(6)
+        return float(auc(response.y, level[None])[0] - auc(response.y, eta[None])[0])
+
+    def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
+        """Without the smooth curve and the AUC's interval, which no bootstrap sample needs."""
+        fields = risk_fields(response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold)
+        fields["auc"] = auc(response.y, eta[None])[0]
+        return {name: float(fields[name]) for name in self.corrected_metrics}
+
+    def curves(
+        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+    ) -> Curves:
+        return class_curves(response.y, self.log_odds(eta), inflation)
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         return auc(response.y, eta) if metric == "auc" else super()._score(metric, response, eta, threshold)
@@ -101,6 +122,8 @@ class Binomial(Family):
     def _on_score_scale(self, metric: Metric, eta: Floats, threshold: float | None) -> Floats:
         """The `error` score calls a row positive from log-odds of 0, so a fixed threshold is moved there."""
         log_odds = self.log_odds(eta)
+        if metric == "deviance":
+            return np.clip(log_odds, -SUREST, SUREST)
         return log_odds - float(logit(threshold)) if metric == "error" and threshold else log_odds
 
     def population_of(self, response: Response) -> BinaryPopulation:

@@ -1,18 +1,18 @@
 """The time to an event: Cox's proportional hazards."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pathwise.arrays import Floats, Mask
-from pathwise.families.base import Family, Fold, Loss, Outcomes, Ratio, Response, RowKind
+from pathwise.families.base import Family, Fold, Loss, Outcomes, Ratio, Response, RowKind, Threshold
 from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
-from pathwise.fields import defined
 from pathwise.metrics import survival
-from pathwise.metrics.blocks import survival_block
-from pathwise.metrics.concordance import concordance
+from pathwise.metrics.blocks import as_block, survival_block
+from pathwise.metrics.concordance import concordance, concordance_with_variance
 from pathwise.metrics.curves import survival_curves
+from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.sample_size import SurvivalPopulation
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
@@ -26,8 +26,8 @@ class Cox(Family):
     name = "cox"
     scores = ("deviance", "concordance")
     schemes = ("kfold", "loo")  # the others need a loss that is a sum over rows
-    corrected_metrics = ("concordance",)
-    leading_metrics = ("concordance", "events")
+    corrected_metrics = ("concordance", "calibration_slope")
+    leading_metrics = ("concordance", "calibration_slope", "events")
     outputs = ("relative_risk", "survival")
     has_time = True
     population = SurvivalPopulation
@@ -86,24 +86,28 @@ class Cox(Family):
         ]
         return -2 * np.array(gains) / len(fold.test)
 
-    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block:
-        return survival_block(self.follow_up(response), eta)
+    def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
+        return survival_block(self.follow_up(response), eta, inflation)
 
-    def cross_validated_block(self, pooled: Block, fold_means: Mapping[Metric, float]) -> Block:
+    def ranking(self, response: Response, eta: Floats) -> Ranking:
+        return concordance_with_variance(self.follow_up(response), eta)
+
+    def cross_validated_block(
+        self, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
+    ) -> Block:
         """Predictions of different folds share no baseline hazard, so they are scored fold by fold."""
-        return Block(
-            n=pooled["n"],
-            events=pooled["events"],
-            log_likelihood=defined(-pooled["n"] * fold_means["deviance"] / 2),
-            concordance=defined(fold_means.get("concordance", np.nan)),
-        )
+        bounds = within() if "concordance" in fold_means else Block(concordance_low=None, concordance_high=None)
+        mean, deviance = fold_means.get("concordance", np.nan), fold_means["deviance"]
+        return pooled | bounds | as_block(concordance=mean, log_likelihood=-pooled["n"] * deviance / 2)
 
     def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
         """Partial likelihoods of different risk sets compare only as gains over the null model."""
         with_model, without = cox_log_likelihood(self.follow_up(response), np.array([eta, np.zeros_like(eta)]))
         return super().correctable(response, eta, threshold) | {"log_likelihood": float(with_model - without)}
 
-    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
+    def curves(
+        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+    ) -> Curves:
         assert hazard is not None
         return survival_curves(self.follow_up(response), eta, hazard)
 

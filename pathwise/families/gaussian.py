@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pathwise.arrays import Floats, Mask
-from pathwise.families.base import Family, Loss, Outcomes, Response, RowKind
+from pathwise.families.base import Family, Loss, Outcomes, Response, RowKind, Threshold
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics.blocks import continuous_block
 from pathwise.metrics.curves import continuous_curves
@@ -25,8 +25,9 @@ class Gaussian(Family):
 
     name = "gaussian"
     scores = ("mse", "mae")
-    corrected_metrics = ("mse", "mae", "r2")
-    leading_metrics = ("r2", "mae")
+    corrected_metrics = ("mse", "mae", "r2", "calibration_slope")
+    leading_metrics = ("r2", "calibration_slope", "mae")
+    chance = 0.0
     outputs = ("value",)
     has_events = False
     fewest_rows = 2
@@ -71,10 +72,12 @@ class Gaussian(Family):
         with np.errstate(over="ignore"):
             return np.exp(eta) if self.transform else eta
 
-    def block(self, response: Response, eta: Floats, threshold: float | None = None) -> Block:
-        return continuous_block(response.y, eta)
+    def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
+        return continuous_block(response.y, eta, inflation)
 
-    def curves(self, response: Response, eta: Floats, hazard: BaselineHazard | None = None) -> Curves:
+    def curves(
+        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+    ) -> Curves:
         return continuous_curves(response.y, eta)
 
     def population_of(self, response: Response) -> ContinuousPopulation:

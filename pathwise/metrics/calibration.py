@@ -1,55 +1,146 @@
-"""Calibration intercept and slope: logistic regressions of the outcome on a model's own linear predictor.
+"""Calibration: regressions of the outcome on a model's own linear predictor.
 
-These one- and two-parameter fits also run in the API process, which cannot load the compiled solvers.
+These fits of a few parameters also run in the API process, which cannot load the compiled solvers. So they have one
+small Newton routine of their own. An estimate comes with its standard error; both are NaN where it does not exist.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.metrics.intervals import Z
 from pathwise.metrics.scores import probability, row_losses
+from pathwise.metrics.survival import FollowUp, cox_derivatives, cox_log_likelihood
+from pathwise.splines import quantile_knots, restricted_cubic
 
 MOST_STEPS = 100
-LONGEST_STEP = 20.0  # in log-odds
+LONGEST_STEP = 20.0  # in the linear predictor, for variables of unit SD
 UNDEFINED = (np.nan, np.nan)
 
 
-def calibration_intercept(y: Floats, eta: Floats) -> tuple[float, float]:
-    """With the slope held at 1. Gives the estimate and its standard error."""
+class Maximum(NamedTuple):
+    """Of a likelihood. Where there is none, `beta` is the last iterate and there is no covariance."""
+
+    beta: Floats
+    covariance: Floats | None
+
+    def last(self, scale: float = 1.0) -> tuple[float, float]:
+        if self.covariance is None:
+            return UNDEFINED
+        return float(self.beta[-1] / scale), float(np.sqrt(abs(self.covariance[-1, -1])) / scale)
+
+
+@dataclass(frozen=True)
+class SmoothCalibration:
+    """The logistic regression of the outcome on a 3-knot restricted cubic spline of the predicted log-odds."""
+
+    knots: Floats
+    centre: Floats
+    spread: Floats
+    fit: Maximum
+
+    @classmethod
+    def of(cls, y: Floats, log_odds: Floats) -> "SmoothCalibration | None":
+        if y.min() == y.max():
+            return None
+        # Two distinct predictions fix a line and no more, and one fixes a constant.
+        knots = quantile_knots(log_odds, 3) if len(np.unique(log_odds)) > 2 else np.empty(0)
+        basis = restricted_cubic(log_odds, knots)
+        spread = np.where(np.ptp(basis, axis=0) > 0, basis.std(axis=0), 0.0)
+        unfitted = cls(knots, basis.mean(axis=0), spread, Maximum(np.empty(0), None))
+        design = unfitted._design(log_odds)
+        return cls(knots, unfitted.centre, spread, _logistic(design, np.zeros(len(y)), y, np.zeros(len(design))))
+
+    def observed(self, log_odds: Floats) -> Floats:
+        """The observed risk of rows with these predictions."""
+        return probability(self.fit.beta @ self._design(log_odds))
+
+    def band(self, log_odds: Floats, inflation: float) -> tuple[Floats, Floats]:
+        if self.fit.covariance is None:
+            return np.full(len(log_odds), np.nan), np.full(len(log_odds), np.nan)
+        design = self._design(log_odds)
+        margin = Z * inflation * np.sqrt(np.abs((design * (self.fit.covariance @ design)).sum(axis=0)))
+        return probability(self.fit.beta @ design - margin), probability(self.fit.beta @ design + margin)
+
+    def _design(self, log_odds: Floats) -> Floats:
+        used = self.spread > 0
+        scaled = (restricted_cubic(log_odds, self.knots) - self.centre)[:, used] / self.spread[used]
+        return np.vstack([np.ones(len(log_odds)), scaled.T])
+
+
+def calibration_intercept(y: Floats, log_odds: Floats) -> tuple[float, float]:
+    """With the slope held at 1."""
     if y.min() == y.max():
         return UNDEFINED
-    return _last_coefficient(np.ones((1, len(y))), eta, y, np.zeros(1))
+    return _logistic(np.ones((1, len(y))), log_odds, y, np.zeros(1)).last()
 
 
-def calibration_slope(y: Floats, eta: Floats) -> tuple[float, float]:
-    """The estimate and its standard error. Neither exists unless the classes' predictions overlap."""
-    positives, negatives = eta[y == 1], eta[y == 0]
+def calibration_slope(y: Floats, log_odds: Floats) -> tuple[float, float]:
+    """It does not exist unless the classes' predictions overlap."""
+    positives, negatives = log_odds[y == 1], log_odds[y == 0]
     if y.min() == y.max() or positives.min() >= negatives.max() or negatives.min() >= positives.max():
         return UNDEFINED
-    mean, sd = float(eta.mean()), float(eta.std())
-    calibrated_fits_better = row_losses("deviance", y, eta).mean() < np.log(4)
+    mean, sd = float(log_odds.mean()), float(log_odds.std())
+    calibrated_fits_better = row_losses("deviance", y, log_odds).mean() < np.log(4)
     start = np.array([mean, sd]) if calibrated_fits_better else np.zeros(2)
-    slope, se = _last_coefficient(np.stack([np.ones(len(y)), (eta - mean) / sd]), np.zeros(len(y)), y, start)
-    return slope / sd, se / sd
+    return _logistic(np.stack([np.ones(len(y)), (log_odds - mean) / sd]), np.zeros(len(y)), y, start).last(sd)
 
 
-def _last_coefficient(design: Floats, offset: Floats, y: Floats, beta: Floats) -> tuple[float, float]:
-    eta = offset + beta @ design
-    loss = row_losses("deviance", y, eta).sum()
+def linear_slope(y: Floats, predicted: Floats) -> tuple[float, float]:
+    """Of a continuous outcome, by least squares."""
+    if len(y) < 3 or predicted.min() == predicted.max():
+        return UNDEFINED
+    x, centred = predicted - predicted.mean(), y - y.mean()
+    slope = float(x @ centred / (x @ x))
+    return slope, float(np.sqrt(((centred - slope * x) ** 2).sum() / (len(y) - 2) / (x @ x)))
+
+
+def cox_slope(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
+    """The coefficient of the linear predictor in a Cox model."""
+    if not follow_up.event.any() or eta.min() == eta.max():
+        return UNDEFINED
+    sd = float(eta.std())
+    design = (eta[None] - eta.mean()) / sd
+    slope, se = _newton(
+        lambda beta: -cox_log_likelihood(follow_up, (beta @ design)[None])[0],
+        lambda beta: cox_derivatives(follow_up, design, beta @ design),
+        np.array([min(sd, 1.0)]),
+    ).last(sd)
+    # Predictions that order the events perfectly leave the likelihood rising, until rounding flattens it.
+    return (slope, se) if se * sd < 1e3 else UNDEFINED
+
+
+def _logistic(design: Floats, offset: Floats, y: Floats, start: Floats) -> Maximum:
+    def derivatives(beta: Floats) -> tuple[Floats, Floats]:
+        p = probability(offset + beta @ design)
+        return design @ (y - p), (design * (p * (1 - p) + 1e-100)) @ design.T
+
+    return _newton(lambda beta: row_losses("deviance", y, offset + beta @ design).sum(), derivatives, start)
+
+
+def _newton(
+    loss_at: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], beta: Floats
+) -> Maximum:
+    """Newton-Raphson with step halving. `derivatives` gives the log-likelihood's score and information."""
+    loss = loss_at(beta)
     for _ in range(MOST_STEPS):
-        p = probability(eta)
+        score, information = derivatives(beta)
         try:
-            covariance = np.linalg.inv((design * (p * (1 - p) + 1e-100)) @ design.T)
+            covariance: Floats = np.linalg.inv(information).astype(float)
         except np.linalg.LinAlgError:
             break
-        step = covariance @ (design @ (y - p))
-        length = np.abs(step).max()
+        step = covariance @ score
+        if not np.isfinite(length := np.abs(step).max()):
+            break
         if length < 1e-6 * (1 + np.abs(beta).max()):
-            return float(beta[-1] + step[-1]), float(np.sqrt(abs(covariance[-1, -1])))
+            return Maximum(beta + step, covariance)
         step *= min(1.0, max(LONGEST_STEP, np.abs(beta).max()) / length)
         for _ in range(MOST_STEPS):
-            eta = offset + (beta + step) @ design
-            if (trial := row_losses("deviance", y, eta).sum()) <= loss * (1 + 1e-12):
+            if (trial := loss_at(beta + step)) <= loss * (1 + 1e-12):
                 break
             step /= 2
         beta, loss = beta + step, trial
-    return UNDEFINED
+    return Maximum(beta, None)

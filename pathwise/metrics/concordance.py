@@ -7,6 +7,7 @@ time. It is concordant when the event has the higher prediction, and counts half
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
+from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.survival import FollowUp
 
 
@@ -20,12 +21,12 @@ def concordance(follow_up: FollowUp, eta: Floats) -> Floats:
     return concordant / int(outlived_by.sum())
 
 
-def concordance_with_error(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
-    """The concordance of one set of predictions, and its infinitesimal jackknife standard error."""
+def concordance_with_variance(follow_up: FollowUp, eta: Floats) -> Ranking:
+    """The concordance of one set of predictions, and its infinitesimal jackknife variance."""
     order, events, outlived_by = _comparable(follow_up)
     total = int(outlived_by.sum())
     if not total:
-        return np.nan, np.nan
+        return Ranking(np.nan, np.nan, len(events), 0)
     ranks = _dense_ranks(eta[None, order])
     as_event = _count_below(ranks, np.zeros_like(events), outlived_by, ranks[:, events])[0]
     first_outlived = outlived_by.searchsorted(np.arange(len(order)), "right")
@@ -34,7 +35,7 @@ def concordance_with_error(follow_up: FollowUp, eta: Floats) -> tuple[float, flo
     value = float(as_event.sum() / total)
     influence = as_survivor - value * outlives
     influence[events] += as_event - value * outlived_by
-    return value, float(np.linalg.norm(influence) / total)
+    return Ranking(value, float(influence @ influence / total**2), len(events), int(outlived_by.max()))
 
 
 def _comparable(follow_up: FollowUp) -> tuple[Indices, Indices, Indices]:

@@ -1,22 +1,40 @@
 """The points of ROC, calibration, decision and Kaplan-Meier curves, few enough to store with a model."""
 
 import numpy as np
+from scipy.special import logit
 
 from pathwise.arrays import Floats, Indices
+from pathwise.metrics.calibration import SmoothCalibration
 from pathwise.metrics.discrimination import roc_counts
 from pathwise.metrics.intervals import standard_error, wald, wilson
 from pathwise.metrics.scores import probability
-from pathwise.metrics.shapes import BaselineHazard, Calibration, Curves, Decision, RiskGroup, Roc
+from pathwise.metrics.shapes import (
+    BaselineHazard,
+    Calibration,
+    Curves,
+    Decision,
+    RiskDistribution,
+    RiskGroup,
+    Roc,
+    SmoothCurve,
+)
 from pathwise.metrics.survival import FollowUp, at_risk, kaplan_meier, predicted_survival, step_at
 
 MOST_POINTS = 200
+BINS = 50
 ROWS_PER_GROUP = 10
 EVENTS_PER_RISK_GROUP = 30
 
 
-def class_curves(y: Floats, log_odds: Floats) -> Curves:
+def class_curves(y: Floats, log_odds: Floats, inflation: float = 1.0) -> Curves:
     p = probability(log_odds)
-    return Curves(roc=_roc(y, log_odds), calibration=_calibration_of_risks(y, p), decision=_decision(y, p))
+    return Curves(
+        roc=_roc(y, log_odds),
+        calibration=_calibration_of_risks(y, p),
+        smooth_calibration=_smooth_calibration(y, log_odds, inflation),
+        risk_distribution=_risk_distribution(y, p),
+        decision=_decision(y, p),
+    )
 
 
 def continuous_curves(y: Floats, predicted: Floats) -> Curves:
@@ -64,6 +82,23 @@ def _calibration_of_risks(y: Floats, p: Floats) -> Calibration:
     observed = np.array([y[rows].mean() for rows in groups])
     low, high = wilson(observed, np.array([len(rows) for rows in groups], float))
     return _calibration(groups, y, p, low.tolist(), high.tolist())
+
+
+def _smooth_calibration(y: Floats, log_odds: Floats, inflation: float) -> SmoothCurve | None:
+    """Over the central 98% of the predictions, since the ends rest on single rows."""
+    if (smooth := SmoothCalibration.of(y, log_odds)) is None:
+        return None
+    ends = np.clip(probability(np.quantile(log_odds, [0.01, 0.99])), 1e-4, 1 - 1e-4)
+    predicted = np.unique(np.linspace(ends[0], ends[1], BINS))
+    at = logit(predicted)
+    low, high = (end.tolist() for end in smooth.band(at, inflation))
+    return SmoothCurve(predicted=predicted.tolist(), observed=smooth.observed(at).tolist(), low=low, high=high)
+
+
+def _risk_distribution(y: Floats, p: Floats) -> RiskDistribution:
+    edges = np.linspace(0, np.ceil(10 * p.max()) / 10, BINS + 1)
+    events, non_events = (np.histogram(p[y == kind], edges)[0].tolist() for kind in (1, 0))
+    return RiskDistribution(predicted=((edges[1:] + edges[:-1]) / 2).tolist(), events=events, non_events=non_events)
 
 
 def _calibration_of_means(y: Floats, predicted: Floats) -> Calibration:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, mid_ranks
-from pathwise.metrics.intervals import standard_error
+from pathwise.metrics.intervals import Ranking, standard_error
 
 
 def auc(y: Floats, eta: Floats) -> Floats:
@@ -22,12 +22,13 @@ def auc(y: Floats, eta: Floats) -> Floats:
     return (rank_sums - float(positives * (positives - 1) / 2)) / float(positives * (n - positives))
 
 
-def delong(y: Floats, eta: Floats) -> tuple[float, float]:
-    """The AUC and its standard error."""
-    if y.sum() in (0, len(y)):
-        return np.nan, np.nan
+def delong(y: Floats, eta: Floats) -> Ranking:
+    """The AUC and DeLong's variance."""
+    cases = int(y.sum())
+    if cases in (0, len(y)):
+        return Ranking(np.nan, np.nan, cases, len(y) - cases)
     of_positives, of_negatives = _placements(y, eta)
-    return float(of_positives.mean()), _delong_error(of_positives, of_negatives)
+    return Ranking(float(of_positives.mean()), _delong_error(of_positives, of_negatives) ** 2, cases, len(y) - cases)
 
 
 def paired_delong(y: Floats, first: Floats, second: Floats) -> tuple[float, float, float]:

@@ -50,6 +50,10 @@ class Block(TypedDict, total=False):
     calibration_slope: Measure
     calibration_slope_low: Measure
     calibration_slope_high: Measure
+    observed_expected: Measure
+    observed_expected_low: Measure
+    observed_expected_high: Measure
+    ici: Measure
     error: Measure
     sensitivity: Measure
     specificity: Measure
@@ -65,9 +69,22 @@ class Block(TypedDict, total=False):
     mae_low: Measure
     mae_high: Measure
     r2: Measure
+    r2_low: Measure
+    r2_high: Measure
     concordance: Measure
     concordance_low: Measure
     concordance_high: Measure
+    plus_632: dict[str, Measure]
+    """In `cv`, under the scheme `bootstrap632`: each tuning score's .632+ estimate."""
+
+
+class NestedBlock(Block, total=False):
+    """The whole procedure, cross-validated."""
+
+    by: dict[str, Block]
+    """When sites were left out in turn: each site's own block."""
+    pooled: dict[str, Measure]
+    """Their random-effects summary, with `_prediction_low` and `_prediction_high` for a new site."""
 
 
 class Series(Stored):
@@ -92,6 +109,23 @@ class Calibration(Series):
     low: list[Measure]
     high: list[Measure]
     n: list[Count]
+
+
+class SmoothCurve(Series):
+    """Observed against predicted risk without groups, with a 95% band."""
+
+    predicted: list[Probability]
+    observed: list[Probability]
+    low: list[Measure]
+    high: list[Measure]
+
+
+class RiskDistribution(Series):
+    """How many rows of each outcome have a predicted risk in each of equal bins, given by their middles."""
+
+    predicted: list[Probability]
+    events: list[Count]
+    non_events: list[Count]
 
 
 class Decision(Series):
@@ -121,6 +155,8 @@ class Curves(Stored):
     calibration: Calibration | None = None
     """For a Cox model, the risk of an event by `calibration_time`."""
     calibration_time: NonNegative | None = None
+    smooth_calibration: SmoothCurve | None = None
+    risk_distribution: RiskDistribution | None = None
     decision: Decision | None = None
     risk_groups: list[RiskGroup] = []
     """Lowest predicted risk first."""

@@ -55,10 +55,9 @@ def _log_risks(follow_up: FollowUp, eta: Floats) -> tuple[Indices, Floats]:
     events = np.flatnonzero(follow_up.event[order])
     last_at_risk = falling.searchsorted(falling[events], "right") - 1
     log_risks = _running_log_sum(ordered)[:, last_at_risk]
-    _, first, tie, sizes = np.unique(last_at_risk, return_index=True, return_inverse=True, return_counts=True)
+    first, tie, already_gone = _ties(last_at_risk)
     if follow_up.ties == "efron" and len(first) < len(events):
         tied_share = np.add.reduceat(np.exp(ordered[:, events] - log_risks), first, axis=1)
-        already_gone = (np.arange(len(events)) - first[tie]) / sizes[tie]
         log_risks += np.log1p(-already_gone * tied_share[:, tie])
     return order[events], log_risks
 
@@ -69,6 +68,28 @@ def _running_log_sum(eta: Floats) -> Floats:
         return np.logaddexp.accumulate(eta, axis=1)
     sums: Floats = np.log(np.exp(eta - top).cumsum(axis=1)) + top
     return sums
+
+
+def cox_derivatives(follow_up: FollowUp, design: Floats, eta: Floats) -> tuple[Floats, Floats]:
+    """The partial likelihood's score and information in the coefficients of `design`, which is variables by rows."""
+    order = np.argsort(-follow_up.time, kind="stable")
+    falling, events = -follow_up.time[order], np.flatnonzero(follow_up.event[order])
+    last_at_risk = falling.searchsorted(falling[events], "right") - 1
+    x = np.vstack([np.ones(len(eta)), design[:, order]])
+    # The risk-weighted products of 1 and the variables: their sums over a risk set give its mean and covariance.
+    moments = x[:, None] * x * np.exp(np.maximum(eta[order] - eta.max(), -WIDEST_SPREAD))
+    sums = moments.cumsum(axis=2)[:, :, last_at_risk]
+    if follow_up.ties == "efron":
+        first, tie, already_gone = _ties(last_at_risk)
+        sums -= already_gone * np.add.reduceat(moments[:, :, events], first, axis=2)[:, :, tie]
+    means, squares = sums[0, 1:] / sums[0, 0], sums[1:, 1:] / sums[0, 0]
+    return (x[1:, events] - means).sum(axis=1), squares.sum(axis=2) - means @ means.T
+
+
+def _ties(last_at_risk: Indices) -> tuple[Indices, Indices, Floats]:
+    """Where each set of tied events starts; and per event its set, and the share of it that Efron counts as gone."""
+    _, first, tie, sizes = np.unique(last_at_risk, return_index=True, return_inverse=True, return_counts=True)
+    return first, tie, (np.arange(len(tie)) - first[tie]) / sizes[tie]
 
 
 def step_at(steps: Floats, values: Floats, times: Floats, start: float = 0.0) -> Floats:

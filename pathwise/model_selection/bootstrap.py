@@ -1,29 +1,31 @@
 """Harrell's optimism correction: repeat the whole procedure on bootstrap samples, and score it on all rows."""
 
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from pathwise.arrays import Indices
-from pathwise.errors import InvalidInputError
+from pathwise.families import Family
 from pathwise.fields import defined
+from pathwise.metrics.intervals import fold_inflation
 from pathwise.metrics.shapes import Block
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.executor import Executor
-from pathwise.model_selection.procedure import Procedure, Sample
+from pathwise.model_selection.procedure import Procedure
 from pathwise.model_selection.schemes import (
     ATTEMPTS,
-    plan_splits,
+    Sample,
+    resample,
     too_few_to_bootstrap,
     tuning_inside_validation,
 )
 from pathwise.preprocessing.preprocessor import Equation
 
 SHARES = ("auc", "brier", "error", "sensitivity", "specificity", "ppv", "npv", "concordance")
-LOSSES = ("deviance", "pearson", "mse", "mae")
+LOSSES = ("deviance", "pearson", "mse", "mae", "observed_expected")
 RANGES = dict.fromkeys(SHARES, (0.0, 1.0)) | dict.fromkeys(LOSSES, (0.0, np.inf)) | {"r2": (-np.inf, 1.0)}
 
 
@@ -38,7 +40,7 @@ class BootstrapResult:
     converged: bool
 
 
-def corrected(apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
+def corrected(family: Family, apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
     """The apparent scores less their mean optimism, over the samples in which it is defined.
 
     Those must be most of them. A sample that separates has no calibration slope, and the rest are the least overfitted.
@@ -53,7 +55,20 @@ def corrected(apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
     for total, mean, factor in [("log_likelihood", "deviance", -0.5), ("sse", "brier", 1)]:
         if (score := block.get(mean)) is not None:
             block[total] = factor * apparent["n"] * score
-    return cast(Block, block)
+    return cast(Block, block | _interval(family.leading_metrics[0], known, block))
+
+
+def _interval(name: str, apparent: Mapping[str, Any], corrected: Mapping[str, Any]) -> dict[str, float | None]:
+    """The leading metric's interval: the apparent one, widened as a cross-validated one is, around the corrected score.
+
+    It reaches up to the apparent score at least, since the optimism is itself uncertain.
+    """
+    value, low, high = corrected[name], apparent[f"{name}_low"], apparent[f"{name}_high"]
+    if value is None or low is None:
+        return {f"{name}_low": None, f"{name}_high": None}
+    below, above = (fold_inflation(5) * abs(end - apparent[name]) for end in (low, high))
+    least, most = RANGES[name]
+    return {f"{name}_low": max(value - below, least), f"{name}_high": min(max(value + above, apparent[name]), most)}
 
 
 def selection_frequency(names: list[str], bootstraps: list[BootstrapResult]) -> dict[str, float]:
@@ -84,12 +99,6 @@ def _draw(cohort: Cohort, number: int) -> Sample:
     )
     for _ in range(ATTEMPTS):
         rows = cohort.training[splits.bootstrap_sample(groups, rng)]
-        if not splits.can_fit(cohort.response, rows):
-            continue
-        if tuning is None or tuning.metric is None:
-            return Sample(rows, seed)
-        with suppress(InvalidInputError):
-            inner = plan_splits(cohort, tuning, rows, seed)
-            if splits.can_train(cohort.response.take(rows), inner):
-                return Sample(rows, seed, tuning, inner, (tuning.metric,))
+        if sample := resample(cohort, rows, seed, tuning):
+            return sample
     raise too_few_to_bootstrap()

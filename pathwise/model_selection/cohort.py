@@ -19,4 +19,5 @@ class Cohort:
     response: Response
     groups: Indices  # equal for rows that must stay together
     fold_labels: Indices | None
+    sites: Indices | None  # for `nested.by`
     training: Indices  # the rows that are not held out

@@ -8,27 +8,13 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Binomial
-from pathwise.metrics.scores import Metric
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.cross_validation import CrossValidator, FoldResult
 from pathwise.model_selection.executor import Executor
 from pathwise.model_selection.pipeline import CopyPath, Pipeline
-from pathwise.model_selection.splits import Seed, Split
+from pathwise.model_selection.schemes import Sample
 from pathwise.model_selection.tuning import TuningResult, tune
 from pathwise.solvers.problem import FINAL_TOLERANCE, PATH_TOLERANCE, Grid
-from pathwise.spec.job import Tuning
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The rows that the procedure is run on, and how it splits them to tune."""
-
-    rows: Indices
-    seed: Seed
-    tuning: Tuning | None = None
-    splits: Sequence[Split] = ()
-    metrics: tuple[Metric, ...] = ()
-    resample: bool = True  # false for the training rows themselves, which give the model
 
 
 @dataclass(frozen=True)
@@ -75,11 +61,16 @@ class ChosenFit:
         if rule is None or rule.value is not None:
             return rule.value if rule else None
         assert isinstance(response.family, Binomial)
-        if self.tuned is not None:
-            rows, eta = self.tuned.predicted
-            if response.take(rows).is_informative:
-                return response.family.choose_threshold(response.y[rows], eta, rule.sensitivity)
-        return response.family.choose_threshold(response.y, self.trained, rule.sensitivity)
+        family = response.family
+        on_training = family.choose_threshold(response.y, self.trained, rule.sensitivity)
+        if self.tuned is None or not response.take(rows := self.tuned.predicted[0]).is_informative:
+            return on_training
+        out_of_fold = family.choose_threshold(response.y[rows], self.tuned.predicted[1], rule.sensitivity)
+        # The folds' fits are not the model, so their threshold can miss the target on it, or lie outside its risks.
+        risks = family.predict(self.trained)
+        if not risks.min() < out_of_fold <= risks.max():
+            return on_training
+        return out_of_fold if rule.sensitivity is None else min(out_of_fold, on_training)
 
     def predict(self, rows: Indices | None = None) -> Floats:
         return self.pipeline.features(rows) @ self.coefficients + self.intercept

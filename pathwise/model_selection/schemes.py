@@ -1,19 +1,48 @@
 """The splits that a tuning scheme makes of some of a cohort's rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError
 from pathwise.families import Response
+from pathwise.metrics.scores import Metric
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
-from pathwise.model_selection.splits import Seed, Split, Stream
+from pathwise.model_selection.splits import Seed, Split, Stream, can_fit, can_train
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 
 ATTEMPTS = 200
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that the procedure is run on, and how it splits them to tune."""
+
+    rows: Indices
+    seed: Seed
+    tuning: Tuning | None = None
+    splits: Sequence[Split] = ()
+    metrics: tuple[Metric, ...] = ()
+    resample: bool = True  # false for the training rows themselves, which give the model
+
+
+def resample(cohort: Cohort, rows: Indices, seed: Seed, tuning: Tuning | None) -> Sample | None:
+    """These rows with splits of their own, or None if they have too few events for the procedure."""
+    if not can_fit(cohort.response, rows):
+        return None
+    if tuning is None or tuning.metric is None:
+        return Sample(rows, seed)
+    try:
+        splits = plan_splits(cohort, tuning, rows, seed)
+    except InvalidInputError:
+        return None
+    return (
+        Sample(rows, seed, tuning, splits, (tuning.metric,)) if can_train(cohort.response.take(rows), splits) else None
+    )
 
 
 def plan_splits(cohort: Cohort, tuning: Tuning, rows: Indices, seed: Seed) -> list[Split]:
@@ -47,21 +76,26 @@ def count_splits(cohort: Cohort, tuning: Tuning | None) -> int:
 
 
 def count_paths(cohort: Cohort) -> int:
-    """How many times the whole job fits its grid, per imputed copy."""
+    """How many times the job fits its grid, per imputed copy and without nested cross-validation."""
     spec = cohort.spec
     each_sample = 1 + count_splits(cohort, tuning_inside_validation(spec))
     return 1 + count_splits(cohort, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
 
 
-def tuning_inside_validation(spec: JobSpec) -> Tuning | None:
-    """The tuning that a validation sample repeats, or None if nothing in the model depends on it."""
+def repeated_tuning(spec: JobSpec) -> Tuning | None:
+    """The tuning that is repeated on other rows than the job's own, or None if nothing in the model depends on it."""
     tuning = spec.tuning
     if tuning is None or (grid_size(spec.penalty) == 1 and (spec.threshold is None or spec.threshold.value)):
         return None
     if tuning.samples:
         return tuning.model_copy(update={"samples": None, "bootstraps": len(tuning.samples)})
-    # The approximation would leave out one copy of a row and train on the others.
-    return tuning.model_copy(update={"scheme": "loo"}) if tuning.scheme == "approximate_loo" else tuning
+    return tuning
+
+
+def tuning_inside_validation(spec: JobSpec) -> Tuning | None:
+    """The approximate leave-one-out becomes exact: it would leave out one copy of a row and train on the others."""
+    tuning = repeated_tuning(spec)
+    return tuning.model_copy(update={"scheme": "loo"}) if tuning and tuning.scheme == "approximate_loo" else tuning
 
 
 def too_few_to_bootstrap() -> InvalidInputError:

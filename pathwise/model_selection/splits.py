@@ -19,6 +19,7 @@ class Stream(IntEnum):
     SPLITS = 2
     IMPUTATION = 3
     VALIDATION = 4
+    NESTED = 5
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,13 @@ class TuningResult:
         rows = np.flatnonzero(~np.isnan(self.out_of_fold[0]))
         return rows, self.out_of_fold[0][rows]
 
+    def null_predictions(self) -> Floats:
+        """What `out_of_fold` would be for a model with no features."""
+        response, splits = self.validator.whole.response, self.validator.splits
+        intercepts = [response.family.null_intercept(response.y[split.train]) for split in splits]
+        rows, sizes = np.concatenate([split.test for split in splits]), [len(split.test) for split in splits]
+        return response.family.pool(rows, np.repeat(intercepts, sizes), len(response))
+
 
 def tune(validator: CrossValidator, grid: Grid, results: Sequence[FoldResult]) -> TuningResult:
     """Choose from the `results` of the grid's folds, after a second round on a finer grid if the job asks for it."""

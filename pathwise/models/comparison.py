@@ -30,6 +30,7 @@ class Compared(TypedDict):
     n_selected: int
     converged: bool
     threshold: float | None
+    headline: str
     metrics: dict[str, Any]
     warnings: list[dict[str, Any]]
 
@@ -78,6 +79,7 @@ def _compared(candidate: Candidate) -> Compared:
         n_selected=len(model.selected),
         converged=model.converged,
         threshold=model.threshold,
+        headline=model.headline,
         metrics=plain["metrics"],
         warnings=plain["warnings"],
     )

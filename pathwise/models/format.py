@@ -3,14 +3,14 @@
 Steps and metrics bring their own JSON forms. `loading.py` reads this format and every earlier one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from pathwise.arrays import Floats
-from pathwise.errors import Notice
+from pathwise.errors import Notice, ranked
 from pathwise.families import Family, FamilyName
 from pathwise.families.columns import Classes
 from pathwise.fields import (
@@ -27,14 +27,16 @@ from pathwise.fields import (
     require_same_length,
 )
 from pathwise.metrics.sample_size import NeededRows
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock
 from pathwise.models.carried import OF_THE_FIT, for_callers
+from pathwise.models.headline import BlockName, by_trust
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.step import Vector
 from pathwise.preprocessing.steps import StoredStep
 from pathwise.preprocessing.terms import Derived
 from pathwise.preprocessing.visits import visit_names
+from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Columns, JobSpec
 from pathwise.spec.methods import MethodName
 
@@ -187,8 +189,20 @@ class Inference(Stored):
 class Metrics(Stored):
     apparent: Block
     cv: Block | None = None
+    nested: NestedBlock | None = None
     holdout: Block | None = None
     corrected: Block | None = None
+
+
+class Performance(Stored):
+    """The first metric of a model's headline, with its 95% interval."""
+
+    metric: str
+    value: Measure
+    low: Measure
+    high: Measure
+    caveat: str | None
+    """Why it is optimistic, if it is."""
 
 
 class Region(Stored):
@@ -304,7 +318,7 @@ class Model(ScoringModel):
     inference: dict[str, Inference] | None = None
     preparation: list[StepSummary] = []
     metrics: Metrics
-    curves: dict[Literal["apparent", "cv", "holdout"], Curves] = {}
+    curves: dict[BlockName, Curves] = {}
     selection_frequency: dict[str, Probability] | None = None
     participants: Participants | None = None
     sample_size: NeededRows | None = None
@@ -323,9 +337,37 @@ class Model(ScoringModel):
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
         return self
 
+    @property
+    def blocks(self) -> dict[BlockName, Block]:
+        """The metrics that it has, the most trustworthy first."""
+        found: dict[Any, Any] = {name: block for name, block in self.metrics if block is not None}
+        ordered = by_trust(found, self.family, len(self.features), {notice.code for notice in self.warnings})
+        return {name: found[name] for name in ordered}
+
+    @property
+    def headline(self) -> BlockName:
+        return next(iter(self.blocks))
+
+    @property
+    def headline_caveat(self) -> str | None:
+        """Why the headline is optimistic, if it is."""
+        if self.headline == "apparent":
+            return "the same rows fitted the model"
+        tuned = self.headline == "cv" and grid_size(self.spec.penalty) > 1
+        return "the same folds chose the penalty" if tuned else None
+
+    @property
+    def performance(self) -> Performance:
+        metric, block = self.family.leading_metrics[0], dict[str, Any](self.blocks[self.headline])
+        value, low, high = (block.get(metric + end) for end in ("", "_low", "_high"))
+        return Performance(metric=metric, value=value, low=low, high=high, caveat=self.headline_caveat)
+
     def with_zeros(self, values: Mapping[str, float]) -> dict[str, float]:
         """A value for every feature, in their order."""
         return dict.fromkeys(self.features, 0.0) | dict(values)
+
+    def with_warnings(self, more: Iterable[Notice]) -> Self:
+        return self.model_copy(update={"warnings": ranked([*self.warnings, *more])})
 
     def for_scoring(self) -> ScoringModel:
         """What a server keeps. A spec can list every candidate too, so only the parts that scoring reads stay."""
@@ -347,4 +389,4 @@ class Model(ScoringModel):
         for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
             if described[name] is not None:
                 described[name] = self.with_zeros(described[name])
-        return described
+        return described | {"headline": self.headline, "performance": self.performance.model_dump()}

@@ -4,7 +4,7 @@ from pathwise.families import Family
 from pathwise.models.format import Model
 from pathwise.reports.wording import SCORES, counted, number, percent
 from pathwise.spec.defaults import grid_size
-from pathwise.spec.job import Threshold, Tuning
+from pathwise.spec.job import Nested, Threshold, Tuning
 from pathwise.spec.methods import METHODS
 
 RULES = {
@@ -12,6 +12,10 @@ RULES = {
     "one_se": "the strongest penalty whose {score} was within one standard error of the best",
     "minimax": "the value whose worst fold had the best {score}",
 }
+INTERVALS = (
+    "Intervals are score intervals for the AUC and the concordance, Wilson's for shares, and Wald's for the rest, "
+    "on the log scale for ratios. Under cross-validation all but Wilson's are widened, since its fits share rows."
+)
 IMPUTERS = {
     "median": "with the training median, or the commonest level",
     "knn": "from the 10 most similar features, or with the commonest level",
@@ -88,6 +92,8 @@ def analysis(model: Model) -> str:
         said.append(f"The rows of one patient (column {spec.columns.patient}) stayed together in every split.")
     if spec.refit:
         said.append("The selected features were then fitted again without a penalty, inside every resample too.")
+    if spec.nested and model.metrics.nested:
+        said.append(f"The whole procedure, any tuning included, was assessed by {_nesting(spec.nested)}.")
     if spec.validation:
         said.append(
             f"The whole procedure, any tuning included, was repeated on {spec.validation.bootstraps} bootstrap samples "
@@ -98,6 +104,27 @@ def analysis(model: Model) -> str:
     return " ".join(filter(None, said))
 
 
+def caveats(model: Model) -> str:
+    """What follows the headline in the summary."""
+    said = [f"They are optimistic, since {model.headline_caveat}."] if model.headline_caveat else []
+    estimates, tuning = (model.metrics.cv or {}).get("plus_632", {}), model.spec.tuning
+    if tuning and tuning.metric in estimates:
+        score = f"{SCORES[tuning.metric]} {number(estimates[tuning.metric])}"
+        said.append(f"The .632+ bootstrap estimate{', which also chose the penalty,' * _chooses(model)} is: {score}.")
+    return " ".join(said)
+
+
+def imputation_limits(model: Model) -> str:
+    profile = model.profile
+    if model.spec.prepare.impute is None or not profile.missing_cells:
+        return ""
+    return (
+        f"Missing values were imputed in {percent(profile.incomplete_rows / model.rows)} of the training rows. That "
+        "assumes that they are missing at random, and for the same reasons in new patients. The intervals of "
+        "performance, and a new patient's prediction, leave out the uncertainty of a filled value."
+    )
+
+
 def output(model: Model) -> str:
     gives = f"The model gives {model.family.gives(model.spec.outcome.column, model.classes)}"
     if model.threshold is None:
@@ -105,6 +132,7 @@ def output(model: Model) -> str:
     rule, rows = model.spec.threshold or Threshold(value=0.5), "out-of-fold" if model.metrics.cv else "training"
     if rule.sensitivity is not None:
         how = f"the highest that reached a sensitivity of {percent(rule.sensitivity)} in the {rows} predictions"
+        how += " and in the training rows" * bool(model.metrics.cv)
     else:
         how = f"the one that maximised Youden's index in the {rows} predictions" if rule.rule else "fixed in advance"
     return f"{gives}, and that label from a probability of {number(model.threshold)}. This threshold was {how}."
@@ -156,6 +184,17 @@ def _pooling(tuning: Tuning | None, family: Family) -> str:
     if tuning and (tuning.repeats or 1) > 1 and not family.has_time:
         return "The cross-validated results score each row's mean prediction over the repeats."
     return ""
+
+
+def _chooses(model: Model) -> bool:
+    return grid_size(model.spec.penalty) > 1
+
+
+def _nesting(nested: Nested) -> str:
+    if nested.by:
+        return f"leaving out each {nested.by} in turn (internal-external cross-validation)"
+    repeats = f", repeated {nested.repeats} times" if (nested.repeats or 1) > 1 else ""
+    return f"nested cross-validation with {nested.folds} outer folds{repeats}"
 
 
 def _scheme(tuning: Tuning) -> str:

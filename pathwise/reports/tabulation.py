@@ -48,6 +48,8 @@ MEASURES: dict[str, tuple[str, Format]] = {
     "brier": (SCORES["brier"], fixed),
     "calibration_intercept": ("Calibration intercept", lambda value: fixed(value, 2)),
     "calibration_slope": ("Calibration slope", lambda value: fixed(value, 2)),
+    "observed_expected": ("Observed / expected", lambda value: fixed(value, 2)),
+    "ici": ("Calibration error (ICI)", fixed),
     "deviance": (SCORES["deviance"], fixed),
     "log_likelihood": ("Log-likelihood", lambda value: fixed(value, 1)),
 }
@@ -73,6 +75,33 @@ def measure(block: Mapping[str, Any], name: str) -> Cell:
 
 def headlines(family: Family, block: Mapping[str, Any]) -> dict[str, Cell]:
     return {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
+
+
+def leading(performance: Mapping[str, Any]) -> Cell:
+    """A model's `performance`, for a list."""
+    name = performance["metric"]
+    shown = measure(
+        {name: performance["value"], f"{name}_low": performance["low"], f"{name}_high": performance["high"]}, name
+    )
+    return Cell(f"{MEASURES[name][0]} {shown.text}", shown.aside)
+
+
+def sites(model: Model) -> TextTable | None:
+    """Each site when it was left out, their summary, and what to expect at a new one."""
+    nested = model.metrics.nested or {}
+    if "by" not in nested:
+        return None
+    pooled = nested.get("pooled", {})
+    names = [name for name in MEASURES if name in pooled]
+    columns = [name for name in ("n", "events") if name in nested] + names
+    rows = [Row(site, [measure(block, name) for name in columns]) for site, block in nested["by"].items()]
+    ends = [[MEASURES[name][1](pooled.get(f"{name}_prediction_{end}")) for end in ("low", "high")] for name in names]
+    blank = [Cell("")] * (len(columns) - len(names))
+    rows.append(Row("Pooled", blank + [measure(pooled, name) for name in names]))
+    rows.append(
+        Row("A new site", blank + [Cell(low if low == high == UNDEFINED else f"{low} to {high}") for low, high in ends])
+    )
+    return TextTable("Site (95% interval)", [Cell(MEASURES[name][0]) for name in columns], rows)
 
 
 def performance(blocks: Mapping[str, Mapping[str, Any]]) -> TextTable:

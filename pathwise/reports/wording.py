@@ -3,11 +3,18 @@
 import math
 
 from pathwise.models.format import ScoringModel
+from pathwise.models.headline import BlockName
 
 UNDEFINED = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 
-BLOCKS = {"holdout": "Holdout", "cv": "Cross-validated", "corrected": "Optimism-corrected", "apparent": "Training"}
+BLOCKS: dict[BlockName, str] = {
+    "holdout": "Holdout",
+    "nested": "Nested CV",
+    "corrected": "Optimism-corrected",
+    "cv": "Cross-validated",
+    "apparent": "Training",
+}
 SCORES = {
     "deviance": "Deviance",
     "auc": "AUC",

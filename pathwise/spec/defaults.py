@@ -7,8 +7,10 @@ from pathwise.errors import InvalidInputError, listed
 from pathwise.families import FAMILIES, Family
 from pathwise.families.base import Scheme
 from pathwise.families.binomial import DEFAULT_THRESHOLD
-from pathwise.spec.job import JobSpec, Penalty, Prepare, Section, Threshold, Tuning
+from pathwise.spec.job import JobSpec, Nested, Penalty, Prepare, Section, Threshold, Tuning
 from pathwise.spec.methods import DEFAULT_ALPHA, METHODS
+
+DEFAULT_NESTED = Nested(folds=5, repeats=1)
 
 S = TypeVar("S", bound=Section)
 
@@ -27,6 +29,7 @@ def settle(spec: JobSpec, family: Family) -> JobSpec:
             "outcome": _fill(spec.outcome, **asdict(family)),
             "threshold": spec.threshold or (Threshold(value=DEFAULT_THRESHOLD) if family.has_threshold else None),
             "tuning": _tuning(spec, family),
+            "nested": _nested(spec.nested) if spec.nested else spec.nested,
         }
     )
 
@@ -103,6 +106,11 @@ def _tuning(spec: JobSpec, family: Family) -> Tuning | None:
     if scheme == "kfold" and tuning.fold_column is None:
         return _fill(tuning, folds=5, repeats=1)
     return _fill(tuning, bootstraps=25 if scheme == "bootstrap632" and tuning.samples is None else None)
+
+
+def _nested(nested: Nested) -> Nested:
+    _only_if(nested.by is None, nested, "nested.", ["folds", "repeats"], "a given `by`")
+    return nested if nested.by else _fill(nested, **DEFAULT_NESTED.model_dump())
 
 
 def _require_scheme(spec: JobSpec, scheme: Scheme | None, family: Family) -> None:

@@ -62,8 +62,7 @@ class Outcome(Section):
     """How a Cox model treats tied event times. Default: `efron`."""
     transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
-    # Left out when it is not given, so that a request's idempotency digest is still the one that 0.1.0 stored.
-    link: LinkName | None = Field(None, exclude_if=lambda link: link is None)
+    link: LinkName | None = None
     """For classes: how the linear predictor becomes a probability. Default: `logit`, which alone has odds ratios."""
 
     def family(self, name: FamilyName) -> Family:
@@ -239,6 +238,17 @@ class Validation(Section):
     """How many samples are drawn."""
 
 
+class Nested(Section):
+    """Cross-validate the whole procedure, tuning included. Give `folds` and `repeats`, or `by`."""
+
+    folds: Annotated[StrictInt, Field(ge=2, le=100)] | None = None
+    """How many outer folds, stratified by class or event. Default: 5."""
+    repeats: Annotated[StrictInt, Field(ge=1, le=100)] | None = None
+    """How many times fresh outer folds are drawn. Default: 1."""
+    by: str | None = None
+    """A column of sites, each of which is left out in turn."""
+
+
 class JobSpec(Section):
     """A request to fit a model. Only `dataset_id` and `outcome` are required."""
 
@@ -262,6 +272,8 @@ class JobSpec(Section):
     """Fit the selected features again without a penalty, inside resamples too."""
     threshold: Threshold | None = None
     """For classes only. Default: 0.5."""
+    nested: Nested | Literal[False] | None = None
+    """Default: 5 folds when the job tunes and has no holdout, unless there is too much work or too little data."""
     validation: Validation | None = None
     """Default: none."""
     accept_warnings: Items[WarningCode] = Field([], exclude_if=lambda codes: not codes)

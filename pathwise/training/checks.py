@@ -12,6 +12,7 @@ from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
+from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
 
 # Numbers in any one array of a job, and in the bootstrap models, which are stored as JSON and served.
@@ -26,12 +27,17 @@ class JobLimits:
     fits: int = 2_000_000  # grid points times resamples, imputed copies and validation samples
 
 
-def check(spec: JobSpec, table: Table, limits: JobLimits = JobLimits()) -> JobSpec:
+DEFAULT_LIMITS = JobLimits()
+
+
+def check(spec: JobSpec, table: Table, limits: JobLimits = DEFAULT_LIMITS) -> JobSpec:
     """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
     study = design_study(table, spec, limits.levels)
     _require_few_fits(study, limits.fits)
     _require_room(study)
     require_resamplable(study)
+    if spec.nested:
+        plan_outer_folds(study, limits.fits)
     return study.spec
 
 

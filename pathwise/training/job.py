@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
@@ -21,11 +21,14 @@ from pathwise.solvers.threads import one_blas_thread
 from pathwise.spec.job import JobSpec
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
+from pathwise.training.checks import DEFAULT_LIMITS, JobLimits
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
+from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.inference import wald_inference
-from pathwise.training.performance import Performance, measure
+from pathwise.training.nesting import skipped
+from pathwise.training.performance import Measured, measure
 from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
 from pathwise.training.recipe import for_serving, summarize_steps
@@ -34,10 +37,17 @@ from pathwise.training.structure import selected_regions
 from pathwise.training.study import Study
 
 
-def fit(table: Table, spec: JobSpec, *, threads: int = 1, progress: Progress | None = None) -> JobResult:
+def fit(
+    table: Table,
+    spec: JobSpec,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    limits: JobLimits = DEFAULT_LIMITS,
+) -> JobResult:
     """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
     with one_blas_thread():
-        plan = Plan(table, spec, threads, progress)
+        plan = Plan(table, spec, threads, progress, limits)
         return assemble(plan, plan.run_here)
 
 
@@ -54,14 +64,23 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
     record = partial(record_path, study, known=next(iter(whole_paths), None))
     [path] = executor.map("fitting", record, [fitted], weight=0 if whole_paths else 1)
     cv = record_cv(study, fitted, fitted.tuned) if fitted.tuned else None
-    bootstraps = results_of([*plan.bootstraps])
+    outer_results, bootstraps = results_of([*plan.outer_folds]), results_of([*plan.bootstraps])
     executor.announce("measuring")
-    performance = measure(study, fitted, bootstraps)
-    return JobResult(_model(plan.table, study, fitted, bootstraps, performance), path, cv, performance.holdout)
+    nested, notices = None, plan.notices
+    if not all(outer_results):
+        notices = [skipped("failed on the rows outside a fold, which had too few events to tune on. Use more data.")]
+    elif plan.outer:
+        nested = plan.outer, outer_results
+        study = replace(study, spec=study.spec.model_copy(update={"nested": plan.outer.settings}))
+    performance = measure(study, fitted, bootstraps, nested)
+    model = _model(plan.table, study, fitted, bootstraps, performance)
+    # The headline depends on the first of these warnings, and the last depend on the headline.
+    model = model.with_warnings([*biased_pooling(performance.pooling_bias), *notices])
+    return JobResult(model.with_warnings(judge(model, performance.pooling_bias)), path, cv, performance.holdout)
 
 
 def _model(
-    table: Table, study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult], performance: Performance
+    table: Table, study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult], performance: Measured
 ) -> Model:
     pipeline, paths = fitted.pipeline, [fit.path for fit in fitted.fits]
     spec, names = study.spec, study.encoded.names

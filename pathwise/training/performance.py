@@ -1,49 +1,91 @@
 """A fitted procedure's metrics and curves on its training, out-of-fold and held-out rows."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 from pathwise.arrays import Floats
 from pathwise.families import Response
-from pathwise.metrics.shapes import BaselineHazard, Curves
+from pathwise.fields import defined
+from pathwise.metrics.intervals import fold_inflation
+from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.model_selection.bootstrap import BootstrapResult, corrected
+from pathwise.model_selection.nested import OuterFolds, OuterResult
 from pathwise.model_selection.procedure import ChosenFit
+from pathwise.model_selection.tuning import TuningResult
 from pathwise.models.format import Metrics
+from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredHoldout
 from pathwise.training.study import Study
 
-Rows = Literal["apparent", "cv", "holdout"]
+# A bootstrap sample leaves out this share of the rows, as one of e folds would.
+FOLDS_OF_A_BOOTSTRAP = math.e
 
 
 @dataclass(frozen=True)
-class Performance:
+class Measured:
     metrics: Metrics
-    curves: dict[Rows, Curves]
+    curves: dict[BlockName, Curves]
     hazard: BaselineHazard | None
     holdout: StoredHoldout | None
+    pooling_bias: float  # of the leading metric in `cv`
 
 
-def measure(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Performance:
-    response, holdout = fitted.pipeline.response, None
-    family = response.family
+def measure(
+    study: Study,
+    fitted: ChosenFit,
+    bootstraps: list[BootstrapResult],
+    nested: tuple[OuterFolds, list[OuterResult]] | None,
+) -> Measured:
+    response, family, holdout, bias = fitted.pipeline.response, study.response.family, None, 0.0
     hazard = family.baseline_hazard(response, fitted.trained)
-    predictions: dict[Rows, tuple[Response, Floats]] = {"apparent": (response, fitted.trained)}
-    if fitted.tuned:
-        rows, eta = fitted.tuned.predicted
-        predictions["cv"] = response.take(rows), eta
+    blocks: dict[str, Any] = {}
+    curves: dict[BlockName, Curves] = {}
+
+    def score(name: BlockName, observed: Response, eta: Floats, inflation: float = 1.0) -> None:
+        blocks[name] = family.block(observed, eta, fitted.threshold, inflation)
+        curves[name] = family.curves(observed, eta, hazard, inflation)
+
+    score("apparent", response, fitted.trained)
+    if tuned := fitted.tuned:
+        rows, eta = tuned.predicted
+        score("cv", response.take(rows), eta, _inflation(tuned))
+        blocks["cv"] = _cross_validated(tuned, response, blocks["cv"])
+        if bias := family.pooling_bias(response.take(rows), eta, lambda: tuned.null_predictions()[rows]):
+            # Without its bias, the score still could not be better than that of the training rows.
+            leading = family.leading_metrics[0]
+            bias = min(bias, (blocks["apparent"][leading] or 0) - (blocks["cv"][leading] or 0))
+    if nested:
+        outer, results = nested
+        blocks["nested"] = outer.block(results, study.site_names)
+        curves["nested"] = family.curves(*outer.pooled(outer.repeats(results)[0]), hazard, outer.inflation)
     if len(study.holdout):
-        held, eta = predictions["holdout"] = study.response.take(study.holdout), fitted.predict(study.holdout)
+        held, eta = study.response.take(study.holdout), fitted.predict(study.holdout)
+        score("holdout", held, eta)
         rows = study.encoded.rows[study.holdout]
         holdout = StoredHoldout(family=family.name, rows=rows, y=held.y, time=held.time, linear_predictors=eta)
-    blocks = {name: family.block(*predicted, fitted.threshold) for name, predicted in predictions.items()}
-    if tuned := fitted.tuned:
-        means = {metric: score.mean[tuned.chosen] for metric, score in tuned.scores[0].items()}
-        blocks["cv"] = family.cross_validated_block(blocks["cv"], means)
-    metrics = Metrics(
-        apparent=blocks["apparent"],
-        cv=blocks.get("cv"),
-        holdout=blocks.get("holdout"),
-        corrected=corrected(blocks["apparent"], bootstraps) if bootstraps else None,
-    )
-    drawn = {name: family.curves(*predicted, hazard) for name, predicted in predictions.items()}
-    return Performance(metrics, drawn, hazard, holdout)
+    if bootstraps:
+        blocks["corrected"] = corrected(family, blocks["apparent"], bootstraps)
+    return Measured(Metrics(**blocks), curves, hazard, holdout, bias)
+
+
+def _inflation(tuned: TuningResult) -> float:
+    validator = tuned.validator
+    if validator.tuning.scheme == "bootstrap632":
+        return fold_inflation(FOLDS_OF_A_BOOTSTRAP)
+    return fold_inflation(len(validator.splits) / (validator.tuning.repeats or 1))
+
+
+def _cross_validated(tuned: TuningResult, response: Response, pooled: Block) -> Block:
+    tuning, family = tuned.validator.tuning, response.family
+    means = {metric: float(score.mean[tuned.chosen]) for metric, score in tuned.scores[0].items()}
+
+    def within() -> Block:
+        folds = [(response.take(fold.test), fold.linear_predictors[:, at].mean(axis=0)) for fold, at in tuned.folds]
+        # Repeats reuse the same patients, so they must not narrow the interval.
+        return family.within_folds(folds, _inflation(tuned) * math.sqrt(tuning.repeats or 1))
+
+    block = family.cross_validated_block(pooled, means, within)
+    if tuning.scheme == "bootstrap632":
+        block["plus_632"] = {metric: defined(value) for metric, value in means.items()}
+    return block

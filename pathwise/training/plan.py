@@ -8,25 +8,39 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+from pathwise.errors import InvalidInputError, Notice
 from pathwise.model_selection.bootstrap import BootstrapResult, run_bootstrap
 from pathwise.model_selection.cross_validation import FoldResult
 from pathwise.model_selection.executor import Executor, Progress
-from pathwise.model_selection.procedure import Procedure, Sample
-from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits, tuning_inside_validation
+from pathwise.model_selection.nested import OuterFolds, OuterResult
+from pathwise.model_selection.procedure import Procedure
+from pathwise.model_selection.schemes import Sample, count_paths, count_splits, plan_splits, tuning_inside_validation
 from pathwise.solvers.problem import Path
 from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table
-from pathwise.training.checks import require_resamplable
+from pathwise.training.checks import DEFAULT_LIMITS, JobLimits, require_resamplable
+from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
 
 Result = TypeVar("Result")
 
 
 class Plan:
-    def __init__(self, table: Table, spec: JobSpec, threads: int = 1, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        spec: JobSpec,
+        threads: int = 1,
+        progress: Progress | None = None,
+        limits: JobLimits = DEFAULT_LIMITS,
+    ) -> None:
         self.table, self.study = table, design_study(table, spec)
         require_resamplable(self.study)
-        self.executor = Executor(threads, progress, _steps(self.study))
+        nesting = plan_outer_folds(self.study, limits.fits)
+        self.outer = nesting if isinstance(nesting, OuterFolds) else None
+        self.notices = [nesting] if isinstance(nesting, Notice) else []
+        nested_steps = sum(part.steps(self) for part in self.outer_folds)
+        self.executor = Executor(threads, progress, _steps(self.study) + nested_steps)
         self.executor.checkpoint()
         self.procedure = Procedure(self.study, _training_sample(self.study), self.executor)
 
@@ -43,6 +57,10 @@ class Plan:
         return [WholePath()] if tuning and not tuning.refine and one_penalty and len(grid) > 1 else []
 
     @property
+    def outer_folds(self) -> list["OuterFold"]:
+        return [OuterFold(number) for number in range(len(self.outer.splits))] if self.outer else []
+
+    @property
     def bootstraps(self) -> list["BootstrapSample"]:
         validation = self.study.spec.validation
         return [BootstrapSample(number + 1) for number in range(validation.bootstraps)] if validation else []
@@ -51,7 +69,7 @@ class Plan:
         """The results of parts of one stage, in their order, from this process's threads."""
         if not parts:
             return []
-        return self.executor.map(parts[0].stage, lambda part: part.run(self), parts, parts[0].steps(self.study))
+        return self.executor.map(parts[0].stage, lambda part: part.run(self), parts, parts[0].steps(self))
 
 
 class Part(ABC, Generic[Result]):
@@ -60,7 +78,7 @@ class Part(ABC, Generic[Result]):
     @abstractmethod
     def run(self, plan: Plan) -> Result: ...
 
-    def steps(self, study: Study) -> int:
+    def steps(self, plan: Plan) -> int:
         """How many times it fits the grid, which is what progress counts."""
         return 1
 
@@ -86,6 +104,28 @@ class WholePath(Part[list[Path]]):
 
 
 @dataclass(frozen=True)
+class OuterFold(Part[OuterResult | None]):
+    stage = "validating"
+    number: int
+
+    def run(self, plan: Plan) -> OuterResult | None:
+        """None if the procedure fails on the other folds."""
+        assert plan.outer is not None
+        sample = plan.outer.sample(self.number)
+        assert sample is not None, "the plan has checked every fold"
+        try:
+            fitted = Procedure(plan.study, sample, plan.executor).run()
+        except InvalidInputError:
+            return None
+        rows = plan.study.training[plan.outer.splits[self.number].test]
+        return OuterResult(rows, fitted.predict(rows), fitted.threshold)
+
+    def steps(self, plan: Plan) -> int:
+        assert plan.outer is not None
+        return plan.outer.paths_each
+
+
+@dataclass(frozen=True)
 class BootstrapSample(Part[BootstrapResult]):
     stage = "validating"
     number: int
@@ -93,8 +133,8 @@ class BootstrapSample(Part[BootstrapResult]):
     def run(self, plan: Plan) -> BootstrapResult:
         return run_bootstrap(plan.study, self.number, plan.executor)
 
-    def steps(self, study: Study) -> int:
-        return 1 + count_splits(study, tuning_inside_validation(study.spec))
+    def steps(self, plan: Plan) -> int:
+        return 1 + count_splits(plan.study, tuning_inside_validation(plan.study.spec))
 
 
 def _training_sample(study: Study) -> Sample:

@@ -7,7 +7,7 @@ from pathwise.spec.job import JobSpec, Section
 from pathwise.tables.table import Table
 
 # Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
-LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column"}
+LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column", "nested.by"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
             "prepare": spec.prepare.model_copy(update={"visits": respelled(spec.prepare.visits, "column")}),
             "tuning": respelled(spec.tuning, "fold_column"),
             "holdout": respelled(spec.holdout, "column"),
+            "nested": respelled(spec.nested, "by") if spec.nested else spec.nested,
         }
     )
 
@@ -72,6 +73,7 @@ def _other_roles(spec: JobSpec) -> dict[str, str]:
         "columns.patient": spec.columns.patient,
         "tuning.fold_column": spec.tuning.fold_column if spec.tuning else None,
         "holdout.column": spec.holdout.column if spec.holdout else None,
+        "nested.by": spec.nested.by if spec.nested else None,
     }
     taken: dict[str, str] = {}
     for option, column in options.items():

@@ -11,6 +11,7 @@ from pathwise.families.columns import Classes
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format import Participants
+from pathwise.models.headline import bootstrap_flatters
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import detect_family, outcome_columns, patients_of
 from pathwise.spec.defaults import settle
@@ -31,8 +32,14 @@ class Study(Cohort):
     observed: Floats  # the outcome before any transform
     ids: list[str | None] | list[int]
     holdout: Indices
+    site_names: tuple[str, ...]
     participants: Participants
     notices: list[Notice]
+
+    @property
+    def bootstrap_flatters(self) -> bool:
+        y, family = self.response.y[self.training], self.response.family
+        return bootstrap_flatters(family, len(y), int(family.strata(y).sum()), len(self.encoded.names))
 
 
 def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) -> Study:
@@ -62,6 +69,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     if spec.holdout and not 0 < len(training) < len(rows):
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
+    site_column = spec.nested.by if spec.nested else None
     return Study(
         spec=spec,
         encoded=encoded,
@@ -72,7 +80,9 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         observed=outcomes.observed[rows],
         ids=_ids(table, spec, rows),
         groups=patients[rows],
-        fold_labels=_fold_labels(table, spec, patients, rows, training),
+        fold_labels=_labels(table, spec.tuning.fold_column if spec.tuning else None, "fold", patients, rows, training),
+        sites=_labels(table, site_column, "site", patients, rows, training),
+        site_names=table.codes(site_column)[1] if site_column else (),
         training=training,
         holdout=np.flatnonzero(held[rows]),
         participants=Participants(
@@ -113,14 +123,17 @@ def _held_out(table: Table, spec: JobSpec, outcomes: Outcomes, patients: Indices
     return held
 
 
-def _fold_labels(table: Table, spec: JobSpec, patients: Indices, rows: Indices, training: Indices) -> Indices | None:
-    if spec.tuning is None or (column := spec.tuning.fold_column) is None:
+def _labels(
+    table: Table, column: str | None, what: str, patients: Indices, rows: Indices, training: Indices
+) -> Indices | None:
+    """Each row's fold or site, as its position among the column's levels."""
+    if column is None:
         return None
     codes, _ = table.codes(column)
     trained = np.isin(patients, patients[rows[training]]) & (codes >= 0)
     labels = per_patient(np.where(trained, codes, np.nan), patients, column, "patient_split")[rows]
     if (blank := rows[training][np.isnan(labels[training])]).size:
-        detail = f"The fold column {column!r} is empty in {name_rows(blank)}. Give every training row a fold."
+        detail = f"The {what} column {column!r} is empty in {name_rows(blank)}. Give every training row a {what}."
         raise InvalidInputError("invalid_folds", detail, [column])
     return np.nan_to_num(labels, nan=-1).astype(np.intp)
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, StrictInt, create_model
 
 from pathwise.families import FamilyName
-from pathwise.models.format import NOT_DESCRIBED, Model
+from pathwise.models.format import NOT_DESCRIBED, Model, Performance
+from pathwise.models.headline import BlockName
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import MethodName
 
@@ -32,6 +33,8 @@ class ModelEntry(BaseModel):
     method: MethodName
     converged: bool
     created_at: datetime
+    headline: BlockName | None = Field(description="The block of `metrics` to believe first.")
+    performance: Performance | None
 
 
 # This only documents `Model.describe`, which leaves some fields out and trims two more.

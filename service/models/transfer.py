@@ -69,7 +69,7 @@ def _import(database: Database, exported: Any, name: str | None, caller: Caller)
     Scorer(model)  # what cannot be served is not stored
     if (name := name or origin.name) is None:
         raise InvalidInputError("invalid_name", "The file names no model. Add ?name=NAME.")
-    new = models.NewModel(model.model_dump_json(), model.family.name, model.method, model.converged)
+    new = models.NewModel.of(model)
     with database.write() as connection:
         record = models.add(database, name=name, model=new)
         label = ModelLabel(record.id, record.name, record.version)

@@ -5,7 +5,7 @@ from fastapi import Request, Response
 from pathwise.db import datasets, models
 from pathwise.errors import InvalidInputError
 from pathwise.reports import tabulation
-from pathwise.reports.figures.subject import blocks_of, curves_of
+from pathwise.reports.figures.subject import curves_of
 from pathwise.reports.wording import BLOCKS
 from service.access import Trainer
 from service.http.dependencies import BackendDep
@@ -27,9 +27,10 @@ async def comparison_page(request: Request, backend: BackendDep, caller: Trainer
             return render(request, "models.html", error=error, models=models.page(backend.database))
         comparison = compare_models(backend, references, caller=caller)
         opened = {reference: open_model(backend, reference, caller=caller) for reference in references}
-        scored = {reference: blocks_of(model) for reference, (_, model) in opened.items()}
-        # Scores are comparable only if they are of one kind.
-        kind = next(kind for kind in BLOCKS if kind == "apparent" or all(kind in each for each in scored.values()))
+        scored = {reference: model.blocks for reference, (_, model) in opened.items()}
+        # Scores are comparable only if they are of one kind. Those that come after `apparent` must not lead.
+        sound = [list(each)[: list(each).index("apparent") + 1] for each in scored.values()]
+        kind = next(kind for kind in BLOCKS if all(kind in each for each in sound))
         return render(
             request,
             "compare.html",

@@ -12,7 +12,8 @@ from pathwise.reports.wording import SCORES
 from pathwise.spec.job import JobSpec, Outcome
 from pathwise.spec.methods import METHODS, Method
 from pathwise.tables.names import level_key
-from pathwise.tables.table import Table
+from pathwise.tables.table import Column, Table
+from pathwise.training.nesting import MOST_SITES
 from service.jobs.actions import model_name
 from service.web.controls import Controls
 from service.web.pages import Fields
@@ -20,6 +21,7 @@ from service.web.pages import Fields
 OUTCOME_NAME = re.compile(r"outcome|diagnosis|event|status|class|label|target|response|death|died|y", re.I)
 EVENT_NAME = re.compile(r"event|status|death|died", re.I)
 TIME_NAME = re.compile(r"(\w+[._ ]|fu)?time|follow.?up", re.I)
+SITE_NAME = re.compile(r"site|cent(er|re)|hospital|clinic|inst|cohort|country|study|scanner|year", re.I)
 MOST_CLASSES = 12
 # The options of `outcome` that some family takes: each one's label, and its choices with the default first.
 FAMILY_OPTIONS = {
@@ -61,7 +63,7 @@ def fit_form(dataset: DatasetEntry, table: Table, sent: Fields | None) -> Contro
     _preparation(form, table)
     _penalty(form, method)
     _tuning(form, method, family)
-    _validation(form, method, family)
+    _validation(form, table, method, family)
     return form
 
 
@@ -172,12 +174,28 @@ def _tuning(form: Controls, method: Method, family: Family) -> None:
         form.choose("tuning.rule", "Choose the penalty by", RULES)
 
 
-def _validation(form: Controls, method: Method, family: Family) -> None:
+def _may_be_sites(table: Table, column: Column) -> bool:
+    if SITE_NAME.search(column.name):
+        return column.type != "date" and 2 <= len(table.codes(column.name)[1]) <= MOST_SITES
+    return column.type == "categorical" and 3 <= len(column.levels or ()) <= MOST_SITES
+
+
+def _validation(form: Controls, table: Table, method: Method, family: Family) -> None:
     shares = {"": "None", "0.2": "20% of the rows", "0.25": "25% of the rows", "0.3": "30% of the rows"}
     if (
         share := form.choose("holdout.fraction", "Hold out for testing", shares, "Needed for a paired test.")
     ) in shares:
         form.put("holdout.fraction", float(share) if share else None)
+    sites = {each.name: f"Leave out each {each.name}" for each in table.columns if _may_be_sites(table, each)}
+    nested = {"": "Default", "on": "5 outer folds", "off": "None"} | {
+        f"by {name}": label for name, label in sites.items()
+    }
+    choice = form.choose(
+        "nested", "Nested cross-validation", nested, "Default: 5 outer folds, unless rows are held out."
+    )
+    form.body.pop("nested", None)
+    if choice:
+        form.body["nested"] = {"on": {"folds": 5}, "off": False}.get(choice, {"by": choice.removeprefix("by ")})
     form.number("validation.bootstraps", "Bootstrap validation", "Samples that correct for optimism, such as 200.")
     if family.has_threshold:
         rules = {"": "A probability of 0.5", "value": "Another probability", "sensitivity": "A target sensitivity"}

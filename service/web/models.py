@@ -7,7 +7,7 @@ from pathwise.db.references import PRODUCTION
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, model_figure, overview, require_time
-from pathwise.reports.figures.subject import blocks_of, curves_of
+from pathwise.reports.figures.subject import curves_of
 from pathwise.reports.html.report import AuthorNotes
 from pathwise.reports.wording import BLOCKS
 from service.access import Admin, Trainer
@@ -35,8 +35,8 @@ def list_models(request: Request, backend: BackendDep, cursor: str | None = None
 @router.get("/models/{ref}")
 def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer, time: str = "") -> Response:
     record, model = open_model(backend, ref, caller=caller)
-    blocks, error = blocks_of(model), None
-    best, versions = next(iter(blocks), "apparent"), models.page(backend.database, name=record.name)
+    blocks, error = model.blocks, None
+    versions = models.page(backend.database, name=record.name)
     try:
         require_time(model, _time(time))
     except PathwiseError as refusal:
@@ -47,8 +47,8 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         error=error,
         record=record,
         model=model,
-        best=best,
-        headlines=tabulation.headlines(model.family, blocks.get(best, {})),
+        sites=tabulation.sites(model),
+        headlines=tabulation.headlines(model.family, blocks[model.headline]),
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
         coefficients=tabulation.coefficients(model, MOST_COEFFICIENTS),
         figures=overview(reporting.subject_of(backend, record, model)),

@@ -80,3 +80,15 @@ def test_exported_models_import_and_predict_the_same(reopened, release, expected
 def test_stored_and_imported_models_are_described_as_they_were(reopened, release):
     then = json.loads(descriptions_file(release).read_text())
     assert_kept(then, describe_models(reopened, release), reworded=())
+
+
+def test_stored_models_are_listed_with_their_headline(reopened):
+    listed = {entry["name"]: entry for entry in reopened.get("/models").json()["items"] if entry["job_id"]}
+    assert {name: entry["headline"] for name, entry in listed.items()} == {
+        "classes": "holdout",
+        "continuous": "cv",
+        "survival": "cv",
+    }
+    assert (
+        listed["classes"]["performance"]["value"] == reopened.get("/models/classes").json()["metrics"]["holdout"]["auc"]
+    )

@@ -16,6 +16,10 @@ def test_the_sparse_models_match_the_full_one_on_one_holdout(service, monkeypatc
     assert refit["spec"]["refit"]
     assert len(minimax["selected"]) < 30
     assert all(model["metrics"]["holdout"]["auc"] > 0.95 for model in study["models"].values())
+    served = study["models"][FEATURED]
+    assert 0.8 < served["metrics"]["cv"]["calibration_slope"] < 1.25
+    assert 0.9 < served["metrics"]["holdout"]["observed_expected"] < 1.1
+    assert "miscalibrated" not in [warning["code"] for warning in served["warnings"]]
     assert len(study["tests"]) == 6
     assert study["prediction"]["predictions"][0]["label"] == study["diagnosis"] == "M"
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pathwise.families import Binomial, Response
-from pathwise.metrics.concordance import concordance_with_error
-from pathwise.metrics.discrimination import paired_delong
+from pathwise.families import Binomial, Cox, Gaussian, Response
+from pathwise.metrics.concordance import concordance_with_variance
+from pathwise.metrics.discrimination import delong, paired_delong
 from pathwise.metrics.intervals import Z, wald
 from pathwise.metrics.survival import FollowUp, baseline_hazard, cox_log_likelihood, kaplan_meier, step_at
 
@@ -22,9 +22,9 @@ def close(*values):
     return pytest.approx(values, rel=1e-8)
 
 
-def test_delong_interval():
-    got = Binomial().block(Response(Binomial(), Y), A)
-    assert (got["auc_low"], got["auc"], got["auc_high"]) == close(0.7445951170712, 0.86, 0.9754048829288)
+def test_delong_variance():
+    auc, variance, _, _ = delong(Y, A)
+    assert (auc, *wald(auc, variance**0.5)) == close(0.86, 0.7445951170712, 0.9754048829288)
 
 
 def test_delong_paired_test():
@@ -55,7 +55,8 @@ def test_partial_likelihood_and_baseline_hazard(ties, likelihood, hazards):
 
 
 def test_concordance_and_its_error():
-    assert concordance_with_error(FollowUp(EVENT, TIME), A) == close(0.7105678233438, 0.0466965284347)
+    value, variance, _, _ = concordance_with_variance(FollowUp(EVENT, TIME), A)
+    assert (value, variance**0.5) == close(0.7105678233438, 0.0466965284347)
 
 
 def test_kaplan_meier():
@@ -63,3 +64,23 @@ def test_kaplan_meier():
     assert survival == close(0.9666666666667, 0.6691932377239, 0.3258889276022)
     assert low == close(0.873224798883, 0.5311487270092, 0.1983142283555)
     assert high == close(0.9915577022326, 0.7749080541786, 0.4597900532652)
+
+
+def test_ici_and_observed_over_expected():
+    """R's curve is a logistic regression on `splines::ns`, which spans the same functions."""
+    got = Binomial().block(Response(Binomial(), Y), B)
+    assert (got["ici"], got["observed_expected"]) == close(0.08012845026557, 0.83870926356848)
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "slope", "se"),
+    [
+        (Cox("efron"), EVENT, 0.7133387402334, 0.161952516704),
+        (Cox("breslow"), EVENT, 0.6664544592697, 0.1594180478422),
+        (Gaussian(), TIME, -1.786153126801, 0.2754883069261),
+    ],
+)
+def test_calibration_slopes_of_survival_and_numbers(family, y, slope, se):
+    got = family.block(Response(family, y, TIME), A)
+    assert got["calibration_slope"] == pytest.approx(slope, rel=1e-8)
+    assert (got["calibration_slope_high"] - got["calibration_slope"]) / Z == pytest.approx(se, rel=1e-5)

@@ -8,6 +8,7 @@ from pathwise.model_selection import cross_validation, pipeline
 from tests.support.jobs import SURVIVAL, coefficients_of, cv_of, run, simulate, with_gaps
 
 SHORT = {"n_lambda": 6, "lambda_min_ratio": 0.05}
+ABOUT_THE_HOLDOUT = ("small_holdout", "no_better_than_chance")
 PMM = {"impute": {"method": "pmm", "copies": 2}}
 
 
@@ -80,7 +81,7 @@ def test_the_holdout_plays_no_part_in_preparation_tuning_or_the_threshold():
     assert before["metrics"].pop("holdout") != after["metrics"].pop("holdout")
     for model in (before, after):
         del model["curves"]["holdout"]
-        model["warnings"] = [notice for notice in model["warnings"] if notice["code"] != "small_holdout"]
+        model["warnings"] = [notice for notice in model["warnings"] if notice["code"] not in ABOUT_THE_HOLDOUT]
     assert before == after
 
 

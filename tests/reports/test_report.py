@@ -89,10 +89,10 @@ def text_of(model):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", report(Subject(model)))).split())
 
 
-@pytest.mark.parametrize(("features", "block"), [(200, "cv"), (5, "corrected")])
+@pytest.mark.parametrize(("features", "block"), [(200, "cv"), (2, "corrected")])
 def test_the_summary_leads_with_the_correction_only_where_it_holds(features, block):
     options = {"method": "ridge", "penalty": {"lambda": 0.1}, "tuning": {}, "validation": {"bootstraps": 5}}
-    model = run(simulate(rows=40, features=features, signal=()), **options).model
+    model = run(simulate(rows=40, features=features, signal=()), nested=False, **options).model
     auc = getattr(model.metrics, block)["auc"]
     assert re.search(rf"{wording.BLOCKS[block]} results[^:]*: AUC {auc:.3f}", text_of(model))
 
@@ -144,3 +144,29 @@ def test_shares_get_wilsons_interval():
 )
 def test_rounding_never_misleads(show, value, text):
     assert show(value) == text
+
+
+def test_the_summary_has_calibration_and_the_632_estimate_and_the_limitations_have_imputation():
+    options = {"penalty": {"n_lambda": 4}, "tuning": {"bootstraps": 5}, "prepare": {"impute": {"method": "median"}}}
+    result = run(with_gaps(simulate()), **options)
+    summary, _, rest = text_of(result.model).partition("Introduction")
+    nested, estimate = result.model.metrics.nested, result.cv.scores["deviance"].mean[result.cv.chosen]
+    assert f"Nested CV results (95% interval): AUC {nested['auc']:.3f} ({nested['auc_low']:.3f} to" in summary
+    assert f"Calibration slope {nested['calibration_slope']:.2f}" in summary
+    assert f"Observed / expected {nested['observed_expected']:.2f}" in summary
+    assert f".632+ bootstrap estimate, which also chose the penalty, is: Deviance {estimate:.3g}" in summary
+    assert "Missing values were imputed" in rest.partition("Interpretation")[2]
+
+
+def test_a_figure_that_chose_the_penalty_is_marked_when_it_leads():
+    text = text_of(run(simulate(), penalty={"n_lambda": 4}, nested=False).model)
+    assert re.search("Cross-validated results.*They are optimistic, since the same folds chose the penalty", text)
+
+
+def test_sites_are_listed_with_what_to_expect_at_a_new_one():
+    model = run(
+        simulate(rows=160) | {"site": ["<b>", "y", "z", "w"] * 40}, method="newton", nested={"by": "site"}
+    ).model
+    pooled, text = model.metrics.nested["pooled"], text_of(model)
+    assert f"A new site{pooled['auc_prediction_low']:.3f} to {pooled['auc_prediction_high']:.3f}" in text
+    assert "<b>40" in text

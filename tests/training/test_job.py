@@ -42,6 +42,7 @@ def with_feature_table(columns, rows):
 @pytest.mark.parametrize(("family", "method"), [(f, m) for f in UNSUPPORTED for m in GRIDS if m not in UNSUPPORTED[f]])
 def test_every_method_goes_through_tuning_holdout_and_validation(family, method):
     options = {"tuning": {"folds": 3}, "holdout": {"fraction": 0.25}, "validation": {"bootstraps": 2}}
+    options["nested"] = {"folds": 4}
     result = run(
         simulate(family, rows=120), outcome=outcome_of(family), method=method, penalty=GRIDS[method], **options
     )

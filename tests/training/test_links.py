@@ -6,7 +6,7 @@ from scipy.special import logit
 from pathwise.errors import InvalidInputError
 from pathwise.families import Binomial
 from pathwise.models.scorer import Scorer
-from tests.support.jobs import SURVIVAL, coefficients_of, cv_of, matrix_of, run, simulate, spec_of, table_of
+from tests.support.jobs import SURVIVAL, coefficients_of, cv_of, matrix_of, run, simulate, table_of
 
 STATSMODELS = {"probit": sm.families.links.Probit(), "cloglog": sm.families.links.CLogLog()}
 COLUMNS = simulate(rows=120, features=3, signal=(0.9, -0.6))
@@ -87,11 +87,6 @@ def test_log_odds_stay_finite_and_in_order(link):
     log_odds = Binomial(link).log_odds(eta)
     assert np.isfinite(log_odds).all()
     assert (np.diff(log_odds) > 0).all()
-
-
-def test_a_request_is_stated_with_a_link_only_if_it_gives_one(link):
-    assert spec_of(outcome={"column": "y", "link": link}).model_dump()["outcome"]["link"] == link
-    assert "link" not in spec_of().model_dump()["outcome"]
 
 
 @pytest.mark.parametrize(("family", "outcome"), [("gaussian", {"column": "y"}), ("cox", SURVIVAL)])

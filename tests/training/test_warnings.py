@@ -93,7 +93,8 @@ def test_a_reviewers_objection_is_raised(code, named, columns, options):
 
 def test_pooled_copies_and_an_imputed_holdout_raise_no_objection_but_their_size():
     columns = with_gaps(SITES)
-    assert list(warnings_of(run(columns, prepare={"impute": {"method": "pmm"}}, **NEWTON, **THERE))) == ["few_events"]
+    result = run(columns, prepare={"impute": {"method": "pmm"}}, **NEWTON, **THERE)
+    assert warnings_of(result).keys() == {"few_events", "no_better_than_chance"}  # on 30 held-out rows
 
 
 def test_an_unpenalised_level_that_becomes_the_reference_is_not_lost():

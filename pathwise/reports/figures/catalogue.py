@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.models.format import Model, ScoringModel
-from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
+from pathwise.reports.figures.subject import Subject, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.methods import METHODS
@@ -79,7 +79,8 @@ FIGURES: dict[Kind, Entry] = {
     ),
     "calibration": Entry(
         "Calibration",
-        "What happened against what was predicted, in groups of similar predictions.",
+        "What happened against what was predicted, in groups of similar predictions. For classes, also as a smooth "
+        "curve, above the spread of the predictions in each outcome.",
         "performance.calibration",
         "enough rows to form groups",
         lambda subject: curves_of(subject.model, "calibration"),
@@ -193,7 +194,7 @@ def roc_figure(models: Mapping[str, Model]) -> bytes:
         if not (found := curves_of(model, "roc")):
             raise NotFoundError("no_such_figure", f"Model {label!r} has no ROC curve: that needs two classes.")
         name = next(iter(found))
-        curves[f"{label}, {BLOCKS[name].lower()}"] = found[name].roc, blocks_of(model).get(name, {})
+        curves[f"{label}, {BLOCKS[name].lower()}"] = found[name].roc, model.blocks.get(name, {})
     return _draw("ROC curves", "performance.roc_curves", HALF, curves)
 
 

@@ -7,17 +7,17 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from pathwise.metrics.curves import calibration_at
-from pathwise.metrics.shapes import Block, Roc
+from pathwise.metrics.shapes import Block, RiskDistribution, Roc
 from pathwise.reports.figures import canvas
-from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, line_style, short
-from pathwise.reports.figures.subject import Subject, blocks_of, curves_of
+from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, ORANGE, line_style, short
+from pathwise.reports.figures.subject import Subject, curves_of
 from pathwise.reports.wording import BLOCKS, MINUS, discrimination, fitted_scale, number
 
 UNIT = (-0.02, 1.02)
 
 
 def roc(axes: Axes, subject: Subject) -> None:
-    blocks, found = blocks_of(subject.model), curves_of(subject.model, "roc")
+    blocks, found = subject.model.blocks, curves_of(subject.model, "roc")
     roc_curves(axes, {BLOCKS[name]: (each.roc, blocks.get(name, {})) for name, each in found.items() if each.roc})
 
 
@@ -40,7 +40,13 @@ def calibration(axes: Axes, subject: Subject) -> None:
         return canvas.say(axes, "No risk group was followed for this long.")
     x, y = np.array(curve.predicted), np.array(curve.observed)
     axes.vlines(x, np.array(curve.low, float), np.array(curve.high, float), color="#9cc5df", linewidth=1.4)
-    points = axes.plot(x, y, marker=MARKERS[0], color=COLOURS[0], linewidth=1, markersize=5)[0]
+    smooth = curves.smooth_calibration
+    points = axes.plot(x, y, marker=MARKERS[0], color=COLOURS[0], linewidth=0 if smooth else 1, markersize=5)[0]
+    entries: list[tuple[Artist, str]] = [(points, f"{BLOCKS[name]} (95% interval)")]
+    if smooth:
+        band = np.array(smooth.low, float), np.array(smooth.high, float)
+        axes.fill_between(smooth.predicted, *band, color=COLOURS[0], alpha=0.1, linewidth=0)
+        entries.append((axes.plot(smooth.predicted, smooth.observed, color=COLOURS[0], linewidth=1.4)[0], "Smoothed"))
     if not model.family.has_events:
         quantity = short(fitted_scale(model), 32)
         limits = (min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1]))
@@ -49,7 +55,29 @@ def calibration(axes: Axes, subject: Subject) -> None:
         limits = UNIT
     ideal = axes.plot(limits, limits, color=MUTED, linewidth=1, linestyle=(0, (4, 3)), zorder=1)[0]
     axes.set(xlim=limits, ylim=limits, xlabel=f"Predicted {quantity}", ylabel=f"Observed {quantity}")
-    return canvas.legend_above(axes, [(points, f"{BLOCKS[name]} (95% interval)"), (ideal, "Ideal")])
+    if curves.risk_distribution:
+        _distribution_beneath(axes, curves.risk_distribution)
+    return canvas.legend_above(axes, [*entries, (ideal, "Ideal")])
+
+
+def _distribution_beneath(axes: Axes, risks: RiskDistribution) -> None:
+    """Spikes rise for the rows with the event and fall for the others. Square roots keep small counts visible."""
+    middle, tallest = -0.15, np.sqrt(max(1, *risks.events, *risks.non_events))
+    for counts, side, colour, label in [(risks.events, 1, ORANGE, "Event"), (risks.non_events, -1, MUTED, "None")]:
+        axes.vlines(risks.predicted, middle, middle + side * 0.1 * np.sqrt(counts) / tallest, color=colour, linewidth=2)
+        axes.annotate(
+            label,
+            (0, middle + side * 0.05),
+            (-8, 0),
+            "data",
+            "offset points",
+            ha="right",
+            va="center",
+            size=9,
+            color=colour,
+        )
+    axes.axhline(middle, color=FAINT, linewidth=0.6)
+    axes.set(ylim=(middle - 0.12, UNIT[1]), yticks=np.linspace(0, 1, 6))
 
 
 def decision(axes: Axes, subject: Subject) -> None:

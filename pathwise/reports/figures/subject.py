@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pathwise.metrics.shapes import Block, Curves
+from pathwise.metrics.shapes import Curves
 from pathwise.models.format import Model
+from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredCV, StoredPath
 
 
@@ -18,18 +19,6 @@ class Subject:
     time: float | None = None  # for a Cox model's calibration; default: the stored one
 
 
-def blocks_of(model: Model) -> dict[str, Block]:
-    """The model's metrics, the most trustworthy first."""
-    falls_short = any(notice.code == "optimism_underestimated" for notice in model.warnings)
-    resampled = ("cv", "corrected") if falls_short else ("corrected", "cv")
-    found = {name: getattr(model.metrics, name) for name in ("holdout", *resampled, "apparent")}
-    return {name: block for name, block in found.items() if block}
-
-
-def curves_of(model: Model, part: str) -> dict[str, Curves]:
+def curves_of(model: Model, part: str) -> dict[BlockName, Curves]:
     """The sets of curves that have `part`, the most trustworthy first."""
-    return {
-        name: curves
-        for name in ("holdout", "cv", "apparent")
-        if (curves := model.curves.get(name)) and getattr(curves, part)
-    }
+    return {name: curves for name in model.blocks if (curves := model.curves.get(name)) and getattr(curves, part)}

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pathwise.reports import equation, narrative, tabulation
 from pathwise.reports.figures.catalogue import Kind, overview
-from pathwise.reports.figures.subject import Subject, blocks_of
+from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.templating import make_environment, stylesheet
 from pathwise.reports.table_one import about_p_values, table_one
 from pathwise.reports.wording import BLOCKS
@@ -60,8 +60,7 @@ def render_report(
     subject: Subject, *, name: str, version: int, notes: AuthorNotes, figure: Callable[[Kind], bytes]
 ) -> str:
     """`figure` draws one of the subject's figures, or fetches it from the caller's cache."""
-    model, blocks = subject.model, blocks_of(subject.model)
-    best = next(iter(blocks), "apparent")
+    model, blocks = subject.model, subject.model.blocks
     return _environment.get_template("report.html").render(
         style=STYLE,
         policy=POLICY,
@@ -72,8 +71,8 @@ def render_report(
         notes=notes,
         questions=AuthorNotes.model_fields,
         narrative=narrative,
-        best=best,
-        headlines=tabulation.headlines(model.family, blocks.get(best, {})),
+        sites=tabulation.sites(model),
+        headlines=tabulation.headlines(model.family, blocks[model.headline]),
         blocks=blocks,
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
         table_one=table_one(model.profile.groups, model.profile.characteristics),

@@ -98,10 +98,10 @@ def _small_holdout(study: Study) -> Iterator[Notice]:
 
 def _design(study: Study, candidates: int) -> Iterator[Notice]:
     spec, rows = study.spec, len(study.training)
-    if spec.validation and candidates > rows:
+    if spec.validation and study.bootstrap_flatters:
         message = (
             f"With {candidates} features and {rows} rows, the bootstrap underestimates optimism, so "
-            "`metrics.corrected` is likely too good. Rely on cross-validation, a holdout or external validation."
+            "`metrics.corrected` is likely too good. Rely on `nested`, a holdout or external validation."
         )
         yield Notice("optimism_underestimated", message)
     if not METHODS[spec.method].penalized and (study.participants.patients or rows) < rows:

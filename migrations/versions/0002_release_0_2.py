@@ -1,0 +1,12 @@
+"""What release 0.2.0 adds."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.add_column("models", sa.Column("headline", sa.Text(), nullable=True))
+    op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
