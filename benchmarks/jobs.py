@@ -22,7 +22,7 @@ def accuracy(model: Json) -> str:
 
 @benchmark("job-wdbc")
 def job_wdbc(run: Run) -> None:
-    """The 5-fold WDBC lasso, from POST /jobs to the stored model in hand, on PostgreSQL and Redis."""
+    """The 5-fold WDBC lasso, not nested, from POST /jobs to the stored model in hand, on PostgreSQL and Redis."""
     try:
         program("postgres"), program("redis-server")
     except RuntimeError as missing:
@@ -32,7 +32,11 @@ def job_wdbc(run: Run) -> None:
         urls = {"database_url": postgres.new_url(), "broker_url": redis.new_url()}
         with Service(run.scratch, job_threads=1, **urls) as service, Client(service.start().url, service.key) as client:
             dataset, penalty = client.upload(WDBC), {"lambda": problem.lambdas}
-            ours = run.time("pathwise", lambda: client.fit(dataset, OUTCOME, penalty=penalty, progress=False), accuracy)
+            ours = run.time(
+                "pathwise",
+                lambda: client.fit(dataset, OUTCOME, penalty=penalty, nested=False, progress=False),
+                accuracy,
+            )
     if run.peers:
         with started("glmnet", run, problem) as peer:
             run.faster(ours, peer.time(run, run.timeout, problem.describe, "cv.glmnet alone"), target=2)

@@ -39,8 +39,10 @@ def path_accuracy(problem: Problem, result: JobResult) -> str:
 
 
 def time_job(run: Run, table: Table, describe: Callable[[JobResult], str], **fields: Any) -> tuple[Timing, Timing]:
-    """Time a job on one thread and on two, and report the gain."""
-    spec = check(JobSpec.model_validate({"dataset_id": "", "name": "bench", **fields}), table, JobLimits())
+    """Time a job on one thread and on two, and report the gain. Like its peers, it is not nested."""
+    spec = check(
+        JobSpec.model_validate({"dataset_id": "", "name": "bench", "nested": False, **fields}), table, JobLimits()
+    )
 
     def on(threads: int, label: str) -> Timing:
         return run.time(label, lambda: fit(table, spec, threads=threads, progress=lambda *_: None), describe)

@@ -69,7 +69,7 @@ def _trial(folder: Path, content: bytes) -> dict[str, float]:
         fit(client, {"dataset_id": warm["id"], "outcome": {"column": "y"}})
 
         dataset, upload_seconds, upload_bytes = _watch(psutil.Process(service.api.pid), lambda: upload(client, content))
-        spec = {"dataset_id": dataset["id"], "outcome": {"column": "y"}}
+        spec = {"dataset_id": dataset["id"], "outcome": {"column": "y"}, "nested": False}
         job, fit_seconds, fit_bytes = _watch(service.worker.children()[0], lambda: fit(client, spec))
         if job["status"] != "succeeded":
             raise RuntimeError(job["error"])
