@@ -103,7 +103,7 @@ class Scorer:
         required, names = self._required, self._reader.names
         gaps = np.isnan(values)
         gaps[:, required:] |= np.abs(values[:, required:]) > LARGEST_VALUE
-        filled, lacks_optional = values.copy(), np.asarray(gaps[:, required:].any(axis=1))
+        filled, lacks_optional = values.copy(order="K"), np.asarray(gaps[:, required:].any(axis=1))
         filled[:, required:][gaps[:, required:]] = 0.0
         if (nulls := gaps[:, :required]).any():
             if not self.model.recipe.imputes:
