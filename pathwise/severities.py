@@ -18,12 +18,12 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("optimism_underestimated", "holdout_filled", "holdout_varies_by_visit", "unpenalized_dropped"),
         *("imputed_once", "dependent_rows", "preparation_not_resampled", "few_outcome_values", "missing_outcome"),
         *("skipped_description_rows", "skipped_legend_rows", "skipped_statistic_rows", "skipped_annotations"),
-        "doubtful_rows",
+        *("doubtful_rows", "partly_labelled", "gaps_in_identifier", "possible_codes"),
     ),
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup"),
-        *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made"),
+        *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
     ),
 }
 SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

@@ -19,7 +19,7 @@ Names = list[str] | None
 
 @commands.command()
 def fit(
-    file: Annotated[Path, typer.Argument(help="The table: CSV, Excel, Parquet or JSON.")],
+    file: Annotated[Path, typer.Argument(help="The table: CSV, Excel, SPSS, Stata, SAS, Parquet or JSON.")],
     outcome: Annotated[str | None, typer.Option(help="The column to predict; with --time, the event.")] = None,
     positive: Annotated[Names, typer.Option(help="The class that counts as the event. Repeatable.")] = None,
     time: Annotated[str | None, typer.Option(help="The column of follow-up times, for a Cox model.")] = None,

@@ -38,7 +38,7 @@ class Gaussian(Family):
     @classmethod
     def accepts(cls, columns: OutcomeColumns) -> bool:
         column = columns.table.column(columns.column)
-        numeric = (column.levels is None or bool(column.unreadable)) and not columns.categorical
+        numeric = column.type == "numeric" and not columns.categorical
         return numeric and len(columns.levels) > 2 and not columns.positive and columns.time is None
 
     def read(self, columns: OutcomeColumns) -> Outcomes:

@@ -12,6 +12,7 @@ from pathwise.models.records import Cells
 from pathwise.preprocessing.visits import Schedule, schedule, visit_names
 from pathwise.tables.names import match_names
 from pathwise.tables.patients import per_patient
+from pathwise.tables.reading.roles import Role, names_shared_id, role_of
 from pathwise.tables.table import Table
 
 
@@ -43,15 +44,32 @@ class TableInput:
 def table_input(model: ScoringModel, table: Table) -> TableInput:
     roles, visits, rows = model.spec.columns, model.spec.prepare.visits, np.arange(table.rows)
     names = [item.name for item in model.all_inputs]
-    ids = [roles.id, "id", roles.patient, *(column.name for column in table.columns if column.type == "identifier")]
+    identifier = id_column(model, table)
     notices = table.warnings_about(match_names(names, table.names).values())
     long = bool(visits and visits.column is not None and table.find(visits.column))
     if visits and long:
         plan = schedule(table, visits, roles.patient, rows)
-        table, rows, ids = _one_row_per_patient(model, names, table, plan), plan.first_rows, [roles.patient]
+        table, rows, identifier = _one_row_per_patient(model, names, table, plan), plan.first_rows, roles.patient
         notices += plan.notices
-    id_column = next((name for name in ids if name and table.find(name)), None)
-    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), id_column, notices, long)
+    return TableInput(table, rows, frozenset(match_names(names, table.names).values()), identifier, notices, long)
+
+
+def id_column(model: ScoringModel, table: Table) -> str | None:
+    """The column that names each score: the job's own, or else the first identifier that tells the rows apart."""
+    roles = model.spec.columns
+    if named := next((name for name in (roles.id, "id", roles.patient) if name and table.find(name)), None):
+        return named
+    inputs = match_names((item.name for item in model.all_inputs), table.names).values()
+    found = []
+    for position, column in enumerate(table.columns):
+        if column.type == "identifier" and column.name not in inputs and role_of(column.name) is not Role.PHONE:
+            ids = table.values[:, position][~np.isnan(table.values[:, position])]
+            distinct, shared = len(np.unique(ids)), names_shared_id(column.name)
+            # "Study ID" often is the patient's, but CDISC's STUDYID never is.
+            own = not shared or (distinct == len(ids) and column.name != "STUDYID")
+            if own and distinct >= min(2, table.rows):
+                found.append(column.name)
+    return min(found, key=names_shared_id, default=None)
 
 
 def _one_row_per_patient(model: ScoringModel, inputs: list[str], table: Table, plan: Schedule) -> Table:

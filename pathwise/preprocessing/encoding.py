@@ -55,13 +55,13 @@ def _read(table: Table, features: Sequence[str], coded: Collection[str], prepare
     values = table.values[:, first : first + len(positions)] if in_one_run else table.values.T[positions].T
     for place, position in enumerate(positions):
         column = table.columns[position]
-        if position in as_codes or (column.levels is not None and not column.unreadable):
+        if position in as_codes or column.type != "numeric":
             codes, every = table.codes(column.name)
             seen = np.unique(codes[rows][codes[rows] >= 0])
             values[:, place] = np.where(np.isin(codes, seen), seen.searchsorted(codes), np.nan)
             if len(seen):
                 levels[place] = tuple(every[code] for code in seen.tolist())
-        elif column.unreadable:
+        elif column.levels is not None:
             values[:, place] = table.numbers(column.name)
     ordered = None if table.feature_table is None else frozenset(table.feature_table.features)
     return Encoded(prepare, values, np.arange(table.rows), [table.names[p] for p in positions], levels, ordered)

@@ -107,7 +107,7 @@ def correlations(table: Table, threshold: float, limit: int = 10_000) -> dict[st
     """The `limit` strongest pairs of numeric columns, and the groups that all such pairs form."""
     if not 0 <= threshold <= 1:
         raise InvalidInputError("invalid_option", "The threshold of a correlation must be from 0 to 1.")
-    names = [column.name for column in table.columns if column.levels is None]
+    names = [column.name for column in table.columns if column.has_numbers]
     if len(names) > MOST_COLUMNS:
         raise TooLargeError("too_many_columns", f"Correlations take at most {MOST_COLUMNS:,} columns. Upload fewer.")
     columns, component = _Columns(table.matrix(names)), np.arange(len(names))

@@ -78,10 +78,13 @@ class Levels(Names):
     key = staticmethod(level_key)
 
     def position(self, name: object) -> int | None:
+        if isinstance(name, float):  # the number 250.1 cannot choose between the codes 250.1 and 250.10
+            return self._loose.get(level_key(name))
         return super().position(label(name))
 
     def find(self, name: object) -> str | None:
-        return super().find(label(name))
+        position = self.position(name)
+        return None if position is None else self.known[position]
 
 
 def match_names(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]:

@@ -39,6 +39,8 @@ class ReadOptions(BaseModel):
     annotations: int | None = Field(
         None, ge=0, description="With `transpose`: how many columns after the first describe the probes."
     )
+    categorical: list[str] = Field([], max_length=1000, description="Columns of codes, to read as they are written.")
+    value_labels: bool | None = Field(None, description="SPSS and Stata: false keeps the codes in place of labels.")
 
     @field_validator("drop_rows", "keep_rows", mode="before")
     @classmethod

@@ -5,13 +5,14 @@ One Parquet column for each of 50,000 features would take far longer to write an
 """
 
 import io
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import orjson
 import polars as pl
 
 from pathwise.errors import ConflictError, Notice
-from pathwise.tables.table import Column, FeatureTable, Table
+from pathwise.tables.table import Column, ColumnType, FeatureTable, Table
 
 VERSION = 1
 _KEY = "pathwise"
@@ -37,11 +38,7 @@ def from_parquet(stored: bytes) -> Table:
     description = orjson.loads(pl.read_parquet_metadata(io.BytesIO(stored))[_KEY])
     if description["version"] > VERSION:
         raise ConflictError("newer_format", "This dataset was stored by a newer release of Pathwise. Upgrade this one.")
-    # 0.1.0 stored a column's first three fields.
-    columns = tuple(
-        Column(name, kind, None if levels is None else tuple(levels), *map(tuple, more))
-        for name, kind, levels, *more in description["columns"]
-    )
+    columns = tuple(_column(*fields) for fields in description["columns"])
     values = pl.read_parquet(stored)["value"].to_numpy().reshape((description["rows"], len(columns)), order="F")
     features = description["feature_table"]
     return Table(
@@ -51,3 +48,10 @@ def from_parquet(stored: bytes) -> Table:
         description["detected"],
         features and FeatureTable(**{part: tuple(items) for part, items in features.items()}),
     )
+
+
+def _column(
+    name: str, kind: ColumnType, levels: list[str] | None, missing_codes: Sequence[str] = (), label: str | None = None
+) -> Column:
+    """0.1.0 stored the first three fields."""
+    return Column(name, kind, None if levels is None else tuple(levels), tuple(missing_codes), label)

@@ -35,7 +35,7 @@ def summarize(table: Table, by: str | None = None) -> Json:
 
     described: Json = {}
     counted: dict[str, tuple[tuple[str, ...], Indices]] = {}
-    numeric = [column.name for column in table.columns if column.levels is None and column.name != by]
+    numeric = [column.name for column in table.columns if column.has_numbers and column.name != by]
     for block in blocks(len(numeric), table.rows, CELLS_IN_CACHE):
         names = numeric[block]
         values = table.matrix(names).T

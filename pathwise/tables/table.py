@@ -4,6 +4,7 @@ All cells live in one matrix, so that 50,000 columns cost no more than 50,000 ro
 positions in its `levels`. Messages count rows from 1, without the header.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,14 +23,21 @@ _COLUMN_WARNINGS = ("repeated_names", "thousands_separator", "mixed_decimal_mark
 class Column(NamedTuple):
     name: str
     type: ColumnType
-    # None when the matrix holds the numbers themselves. A numeric column with unreadable cells keeps its text here.
+    # None when the matrix holds the numbers themselves. A numeric column keeps its text here if it has unreadable
+    # cells, or numbers such as 250.1 and 250.10 that a job may want as separate levels.
     levels: tuple[str, ...] | None = None
     missing_codes: tuple[str, ...] = ()  # values, such as -999, that were declared to mean missing
+    label: str | None = None  # a description, as SPSS, Stata and SAS keep one
 
     @property
     def unreadable(self) -> bool:
         """Whether this is a column of numbers with cells, such as <0.01, that are not numbers."""
-        return self.type == "numeric" and self.levels is not None
+        return self.type == "numeric" and self.levels is not None and any(map(math.isnan, map(as_number, self.levels)))
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether this is a column of numbers, all of them readable."""
+        return self.type == "numeric" and not self.unreadable
 
 
 @dataclass(frozen=True)
@@ -149,6 +157,7 @@ class Table:
             "columns": [
                 {"name": column.name, "type": column.type, "missing": missing}
                 | ({"missing_codes": list(column.missing_codes)} if column.missing_codes else {})
+                | ({"label": column.label} if column.label else {})
                 for column, missing in zip(self.columns, self.missing.tolist(), strict=True)
             ],
             "warnings": [notice.as_json() for notice in ranked(self.warnings)],

@@ -97,7 +97,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
 
 
 def _require_few_levels(table: Table, roles: Roles, most: int) -> None:
-    texts = [column.name for column in table.columns if column.levels and not column.unreadable]
+    texts = [column.name for column in table.columns if column.levels and column.type != "numeric"]
     for name in sorted({*texts} & {*roles.features} | {*roles.categorical}):
         if (count := len(table.codes(name)[1])) > most:
             detail = (

@@ -27,7 +27,7 @@ DatasetId = Annotated[str, Path(description="The `id` that POST /datasets gave."
 
 FILE = {"type": "string", "format": "binary"}
 PARTS = {
-    "file": FILE | {"description": "CSV or other delimited text, xlsx, xls, Parquet, JSON or JSON Lines; or gzip."},
+    "file": FILE | {"description": "Delimited text, Excel, SPSS, Stata, SAS, Parquet, JSON, ARFF or GEO; or zipped."},
     "name": {"type": "string", "description": "Default: the file's name.", "examples": ["wdbc"]},
     "features": FILE | {"description": "A table of `feature,group,position` that orders the features."},
 }

@@ -38,6 +38,7 @@ class Column(BaseModel):
     name: str
     type: ColumnType
     missing: int
+    label: str | None = Field(None, description="The variable's label in SPSS, Stata or SAS. Absent if none.")
     missing_codes: list[str] = Field([], description="Values that were declared to mean missing. Absent if none.")
 
 

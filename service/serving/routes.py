@@ -11,8 +11,8 @@ from starlette.types import Receive, Scope, Send
 
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError, listed
+from pathwise.models.scoring_file import read_to_score
 from pathwise.tables.options import ReadOptions
-from pathwise.tables.reading import read_table
 from pathwise.tables.table import Table
 from service.access import Caller, Predictor
 from service.access.callers import Requires
@@ -98,7 +98,9 @@ async def _predict_file(request: Request, caller: Caller, reference: str, option
     async with receive_upload(request) as upload:
         if upload.features or upload.fields:
             raise InvalidInputError("invalid_request", "Send only the part `file`, and put options in the query.")
-        table = await backend.run_heavy(read_table, upload.file, options, read_limits(backend.settings))
+        table = await backend.run_heavy(
+            read_to_score, served.model, upload.file, options, read_limits(backend.settings)
+        )
     _refuse_options_in(table)
     return await predictions.predict(
         caller, served, table, route="file", explain=options.explain, times=options.times or None

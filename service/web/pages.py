@@ -117,7 +117,15 @@ async def read_fields(request: Request, limit: int) -> Fields:
 def reading_options(upload: Upload) -> ReadOptions:
     """What was entered in the controls of the `reading_options` widget."""
     given: dict[str, Any] = {name: text for name in ReadOptions.model_fields if (text := upload.fields.get(name))}
-    for name in given.keys() & {"missing", "missing_in", "not_missing", "drop_rows", "keep_rows", "column_names"}:
+    for name in given.keys() & {
+        "missing",
+        "missing_in",
+        "not_missing",
+        "drop_rows",
+        "keep_rows",
+        "column_names",
+        "categorical",
+    }:
         given[name] = [spelling.strip() for spelling in given[name].split(";")]
     return ReadOptions(**given)
 

@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field, ValidationError
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
 from pathwise.models.format import ScoringModel
+from pathwise.models.scoring_file import read_to_score
 from pathwise.preprocessing.inputs import Input
 from pathwise.reports.equation import baseline_survival
 from pathwise.reports.figures.catalogue import patient_figure
-from pathwise.tables.reading import read_table
 from service.access import Predictor
 from service.http.dependencies import BackendDep
 from service.http.uploads import read_limits
@@ -71,7 +71,8 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     predictions = predictions_of(request)
     served = await predictions.model(caller, ref)
     try:
-        table = await backend.run_heavy(read_table, upload.file, reading_options(upload), read_limits(backend.settings))
+        options, limits = reading_options(upload), read_limits(backend.settings)
+        table = await backend.run_heavy(read_to_score, served.model, upload.file, options, limits)
         answer = await predictions.predict(
             caller, served, table, route="web", times=_times(upload.fields.get("times", ""))
         )

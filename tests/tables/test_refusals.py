@@ -58,7 +58,8 @@ BROKEN = {
     "zeros": (bytes(2000), "unsupported_format"),
     "PDF": (b"%PDF-1.7\n1 0 obj\n", "unsupported_format"),
     "web page": (b"<!DOCTYPE html>\n<p>Sign in</p>\n", "unsupported_format"),
-    "zip": (zipped({"table.csv": CSV}), "unsupported_format"),
+    "zip of two tables": (zipped({"a.csv": CSV, "b.csv": CSV}), "unsupported_format"),
+    "cut zip": (zipped({"table.csv": CSV})[:-30], "damaged_file"),
     "gzip twice": (gzip.compress(gzip.compress(CSV)), "unsupported_format"),
 }
 
@@ -133,6 +134,7 @@ def far_cell():
 BOMBS = {
     "plain": (lambda: CSV * 5000, "upload_too_large"),
     "gzip": (lambda: gzip.compress(bytes(1 << 22)) * 100, "upload_too_large"),
+    "zip": (lambda: zipped({"table.csv": bytes(1 << 22)}), "upload_too_large"),
     "xlsx": (lambda: zipped({"xl/workbook.xml": bytes(1 << 22)}), "upload_too_large"),
     "xlsx with a false size": (lambda: false_size(zipped({"xl/workbook.xml": bytes(1 << 22)})), "upload_too_large"),
     "xlsx with a far cell": (far_cell, "upload_too_large"),

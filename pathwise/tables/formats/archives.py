@@ -2,16 +2,27 @@
 
 import gzip
 import io
+import re
 import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, PathwiseError
+from pathwise.tables.formats.report import ReadReport
+from pathwise.tables.formats.unsupported import refuse_other_zips, unsupported
 from pathwise.tables.limits import ReadLimits
 
 _CHUNK_BYTES = 1 << 22
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_DAMAGE = (zipfile.BadZipFile, OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error)
+# What an operating system adds to an archive, and the papers that come with a table.
+_HIDDEN = re.compile(r"(?:^|/)(?:__MACOSX/|\.[^/.]|Thumbs\.db$|desktop\.ini$)")
+_PAPERS = re.compile(
+    r"(?:^|/)(?:read ?me|licen[cs]e|citation|manifest)[^/]*$|\.(?:pdf|docx?|md|html?|names|png|jpe?g)$", re.IGNORECASE
+)
 
 
 def gunzip(data: bytes, limits: ReadLimits) -> bytes:
@@ -25,23 +36,37 @@ def gunzip(data: bytes, limits: ReadLimits) -> bytes:
         raise damaged("gzip") from None
 
 
+def unzip(data: bytes, limits: ReadLimits, report: ReadReport) -> bytes | None:
+    """The one table in a zip archive, or None if the archive is a workbook."""
+    with _opened(data, "zip or xlsx") as archive:
+        if _is_workbook(archive):
+            return None
+        refuse_other_zips(archive.namelist())
+        files = [each for each in archive.infolist() if not each.is_dir() and not _HIDDEN.search(each.filename)]
+        tables = [each for each in files if not _PAPERS.search(each.filename)] or files
+        if len(tables) != 1:
+            raise unsupported(f"a zip archive of {len(tables)} files", "Unpack it, and send one table.")
+        if tables[0].flag_bits & 1:
+            raise unsupported("a zip archive that is locked by a password", "Unpack it, and send the table.")
+        if tables[0].compress_type not in _METHODS:
+            raise unsupported("a zip archive with an unusual compression", "Unpack it, and send the table.")
+        report.skip("files", "file", [each.filename for each in files if each is not tables[0]], "they are no tables.")
+        size = _unpacked_size(archive, tables[0], 0, limits)
+        with archive.open(tables[0]) as stream:
+            return stream.read(size + 1)  # reading to the end checks the checksum
+
+
 def workbook_size(data: bytes, limits: ReadLimits) -> int:
-    """The unpacked size of an xlsx file. It is counted, since the sizes that an archive declares can be false."""
+    """The unpacked size of an xlsx file."""
     size = 0
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if not any(name.lower().endswith("workbook.xml") for name in archive.namelist()):
-                raise InvalidInputError(
-                    "unsupported_format",
-                    "The file is a zip archive, but not an xlsx workbook. Unpack it, or save the table as xlsx or CSV.",
-                )
-            limits.check_bytes(sum(member.file_size for member in archive.infolist()))
-            for stream in _members(archive):
-                size = _measure(stream, size, limits)
-    except InvalidInputError:
-        raise
-    except (zipfile.BadZipFile, OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error):
-        raise damaged("xlsx") from None
+    with _opened(data, "xlsx") as archive:
+        if not _is_workbook(archive):
+            raise unsupported("a zip archive inside another archive", "Unpack it, and send the table.")
+        limits.check_bytes(sum(member.file_size for member in archive.infolist()))
+        for member in archive.infolist():
+            if member.compress_type not in _METHODS:
+                raise damaged("xlsx")
+            size = _unpacked_size(archive, member, size, limits)
     return size
 
 
@@ -49,13 +74,26 @@ def damaged(kind: str) -> InvalidInputError:
     return InvalidInputError("damaged_file", f"The {kind} file is cut short or damaged. Save or copy it again.")
 
 
-def _members(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
-    for member in archive.infolist():
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise damaged("xlsx")
-        member.file_size = sys.maxsize  # or zipfile would stop at the declared size
-        with archive.open(member) as stream:
-            yield stream
+@contextmanager
+def _opened(data: bytes, kind: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            yield archive
+    except PathwiseError:
+        raise
+    except _DAMAGE:
+        raise damaged(kind) from None
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return any(name.lower().endswith("workbook.xml") for name in archive.namelist())
+
+
+def _unpacked_size(archive: zipfile.ZipFile, member: zipfile.ZipInfo, size: int, limits: ReadLimits) -> int:
+    """`size` and the member's. It is counted, since the sizes that an archive declares can be false."""
+    member.file_size = sys.maxsize  # or zipfile would stop at the declared size
+    with archive.open(member) as stream:
+        return _measure(stream, size, limits)
 
 
 def _measure(stream: IO[bytes] | gzip.GzipFile, size: int, limits: ReadLimits) -> int:

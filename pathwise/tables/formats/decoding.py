@@ -4,6 +4,7 @@ import codecs
 import re
 
 from pathwise.errors import InvalidInputError
+from pathwise.tables.formats.east_asian import east_asian_page
 from pathwise.tables.formats.report import ReadReport
 
 # UTF-32's marks begin with UTF-16's, so they come first.
@@ -23,7 +24,7 @@ _SAMPLE = 1 << 16
 
 def decode(data: bytes, encoding: str | None, report: ReadReport) -> bytes:
     """The file as valid UTF-8, with \\n for every line end."""
-    given = None if encoding is None else _charset(encoding)
+    given = None if encoding is None else charset(encoding)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     # A byte-order mark overrides the option `encoding`, and is stripped from the first name.
     encoding = marked or given or _unmarked_utf16(data) or "utf-8"
@@ -31,10 +32,13 @@ def decode(data: bytes, encoding: str | None, report: ReadReport) -> bytes:
         try:
             text = data.decode(encoding)
         except UnicodeError as error:
-            if marked or given or encoding != "utf-8" or _mostly_utf8(data):
+            guessing = not (marked or given) and encoding == "utf-8"
+            # Korean and Chinese are often valid UTF-8 by chance, for much of their length.
+            page = east_asian_page(data) if guessing else None
+            if not page and (not guessing or _mostly_utf8(data)):
                 raise _undecodable(data, encoding, getattr(error, "start", 0)) from None
             _refuse_binary(data[:_SAMPLE].decode("latin-1"))
-            encoding = _code_page(data)
+            encoding = page or _code_page(data)
             text = data.decode(encoding, errors="replace")
             report.warn(
                 "encoding_guessed",
@@ -51,7 +55,7 @@ def decode(data: bytes, encoding: str | None, report: ReadReport) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _charset(encoding: str) -> str:
+def charset(encoding: str) -> str:
     try:
         name = codecs.lookup(encoding).name
         if name not in _NOT_CHARSETS:
@@ -105,7 +109,7 @@ def _refuse_binary(sample: str) -> None:
         raise InvalidInputError(
             "unsupported_format",
             "The file is binary, and is not a table in a known format. "
-            "Send CSV or other delimited text, xlsx, xls, Parquet, JSON records or JSON Lines.",
+            "Send CSV or other delimited text, xlsx, xls, Parquet, JSON, or a file of SPSS, Stata or SAS.",
         )
 
 

@@ -39,6 +39,9 @@ def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, report
     separator = options.separator or (declared[1].decode() if declared else detect_separator(text))
     report.detected["separator"] = separator
 
+    if separator is None and b'""' in text:  # the way to write an empty row of one column
+        report.empty_lines += [line for line, row in enumerate(text.split(b"\n"), skipped + 1) if row == b'""']
+
     parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp), 1)]
     height = width = 0
     for part in _split(text, separator or _NO_SEPARATOR, skipped + 1, limits):

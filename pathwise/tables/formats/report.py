@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,18 @@ _MOST_PLACES, _MOST_PLACES_NAMED = 100, 8
 _MOST_MESSAGES = 20
 
 
+class Declared(NamedTuple):
+    """What a format itself says of a column."""
+
+    categorical: bool = False
+    label: str | None = None
+    missing_codes: tuple[str, ...] = ()
+
+
 @dataclass
 class ReadReport:
     detected: dict[str, Any] = field(default_factory=dict)
+    declared: dict[str, Declared] = field(default_factory=dict)  # by column
     empty_lines: list[int] = field(default_factory=list)  # rows of empty cells, as opposed to blank lines
     _skipped: list[dict[str, Any]] = field(default_factory=list)
     # Columns by message by code: a warning is given once, however many columns it holds for.

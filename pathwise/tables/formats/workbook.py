@@ -19,6 +19,7 @@ class Sheet(NamedTuple):
     rows: list[list[object]]
     first_line: int
     others: list[str]
+    merged_lines: list[int]  # those that were given a merged cell's value
 
 
 def load_sheet(data: bytes, wanted: str | None, limits: ReadLimits) -> Sheet:
@@ -31,8 +32,24 @@ def load_sheet(data: bytes, wanted: str | None, limits: ReadLimits) -> Sheet:
         sheet, others = workbook.get_sheet_by_name(_named(wanted, [each.name for each in worksheets])), []
     limits.check_shape(sheet.height, sheet.width)
     rows = [[_plain(cell) for cell in row] for row in sheet.to_python()]
+    merged_lines = _fill_merged(sheet, rows)
     limits.check_bytes(sum(len(cell) for row in rows for cell in row if isinstance(cell, str)))
-    return Sheet(sheet.name, rows, sheet.start[0] + 1 if sheet.start else 1, others)
+    return Sheet(sheet.name, rows, sheet.start[0] + 1 if sheet.start else 1, others, merged_lines)
+
+
+def _fill_merged(sheet: CalamineSheet, rows: list[list[object]]) -> list[int]:
+    """A workbook keeps a merged cell's value in its first row alone. Give it to each row that has cells of its own."""
+    (top, left), lines = sheet.start or (0, 0), set()
+    own = [any(cell != "" for cell in row) for row in rows]
+    for (first, column), (last, last_column) in sheet.merged_cell_ranges or ():
+        if column != last_column or not (0 <= first - top < len(rows) and 0 <= column - left < sheet.width):
+            continue
+        value = rows[first - top][column - left]
+        for row in range(first - top + 1, min(last - top + 1, len(rows))):
+            if value != "" and own[row] and rows[row][column - left] == "":
+                rows[row][column - left] = value
+                lines.add(row + top + 1)
+    return sorted(lines)
 
 
 def _named(wanted: str, names: list[str]) -> str:

@@ -11,16 +11,18 @@ import polars as pl
 from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.errors import InvalidInputError
 from pathwise.tables.formats.raw_table import RawTable
-from pathwise.tables.formats.report import ReadReport
+from pathwise.tables.formats.report import Declared, ReadReport
 from pathwise.tables.options import ReadOptions
+from pathwise.tables.reading.decimal_codes import may_have_twins
 from pathwise.tables.reading.layout import Layout
 from pathwise.tables.reading.numbers import Numbers, read_numbers
 from pathwise.tables.reading.roles import Role, role_of
 from pathwise.tables.reading.typing_rules import RECENT_DAY_NUMBERS, ColumnCells, type_column
-from pathwise.tables.table import Column, name_rows
+from pathwise.tables.table import Column, Table, name_rows
 
 _BATCH_CELLS = 1 << 20
 _BAND_ROWS = 256
+_UNDECLARED = Declared()
 
 
 def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tuple[tuple[Column, ...], Floats]:
@@ -37,6 +39,10 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
     unusual = numbers.text.any(axis=0) | padded | np.array([role is not None for role in roles])
     unusual |= whole.any(axis=0) & (np.fmin.reduce(values, axis=0) >= RECENT_DAY_NUMBERS.start)
     unusual[0] |= whole[:, 0].all()
+    unusual |= may_have_twins(body, values, whole)
+    declared = [report.declared.get(name, _UNDECLARED) for name in names]
+    as_written = _named_positions(options.categorical, names)
+    unusual[[*as_written, *(position for position, each in enumerate(declared) if each.categorical)]] = True
 
     columns = [Column(name, "numeric") for name in names]
     for position, text in _texts(body, np.flatnonzero(unusual)):
@@ -49,13 +55,22 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
             padded=bool(padded[position]),
             first=position == 0 and len(names) > 1,
             unnamed=position == 0 and layout.unnamed_first,
+            declared_levels=declared[position].categorical,
+            as_written=position in as_written,
         )
         columns[position], values[:, position] = type_column(cells, report)
     _report_notation(columns, numbers, report)
-    for position, codes in enumerate(numbers.missing_codes):
-        if codes:
-            columns[position] = columns[position]._replace(missing_codes=codes)
+    for position, (codes, own) in enumerate(zip(numbers.missing_codes, declared, strict=True)):
+        if codes or own is not _UNDECLARED:
+            columns[position] = columns[position]._replace(missing_codes=codes + own.missing_codes, label=own.label)
     return tuple(columns), values
+
+
+def _named_positions(wanted: list[str], names: list[str]) -> set[int]:
+    if not wanted:
+        return set()
+    table = Table(tuple(Column(name, "numeric") for name in names), np.empty((0, len(names))))
+    return set(map(table.position, wanted))
 
 
 def _column_major(values: Floats) -> tuple[Floats, Mask]:

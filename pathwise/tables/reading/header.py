@@ -92,7 +92,9 @@ class TopRows:
         """Whether this row, under the names, gives their units."""
         if row >= len(self.text) - 1 or self.numbers[row]:
             return False
-        cells = [self.text[row][column] for column in np.flatnonzero(self.numeric & (self.kinds[row] > Kind.MISSING))]
+        columns = np.flatnonzero(self.numeric & (self.kinds[row] > Kind.MISSING))
+        # A name that is merged over both rows is in both.
+        cells = [self.text[row][column] for column in columns if self.text[row][column] != self.text[row - 1][column]]
         if not cells:  # dashes alone mean "no unit"; a patient's row would have an id
             return "-" in self.text[row] and set(self.text[row]) <= {"", "-"}
         return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) and not self._recurring(row)
@@ -128,7 +130,11 @@ class TopRows:
         levels = [column for column in words if len({other[column] for other in below}) < len(below)]
         for column in words:
             role = role_of(cells[column])
-            if role is Role.ID or names_probes(cells[column]) or (role and column not in levels):
+            if (
+                role is Role.ID
+                or names_probes(cells[column])
+                or (role not in (None, Role.PHONE) and column not in levels)
+            ):
                 return True
         if levels and _in_order(numbers, 3) and self._outlying(row):
             return True

@@ -21,7 +21,8 @@ class Layout:
     body: RawTable
     # Whether the first column has no name, as is usual for row names and row numbers.
     unnamed_first: bool
-    loci: Loci | None = None  # for each column, if a file of probes gave them
+    header_line: int  # or, with no header, the last line of whatever stands above the table
+    loci: Loci | None  # for each column, if a file of probes gave them
 
 
 def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layout:
@@ -64,7 +65,9 @@ def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layo
             "If its first row does hold names, give the option `header=true`. If not, `column_names` names them.",
         )
     unnamed_first = header and (is_unnamed(written[0]) or (probes and options.transpose))
-    return Layout(_column_names(written, report), body, unnamed_first, loci)
+    above = [line for each in report.as_json()["skipped"] if each["what"] == "title_rows" for line in each["lines"]]
+    header_line = int(raw.lines[0]) if header else max(above, default=0)
+    return Layout(_column_names(written, report), body, unnamed_first, header_line, loci)
 
 
 def _aligned(raw: RawTable, header: bool, report: ReadReport) -> RawTable:

@@ -8,7 +8,14 @@ _NOUNS = "pat|patient|pt|subj|subject|usubj|participant|person|sample|specimen|c
 _ID = re.compile(
     rf"(?:.* )?(?:id|uid|uuid|guid|identifier|mrn|ssn)|(?:{_NOUNS}|visit|site|hospital) ?id"
     rf"|(?:{_NOUNS}|sample code|medical record|nhs|hospital|chart|id|mrn) ?(?:no|nr|number|#)|index level [0-9]+"
+    r"|(?:(?:.* )?(?:file|folder|dossier|registration|insurance|social security)|s[lr]?|reg|mr|ip|op|[io]pd)"
+    r" ?(?:no|nr|num|number|#)"
 )
+_PHONE = re.compile(
+    r"(?:.* )?(?:(?:tele|cell)?phone|tel|telefon|mobile|fax|contact)(?: ?(?:no|nr|num|number|#|[0-9]))?"
+)
+# What many patients share, though it is called an id.
+_SHARED_ID = re.compile(r"(?:study|trial|protocol|project|site|cent(?:er|re)|hospital|visit|batch|arm|country) ?id")
 # `case` and `patient` may be the outcome, and `index` a score.
 _MAYBE_ID = re.compile(
     rf"(?:{_NOUNS}|no|nr|#|name|index|[pse]id|seqn|barcode|pseudonym|row ?names?)(?: (?:code|name|num|key))?|id [a-z].*"
@@ -36,12 +43,14 @@ _DIAGNOSTICS = ("diagnostics_", "general_info_")
 # Every name that has a role contains one of these. Searching for them is far cheaper than splitting into words.
 _KEYWORD = re.compile(
     rf"id|mrn|ssn|{_NOUNS}|n[or]|nu|#|name|index|seqn|barcode|pseud|dat|do[bd]|fecha|stamp|diag|general_"
+    r"|phone|tel|mobile|fax|contact"
 )
 
 
 class Role(Enum):
     ID = auto()
     MAYBE_ID = auto()
+    PHONE = auto()  # or, if its values are short, whether the patient has one or is mobile
     DATE = auto()
     DIAGNOSTICS = auto()  # PyRadiomics' record of its own run
 
@@ -56,7 +65,13 @@ def role_of(name: str) -> Role | None:
         return Role.DATE
     if _ID.fullmatch(words) and "glcm" not in words:  # in radiomics, glcm_Id is the inverse difference
         return Role.ID
+    if _PHONE.fullmatch(words):
+        return Role.PHONE
     return Role.MAYBE_ID if _MAYBE_ID.fullmatch(words) else None
+
+
+def names_shared_id(name: str) -> bool:
+    return bool(_SHARED_ID.fullmatch(_words(name)))
 
 
 def is_unnamed(name: str) -> bool:

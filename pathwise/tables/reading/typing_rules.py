@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, islice, repeat
 from unicodedata import normalize
@@ -12,15 +12,18 @@ import numpy as np
 from pathwise.arrays import Floats, Mask
 from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import label, level_key, level_order, name_key
+from pathwise.tables.reading.decimal_codes import has_twins
 from pathwise.tables.reading.roles import Role
 from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS
-from pathwise.tables.table import Column, ColumnType, not_numbers
+from pathwise.tables.table import Column, ColumnType, as_number, not_numbers
 
 # A grade or a stage has at most _FEW distinct values, and a measurement has more than _MANY.
 _FEW, _MANY = 6, 10
 _DISTINCT_SAMPLE = 1000
 _SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
 RECENT_DAY_NUMBERS = range(32874, 51136)  # 1990 to 2039 in Excel
+_PHONE = re.compile(r"[+(]{0,2}(?:[0-9][-() /]{0,2}){7,15}(?:\.0)?|[0-9]{3}\.[0-9]{3}\.[0-9]{4}")
+_DECIMAL = re.compile(r"[0-9]+[.,][0-9]{1,2}|[0-9]+\.[0-9]+")
 _POINT_ZERO = re.compile(r"(-?[0-9]+)\.0+")
 
 
@@ -34,6 +37,8 @@ class ColumnCells:
     padded: bool  # some cell is like 007
     first: bool
     unnamed: bool
+    declared_levels: bool  # by the format or by the caller
+    as_written: bool  # the caller asked for the codes as they are written
 
     @cached_property
     def present(self) -> Mask:
@@ -55,6 +60,10 @@ class ColumnCells:
     def whole(self) -> bool:
         return bool((self.numbers == np.floor(self.numbers)).all())
 
+    @cached_property
+    def twins(self) -> bool:
+        return has_twins(self.counts)
+
     @property
     def all_differ(self) -> bool:
         return len(self.counts) == len(self.text) > 2 or len(self.counts) == self.present.sum() > _MANY
@@ -64,8 +73,13 @@ def type_column(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]
     if cells.role is Role.DIAGNOSTICS:
         report.warn("diagnostics_columns", "PyRadiomics' diagnostics are not features.", [cells.name])
         return _encoded(cells, "identifier", {})
-    if _is_named_id(cells) or _is_row_label(cells):
+    if cells.as_written:
+        return _categorical(cells, report)
+    if _is_named_id(cells) or _is_phone(cells) or _is_row_label(cells):
+        _suspect_gaps_in_ids(cells, report)
         return _identifier(cells, report)
+    if cells.declared_levels:
+        return _categorical(cells, report)
     if _is_date(cells):
         return _encoded(cells, "date", {})
     if _is_code(cells):
@@ -73,6 +87,13 @@ def type_column(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]
             return _identifier(cells, report)
         report.warn("codes_as_levels", "Numbers with leading zeros or very many digits are codes.", [cells.name])
         return _categorical(cells, report)
+    if cells.twins and (not cells.words or _only_gaps(cells)):
+        message = (
+            "Some numbers differ only in zeros at their end, as the codes 250.1 and 250.10 do. They are equal as "
+            "numbers, and separate levels if a job lists the column in `columns.categorical`."
+        )
+        report.warn("possible_codes", message, [cells.name])
+        return _encoded(replace(cells, is_text=np.zeros_like(cells.is_text)), "numeric", _number_spellings(cells))
     if not cells.words:
         _suspect_labels(cells, report)
         return Column(cells.name, "numeric"), cells.values
@@ -82,10 +103,7 @@ def type_column(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]
         return Column(cells.name, "numeric"), cells.values
     if _is_measurement(cells) and not _is_graded(cells):
         report.warn("non_numeric_values", not_numbers(cells.name, np.flatnonzero(cells.is_text)), [cells.name])
-        spelled = {text: label(value) for text, value in zip(cells.text, cells.values.tolist(), strict=True)}
-        return _encoded(
-            cells, "numeric", {text: text if text in cells.words else spelled[text] for text in cells.counts}
-        )
+        return _encoded(cells, "numeric", _number_spellings(cells))
     if cells.all_differ and len(set(map(name_key, cells.counts))) == len(cells.counts):
         return _identifier(cells, report)
     if len(cells.numbers):
@@ -102,6 +120,11 @@ def _is_named_id(cells: ColumnCells) -> bool:
     if cells.name.lower() in ("index", "no", "nr", "#"):
         return cells.first and len(cells.counts) == len(cells.text)
     return len(cells.counts) > max(min(_MANY, len(cells.text) / 4), 2)
+
+
+def _is_phone(cells: ColumnCells) -> bool:
+    sample = list(islice(cells.counts, _DISTINCT_SAMPLE)) if cells.role is Role.PHONE else []
+    return 2 * sum(bool(_PHONE.fullmatch(text) and not DATE.fullmatch(text[:60])) for text in sample) > len(sample)
 
 
 def _is_row_label(cells: ColumnCells) -> bool:
@@ -175,9 +198,31 @@ def _suspect_labels(cells: ColumnCells, report: ReadReport) -> None:
     if distinct and (low >= 1000 or (np.diff(cells.values) == 1).all()):
         message = "The first column may be an id. If it is, name it in `columns.id`, or it will be used as a feature."
         report.warn("possible_identifier", message, [cells.name])
+    elif low >= 1e8 and len(str(low)) == len(str(high)) and cells.all_differ:
+        message = "These long numbers may be ids or phone numbers. If they are, list them in `columns.exclude`."
+        report.warn("possible_identifier", message, [cells.name])
     elif low in RECENT_DAY_NUMBERS and high in RECENT_DAY_NUMBERS:
         message = "These numbers may be a spreadsheet's dates. If they are, list them in `columns.exclude`."
         report.warn("possible_dates", message, [cells.name])
+
+
+def _suspect_gaps_in_ids(cells: ColumnCells, report: ReadReport) -> None:
+    """Warn of ids that stand only in each patient's first row, as when merged cells are saved as text."""
+    if cells.first and cells.present[0] and 1 < len(cells.counts) == cells.present.sum() <= 0.7 * len(cells.text):
+        message = (
+            "Many rows have no id. If an id holds for the rows below it, derive a dataset with the step `fill_down`, "
+            "or each row will count as a patient."
+        )
+        report.warn("gaps_in_identifier", message, [cells.name])
+
+
+def _number_spellings(cells: ColumnCells) -> dict[str, str]:
+    """One spelling for each number, unless zeros at the end may tell codes apart."""
+    numbers = {text: value for text, value in zip(cells.text, cells.values.tolist(), strict=True) if value == value}
+    return {
+        text: text.replace(",", ".") if cells.twins and as_number(text.replace(",", ".")) == value else label(value)
+        for text, value in numbers.items()
+    }
 
 
 def _identifier(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]:
@@ -193,9 +238,11 @@ def _identifier(cells: ColumnCells, report: ReadReport) -> tuple[Column, Floats]
 
 def _categorical(cells: ColumnCells, report: ReadReport, kind: ColumnType = "categorical") -> tuple[Column, Floats]:
     """Of the spellings of a level, the most frequent stands for all."""
-    chosen: dict[str, str] = {}
-    by_frequency = sorted(cells.counts, key=lambda text: (-cells.counts[text], len(text), text))
-    spelling = {text: chosen.setdefault(level_key(text), normalize("NFC", text)) for text in by_frequency}
+    apart = cells.as_written or cells.twins
+    codes = {text: text.replace(",", ".") for text in cells.counts if apart and _DECIMAL.fullmatch(text)}
+    chosen = {code: code for code in codes.values()}
+    by_frequency = sorted(cells.counts.keys() - codes, key=lambda text: (-cells.counts[text], len(text), text))
+    spelling = codes | {text: chosen.setdefault(level_key(text), normalize("NFC", text)) for text in by_frequency}
     if len(chosen) < len(spelling):
         message = "Levels that differ only in case or spaces were read as one, under the most frequent spelling."
         report.warn("levels_merged", message, [cells.name])
