@@ -22,6 +22,9 @@ def fit(
     file: Annotated[Path, typer.Argument(help="The table: CSV, Excel, SPSS, Stata, SAS, Parquet or JSON.")],
     outcome: Annotated[str | None, typer.Option(help="The column to predict; with --time, the event.")] = None,
     positive: Annotated[Names, typer.Option(help="The class that counts as the event. Repeatable.")] = None,
+    negative: Annotated[
+        Names, typer.Option(help="A class without the event. Repeatable. Rows of other classes are left out.")
+    ] = None,
     time: Annotated[str | None, typer.Option(help="The column of follow-up times, for a Cox model.")] = None,
     name: Annotated[str | None, typer.Option(help="The model's name. Default: from the file's.")] = None,
     method: Annotated[str | None, typer.Option(help="lasso (default), ridge, newton, firth, lars and others.")] = None,
@@ -31,6 +34,9 @@ def fit(
     impute: Annotated[str | None, typer.Option(help="Fill missing values by median, knn or pmm.")] = None,
     holdout: Annotated[float | None, typer.Option(help="The share of rows to keep back for testing.")] = None,
     sites: Annotated[str | None, typer.Option(help="A column of sites, to validate on each in turn.")] = None,
+    accept_warning: Annotated[
+        Names, typer.Option(metavar="CODE", help="A serious warning to keep out of predictions. Repeatable.")
+    ] = None,
     feature_table: Annotated[Path | None, typer.Option(help="A table of feature, group and position.")] = None,
     spec: Annotated[Path | None, typer.Option(help="A job as a JSON file, which other options override.")] = None,
     settings: Annotated[
@@ -46,6 +52,7 @@ def fit(
     flags = {
         "outcome.column": outcome,
         "outcome.positive": positive,
+        "outcome.negative": negative,
         "outcome.time": time,
         "name": name,
         "method": method,
@@ -55,6 +62,7 @@ def fit(
         "prepare.impute.method": impute,
         "holdout.fraction": holdout,
         "nested.by": sites,
+        "accept_warnings": accept_warning,
     }
     job = read_json(spec) if spec else {}
     for field, value in flags.items():

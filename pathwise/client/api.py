@@ -86,12 +86,14 @@ class Client:
         outcome: str | Json,
         *,
         positive: Any = None,
+        negative: Any = None,
         time: str | None = None,
         **spec: Any,
     ) -> Json:
         """Start a job on a dataset, or on a table, which is uploaded first. `spec` holds the job's other fields."""
         outcome = {"column": outcome} if isinstance(outcome, str) else dict(outcome)
-        outcome |= {field: value for field, value in (("positive", positive), ("time", time)) if value is not None}
+        given = {"positive": positive, "negative": negative, "time": time}
+        outcome |= {field: value for field, value in given.items() if value is not None}
         if isinstance(data, dict):
             return self._service.call("POST", "jobs", body={**spec, "dataset_id": _id(data), "outcome": outcome})
         dataset = self.upload(data, name=spec.get("name"))

@@ -50,7 +50,7 @@ class Binomial(Family):
         return Outcomes(Response(self, y), y, classes)
 
     def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
-        columns.require_positives()
+        columns.require_named_classes()
         if outcomes.response.y[outcomes.rows].all():
             fault = f"is positive in every row, so there is nothing to predict. {CHECK_POSITIVE}"
             raise columns.refusal("constant_outcome", fault)

@@ -1,12 +1,13 @@
 """The columns of a table that hold an outcome, read as numbers, events or follow-up times."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.fields import Stored
 from pathwise.tables.names import Levels, label, level_key
@@ -39,6 +40,7 @@ class OutcomeColumns:
     column: str
     time: str | None = None
     positive: tuple[object, ...] = ()
+    negative: tuple[object, ...] = ()  # none means every class that is not positive
     categorical: bool = False  # the job says that the column's numbers are codes
     patients: Indices | None = None  # in a long table of visits, a value on one of a patient's rows counts for all
 
@@ -50,11 +52,18 @@ class OutcomeColumns:
         return self._by_patient(self.table.numbers(self.column), self.column)
 
     def events(self) -> tuple[Floats, Classes]:
-        """1 for a positive class and 0 for any other. One class alone is allowed, as in a small external cohort."""
-        (codes, levels), positive = self.table.codes(self.column), self._positive_levels()
-        known = self._by_patient(np.where(codes < 0, np.nan, codes), self.column)
-        y = np.where(np.isnan(known), np.nan, np.isin(known, np.flatnonzero(np.isin(levels, positive))))
-        return y, Classes(positive=positive, negative=[level for level in levels if level not in positive])
+        """1 for a positive class and 0 for a negative one. One alone is allowed, as in a small external cohort."""
+        levels, positive = self.levels, self._positive_levels()
+        negative = self._spelled(self.negative) or [level for level in levels if level not in positive]
+        if not set(positive).isdisjoint(negative):
+            fault = "has a class that is both positive and negative. Name each in just one of"
+            raise self.refusal("conflicting_classes", f"{fault} `outcome.positive` and `outcome.negative`.")
+        sides = np.select([np.isin(levels, positive), np.isin(levels, negative)], [1.0, 0.0], np.nan)
+        return np.r_[sides, np.nan][self._codes()], Classes(positive=positive, negative=negative)
+
+    def in_other_classes(self, y: Floats) -> Mask:
+        """The rows that `events` left without an outcome because their class is not named."""
+        return np.isnan(y) & (self._codes() >= 0) if self.negative else np.zeros(len(y), bool)
 
     def follow_up(self, y: Floats) -> Floats:
         """The follow-up times. Every row that has an outcome in `y` needs one."""
@@ -72,11 +81,14 @@ class OutcomeColumns:
                 raise InvalidInputError(code, detail, [name])
         return time
 
-    def require_positives(self) -> None:
+    def require_named_classes(self) -> None:
         """A class that training never meets is far more often a typing mistake than a wish."""
         levels = Levels(self.levels)
         if any(levels.find(value) is None for value in self.positive):
             raise self.refusal("unknown_level", f"does not hold every value given as positive. {CHECK_POSITIVE}")
+        if any(levels.find(value) is None for value in self.negative):
+            cure = "Check `outcome.negative` against the dataset's summary of that column."
+            raise self.refusal("unknown_level", f"does not hold every value given as negative. {cure}")
 
     def refusal(self, code: str, fault: str) -> InvalidInputError:
         return InvalidInputError(code, f"The outcome {self.column!r} {fault}", [self.column])
@@ -84,8 +96,12 @@ class OutcomeColumns:
     def _by_patient(self, values: Floats, column: str) -> Floats:
         return values if self.patients is None else per_patient(values, self.patients, column, "inconsistent_outcome")
 
+    def _codes(self) -> Indices:
+        codes = self.table.codes(self.column)[0]
+        known = self._by_patient(np.where(codes < 0, np.nan, codes), self.column)
+        return np.nan_to_num(known, nan=-1).astype(np.intp)
+
     def _positive_levels(self) -> list[str]:
-        """In the table's spelling where it has them."""
         levels = self.levels
         keys = {level_key(level) for level in levels}
         wanted = self.positive or [coding[1] for coding in SELF_EVIDENT if keys <= set(coding)]
@@ -95,5 +111,9 @@ class OutcomeColumns:
                 "Say in `outcome.positive` which of them count as the event."
             )
             raise self.refusal("positive_class_required", fault)
-        known = Levels(levels)
-        return list(dict.fromkeys(known.find(value) or label(value) for value in wanted))
+        return self._spelled(wanted)
+
+    def _spelled(self, values: Iterable[object]) -> list[str]:
+        """In the table's spelling where it has them."""
+        known = Levels(self.levels)
+        return list(dict.fromkeys(known.find(value) or label(value) for value in values))

@@ -46,7 +46,7 @@ class Cox(Family):
     def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
         if not outcomes.response.y[outcomes.rows].any():
             raise columns.refusal("no_events", f"shows no event, and a Cox model needs some. {CHECK_POSITIVE}")
-        columns.require_positives()
+        columns.require_named_classes()
 
     def row_kinds(self, y: Floats) -> dict[RowKind, Mask]:
         return {"events": y == 1}

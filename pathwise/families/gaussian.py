@@ -38,8 +38,8 @@ class Gaussian(Family):
     @classmethod
     def accepts(cls, columns: OutcomeColumns) -> bool:
         column = columns.table.column(columns.column)
-        numeric = column.type == "numeric" and not columns.categorical
-        return numeric and len(columns.levels) > 2 and not columns.positive and columns.time is None
+        numeric = column.type == "numeric" and not (columns.categorical or columns.positive or columns.negative)
+        return numeric and len(columns.levels) > 2 and columns.time is None
 
     def read(self, columns: OutcomeColumns) -> Outcomes:
         y = columns.numbers()

@@ -13,7 +13,7 @@ from pathwise.models.format import Model
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
-from pathwise.preprocessing.outcomes import outcome_columns
+from pathwise.preprocessing.outcomes import other_classes, outcome_columns
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
@@ -32,13 +32,14 @@ class Evaluation(Block):
 def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     """Rows are scored exactly as /predict would score them. Those with no outcome are left out."""
     given = table_input(model, table)
-    outcomes = _outcomes(model, table, long=given.from_visits)
+    outcomes, unnamed = _outcomes(model, table, long=given.from_visits)
     known = ~np.isnan(outcomes.y[given.rows])
     empty = known & _empty(model, given)
     if not (known & ~empty).any():
         detail = f"No row has both an outcome in {model.spec.outcome.column!r} and inputs, so nothing can be evaluated."
         raise InvalidInputError("invalid_outcome", detail, [model.spec.outcome.column])
-    notices = _left_out(given.rows[~known], "missing_outcome", "with no outcome")
+    notices = _left_out(given.rows[~known & ~unnamed[given.rows]], "missing_outcome", "with no outcome")
+    notices += other_classes(model.spec.outcome.column, given.rows[unnamed[given.rows]])
     notices += _left_out(given.rows[empty], "empty_rows", "with no input value")
 
     given = given.take(known & ~empty)
@@ -59,13 +60,14 @@ def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     return cast(Evaluation, answer)
 
 
-def _outcomes(model: Model, table: Table, long: bool) -> Response:
+def _outcomes(model: Model, table: Table, long: bool) -> tuple[Response, Mask]:
+    """Each row's outcome, and the rows whose class the job left out."""
     spec, outcome = model.spec, model.spec.outcome
     if model.classes:
         # A class spelled another way would silently count as negative.
         classes, (codes, levels) = Levels(model.classes.positive + model.classes.negative), table.codes(outcome.column)
         unknown = [code for code, level in enumerate(levels) if classes.position(level) is None]
-        if unknown and model.classes.negative:
+        if unknown and model.classes.negative and outcome.negative is None:
             detail = (
                 f"The outcome {outcome.column!r} has a class that training did not see, in "
                 f"{name_rows(np.flatnonzero(np.isin(codes, unknown)))}. Use the model's `classes`."
@@ -74,7 +76,9 @@ def _outcomes(model: Model, table: Table, long: bool) -> Response:
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
     if not long:
         spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
-    return model.family.read(outcome_columns(table, spec)).response
+    columns = outcome_columns(table, spec)
+    response = model.family.read(columns).response
+    return response, columns.in_other_classes(response.y)
 
 
 def _empty(model: Model, given: TableInput) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathwise.arrays import Indices
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, Notice
 from pathwise.families import FAMILIES, Family
 from pathwise.families.columns import OutcomeColumns
 from pathwise.spec.job import JobSpec
@@ -25,6 +25,15 @@ def outcome_columns(table: Table, spec: JobSpec) -> OutcomeColumns:
     return _columns(table, spec, patients_of(table, spec, np.arange(table.rows)) if long else None)
 
 
+def other_classes(column: str, rows: Indices) -> list[Notice]:
+    """The warning for rows that were left out because `outcome.negative` does not name their class."""
+    message = (
+        f"Left out {len(rows)} row{'s' * (len(rows) > 1)} whose class in {column!r} is neither positive nor negative: "
+        f"{name_rows(rows)}. If that is not meant, check the spelling of the classes."
+    )
+    return [Notice("other_classes", message, (column,))] if len(rows) else []
+
+
 def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:
     """A number per table row that is equal within a patient. Each of `rows` must say whose it is."""
     column = spec.columns.patient
@@ -40,7 +49,10 @@ def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:
 
 
 def _columns(table: Table, spec: JobSpec, patients: Indices | None = None) -> OutcomeColumns:
-    outcome, given = spec.outcome, spec.outcome.positive
-    positive = () if given is None else tuple(given) if isinstance(given, list) else (given,)
+    outcome = spec.outcome
+    positive, negative = (
+        () if given is None else tuple(given) if isinstance(given, list) else (given,)
+        for given in (outcome.positive, outcome.negative)
+    )
     categorical = table.column(outcome.column).name in spec.columns.categorical
-    return OutcomeColumns(table, outcome.column, outcome.time, positive, categorical, patients)
+    return OutcomeColumns(table, outcome.column, outcome.time, positive, negative, categorical, patients)

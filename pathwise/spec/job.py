@@ -56,6 +56,11 @@ class Outcome(Section):
     """The outcome's column; with `time`, the event's."""
     positive: Value | Annotated[Items[Value], Field(min_length=1)] | None = None
     """The class or classes that count as the event. Required unless the classes are 0/1 or true/false."""
+    negative: Value | Annotated[Items[Value], Field(min_length=1)] | None = Field(
+        None, exclude_if=lambda negative: negative is None
+    )
+    """The class or classes without the event; for a Cox model, the censored. Rows in no named class are then left out.
+    Default: every class that is not positive."""
     time: str | None = None
     """The column of follow-up times, for a Cox model."""
     ties: Ties | None = None

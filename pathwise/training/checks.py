@@ -32,13 +32,17 @@ DEFAULT_LIMITS = JobLimits()
 
 def check(spec: JobSpec, table: Table, limits: JobLimits = DEFAULT_LIMITS) -> JobSpec:
     """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
+    return checked_study(spec, table, limits).spec
+
+
+def checked_study(spec: JobSpec, table: Table, limits: JobLimits) -> Study:
     study = design_study(table, spec, limits.levels)
     _require_few_fits(study, limits.fits)
     _require_room(study)
     require_resamplable(study)
     if spec.nested:
         plan_outer_folds(study, limits.fits)
-    return study.spec
+    return study
 
 
 def require_resamplable(study: Study) -> None:

@@ -24,6 +24,7 @@ from pathwise.tables.table import Table
 from pathwise.training.checks import DEFAULT_LIMITS, JobLimits
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
+from pathwise.training.diagnostics.guards import guard
 from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.inference import wald_inference
@@ -92,10 +93,10 @@ def _model(
     free = not METHODS[spec.method].penalized
     sample_size = needed_rows(fitted, performance.metrics)
     warnings = [
+        *guard(table, study),
         *diagnose(study, fitted, bootstraps),
-        *review(table, study, fitted, serving.inputs),
+        *review(study, fitted, serving.inputs),
         *few_events(len(study.training), sample_size),
-        *study.notices,
     ]
     return Model(
         spec=spec,

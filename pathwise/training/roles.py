@@ -49,7 +49,10 @@ def assign_roles(table: Table, spec: JobSpec) -> Roles:
         unfit = [column.name for column in free if column.type in ("identifier", "date") and column.name not in coded]
         wanted = {column.name for column in free} - set(unfit)
         if unfit:
-            message = f"Identifiers and dates are not features, so these were left out: {listed(unfit)}."
+            message = (
+                f"Identifiers and dates are not features, so these were left out: {listed(unfit)}. "
+                "To use one, derive a number from it, or list it in `columns.categorical`."
+            )
             notices.append(Notice("columns_left_out", message, tuple(unfit)))
     else:
         wanted = set(named) - excluded

@@ -1,5 +1,6 @@
 """A table as a job sees it: who takes part, their outcomes and features, and who is held out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format import Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.outcomes import detect_family, outcome_columns, patients_of
+from pathwise.preprocessing.outcomes import detect_family, other_classes, outcome_columns, patients_of
 from pathwise.spec.defaults import settle
 from pathwise.spec.job import JobSpec
 from pathwise.tables.names import Levels
@@ -70,6 +71,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
     site_column = spec.nested.by if spec.nested else None
+    unnamed = columns.in_other_classes(outcomes.observed)
     return Study(
         spec=spec,
         encoded=encoded,
@@ -87,12 +89,13 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         holdout=np.flatnonzero(held[rows]),
         participants=Participants(
             dataset_rows=table.rows,
-            without_outcome=table.rows - len(outcomes.rows),
+            without_outcome=table.rows - len(outcomes.rows) - int(unnamed.sum()),
+            other_classes=int(unnamed.sum()),
             empty_rows=encoded.empty_rows,
             holdout_rows=len(rows) - len(training),
             patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
         ),
-        notices=[*roles.notices, *_dropped_rows(spec, outcomes), *encoded.notices],
+        notices=[*roles.notices, *_dropped_rows(spec, outcomes, unnamed), *encoded.notices],
     )
 
 
@@ -146,7 +149,12 @@ def _ids(table: Table, spec: JobSpec, rows: Indices) -> list[str | None] | list[
     return [labels[row] for row in rows.tolist()]
 
 
-def _dropped_rows(spec: JobSpec, outcomes: Outcomes) -> list[Notice]:
-    dropped, column = np.flatnonzero(np.isnan(outcomes.response.y)), spec.outcome.column
-    message = f"Rows with no outcome in {column!r} were left out: {name_rows(dropped)}."
-    return [Notice("missing_outcome", message, (column,))] if dropped.size else []
+def _dropped_rows(spec: JobSpec, outcomes: Outcomes, unnamed: Mask) -> Iterator[Notice]:
+    column = spec.outcome.column
+    if (rows := np.flatnonzero(np.isnan(outcomes.response.y) & ~unnamed)).size:
+        message = (
+            f"Rows with no outcome in {column!r} were left out: {name_rows(rows)}. "
+            "Fill it in where it is known, since such patients often differ from the rest."
+        )
+        yield Notice("missing_outcome", message, (column,))
+    yield from other_classes(column, np.flatnonzero(unnamed))

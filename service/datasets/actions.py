@@ -11,6 +11,7 @@ from pathwise.models.results import StoredCV
 from pathwise.tables.join import join
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.parquet import from_parquet, to_parquet
+from pathwise.tables.quality import with_quality_warnings
 from pathwise.tables.reading import read_table
 from pathwise.tables.reading.features import attach_features
 from pathwise.tables.table import Table
@@ -72,6 +73,7 @@ def _forget_rows_in_results(database: Database, dataset_id: str) -> None:
 
 
 def _store(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:
+    table = with_quality_warnings(table)
     content = to_parquet(table)
     return datasets.add(
         backend.database,

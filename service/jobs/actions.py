@@ -6,11 +6,12 @@ import unicodedata
 from pathwise.db import datasets, jobs
 from pathwise.db.jobs import JobRecord, ResultKind
 from pathwise.db.schema import ID
-from pathwise.errors import ConflictError, NotFoundError
+from pathwise.errors import ConflictError, NotFoundError, Notice
 from pathwise.models.results import StoredCV, StoredPath
 from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table
-from pathwise.training.checks import JobLimits, check
+from pathwise.training.checks import JobLimits, check, checked_study
+from pathwise.training.diagnostics.guards import guard
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend
@@ -43,8 +44,16 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
 def resolve_spec(backend: Backend, spec: JobSpec, table: Table) -> JobSpec:
     """Check the spec against the table, and return it with its name and defaults filled in."""
     name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
-    limits = JobLimits(levels=backend.settings.max_levels, fits=backend.settings.max_fits)
-    return check(spec.model_copy(update={"name": name}), table, limits)
+    return check(spec.model_copy(update={"name": name}), table, _limits(backend))
+
+
+def foresee_warnings(backend: Backend, spec: JobSpec, table: Table) -> list[Notice]:
+    """Check the spec as a submission would, and return those of the job's warnings that need no fit."""
+    return guard(table, checked_study(spec, table, _limits(backend)))
+
+
+def _limits(backend: Backend) -> JobLimits:
+    return JobLimits(levels=backend.settings.max_levels, fits=backend.settings.max_fits)
 
 
 def model_name(dataset_name: str) -> str:

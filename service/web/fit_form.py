@@ -4,7 +4,7 @@ import re
 from dataclasses import fields
 
 from pathwise.db.datasets import DatasetEntry
-from pathwise.errors import InvalidInputError, PathwiseError
+from pathwise.errors import InvalidInputError, Notice, PathwiseError
 from pathwise.families import Binomial, Family
 from pathwise.families.columns import SELF_EVIDENT
 from pathwise.preprocessing.outcomes import detect_family
@@ -73,6 +73,12 @@ def spec_of(form: Controls) -> JobSpec:
     return JobSpec.model_validate(form.body)
 
 
+def offer_to_accept(form: Controls, warnings: list[Notice]) -> None:
+    if serious := [notice.code for notice in warnings if notice.severity == "serious"]:
+        hint = "Unless you tick it, a serious warning comes with every prediction. The report shows it either way."
+        form.several("accept_warnings", "I have checked this, and accept it", serious, hint)
+
+
 def _outcome(form: Controls, table: Table) -> Family:
     usable = {column.name: column.name for column in table.columns if column.type in ("numeric", "categorical")}
     guess = likely_outcome(table)
@@ -113,6 +119,11 @@ def _positive(form: Controls, table: Table, column: str, *, continuous: bool) ->
     name = f"positive-{table.position(column)}"
     ticked = form.several("outcome.positive", "Which value is the event?", levels, hint, name=name)
     form.put("outcome.positive", ticked[0] if len(ticked) == 1 else None)
+    others = [level for level in levels if level not in ticked]
+    if ticked and len(others) > 1:
+        hint = "Rows with a value that is ticked nowhere are left out. With nothing ticked here, all of these count."
+        name = f"negative-{table.position(column)}"
+        form.several("outcome.negative", "Which values mean no event, or censored?", others, hint, name=name)
     return ticked
 
 

@@ -8,13 +8,13 @@ from fastapi.responses import HTMLResponse
 from pydantic import ValidationError
 
 from pathwise.db import datasets, jobs
-from pathwise.errors import PathwiseError
+from pathwise.errors import Notice, PathwiseError
 from service.access import Caller, Trainer
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend, BackendDep
 from service.http.problems import refusal_of
-from service.jobs.actions import resolve_spec, submit_job
-from service.web.fit_form import fit_form, spec_of
+from service.jobs.actions import foresee_warnings, submit_job
+from service.web.fit_form import fit_form, offer_to_accept, spec_of
 from service.web.pages import Fields, Form, html, page_router, redirect, render
 
 FOLLOW_SECONDS = 0.5
@@ -64,14 +64,18 @@ def _form_page(
     """Check the form as POST /jobs would. With a `submitter`, start the job or answer with an error status."""
     dataset, table = datasets.entry(backend.database, dataset_id=dataset_id), load_table(backend, dataset_id)
     form, status, problem = fit_form(dataset, table, sent), 200, None
+    warnings: list[Notice] = []
     try:
+        warnings = foresee_warnings(backend, spec_of(form), table)
+        offer_to_accept(form, warnings)
         if submitter:
             return redirect(request, f"/jobs/{submit_job(backend, spec_of(form), caller=submitter).id}")
-        resolve_spec(backend, spec_of(form), table)
     except (PathwiseError, ValidationError) as error:
         status, problem = refusal_of(error)
     context = {"dataset": dataset, "form": form.shown, "spec": _pretty(form.body), "refused": bool(submitter)}
-    return HTMLResponse(html(request, "fit.html", problem, context), status if submitter else 200)
+    return HTMLResponse(
+        html(request, "fit.html", problem, context | {"warnings": warnings}), status if submitter else 200
+    )
 
 
 def _pretty(body: object) -> str:

@@ -1,91 +1,29 @@
 """What a reviewer would object to in the data and the design, as warnings."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, listed
 from pathwise.model_selection.procedure import ChosenFit
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import METHODS
-from pathwise.tables.table import Table, name_rows
+from pathwise.tables.table import name_rows
 from pathwise.training.recipe import summarize_steps
 from pathwise.training.study import Study
 
 FEW_HELD_OUT = 10
 FEW_VALUES = 5
-COPY_OF_OUTCOME = 0.9999  # a correlation
 
 
-def review(table: Table, study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Notice]:
+def review(study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Notice]:
     candidates = int(np.count_nonzero(fitted.scales))
-    yield from _perfect_predictors(fitted)
-    yield from _repeated_identifiers(table, study)
     yield from _small_holdout(study)
     yield from _design(study, candidates)
+    yield from _named_dropped(fitted)
     yield from _unpenalized_dropped(fitted)
     yield from _holdout_filled(study, inputs)
     yield from _imputed_once(fitted, inputs)
-
-
-def _perfect_predictors(fitted: ChosenFit) -> Iterator[Notice]:
-    pipeline, encoded = fitted.pipeline, fitted.pipeline.cohort.encoded
-    X, response = pipeline.features(), pipeline.response
-    perfect, names = np.zeros(X.shape[1], bool), []
-    if response.family.has_time or not response.family.has_events:
-        perfect = _copies(X, fitted.scales, response.y if response.time is None else response.time)
-    if response.family.has_events and not (events := response.y == 1).all():
-        perfect |= _separates(X, events)
-        levels = defaultdict(list)
-        for j, kind in enumerate(encoded.kinds):
-            if kind == "level":
-                levels[encoded.origins[j]].append(j)
-        for column, indicators in levels.items():
-            codes = X[:, indicators] @ np.arange(1, len(indicators) + 1)
-            if not perfect[indicators].any() and not np.intersect1d(codes[events], codes[~events]).size:
-                names.append(column)
-    if names := [encoded.names[j] for j in np.flatnonzero(perfect)] + names:
-        message = (
-            f"Each of these alone predicts the outcome perfectly in the training rows: {listed(names)}. "
-            "If it is known only after the outcome, or derived from it, leave it out with `columns.exclude`."
-        )
-        yield Notice("perfect_predictor", message, tuple(names))
-
-
-def _separates(X: Floats, events: Mask) -> Mask:
-    """Twenty rows of each class clear most columns, which then need not be read in full."""
-    suspects, sides = np.ones(X.shape[1], bool), (np.flatnonzero(events), np.flatnonzero(~events))
-    for count in (20, len(X)):
-        ones, zeros = (X[np.ix_(rows[:count], suspects)] for rows in sides)
-        suspects[np.flatnonzero(suspects)] = (ones.max(0) < zeros.min(0)) | (zeros.max(0) < ones.min(0))
-    return suspects
-
-
-def _copies(X: Floats, scales: Floats, outcome: Floats) -> Mask:
-    centred = outcome - outcome.mean()
-    covariances = np.abs(centred @ X - centred.sum() * X[0]) / len(outcome)
-    return np.asarray((scales > 0) & (covariances > COPY_OF_OUTCOME * scales * outcome.std()) & centred.any())
-
-
-def _repeated_identifiers(table: Table, study: Study) -> Iterator[Notice]:
-    if study.spec.columns.patient is not None:
-        return
-    # PyRadiomics' diagnostics are typed as identifiers, but they describe the software and the image.
-    names = [
-        column.name
-        for column in table.columns
-        if (column.type == "identifier" and not column.name.startswith("diagnostics_"))
-        or column.name == study.spec.columns.id
-    ]
-    known = {name: codes[codes >= 0] for name in names for codes in [table.codes(name)[0][study.encoded.rows]]}
-    if repeated := [name for name, codes in known.items() if 1 < len(np.unique(codes)) < len(codes)]:
-        message = (
-            f"Identifiers repeat in {listed(repeated)}. If such rows are one patient's, they fall on both sides of "
-            "a split and performance looks better than it is. Set `columns.patient`."
-        )
-        yield Notice("repeated_identifiers", message, tuple(repeated))
 
 
 def _small_holdout(study: Study) -> Iterator[Notice]:
@@ -106,12 +44,14 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
         yield Notice("optimism_underestimated", message)
     if not METHODS[spec.method].penalized and (study.participants.patients or rows) < rows:
         message = "Standard errors treat a patient's rows as independent, so intervals and p-values may be too small."
-        yield Notice("dependent_rows", message, (spec.columns.patient or "",))
+        yield Notice(
+            "dependent_rows", f"{message} For inference, keep one row for each patient.", (spec.columns.patient or "",)
+        )
     prepare = spec.prepare
     learns = prepare.impute or prepare.drop_correlated or prepare.median_normalize or prepare.max_missing
     scales_visits = prepare.visits and prepare.visits.scale
     if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or scales_visits):
-        message = "`approximate_loo` prepares all training rows once, not again without each. `loo` repeats every step."
+        message = "`approximate_loo` prepares all training rows once, not again without each. Use `loo` for that."
         yield Notice("preparation_not_resampled", message)
     if not study.response.family.has_events and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
         message = (
@@ -119,6 +59,22 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
             "If they are codes for classes, set `outcome.positive`."
         )
         yield Notice("few_outcome_values", message, (spec.outcome.column,))
+
+
+def _named_dropped(fitted: ChosenFit) -> Iterator[Notice]:
+    spec, encoded = fitted.pipeline.cohort.spec, fitted.pipeline.cohort.encoded
+    if spec.columns.features is None:
+        return
+    staying = {encoded.origins[j] for j in np.flatnonzero(fitted.scales).tolist()}
+    staying |= {encoded.columns[place] for place, (stem, _) in encoded.visit_of.items() if stem in staying}
+    staying |= set(spec.columns.exclude)
+    if names := [name for name in dict.fromkeys(spec.columns.features) if name not in staying]:
+        message = (
+            f"`columns.features` names columns that the fit could not use: {listed(names)}. Each is empty or constant "
+            "in the training rows, or a step in `preparation` removed it. Fill it in on the rows that have an outcome, "
+            "or relax that step."
+        )
+        yield Notice("named_feature_dropped", message, tuple(names))
 
 
 def _unpenalized_dropped(fitted: ChosenFit) -> Iterator[Notice]:

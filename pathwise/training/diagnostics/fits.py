@@ -12,6 +12,8 @@ from pathwise.solvers.problem import SEPARATION_RIDGE
 from pathwise.spec.methods import METHODS
 from pathwise.training.study import Study
 
+NO_SIGNAL = "The features may carry no signal. Check them for wrong values, or use more data."
+
 
 def diagnose(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:
     yield from _separation(study, fitted, bootstraps)
@@ -19,7 +21,11 @@ def diagnose(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult])
     yield from _dependence(study, fitted)
     yield from _grid_edges(study, fitted)
     if not fitted.coefficients.any():
-        yield Notice("no_features_selected", "No feature was selected, so every patient gets the same prediction.")
+        message = (
+            "No feature was selected, so every patient gets the same prediction. "
+            "Check the features for wrong values, and try a weaker penalty or more data."
+        )
+        yield Notice("no_features_selected", message)
 
 
 def _separation(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult]) -> Iterator[Notice]:
@@ -75,7 +81,7 @@ def _dependence(study: Study, fitted: ChosenFit) -> Iterator[Notice]:
         names = _names(study, final or folds)
         message = (
             f"In {'the refit' if final else 'some resamples'}, these features depend linearly on earlier ones and "
-            f"were given 0: {listed(names)}. A penalised fit can keep them."
+            f"were given 0: {listed(names)}. Exclude them, or keep them with a penalised fit."
         )
         yield Notice("collinear_features", message, names)
 
@@ -91,7 +97,7 @@ def _grid_edges(study: Study, fitted: ChosenFit) -> Iterator[Notice]:
             side, beyond = ("smallest", "below") if value == low else ("largest", "above")
             cure = f"A better one may lie {beyond} it: widen `penalty.{name}`."
             if name == "lambda" and automatic:
-                cure = "Lower `penalty.lambda_min_ratio`." if value == low else "The features may carry no signal."
+                cure = "Lower `penalty.lambda_min_ratio`." if value == low else NO_SIGNAL
             yield Notice("grid_edge", f"The chosen `{name}` is the {side} of its grid. {cure}")
 
 
