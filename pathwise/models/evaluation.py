@@ -102,7 +102,7 @@ def _subgroups(model: Model, table: Table, given: TableInput, by: str) -> tuple[
 
 
 def _left_out(rows: Indices, code: str, why: str) -> list[Notice]:
-    return [Notice(code, f"Left out {why}: {name_rows(rows)}.")] if len(rows) else []
+    return [Notice(code, f"Left out {why}: {name_rows(rows)}. Fill that in to count them.")] if len(rows) else []
 
 
 def _summarised(predictions: Predictions) -> list[Notice]:
@@ -117,11 +117,13 @@ def _summarised(predictions: Predictions) -> list[Notice]:
         if found := [notice for notice in counts if notice.code == code]:
             columns = tuple(dict.fromkeys(column for notice in found for column in notice.columns))
             share = f"{sum(counts[notice] for notice in found)} of {len(predictions)}"
-            notices.append(Notice(code, f"{share} rows {what}: {listed(columns)}.", columns))
+            message = f"{share} rows {what}: {listed(columns)}. Check that these were recorded as in training."
+            notices.append(Notice(code, message, columns))
     return notices
 
 
 def _one_sided(response: Response) -> list[Notice]:
     if response.is_informative:
         return []
-    return [Notice("one_class", "Every row has the same outcome, so discrimination and calibration are undefined.")]
+    message = "Every row has the same outcome, so discrimination and calibration are undefined. Use more rows."
+    return [Notice("one_class", message)]

@@ -130,7 +130,7 @@ class Scorer:
         if max(times, default=0) > hazard.last_follow_up:
             message = (
                 f"Training followed no one past time {hazard.last_follow_up:g}. "
-                "Survival at a later time repeats the value there, so it is too high."
+                "Survival at a later time repeats the value there, so it is too high. Ask for an earlier time."
             )
             predictions.warn(Notice("past_follow_up", message))
 

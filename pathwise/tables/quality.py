@@ -47,7 +47,7 @@ def doubtful_values(values: Floats, names: Sequence[str], numeric: Mask, rows: I
         "possible_missing_code",
         coded,
         "A value that often stands for 'missing', such as a run of nines, lies apart from all others in {}. "
-        "If it is such a code, upload again with it as the option `missing`.",
+        "If it is such a code, upload again with the option `missing_in=COLUMN:VALUE`.",
     )
     wild, suspects = dict[str, Indices](), np.flatnonzero(numeric & stretched)
     for block in blocks(len(suspects), len(values)):

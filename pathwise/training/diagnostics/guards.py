@@ -34,6 +34,7 @@ def _quality(table: Table, study: Study, values: Floats) -> Iterator[Notice]:
     if name is not None and numbers is not None:
         yield from doubtful_values(numbers[study.training, None], [name], np.ones(1, bool), rows)
     labels = [spec.columns.id, spec.tuning and spec.tuning.fold_column, spec.holdout and spec.holdout.column]
+    labels.append(spec.nested.by if spec.nested else None)
     yield from duplicate_rows(table, encoded.rows, [*spec.columns.exclude, *(name for name in labels if name)])
 
 
