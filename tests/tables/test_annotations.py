@@ -16,6 +16,7 @@ ANNOTATIONS = {
     "aCGH": {"Chrom": CHROMOSOMES, "Arm": list("pq" * 15), "bp": POSITIONS, "Cytoband": [b[1:] for b in BANDS]},
     "by content": {"a": CHROMOSOMES, "b": ENTREZ, "c": POSITIONS, "d": BANDS, "e": [f"gene {p}" for p in PROBES]},
     "megabases": {"chr": CHROMOSOMES, "where": [position / 1e6 + 0.25 for position in POSITIONS]},
+    "one unknown": {"chr": CHROMOSOMES, "quality": [row[0] for row in RATIOS], "pos": POSITIONS},
     "GISTIC": {"Locus ID": ENTREZ, "Cytoband": BANDS},
     "loci": {"region": [f"chr{c}:{p}-{p + 9}" for c, p in zip(CHROMOSOMES, POSITIONS, strict=True)]},
 }
@@ -47,7 +48,9 @@ def test_probes_with_no_name_are_named_by_their_place():
     assert (table.rows, table.names[:2], len(table.feature_table.features)) == (6, ["sample", "1:1000000"], 30)
 
 
-@pytest.mark.parametrize("cells", [[0] * 30, ["failed"] * 30, ["NA"] * 30, [row[0] for row in CALLS], [2] * 30])
+@pytest.mark.parametrize(
+    "cells", [[0] * 30, ["failed"] * 30, ["NA"] * 30, [row[0] for row in CALLS], [2] * 30, np.arange(30) / 7]
+)
 def test_an_odd_first_patient_is_kept(cells):
     assert read(file({"S9": cells}), transpose=True).rows == 7
 

@@ -26,7 +26,13 @@ ELEMENTS = ["CDE_ID:2673794", "CDE_ID:", "CDE_ID:3008233", "CDE_ID:5", "CDE_ID:7
 # The rows above the names, under the names and below the patients.
 SURROUNDINGS = {
     "cBioPortal": (CBIOPORTAL, [], []),
+    "cBioPortal under a title": ([["Study 7", "", "", "", ""], *CBIOPORTAL], [], []),
+    "numbers with gaps": ([["No.", 2, 4, 7, 8]], [], []),
+    "codes and a number": ([], [["", "F=female", 999, "", "alive 0, dead 1"]], []),
+    "legend with no heading": ([], [], [["", "", "", "dead", ""], ["", "", "", 0, "alive"], ["", "", "", "1 yes", ""]]),
+    "a scale's maxima": ([], [], [["Max score", "", 100, 100, 1]]),
     "two # lines": (CBIOPORTAL[:2], [], []),
+    "comments and groups": ([["# a"], ["# b"], ["Who", "", "Baseline", "", "Outcome"]], [], []),
     "one # line": (CBIOPORTAL[:1], [], []),
     "TCGA": ([], [["patient_id", "sex", "years", "os", "status"], ELEMENTS], []),
     "TCGA biospecimens": ([], [ELEMENTS], []),
@@ -93,9 +99,21 @@ def test_scores_that_count_along_or_are_all_highest_are_a_patient():
     assert read(text([list("abcd"), [1, 2, 3, 4], *scores, [4, 4, 4, 4]])).rows == 22
 
 
+@pytest.mark.parametrize("odd", [["Ann", "unknown", "refused"], ["Bob", "not done", "not asked"], ["Cy", "", "BP=120"]])
+def test_an_odd_patient_among_names_is_kept(odd):
+    rows = [[name, 40 + row, "" if odd[1] == "" else 70 + row] for row, name in enumerate("DEFGHIJKLM")]
+    assert [read(text([["name", "a", "b"], *each])).rows for each in ([odd, *rows], [*rows, odd])] == [11, 11]
+
+
+def test_maxima_below_a_table_with_no_ids():
+    values = random.integers(0, 1000, (20, 4))
+    assert read(text([list("abcd"), *values.tolist(), values.max(0).tolist()])).rows == 20
+    assert read(text([list("abcd"), *values.tolist(), *[(values.max(0) + 1).tolist()] * 2])).rows == 22
+
+
 def test_a_doubtful_last_row_is_kept_with_a_warning_that_an_option_settles():
-    values = random.integers(0, 1000, (20, 3))
-    file = text([list("abc"), *values.tolist(), values.max(0).tolist()])
+    values = random.integers(0, 1000, (20, 2))
+    file = text([list("ab"), *values.tolist(), values.max(0).tolist()])
     assert "Line 22 " in warnings(read(file))["doubtful_rows"].message
     kept, dropped = read(file, keep_rows=[22]), read(file, drop_rows=[22])
     assert (kept.rows, kept.warnings, dropped.rows, dropped.warnings) == (21, (), 20, ())

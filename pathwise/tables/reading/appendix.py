@@ -9,7 +9,8 @@ import polars as pl
 
 from pathwise.arrays import Floats, Indices
 from pathwise.tables.reading.likeness import Patients
-from pathwise.tables.reading.roles import Role, role_of
+from pathwise.tables.reading.roles import role_of
+from pathwise.tables.spellings import Kind, kind_of
 from pathwise.tables.table import as_number
 
 _MOST_LEGEND_ROWS, _MOST_STATISTICS, _MOST_COLUMNS, _FEWEST_PATIENTS = 60, 10, 30, 4
@@ -50,7 +51,19 @@ def legend_rows(patients: Patients) -> Indices:
             break
         if len(cells) == 1 and _HEADING.fullmatch(cells[0]) and not patients.resemble(row):
             start = min(start, row)
+    # With no heading, a legend has no ids, and has text where the patients have numbers.
+    first = next((row + 1 for row in rows if not _is_legend_like(patients, row, usual)), rows.stop + 1)
+    if first < raw.height - 1 or (first < raw.height and raw.lines[first] > raw.lines[first - 1] + 1):
+        start = min(start, first)
     return np.arange(start, raw.height)
+
+
+def _is_legend_like(patients: Patients, row: int, usual: int) -> bool:
+    cells = patients.cells(row)
+    kinds = [kind_of(cell) for cell in cells]
+    texts = sum(kind >= Kind.MEASUREMENT for kind, numeric in zip(kinds, patients.numeric, strict=True) if numeric)
+    texts += sum(cell in patients.names for cell in cells if cell)
+    return patients.lacks_id(row) and sum(map(bool, cells)) < usual and texts >= max(kinds.count(Kind.NUMBER), 1)
 
 
 def statistic_rows(patients: Patients) -> Indices:
@@ -65,7 +78,8 @@ def statistic_rows(patients: Patients) -> Indices:
         above = [_numbers(raw.column(column)[1:start]) for column in columns.tolist()]
         if all(_summarizes(patients, row, columns, above) for row in range(start, raw.height)):
             return np.arange(start, raw.height)
-    return np.arange(0)
+    wordless = all(kind_of(cell) <= Kind.NUMBER for cell in patients.cells(rows[0]))
+    return np.array(rows[:1] if wordless and _maxima_tied(patients) > 2 else [], dtype=np.intp)
 
 
 def doubts_last_row(patients: Patients) -> bool:
@@ -73,9 +87,8 @@ def doubts_last_row(patients: Patients) -> bool:
     raw, last = patients.raw, patients.raw.height - 1
     if last <= _FEWEST_PATIENTS:
         return False
-    if not raw.filled[last, 0] and role_of(patients.names[0]) is Role.ID and raw.filled[:last, 0].all():
-        return True
-    return _is_labelled(patients, last) or _tops_every_column(patients)
+    alone_without_id = patients.lacks_id(last) and raw.filled[:last, 0].all()
+    return bool(alone_without_id or _is_labelled(patients, last) or _maxima_tied(patients) > 1)
 
 
 def _is_anonymous(patients: Patients, row: int) -> bool:
@@ -100,8 +113,12 @@ def _summarizes(patients: Patients, row: int, columns: Indices, above: list[Floa
     pairs = [(cells[column], values[~np.isnan(values)]) for column, values in zip(columns, above, strict=True)]
     pairs = [(cell, values) for cell, values in pairs if len(values) > 1 and not np.isnan(_number(cell))]
     if _is_labelled(patients, row):
+        # In place of an id such as P07, and with no level beside it, the label is enough. It may be a scale's maximum.
+        numbered = patients.have_ids and not any(each[0].replace(" ", "").isalpha() for each in patients.text)
+        if numbered and cells[0] and not any(cells[at] for at in np.flatnonzero(~patients.numeric) if at):
+            return True
         needed = 0.8 * len(pairs)
-    elif sum(len(np.unique(values)) > _MANY for _, values in pairs) > 1:
+    elif sum(len(np.unique(values)) > _MANY for _, values in pairs) > (0 if patients.have_ids else 1):
         needed = len(pairs)
     else:
         return False
@@ -110,14 +127,20 @@ def _summarizes(patients: Patients, row: int, columns: Indices, above: list[Floa
     )
 
 
-def _tops_every_column(patients: Patients) -> bool:
-    columns, last = np.flatnonzero(patients.numeric)[:_MOST_COLUMNS], patients.raw.height - 1
+def _maxima_tied(patients: Patients) -> int:
+    """The number of measurements, if the last row ties the maximum of every column and repeats no other row."""
+    raw, last = patients.raw, patients.raw.height - 1
     cells = patients.cells(last)
-    measured = [column for column in columns.tolist() if len({row[column] for row in patients.text}) > _MANY]
-    if len(measured) < 3 or any(_number(row[at]) > _number(cells[at]) for row in patients.text for at in measured):
-        return False
-    above = (_numbers(patients.raw.column(column)[1:last]) for column in measured)
-    return all(np.fmax.reduce(values) == _number(cells[at]) for at, values in zip(measured, above, strict=True))
+    columns = [at for at in np.flatnonzero(patients.numeric)[:_MOST_COLUMNS].tolist() if cells[at]]
+    if any(_number(row[at]) > _number(cells[at]) for row in patients.text for at in columns):
+        return 0
+    ties_all = np.ones(last - 1, dtype=bool)
+    for at in columns:
+        values = _numbers(raw.column(at)[1:last])
+        if np.fmax.reduce(values) != _number(cells[at]):
+            return 0
+        ties_all &= values == _number(cells[at])
+    return 0 if ties_all.any() else sum(len({row[at] for row in patients.text}) > _MANY for at in columns)
 
 
 def _rounds_to(value: float, cell: str) -> bool:

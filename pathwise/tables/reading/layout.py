@@ -46,7 +46,7 @@ def find_layout(raw: RawTable, options: ReadOptions, report: ReadReport) -> Layo
 
     used = _used_columns(raw, header, report)
     raw = raw.take_columns(used)
-    loci = loci and Loci([loci.chromosomes[column] for column in used], loci.positions[used])
+    loci = loci and Loci([loci.chromosomes[column] for column in used], loci.positions[used], loci.source)
     written = raw.row(0) if header else [""] * raw.width
     body = raw.take_rows(np.arange(header, raw.height))
     if not body.height or not body.width:

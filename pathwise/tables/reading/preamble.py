@@ -6,7 +6,8 @@ import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.tables.formats.raw_table import RawTable
-from pathwise.tables.reading.likeness import Patients
+from pathwise.tables.reading.likeness import Patients, explains_codes, recurs
+from pathwise.tables.reading.roles import Role, role_of
 from pathwise.tables.spellings import Kind, kind_of
 
 _ROWS, _COLUMNS, _MOST_DESCRIPTIONS = 20, 50, 4
@@ -15,6 +16,7 @@ _TYPE = re.compile(
     r"|ordinal|binary|character|factor)",
     re.IGNORECASE,
 )
+_NO_ANSWER = re.compile(r"(?:not?|lost|unable|too|below|above|see|n)\b", re.IGNORECASE)
 _COLUMN_NUMBER = re.compile(r"\(?([0-9]{1,6})(?:\.0?|\))?")
 
 
@@ -22,18 +24,19 @@ def marked_header(raw: RawTable) -> int | None:
     """The row of names, if the rows around it show which one it is."""
     top = raw.text(np.arange(min(raw.height, _ROWS)), np.arange(min(raw.width, _COLUMNS)))
     comments = next((row for row, cells in enumerate(top) if not cells[0].startswith("#")), 0)
-    if any(_gives_types(cells) for cells in top[:comments]) and _all_names(top[comments]):  # cBioPortal
-        return comments
-    if comments > 1 and _all_names(top[comments]) and _has_numbers(top[comments + 1 :]):
-        return comments
     for row, cells in enumerate(top[:-1]):
+        # cBioPortal gives each column's type and then its priority, in rows that start with #.
+        if _gives_types(cells) and (any(cell.startswith("#") for cell in cells) or _has_numbers([top[row + 1][1:]])):
+            names = next((at for at in range(row + 1, min(row + 4, len(top))) if _names_alone(top, at)), None)
+            if names is not None:
+                return names
         if row and _gives_data_elements(cells):  # TCGA has one or two rows of names above these
-            return row - 2 if row > 1 and all(top[row - 2]) else row - 1
-        if _numbers_columns(cells) and _all_names(top[row + 1]) and not _has_numbers(top[:row]):
-            below = top[row + 2 :]
-            if below and not any(name == other[at] for other in below for at, name in enumerate(top[row + 1]) if name):
-                return row + 1
-    return None
+            return row - 2 if row > 1 and sum(map(bool, top[row - 2])) >= sum(map(bool, top[row - 1])) else row - 1
+        numbers = _column_numbers(cells) or _column_numbers(cells[1:])
+        if numbers and row + 2 < len(top) and _names_alone(top, row + 1) and not _has_numbers(top[:row]):
+            return row + 1
+    described = comments > 1 and all(top[comments - 1][:2])
+    return comments if described and _names_alone(top, comments) and _has_numbers(top[comments + 1 :]) else None
 
 
 def description_rows(patients: Patients) -> Indices:
@@ -46,40 +49,54 @@ def description_rows(patients: Patients) -> Indices:
 
 def _describes(patients: Patients, row: int) -> bool:
     cells = patients.cells(row)
-    if all(cells) and _numbers_columns(cells):
-        # A patient may well score 1, 2, 3, but not in a column of words, nor all along a long row.
-        return len(cells) > 2 and cells[0] != "0" and (len(cells) > 9 or not patients.numeric.all())
+    if counts_along(cells):
+        # A patient may well score 1, 2, 3, but not in columns of words, nor all along a long row.
+        wordy = sum(not _has_numbers([[each[at] for each in patients.text]]) for at in patients.columns)
+        return len(cells) > 9 or wordy > 1 or (wordy == 1 and len(cells) > 4)
+    if patients.lacks_id(row) and 2 * sum(map(explains_codes, cells)) >= sum(map(bool, cells)) > 0:
+        return True
     if patients.resemble(row):
         return False
     if patients.has_codes_explained(row) or _gives_types(cells):
         return True
     words = patients.words_for_numbers(row)
-    renames = sum(cell == name != "" for cell, name in zip(cells, patients.names, strict=True))
-    # With two columns alone, "refused, not done" could be a patient.
-    enough = 1 if renames else 2 if len(cells) > 2 else 3
-    return len(set(words)) == len(words) >= enough and 2 * len(words) > patients.numeric.sum() and all(cells[1:])
+    if not all(cells[1:]) or len(set(words)) < len(words) or 2 * len(words) <= patients.numeric.sum():
+        return False
+    if role_of(cells[0]) is Role.ID or any(cell == name for cell, name in zip(cells, patients.names, strict=True)):
+        return True
+    # "unknown, refused, not done" is a patient. Labels are longer.
+    labels = [word for word in words if not word.isalpha() and not _NO_ANSWER.match(word)]
+    return len(words) > 1 and 2 * len(labels) > len(words)
+
+
+def counts_along(cells: list[str]) -> bool:
+    return _column_numbers(cells) == list(range(1, len(cells) + 1))
 
 
 def _gives_types(cells: list[str]) -> bool:
     filled = list(filter(None, cells))
-    return len(filled) > 1 and all(map(_TYPE.fullmatch, filled))
+    return sum(bool(_TYPE.fullmatch(cell)) for cell in filled) > max(1, 0.75 * len(filled))
 
 
 def _gives_data_elements(cells: list[str]) -> bool:
     return 2 * sum(cell.startswith("CDE_ID:") for cell in cells) > sum(map(bool, cells))
 
 
-def _numbers_columns(cells: list[str]) -> bool:
-    """Whether the filled cells count along, from 0 or 1."""
+def _column_numbers(cells: list[str]) -> list[int]:
+    """The filled cells, if they are whole numbers that rise."""
     found = [_COLUMN_NUMBER.fullmatch(cell) for cell in cells if cell]
     numbers = [int(each[1]) for each in found if each]
-    return len(numbers) == len(found) > 1 and numbers[0] < 3 and bool((np.diff(numbers) == 1).all())
+    return numbers if len(numbers) == len(found) > 1 and (np.diff(numbers) > 0).all() else []
 
 
-def _all_names(cells: list[str]) -> bool:
+def _names_alone(top: list[list[str]], row: int) -> bool:
+    """Whether the row is one of distinct words, unlike those below them."""
+    cells = top[row]
     names = list(filter(None, cells))
-    distinct = 4 * len(set(names)) > 3 * len(names)
-    return 2 * len(names) > len(cells) and distinct and all(kind_of(name) == Kind.WORD for name in names)
+    if cells[0].startswith("#") or 2 * len(names) <= len(cells) or 4 * len(set(names)) <= 3 * len(names):
+        return False
+    below = (recurs(cell, (other[at] for other in top[row + 1 :])) for at, cell in enumerate(cells) if cell)
+    return all(kind_of(name) == Kind.WORD for name in names) and not any(below)
 
 
 def _has_numbers(rows: list[list[str]]) -> bool:

@@ -58,7 +58,12 @@ def _typed(layout: Layout, options: ReadOptions, report: ReadReport) -> Table:
         numeric = [column.type == "numeric" for column in columns]
         chain = chained(layout.names, layout.loci.chromosomes, np.where(numeric, layout.loci.positions, np.nan))
         chain = chain if chain.features else None
-    if chain:
+    if chain and layout.loci:
+        report.warn(
+            "feature_table_made",
+            f"The probes were ordered along their chromosomes by {layout.loci.source}. "
+            "For another order, send a feature table.",
+        )
         report.detected["feature_table"] = counted(chain)
     return Table(columns, values, report.warnings(), report.as_json(), chain)
 

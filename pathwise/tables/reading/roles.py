@@ -29,13 +29,14 @@ _BUILD = r"(?: (?:hg|grch|gr ch|build) [0-9]+)?"
 _CHROMOSOME = re.compile(rf"(?:chr|chrom|chromosome|seqnames?)(?: (?:name|no|number))?{_BUILD}")
 _POSITION = re.compile(
     rf"(?:(?:chr|chrom|chromosome|genomic|physical|map|gene|probe|tx|bp|kb|mb) )?"
-    rf"(?:position|pos|start|location|coordinate|midpoint|bp|kb|mb|base ?pairs?|map ?info)"
+    rf"(?:position|pos|start|location|coordinate|midpoint|bp|kb|mb|base ?pairs?|map ?(?:info|loc))"
     rf"(?: (?:position|pos|bp|kb|mb))?{_BUILD}"
 )
 _ANNOTATION = re.compile(
     r"(?:(?:chr|chrom|chromosome|gene|probe|tx) )?(?:end|stop|arm|band|strand|length|description)"
     r"(?: (?:position|pos|bp))?"
     r"|cyto ?band|(?:gene |hgnc )?symbol|gene (?:title|type|biotype)|gc(?: content)?|g ?weight|accession"
+    r"|(?:residual )?q values?.*|descriptor|(?:wide peak|peak|region) limits|broad or focal|amplitude threshold"
     r"|(?:entrez|ensembl|locus|locus ?link|uni ?gene|ref ?seq|gen ?bank|transcript)(?: gene)?(?: id)?"
 )
 _UNNAMED = re.compile(r"|Unnamed: [0-9]+|\.\.\.[0-9]+")

@@ -11,7 +11,7 @@ from pathwise.tables.reading.appendix import doubts_last_row, legend_rows, stati
 from pathwise.tables.reading.footer import footer_rows
 from pathwise.tables.reading.header import TopRows
 from pathwise.tables.reading.likeness import Patients
-from pathwise.tables.reading.preamble import description_rows, marked_header
+from pathwise.tables.reading.preamble import counts_along, description_rows, marked_header
 
 _MOST_HEADERS = 10_000
 
@@ -67,10 +67,12 @@ def table_rows(raw: RawTable, options: ReadOptions, report: ReadReport) -> tuple
         ):
             if (raw := without(raw, find(patients), what, reason)) is not patients.raw:
                 patients = Patients(raw)
-        if doubts_last_row(patients) and not _among(raw.lines[-1:], options.keep_rows).any():
+        doubts = [raw.height > 2 and raw.width > 4 and counts_along(patients.cells(1)), doubts_last_row(patients)]
+        lines = raw.lines[[min(1, raw.height - 1), -1]][doubts]
+        for line in lines[~_among(lines, options.keep_rows)]:
             report.warn(
                 "doubtful_rows",
-                f"Line {raw.lines[-1]} was read as a patient, but may be a summary or a note. "
+                f"Line {line} was read as a patient, but may be a summary, a note or the columns' numbers. "
                 "Say which with the option `drop_rows` or `keep_rows`.",
             )
     return raw, header
