@@ -1,12 +1,14 @@
 """Commands that start and follow jobs."""
 
 import json
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from pathwise.cli.datasets import find_dataset
 from pathwise.cli.options import AsJson, Limit, Reading, connect, pairs, read_json, read_options
 from pathwise.cli.printing import emit, listing, say, warn
 from pathwise.cli.views import reference, show_model
@@ -19,7 +21,10 @@ Names = list[str] | None
 
 @commands.command()
 def fit(
-    file: Annotated[Path, typer.Argument(help="The table: CSV, Excel, SPSS, Stata, SAS, Parquet or JSON.")],
+    file: Annotated[
+        Path | None, typer.Argument(help="The table: CSV, Excel, SPSS, Stata, SAS, Parquet or JSON.")
+    ] = None,
+    stored: Annotated[str | None, typer.Option("--dataset", help="A dataset's id or name, in place of a file.")] = None,
     outcome: Annotated[str | None, typer.Option(help="The column to predict; with --time, the event.")] = None,
     positive: Annotated[Names, typer.Option(help="The class that counts as the event. Repeatable.")] = None,
     negative: Annotated[
@@ -46,9 +51,11 @@ def fit(
     wait: Annotated[bool, typer.Option(help="Wait for the model, or print the job's id at once.")] = True,
     as_json: AsJson = False,
 ) -> None:
-    """Upload a table, fit a model and print it. Ctrl-C cancels the job."""
+    """Upload a table or take a stored dataset, fit a model and print it. Ctrl-C cancels the job."""
     from pathwise.client.api import deleted_if_refused
 
+    if (file is None) == (stored is None) or (stored is not None and (feature_table or reading)):
+        raise InvalidInputError("invalid_option", "Give either a file, with any options for reading it, or --dataset.")
     flags = {
         "outcome.column": outcome,
         "outcome.positive": positive,
@@ -76,11 +83,14 @@ def fit(
         raise InvalidInputError("outcome_required", "Name the column to predict with --outcome.")
 
     client = connect()
-    dataset = client.upload(file, features=feature_table, **read_options(reading))
+    if file is None:
+        dataset = find_dataset(client, str(stored))
+    else:
+        dataset = client.upload(file, features=feature_table, **read_options(reading))
     if not as_json:
-        say(f"Read {dataset['rows']} rows and {len(dataset['columns'])} columns from {file}")
+        say(f"Read {dataset['rows']} rows and {len(dataset['columns'])} columns from {file or stored}")
     warn(dataset["warnings"], stderr=as_json)
-    with deleted_if_refused(client, dataset):
+    with deleted_if_refused(client, dataset) if file else nullcontext():
         started = client.submit(dataset, **job)
     if not wait:
         emit(started, lambda _: say(f"Started. Follow it with: pathwise jobs {started['id']} --wait"), as_json=as_json)

@@ -28,6 +28,9 @@ def predict(
     explain: Annotated[bool, typer.Option("--explain", help="Give each input's contribution.")] = False,
     times: Annotated[list[float] | None, typer.Option("--time", help="Cox: give survival then. Repeatable.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a file's scores here, as CSV.")] = None,
+    on_error: Annotated[
+        str | None, typer.Option(help="refuse (default) the whole file for a bad row, or report it in its place.")
+    ] = None,
     reading: Reading = None,
     as_json: AsJson = False,
 ) -> None:
@@ -38,7 +41,7 @@ def predict(
     record = {name: text or None for name, text in given}
     if len(record) < len(given):
         raise InvalidInputError("invalid_option", "An input has two values. Give one, or a file for several patients.")
-    options = {"explain": explain, "times": times, **read_options(reading)}
+    options = {"explain": explain, "times": times, "on_error": on_error, **read_options(reading)}
     if output is None:
         emit(connect().predict(model, file or record, **options), show_predictions, as_json=as_json)
     elif file is None or (output.exists() and file.exists() and output.samefile(file)):

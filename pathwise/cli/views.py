@@ -103,13 +103,12 @@ def show_predictions(answer: Json) -> None:
     headings = ["Row", *(field.replace("_", " ").capitalize() for field in fields)]
     table(headings, [[row, *map(each.get, fields)] for row, each in enumerate(predictions, 1)])
     # A warning about the model comes with every row, and is worth one line.
-    everywhere = (
-        [warning for warning in predictions[0]["warnings"] if all(warning in each["warnings"] for each in predictions)]
-        if predictions
-        else []
-    )
+    scored = [each["warnings"] for each in predictions if "error" not in each]
+    everywhere = [warning for warning in scored[0] if all(warning in each for each in scored)] if scored else []
     warn(everywhere)
     for row, each in enumerate(predictions, 1):
+        if error := each.get("error"):
+            say(f"Row {row} was not scored ({error['code']}): {error['detail']}", "red")
         warn((warning for warning in each["warnings"] if warning not in everywhere), f"row {row}")
         if (contributions := each.get("contributions")) is not None:
             largest_first = sorted(contributions.items(), key=lambda item: -abs(item[1]))

@@ -67,9 +67,28 @@ class Client:
     def correlations(self, dataset: Ref, *, threshold: float | None = None) -> Json:
         return self._service.call("GET", "datasets", _id(dataset), "correlations", query={"threshold": threshold})
 
-    def join(self, dataset: Ref, other: Ref, *, on: str, other_on: str | None = None, how: str = "inner") -> Json:
-        body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on, "how": how}
+    def join(
+        self,
+        dataset: Ref,
+        other: Ref,
+        *,
+        on: str,
+        other_on: str | None = None,
+        how: str = "inner",
+        name: str | None = None,
+    ) -> Json:
+        body = {"dataset_id": _id(other), "on": on, "other_on": other_on or on, "how": how, "name": name}
         return self._service.call("POST", "datasets", _id(dataset), "join", body=body)
+
+    def derive(self, dataset: Ref, steps: Sequence[Mapping[str, Any]], *, name: str | None = None) -> Json:
+        """Make a new dataset by steps such as `{"keep": {"column": "age", "min": 18}}`."""
+        return self._service.call("POST", "datasets", _id(dataset), "derive", body={"steps": steps, "name": name})
+
+    def attach_features(self, dataset: Ref, features: TableSource, *, name: str | None = None) -> Json:
+        """Make a new dataset whose features are ordered by a table of feature, group and position."""
+        with opened(features) as file:
+            path = "datasets", _id(dataset), "features"
+            return self._service.call("POST", *path, query={"name": name}, files={"file": file})
 
     def sample_size(self, family: str, parameters: int, **expected: float | None) -> Json:
         """The least rows for a new model. `expected` holds `r2` or `auc`, and the family's fields."""
@@ -179,10 +198,15 @@ class Client:
         *,
         explain: bool = False,
         times: Sequence[float] | None = None,
+        on_error: str | None = None,
         **reading: Any,
     ) -> Json:
-        """Score one record, a list of records, or a table, which `reading` applies to as in `upload`."""
+        """Score one record, a list of records, or a table, which `reading` applies to as in `upload`.
+
+        With `on_error="report"`, a bad row is answered in its place with an `error`, and the others are scored.
+        """
         asked = {"model": _id(model), "explain": explain, "times": None if times is None else list(times)}
+        asked |= {"on_error": on_error} if on_error else {}
         if not isinstance(data, Mapping | Sequence) or isinstance(data, str | bytes):
             with opened(data) as file:
                 return self._service.call("POST", "predict", query=asked | reading, files={"file": file})

@@ -14,6 +14,7 @@ from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
 from pathwise.preprocessing.outcomes import other_classes, outcome_columns
+from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
@@ -31,6 +32,7 @@ class Evaluation(Block):
 
 def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     """Rows are scored exactly as /predict would score them. Those with no outcome are left out."""
+    table = without_codes(table, model.missing_codes)
     given = table_input(model, table)
     outcomes, unnamed = _outcomes(model, table, long=given.from_visits)
     known = ~np.isnan(outcomes.y[given.rows])

@@ -55,6 +55,10 @@ class Recipe(Stored):
     visit_inputs: dict[str, tuple[str, str]] = {}
     """For a model fitted on a long table: the column and the visit that each per-visit input came from."""
 
+    def column_of(self, name: str) -> str:
+        """The dataset's column that an input came from."""
+        return self.visit_inputs[name][0] if name in self.visit_inputs else name
+
     @property
     def imputes(self) -> bool:
         return bool(self.steps) and isinstance(self.steps[0], Imputation)
@@ -103,6 +107,8 @@ class ScoringModel(LinearPredictor):
     """By name, for a family with several linear predictors on the same inputs, such as one per competing event."""
     inputs: list[Input]
     recipe: Recipe = Recipe()
+    missing_codes: dict[str, list[str]] = {}
+    """By column, the values that meant missing in the dataset: for the inputs, and for what `evaluate` reads."""
     stability: Stability | None = None
     converged: StrictBool
     separated: StrictBool = False
@@ -221,9 +227,21 @@ class NewtonStep(Stored):
     step: Measure
 
 
-class Participants(Stored):
-    """How the dataset's rows became the training rows."""
+class Derivation(Stored):
+    """One step on the way from the uploaded files to the dataset."""
 
+    step: str
+    summary: str
+    rows_before: Count
+    rows_after: Count
+    branch: str | None = None
+    """The name of a dataset that was joined or stacked later, if the step was done to that."""
+
+
+class Participants(Stored):
+    """How the uploaded rows became the dataset's, and those the training rows."""
+
+    derivation: list[Derivation] = []
     dataset_rows: Count
     without_outcome: Count = 0
     other_classes: Count = 0

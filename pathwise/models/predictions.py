@@ -1,13 +1,14 @@
 """What scoring answers, held in arrays, and its views as records and as columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.errors import Notice, ranked
+from pathwise.models.faults import Fault
 from pathwise.preprocessing.inputs import Input
 
 
@@ -17,8 +18,18 @@ class Explanation:
     contributions: Floats  # rows by required inputs
 
 
+class Refused(NamedTuple):
+    id: Any
+    fault: Fault
+
+    def as_json(self) -> dict[str, Any]:
+        return {"id": self.id, "error": self.fault.as_json(), "warnings": []}
+
+
 @dataclass(slots=True)
 class Predictions:
+    """The arrays hold the records that were scored. The views have the refused ones too, each in its place."""
+
     ids: Sequence[Any]  # None where a record has none
     outputs: dict[str, Floats]
     labels: list[str] | None
@@ -28,6 +39,7 @@ class Predictions:
     times: Sequence[float] = ()
     stability: Floats | None = None  # rows by low and high; NaN where a record lacks the columns
     explanation: Explanation | None = None
+    refused: dict[int, Refused] | None = None  # by place in the request; None unless errors are to be reported
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -54,7 +66,7 @@ class Predictions:
                 record["contributions"] = dict(zip(names, row, strict=True))
         for record, notices in zip(records, self.warnings, strict=True):
             record["warnings"] = [notice.as_json() for notice in notices] if notices else []
-        return records
+        return self._in_place(records, Refused.as_json)
 
     def columns(self) -> dict[str, list[Any]]:
         """One flat column per answer, for a spreadsheet."""
@@ -69,16 +81,32 @@ class Predictions:
             names = [f"contribution_{name}" for name in self._explained()]
             columns.update(zip(names, self.explanation.contributions.T.tolist(), strict=True))
         columns["warnings"] = ["; ".join(map(_in_brief, notices)) for notices in self.warnings]
+        if self.refused is not None:
+            blank = [None] * len(self)
+            columns = {name: self._in_place(cells, lambda _: None) for name, cells in columns.items()} | {
+                "id": self._in_place(columns["id"], lambda one: one.id),
+                "error": self._in_place(blank, lambda one: one.fault.code),
+                "error_detail": self._in_place(blank, lambda one: one.fault.as_json()["detail"]),
+            }
         return columns
 
     def inputs(self) -> list[dict[str, Any]]:
-        """Each record's values as they were understood, under the model's names; null where there was none."""
+        """Each record's values as they were understood, under the model's names; null where there was none.
+
+        A refused record has none, since no answer rests on them.
+        """
         names, rows = [item.name for item in self.read], _plain(self.values)
         for place, item in enumerate(self.read):
             if item.levels:
                 for row in rows:
                     row[place] = None if row[place] is None else item.levels[int(row[place])]
-        return [dict(zip(names, row, strict=True)) for row in rows]
+        return self._in_place([dict(zip(names, row, strict=True)) for row in rows], lambda _: {})
+
+    def _in_place(self, scored: list[Any], instead: Callable[[Refused], Any]) -> list[Any]:
+        if not (refused := self.refused):
+            return scored
+        rest = iter(scored)
+        return [instead(refused[at]) if at in refused else next(rest) for at in range(len(scored) + len(refused))]
 
     def _answers(self) -> dict[str, list[Any]]:
         answers = {name: _plain(values) for name, values in self.outputs.items()}

@@ -1,17 +1,18 @@
 """The one scoring path: read the inputs, pass them through the model's steps, and apply the model's equation."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pathwise.arrays import Floats, Mask
+from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.survival import predicted_survival, step_at
+from pathwise.models.faults import Fault, Faults, OnError, refusal
 from pathwise.models.format import ScoringModel, Stability
-from pathwise.models.predictions import Explanation, Predictions
-from pathwise.models.records import Cells, Reader, Record, RecordError
+from pathwise.models.predictions import Explanation, Predictions, Refused
+from pathwise.models.records import Cells, Reader, Record
 from pathwise.models.table_input import TableInput, table_input
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.terms import Combination, Terms
@@ -22,6 +23,8 @@ STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
 LARGEST_VALUE = 1e100
 
+Remark = TypeVar("Remark")
+
 
 class Scorer:
     """Build one per model and keep it. It never changes, so threads can share it."""
@@ -29,7 +32,10 @@ class Scorer:
     def __init__(self, model: ScoringModel) -> None:
         self.model, self._family, inputs = model, model.family, model.all_inputs
         self._required = len(model.inputs)
-        self._reader = Reader(model.inputs, inputs[self._required :])
+        codes = {
+            item.name: own for item in inputs if (own := model.missing_codes.get(model.recipe.column_of(item.name)))
+        }
+        self._reader = Reader(model.inputs, inputs[self._required :], codes)
         self._lowest, self._highest = np.array([_plausible(item) for item in inputs]).reshape(-1, 2).T.copy()
         self._steps = model.recipe.steps
         self._terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), first_level=0)
@@ -47,40 +53,82 @@ class Scorer:
         self._carried = tuple(model.carried_warnings)
 
     def score_records(
-        self, records: Sequence[Record], explain: bool = False, times: Sequence[float] | None = None
+        self,
+        records: Sequence[Record],
+        explain: bool = False,
+        times: Sequence[float] | None = None,
+        on_error: OnError = "refuse",
     ) -> Predictions:
-        return self._score(self._reader.read_records(records), [record.get("id") for record in records], explain, times)
+        faults: Faults = {}
+        values, ids = self._reader.read_records(records, faults), [record.get("id") for record in records]
+        return self._score(values, ids, faults, explain, times, on_error)
 
     def score_columns(
-        self, columns: Mapping[str, Cells], explain: bool = False, times: Sequence[float] | None = None
+        self,
+        columns: Mapping[str, Cells],
+        explain: bool = False,
+        times: Sequence[float] | None = None,
+        on_error: OnError = "refuse",
     ) -> Predictions:
         lengths = {len(cells) for cells in columns.values()}
         if len(lengths) != 1:
             raise InvalidInputError("invalid_value", "Send at least one column, and the same number of values in each.")
         count, id_key = lengths.pop(), Names(columns).find("id")
         ids = [None] * count if id_key is None else columns[id_key]
-        values = self._reader.read_columns(columns, count)
-        return self._score(values, ids.tolist() if isinstance(ids, np.ndarray) else ids, explain, times)
+        faults: Faults = {}
+        values = self._reader.read_columns(columns, count, faults)
+        return self._score(
+            values, ids.tolist() if isinstance(ids, np.ndarray) else ids, faults, explain, times, on_error
+        )
 
-    def score_table(self, table: Table, explain: bool = False, times: Sequence[float] | None = None) -> Predictions:
+    def score_table(
+        self, table: Table, explain: bool = False, times: Sequence[float] | None = None, on_error: OnError = "refuse"
+    ) -> Predictions:
         """One prediction per row, or per patient if the table lists visits as the model's training table did."""
-        return self.score_rows(table_input(self.model, table), explain, times)
+        return self.score_rows(table_input(self.model, table), explain, times, on_error)
 
-    def score_rows(self, given: TableInput, explain: bool = False, times: Sequence[float] | None = None) -> Predictions:
-        try:
-            values = self._reader.read_columns(given.columns(), len(given.rows))
-            predictions = self._score(values, given.ids(), explain, times)
-        except RecordError as error:
-            raise error.in_row(int(given.rows[error.record])) from None
+    def score_rows(
+        self,
+        given: TableInput,
+        explain: bool = False,
+        times: Sequence[float] | None = None,
+        on_error: OnError = "refuse",
+    ) -> Predictions:
+        faults: Faults = {}
+        values = self._reader.read_columns(given.columns(), len(given.rows), faults)
+        predictions = self._score(values, given.ids(), faults, explain, times, on_error, given.rows)
         predictions.warn(*given.notices)
         return predictions
 
-    def _score(self, values: Floats, ids: Sequence[Any], explain: bool, times: Sequence[float] | None) -> Predictions:
+    def _score(
+        self,
+        values: Floats,
+        ids: Sequence[Any],
+        faults: Faults,
+        explain: bool,
+        times: Sequence[float] | None,
+        on_error: OnError,
+        rows: Indices | None = None,
+    ) -> Predictions:
+        # NaN fails both comparisons, so one test finds that nothing needs to be refused, filled or flagged.
+        unusual = int(np.count_nonzero((values >= self._lowest) & (values <= self._highest))) < values.size
+        if unusual:
+            self._find_faults(values, faults)
+        if faults and on_error == "refuse":
+            raise refusal(faults, rows)
+        refused = None if on_error == "refuse" else {at: Refused(ids[at], fault) for at, fault in faults.items()}
+        if faults:
+            sound = [record for record in range(len(values)) if record not in faults]
+            values, ids = values[sound], [ids[record] for record in sound]
+        predictions = self._predict(values, ids, explain, times, unusual)
+        predictions.refused = refused
+        return predictions
+
+    def _predict(
+        self, values: Floats, ids: Sequence[Any], explain: bool, times: Sequence[float] | None, unusual: bool
+    ) -> Predictions:
         warnings = [self._carried] * len(values)
-        filled, lacks_optional = values, None
-        # NaN fails both comparisons, so one test finds that nothing below is needed.
-        if np.count_nonzero((values >= self._lowest) & (values <= self._highest)) < values.size:
-            filled, lacks_optional = self._check_and_flag(values, warnings)
+        filled, lacks_optional = self._flag_rows(values, warnings) if unusual else (values, None)
         for step in self._steps:
             filled = step.transform(filled)
         terms = self._terms.transform(filled)
@@ -98,7 +146,17 @@ class Scorer:
             predictions.explanation = self._explain(terms)
         return predictions
 
-    def _check_and_flag(self, values: Floats, warnings: list[tuple[Notice, ...]]) -> tuple[Floats, Mask]:
+    def _find_faults(self, values: Floats, faults: Faults) -> None:
+        required, names = values[:, : self._required], self._reader.names
+        checks = [(np.abs(required) > LARGEST_VALUE, "invalid_value", "{} is too large to score. Check the value.")]
+        if not self.model.recipe.imputes:
+            message = "{} has no value, and this model has no imputer. Send one."
+            checks.insert(0, (np.isnan(required), "missing_values", message))
+        for cells, code, message in checks:
+            for record, fault in _by_row(cells, names, Fault, code, message):
+                faults.setdefault(record, fault)
+
+    def _flag_rows(self, values: Floats, warnings: list[tuple[Notice, ...]]) -> tuple[Floats, Mask]:
         """The values with 0 for an absent optional input, and the rows that lack one."""
         required, names = self._required, self._reader.names
         gaps = np.isnan(values)
@@ -106,14 +164,8 @@ class Scorer:
         filled, lacks_optional = values.copy(order="K"), np.asarray(gaps[:, required:].any(axis=1))
         filled[:, required:][gaps[:, required:]] = 0.0
         if (nulls := gaps[:, :required]).any():
-            if not self.model.recipe.imputes:
-                raise _refusal(
-                    nulls, names, "missing_values", "{} has no value, and this model has no imputer. Send one."
-                )
             _flag(warnings, nulls, names, "imputed", "No value was sent for {}, so the model's imputer supplied one.")
         if (far := (values < self._lowest) | (values > self._highest)).any():
-            if (huge := np.abs(filled) > LARGEST_VALUE).any():
-                raise _refusal(huge, names, "invalid_value", "{} is too large to score. Check the value.")
             far[lacks_optional, required:] = False
             _flag(warnings, far, names, "out_of_range", "Far outside the training range: {}. Check the unit.")
         return filled, lacks_optional
@@ -168,16 +220,18 @@ def _is_time(time: object) -> bool:
     return isinstance(time, int | float) and not isinstance(time, bool) and 0 <= time <= LARGEST_VALUE
 
 
-def _refusal(cells: Mask, names: list[str], code: str, fault: str) -> RecordError:
-    record = int(cells.any(axis=1).argmax())
-    columns = [names[place] for place in np.flatnonzero(cells[record])]
-    return RecordError(code, record, fault.format(listed(columns)), columns)
-
-
 def _flag(warnings: list[tuple[Notice, ...]], cells: Mask, names: list[str], code: str, message: str) -> None:
-    notices: dict[bytes, Notice] = {}
+    for row, notice in _by_row(cells, names, Notice, code, message):
+        warnings[row] += (notice,)
+
+
+def _by_row(
+    cells: Mask, names: list[str], kind: Callable[[str, str, tuple[str, ...]], Remark], code: str, message: str
+) -> Iterator[tuple[int, Remark]]:
+    """A warning or a fault for each row that has such cells. Rows with the same columns share one."""
+    remarks: dict[bytes, Remark] = {}
     for row in np.flatnonzero(cells.any(axis=1)).tolist():
-        if (pattern := cells[row].tobytes()) not in notices:
+        if (pattern := cells[row].tobytes()) not in remarks:
             columns = tuple(names[place] for place in np.flatnonzero(cells[row]).tolist())
-            notices[pattern] = Notice(code, message.format(listed(columns)), columns)
-        warnings[row] += (notices[pattern],)
+            remarks[pattern] = kind(code, message.format(listed(columns)), columns)
+        yield row, remarks[pattern]

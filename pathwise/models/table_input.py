@@ -10,6 +10,7 @@ from pathwise.errors import Notice
 from pathwise.models.format import ScoringModel
 from pathwise.models.records import Cells
 from pathwise.preprocessing.visits import Schedule, schedule, visit_names
+from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import match_names
 from pathwise.tables.patients import per_patient
 from pathwise.tables.reading.roles import Role, names_shared_id, role_of
@@ -48,6 +49,8 @@ def table_input(model: ScoringModel, table: Table) -> TableInput:
     notices = table.warnings_about(match_names(names, table.names).values())
     long = bool(visits and visits.column is not None and table.find(visits.column))
     if visits and long:
+        # The scorer would see to the codes too, but only after a patient's rows had been compared.
+        table = without_codes(table, model.missing_codes)
         plan = schedule(table, visits, roles.patient, rows)
         table, rows, identifier = _one_row_per_patient(model, names, table, plan), plan.first_rows, roles.patient
         notices += plan.notices

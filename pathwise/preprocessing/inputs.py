@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 from pydantic.dataclasses import dataclass
 
 from pathwise.fields import STRICT, Bounded, Count, Probability, require, require_same_length
@@ -28,6 +28,8 @@ class Input:
     """The training mean after filling and normalising. `explain` measures contributions from it."""
     missing: Count = 0
     """How many training rows lacked it."""
+    zero_or_one: StrictBool | None = None
+    """Whether a numeric input held only 0 and 1, so that false and true can stand for them. Format 1 did not say."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

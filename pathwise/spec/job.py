@@ -86,9 +86,10 @@ class Columns(Section):
     """The roles of the dataset's columns."""
 
     features: Annotated[Items[str], Field(min_length=1)] | None = None
-    """The candidate features. Default: every column with no other role, except identifiers and dates."""
+    """The candidate features, by name or by a pattern such as `CT_*`. Default: every column with no other role, except
+    identifiers and dates."""
     exclude: Items[str] = []
-    """Columns to leave out."""
+    """Columns to leave out, by name or by pattern."""
     categorical: Items[str] = []
     """Numeric columns whose values are codes for levels."""
     id: str | None = None

@@ -8,10 +8,10 @@ import numpy as np
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.tables.limits import ReadLimits
+from pathwise.tables.lineage import MOST_ROWS_LISTED
 from pathwise.tables.names import EXACT_INTEGERS, Names, name_key, numbered
-from pathwise.tables.table import Column, FeatureTable, Table, name_rows, not_numbers
+from pathwise.tables.table import FeatureTable, Table, name_rows, not_numbers
 
-_MOST_ROWS_LISTED = 1000
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0*")
 
 
@@ -49,7 +49,7 @@ def join(
     if left.column(on).type == "numeric":
         # A number that rows are matched by is a label, and must not pass for a measurement.
         codes, levels = left.codes(on)
-        columns[left.position(on)] = Column(on, "identifier", levels)
+        columns[left.position(on)] = left.column(on)._replace(type="identifier", levels=levels)
         values[:, left.position(on)] = np.where(codes < 0, np.nan, codes)[rows]
 
     names = numbered([column.name for column in columns])
@@ -118,7 +118,7 @@ def _may_have_lost_digits(table: Table, key: str) -> bool:
 
 
 def _listing(rows: Indices) -> dict[str, object]:
-    return {"count": len(rows), "rows": (rows[:_MOST_ROWS_LISTED] + 1).tolist()}
+    return {"count": len(rows), "rows": (rows[:MOST_ROWS_LISTED] + 1).tolist()}
 
 
 def _unmatched(table: Table, key: str, rows: Indices, whose: str, fate: str) -> Notice:

@@ -31,8 +31,19 @@ def cells_among(column: Column, values: Floats, wanted: Iterable[object]) -> Mas
     """The cells that hold one of these values. 99 is also 99.0, and case and spaces are forgiven."""
     if column.levels is None:
         return np.isin(values, [as_number(label(value)) for value in wanted])
-    keys = set(map(level_key, wanted))
-    return np.isin(values, [code for code, level in enumerate(column.levels) if level_key(level) in keys])
+    return np.isin(values, [code for codes in matching_levels(column.levels, wanted) for code in codes])
+
+
+def matching_levels(levels: Sequence[str], wanted: Iterable[object]) -> list[list[int]]:
+    """For each value, the positions of the levels that spell it. The text 250.1 picks that level and not 250.10."""
+    by_key: dict[str, list[int]] = {}
+    for code, level in enumerate(levels):
+        by_key.setdefault(level_key(level), []).append(code)
+    found = []
+    for value in wanted:
+        codes = by_key.get(level_key(value), [])
+        found.append([code for code in codes if levels[code] == value and "." in levels[code]] or codes)
+    return found
 
 
 def without_codes(table: Table, codes: Mapping[str, Sequence[str]]) -> Table:

@@ -12,6 +12,7 @@ import orjson
 import polars as pl
 
 from pathwise.errors import ConflictError, Notice
+from pathwise.tables.lineage import Change
 from pathwise.tables.table import Column, ColumnType, FeatureTable, Table
 
 VERSION = 1
@@ -26,6 +27,7 @@ def to_parquet(table: Table) -> bytes:
         "warnings": table.warnings,
         "detected": dict(table.detected),
         "feature_table": table.feature_table and asdict(table.feature_table),
+        "lineage": table.lineage,
     }
     buffer = io.BytesIO()
     pl.DataFrame({"value": table.values.ravel(order="F")}).write_parquet(
@@ -47,6 +49,7 @@ def from_parquet(stored: bytes) -> Table:
         tuple(map(Notice.from_json, description["warnings"])),
         description["detected"],
         features and FeatureTable(**{part: tuple(items) for part, items in features.items()}),
+        lineage=tuple(Change(**each) for each in description.get("lineage", ())),
     )
 
 

@@ -23,11 +23,12 @@ GROUPING_MARKS = " '\u2019\xa0\u2009\u202f"
 NUMBER = rf"[-+{MINUS_SIGNS}]?[.,]?[0-9]+(?:[.,][0-9]+|[{GROUPING_MARKS}][0-9]{{3}})*\.?(?:[eE][-+\u2212]?[0-9]+)?"
 
 _DAY, _MONTH, _YEAR = "(?:0?[1-9]|[12][0-9]|3[01])", "(?:0?[1-9]|1[0-2])", "(?:1[89]|2[01])[0-9]{2}"
-_MONTH_NAME = (
-    r"(?:jan(?:uary?|v|vier)?|feb(?:ruary?)?|f[eé]vr?(?:ier)?|mar(?:ch|s|zo)?|m[äa]rz?|mrz|a[pvb]r(?:il)?|ma[yi]o?"
-    r"|jun[eio]{0,2}|juin|jul[yio]{0,2}|juil(?:let)?|aug(?:ust)?|ao[uû]t|ago|sep(?:t|temb[er]{2})?|o[ck]t(?:ob[er]{2})?"
-    r"|nov(?:emb[er]{2})?|d[eéi][cz](?:emb[er]{2})?|ene)\.?"
+MONTH_NAMES = (
+    *("jan(?:uary?|v|vier)?|ene", "feb(?:ruary?)?|f[eé]vr?(?:ier)?", "mar(?:ch|s|zo)?|m[äa]rz?|mrz", "a[pvb]r(?:il)?"),
+    *("ma[yi]o?", "jun[eio]{0,2}|juin", "jul[yio]{0,2}|juil(?:let)?", "aug(?:ust)?|ao[uû]t|ago"),
+    *("sep(?:t|temb[er]{2})?", "o[ck]t(?:ob[er]{2})?", "nov(?:emb[er]{2})?", "d[eéi][cz](?:emb[er]{2})?"),
 )
+_MONTH_NAME = rf"(?:{'|'.join(MONTH_NAMES)})\.?"
 _ANY_YEAR, _NTH = f"(?:{_YEAR}|[0-9]{{2}})", rf"{_DAY}(?:st|nd|rd|th|\.)?"
 _TIME = (
     r"[0-2]?[0-9]:[0-5][0-9](?::[0-6][0-9](?:[.,][0-9]+)?)?(?:\s?[ap]\.?m\.?)?(?:\s?(?:[a-z]{1,4}|[-+][0-9:]{2,5}))?"
@@ -46,11 +47,12 @@ _CALENDAR = "|".join(
         rf"{_YEAR}[01][0-9][0-3][0-9]T[0-9]{{4,6}}Z?",
     )
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 # A time alone needs seconds, a two-digit hour or am/pm: 1:40 is a titre.
 _CLOCK = rf"(?=[0-9]{{2}}:|.:..:|.*m$){_TIME}"
-DATE = re.compile(rf"{_WEEKDAY}(?:{_CALENDAR})(?:(?:T|,? +|:){_TIME})?|{_CLOCK}", re.IGNORECASE)
+DATE = re.compile(rf"{WEEKDAY}(?:{_CALENDAR})(?:(?:T|,? +|:){_TIME})?|{_CLOCK}", re.IGNORECASE)
 COMPACT_DATE = re.compile(rf"{_YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])(?:[0-2][0-9](?:[0-5][0-9]){{1,2}})?")
+SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
 # <0.01, 12 mg, 45%, $300, (1.5). Not a range such as 1-3.
 MEASUREMENT = re.compile(rf"(?P<sign>[<>≤≥~=$€£(]{{0,2}}) ?{NUMBER}(?P<unit>\s?[^-\d\s.,:_][^\s]{{0,11}})?")
 _NUMBER = re.compile(NUMBER)

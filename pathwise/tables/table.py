@@ -5,8 +5,8 @@ positions in its `levels`. Messages count rows from 1, without the header.
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed, ranked
+from pathwise.tables.lineage import Change
 from pathwise.tables.names import Names, label, suggestion
 
 ColumnType = Literal["numeric", "categorical", "date", "identifier"]
@@ -58,6 +59,7 @@ class Table:
     warnings: tuple[Notice, ...] = ()
     detected: Mapping[str, Any] = field(default_factory=dict)  # how the file was read, as plain JSON
     feature_table: FeatureTable | None = None
+    lineage: tuple[Change, ...] = ()  # oldest first; empty for an upload
 
     @property
     def rows(self) -> int:
@@ -83,8 +85,7 @@ class Table:
     def position(self, name: str) -> int:
         position = self._names.position(name)
         if position is None:
-            hint = suggestion(name, self.names) or f" Its columns are {listed(self.names)}."
-            raise InvalidInputError("unknown_column", f"The table has no column {name!r}.{hint}", [name])
+            raise unknown_column(name, self.names)
         return position
 
     def column(self, name: str) -> Column:
@@ -162,11 +163,26 @@ class Table:
             ],
             "warnings": [notice.as_json() for notice in ranked(self.warnings)],
             "detected": dict(self.detected),
+            "source": self.lineage[-1].dataset_id if self.lineage else None,
+            "steps": list(map(asdict, self.lineage)),
         }
 
     def _text_as_numbers(self, name: str) -> Floats:
         codes, levels = self.codes(name)
         return np.asarray(np.array([*map(as_number, levels), np.nan])[codes])
+
+
+class Source(NamedTuple):
+    """A stored dataset that another is made from."""
+
+    id: str
+    name: str
+    table: Table
+
+
+def unknown_column(name: str, names: Sequence[str]) -> InvalidInputError:
+    hint = suggestion(name, names) or f" Its columns are {listed(names)}."
+    return InvalidInputError("unknown_column", f"The table has no column {name!r}.{hint}", [name])
 
 
 def as_number(level: str) -> float:
@@ -186,6 +202,6 @@ def name_rows(rows: Indices) -> str:
 def not_numbers(name: str, rows: Indices) -> str:
     return (
         f"Column {name!r} has cells that are not plain numbers, in {name_rows(rows)} (not counting the header). "
-        "Correct them, or upload again with their text as the option `missing`. "
+        "Correct them, or declare their text missing: by the upload's option `missing`, or the step of that name. "
         "A job can also leave the column out (`columns.exclude`) or use it as levels (`columns.categorical`)."
     )

@@ -34,6 +34,7 @@ from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
 from pathwise.training.recipe import for_serving, summarize_steps
 from pathwise.training.results import record_cv, record_path
+from pathwise.training.roles import missing_codes_of
 from pathwise.training.structure import selected_regions
 from pathwise.training.study import Study
 
@@ -90,6 +91,7 @@ def _model(
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
     serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps])
     chosen = [names[j] for j in selected.tolist()]
+    inputs = serving.inputs + (serving.stability.inputs if serving.stability else [])
     free = not METHODS[spec.method].penalized
     sample_size = needed_rows(fitted, performance.metrics)
     warnings = [
@@ -124,6 +126,7 @@ def _model(
         inference=wald_inference(names, pipeline.response, paths) if free else None,
         preparation=summarize_steps(pipeline.preprocessor),
         recipe=serving.recipe,
+        missing_codes=missing_codes_of(table, spec, (serving.recipe.column_of(item.name) for item in inputs)),
         threshold=fitted.threshold,
         baseline_hazard=performance.hazard,
         metrics=performance.metrics,

@@ -78,7 +78,10 @@ def _inputs(preprocessor: Preprocessor, places: Indices) -> tuple[list[Input], d
             levels, shares = [encoded.levels[place][code] for code in seen[place]], (counts / counts.sum()).tolist()
             inputs.append(Input(name=name, type="categorical", levels=levels, shares=shares, missing=gaps))
         else:
-            inputs.append(Input(name=name, type="numeric", min=low, max=high, mean=mean, missing=gaps))
+            flag = (low, high) == (0, 1) and not (values[:, place] % 1 > 0).any()
+            inputs.append(
+                Input(name=name, type="numeric", min=low, max=high, mean=mean, missing=gaps, zero_or_one=flag)
+            )
     return inputs, seen
 
 

@@ -1,5 +1,8 @@
 """Which column plays which part in a job."""
 
+import fnmatch
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from pathwise.errors import InvalidInputError, Notice, listed
@@ -8,6 +11,7 @@ from pathwise.tables.table import Table
 
 # Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
 LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column", "nested.by"}
+MOST_PATTERNS = 200
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class Roles:
 
 
 def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
-    """The spec with the table's own spelling of every column. Refuses one that it lacks."""
+    """The spec with the table's own spelling of every column, and its patterns written out. Refuses one it lacks."""
 
     def respelled(section: Section | None, *fields: str) -> Section | None:
         if section is None:
@@ -29,16 +33,49 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
     def spelling(names: str | list[str]) -> str | list[str]:
         return table.column(names).name if isinstance(names, str) else [table.column(name).name for name in names]
 
-    return spec.model_copy(
+    spec = spec.model_copy(
         update={
             "outcome": respelled(spec.outcome, "column", "time"),
-            "columns": respelled(spec.columns, "features", "exclude", "categorical", "id", "patient"),
+            "columns": respelled(spec.columns, "categorical", "id", "patient"),
             "prepare": spec.prepare.model_copy(update={"visits": respelled(spec.prepare.visits, "column")}),
             "tuning": respelled(spec.tuning, "fold_column"),
             "holdout": respelled(spec.holdout, "column"),
             "nested": respelled(spec.nested, "by") if spec.nested else spec.nested,
         }
     )
+    columns, coded = spec.columns, set(spec.columns.categorical)
+    unfit = {column.name for column in table.columns if column.type in ("identifier", "date")} - coded
+    named = {"exclude": _written_out(table, columns.exclude, "exclude")}
+    if columns.features is not None:
+        named["features"] = _written_out(table, columns.features, "features", skipping=unfit | {*_other_roles(spec)})
+    return spec.model_copy(update={"columns": columns.model_copy(update=named)})
+
+
+def _written_out(table: Table, names: list[str], option: str, skipping: Collection[str] = ()) -> list[str]:
+    """The names, with each pattern replaced by the columns that it matches. A column's own name is no pattern."""
+    patterns = {name for name in names if "*" in name and table.find(name) is None}
+    if len(patterns) > MOST_PATTERNS:
+        detail = f"`columns.{option}` has more than {MOST_PATTERNS} patterns. Use fewer, or name the columns."
+        raise InvalidInputError("invalid_request", detail)
+    found: list[str] = []
+    for name in dict.fromkeys(names):
+        if name not in patterns:
+            found.append(table.column(name).name)
+            continue
+        matches = _matching(name, table.names)
+        if not (usable := [match for match in matches if match not in skipping]):
+            what = f"only ids, dates and columns with another role: {listed(matches)}" if matches else "no column"
+            detail = f"The pattern {name!r} in `columns.{option}` matches {what}. Correct it, or remove it."
+            raise InvalidInputError("unknown_column", detail, [name])
+        found += usable
+    return list(dict.fromkeys(found))
+
+
+def _matching(pattern: str, names: list[str]) -> list[str]:
+    """Only * is special, since names hold brackets and question marks. Case is forgiven if nothing else matches."""
+    expression = fnmatch.translate(re.sub(r"[\[?]", r"[\g<0>]", pattern))
+    exact, loose = re.compile(expression), re.compile(expression, re.IGNORECASE)
+    return list(filter(exact.match, names)) or list(filter(loose.match, names))
 
 
 def assign_roles(table: Table, spec: JobSpec) -> Roles:
@@ -103,3 +140,11 @@ def _require_usable(table: Table, names: list[str], taken: dict[str, str], coded
 def _conflict(column: str, first: str, second: str) -> InvalidInputError:
     detail = f"Column {column!r} is named by both `{first}` and `{second}`. Give it one role."
     return InvalidInputError("conflicting_roles", detail, [column])
+
+
+def missing_codes_of(table: Table, spec: JobSpec, features: Iterable[str]) -> dict[str, list[str]]:
+    """The codes that a model must remember: those of these features' columns, and of columns with another role."""
+    read = {*features, *_other_roles(spec)}
+    return {
+        column.name: [*column.missing_codes] for column in table.columns if column.missing_codes and column.name in read
+    }

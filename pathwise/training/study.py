@@ -11,7 +11,7 @@ from pathwise.families.base import Outcomes
 from pathwise.families.columns import Classes
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
-from pathwise.models.format import Participants
+from pathwise.models.format import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import detect_family, other_classes, outcome_columns, patients_of
@@ -88,6 +88,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         training=training,
         holdout=np.flatnonzero(held[rows]),
         participants=Participants(
+            derivation=[Derivation.model_validate(change, from_attributes=True) for change in table.lineage],
             dataset_rows=table.rows,
             without_outcome=table.rows - len(outcomes.rows) - int(unnamed.sum()),
             other_classes=int(unnamed.sum()),

@@ -2,21 +2,26 @@
 
 import hashlib
 import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from pathwise.db import audit, datasets, jobs
 from pathwise.db.database import Database
 from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import InvalidInputError
 from pathwise.models.results import StoredCV
+from pathwise.tables.deriving import derive, parse_steps
 from pathwise.tables.join import join
+from pathwise.tables.lineage import Change, bounded, branch_of
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.parquet import from_parquet, to_parquet
 from pathwise.tables.quality import with_quality_warnings
 from pathwise.tables.reading import read_table
 from pathwise.tables.reading.features import attach_features
-from pathwise.tables.table import Table
+from pathwise.tables.table import Source, Table
 from service.access import Caller
-from service.datasets.schemas import LONGEST_NAME, JoinRequest
+from service.datasets.schemas import LONGEST_NAME, DeriveRequest, JoinRequest
 from service.http.dependencies import Backend
 from service.http.uploads import Upload, read_limits
 
@@ -38,11 +43,41 @@ def create_dataset(
 
 
 def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> DatasetRecord:
-    name = _checked(request.name) or datasets.entry(backend.database, dataset_id=dataset_id).name
-    left, right = load_table(backend, dataset_id), load_table(backend, request.dataset_id)
+    name, left, right = _checked(request.name), _source(backend, dataset_id), _source(backend, request.dataset_id)
     limits = read_limits(backend.settings)
-    joined = join(left, right, on=request.on, other_on=request.other_on, how=request.how, limits=limits)
-    return _store(backend, joined, name, sha256=None)
+    joined = join(left.table, right.table, on=request.on, other_on=request.other_on, how=request.how, limits=limits)
+    report, inner = joined.detected["join"], request.how == "inner"
+    change = _change(
+        left,
+        joined,
+        step="join",
+        options=request.model_dump(exclude={"name"}),
+        summary=f"Joined on {report['on']!r} with {right.name!r}, which has {right.table.rows:,} rows "
+        f"({report['other_unmatched']['count']:,} of them unmatched)",
+        removed_rows=report["unmatched"]["rows"] if inner else [],
+    )
+    lineage = bounded([*left.table.lineage, *branch_of(right.name, right.table.lineage), change])
+    return _store(backend, replace(joined, lineage=lineage), name or left.name, sha256=None)
+
+
+def derive_dataset(backend: Backend, dataset_id: str, request: DeriveRequest) -> DatasetRecord:
+    name = _checked(request.name) or datasets.entry(backend.database, dataset_id=dataset_id).name
+    return _store(backend, derived_table(backend, dataset_id, request), name, sha256=None)
+
+
+def derived_table(backend: Backend, dataset_id: str, request: DeriveRequest) -> Table:
+    steps = parse_steps(request.steps)
+    return derive(_source(backend, dataset_id), steps, partial(_source, backend), read_limits(backend.settings))
+
+
+def order_features(backend: Backend, dataset_id: str, upload: Upload, *, name: str | None = None) -> DatasetRecord:
+    """A new dataset, since a job that is queued, retried or repeated must find the table that it was checked on."""
+    name, source = _checked(upload.fields.get("name") or name), _source(backend, dataset_id)
+    # What was said of an earlier feature table goes with it.
+    warnings = tuple(notice for notice in source.table.warnings if notice.code != "unplaced_features")
+    table = attach_features(replace(source.table, warnings=warnings), upload.file, read_limits(backend.settings))
+    change = _change(source, table, step="features", options={}, summary="Attached a feature table")
+    return _store(backend, replace(table, lineage=bounded([*table.lineage, change])), name or source.name, sha256=None)
 
 
 def load_table(backend: Backend, dataset_id: str) -> Table:
@@ -70,6 +105,15 @@ def _forget_rows_in_results(database: Database, dataset_id: str) -> None:
                 jobs.replace_result(database, job_id=job.id, kind="cv", content=scores.to_bytes())
         if (cursor := page.next) is None:
             return
+
+
+def _source(backend: Backend, dataset_id: str) -> Source:
+    name = datasets.entry(backend.database, dataset_id=dataset_id).name
+    return Source(dataset_id, name, load_table(backend, dataset_id))
+
+
+def _change(source: Source, result: Table, **what: Any) -> Change:
+    return Change(dataset_id=source.id, rows_before=source.table.rows, rows_after=result.rows, **what)
 
 
 def _store(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:

@@ -11,7 +11,16 @@ from pathwise.tables.correlations import correlations
 from pathwise.tables.summary import summarize
 from service.access import Trainer
 from service.datasets import actions
-from service.datasets.schemas import Correlations, Dataset, JoinRequest, Summary, UploadOptions, describe
+from service.datasets.schemas import (
+    LONGEST_NAME,
+    Correlations,
+    Dataset,
+    DeriveRequest,
+    JoinRequest,
+    Summary,
+    UploadOptions,
+    describe,
+)
 from service.http import examples
 from service.http.answers import heavy_answer, json_answer, located_answer
 from service.http.bodies import JsonRoute
@@ -37,6 +46,15 @@ UPLOAD_BODY = {
         "multipart/form-data": {"schema": {"type": "object", "properties": PARTS, "required": ["file"]}},
         "application/octet-stream": {"schema": FILE},
         "text/csv": {"schema": {"type": "string"}, "examples": examples.TABLES},
+    },
+}
+FEATURES_BODY = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": {"file": PARTS["features"]}, "required": ["file"]}
+        },
+        "text/csv": {"schema": {"type": "string"}, "examples": examples.FEATURE_TABLES},
     },
 }
 
@@ -107,4 +125,35 @@ async def join_datasets(
 ) -> Response:
     """Add another dataset's columns by a key, as a new dataset. Its warnings report the keys that had no match."""
     dataset = await backend.run_heavy(actions.join_datasets, backend, dataset_id, join)
+    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+
+
+@router.post("/{dataset_id}/derive", status_code=201, response_model=Dataset)
+async def derive_dataset(
+    dataset_id: DatasetId,
+    asked: Annotated[DeriveRequest, Body(openapi_examples=examples.DERIVATIONS)],
+    request: Request,
+    backend: BackendDep,
+    _: Trainer,
+) -> Response:
+    """Filter rows, make columns or stack datasets, as a new dataset. This one stays as it is."""
+    dataset = await backend.run_heavy(actions.derive_dataset, backend, dataset_id, asked)
+    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+
+
+@router.post(
+    "/{dataset_id}/features", status_code=201, response_model=Dataset, openapi_extra={"requestBody": FEATURES_BODY}
+)
+async def attach_features(
+    dataset_id: DatasetId,
+    request: Request,
+    backend: BackendDep,
+    _: Trainer,
+    name: Annotated[str | None, Query(max_length=LONGEST_NAME, description="Default: this dataset's name.")] = None,
+) -> Response:
+    """Order the features by a feature table, as a new dataset. This one, and the jobs on it, stay as they are."""
+    async with receive_upload(request) as upload:
+        if upload.features or upload.fields.keys() - {"name"}:
+            raise InvalidInputError("invalid_request", "Send the feature table alone, as the part `file` or the body.")
+        dataset = await backend.run_heavy(actions.order_features, backend, dataset_id, upload, name=name)
     return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)

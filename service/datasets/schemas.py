@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field
 
 from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import Notice, ranked
+from pathwise.tables.deriving import MOST_STEPS, STEPS
+from pathwise.tables.lineage import Change
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import ColumnType
 
@@ -25,12 +27,23 @@ class JoinRequest(BaseModel, extra="forbid"):
     name: str | None = Field(None, max_length=LONGEST_NAME, description="Default: this dataset's name.")
 
 
+class DeriveRequest(BaseModel, extra="forbid"):
+    steps: list[dict[str, Any]] = Field(
+        min_length=1,
+        max_length=MOST_STEPS,
+        description=f"Applied in order. Each is an object with one key, which holds its options: {', '.join(STEPS)}.",
+    )
+    name: str | None = Field(None, max_length=LONGEST_NAME, description="Default: this dataset's name.")
+
+
 class DatasetEntry(BaseModel):
     id: str
     name: str
     rows: int
     width: int = Field(description="The number of columns.")
-    sha256: str = Field(description="Of the uploaded file; for a join, of the joined table as it is stored.")
+    sha256: str = Field(
+        description="Of the uploaded file; for a dataset made from another, of the table as it is stored."
+    )
     created_at: datetime
 
 
@@ -46,14 +59,16 @@ class Dataset(DatasetEntry):
     columns: list[Column]
     warnings: list[Notice]
     detected: dict[str, Any] = Field(description="How the file was read, and what was skipped.")
+    source: str | None = Field(description="The dataset that this one was made from; null for an upload.")
+    steps: list[Change] = Field(description="Every step since the uploads, oldest first, with the rows it removed.")
 
 
 def describe(dataset: DatasetRecord) -> dict[str, Any]:
     """A `Dataset` as plain JSON, which spares a wide table one object for each of its columns."""
     entry = {name: getattr(dataset, name) for name in DatasetEntry.model_fields}
-    # 0.1.0 stored no severities.
+    # 0.1.0 stored no severities and no lineage.
     warnings = [notice.as_json() for notice in ranked(dataset.description["warnings"])]
-    return entry | dataset.description | {"warnings": warnings}
+    return entry | {"source": None, "steps": []} | dataset.description | {"warnings": warnings}
 
 
 class ColumnSummary(BaseModel):

@@ -22,6 +22,8 @@ TABLES = {
     )
 }
 JOINS = one({"dataset_id": DATASET_ID, "on": "id"})
+DERIVATIONS = one({"name": "large", "steps": [{"keep": {"column": "radius_mean", "min": 12}}, {"distinct": {}}]})
+FEATURE_TABLES = one("feature,group,position\nradius_mean,radius,1\nradius_worst,radius,2\n")
 JOBS = {
     "lasso": Example(summary="A cross-validated lasso", value=_STUDY),
     "holdout": Example(

@@ -11,6 +11,7 @@ from starlette.requests import HTTPConnection
 from pathwise import logs
 from pathwise.db.audit import ModelLabel
 from pathwise.errors import TooLargeError
+from pathwise.models.faults import OnError
 from pathwise.models.predictions import Predictions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
@@ -71,6 +72,7 @@ class PredictionService:
         explain: bool = False,
         times: Sequence[float] | None = None,
         basis: Sequence[object] = (),
+        on_error: OnError = "refuse",
     ) -> Answer:
         """Score records, columns or a table. `basis` tells the audit trail where the values came from."""
         count = _count(rows)
@@ -80,7 +82,7 @@ class PredictionService:
             context["times"] = times
         if basis:
             context["basis"] = basis
-        answer = partial(self._answer, caller, served, rows, explain, times, context)
+        answer = partial(self._answer, caller, served, rows, explain, times, on_error, context)
         values = count * (10 + len(served.model.inputs) + len(times or ()))
         if values <= MOST_VALUES_ON_THE_LOOP and not isinstance(rows, Table):
             return answer()
@@ -93,14 +95,15 @@ class PredictionService:
         rows: Rows,
         explain: bool,
         times: Sequence[float] | None,
+        on_error: OnError,
         context: dict[str, Any],
     ) -> Answer:
         if isinstance(rows, list):
-            predictions = served.scorer.score_records(rows, explain=explain, times=times)
+            predictions = served.scorer.score_records(rows, explain=explain, times=times, on_error=on_error)
         elif isinstance(rows, Table):
-            predictions = served.scorer.score_table(rows, explain=explain, times=times)
+            predictions = served.scorer.score_table(rows, explain=explain, times=times, on_error=on_error)
         else:
-            predictions = served.scorer.score_columns(rows, explain=explain, times=times)
+            predictions = served.scorer.score_columns(rows, explain=explain, times=times, on_error=on_error)
         records = predictions.records()
         self._recorder.record_prediction(
             key_id=caller.key_id, model=served.label, inputs=predictions.inputs(), outputs=records, context=context

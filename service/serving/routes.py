@@ -11,6 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError, listed
+from pathwise.models.faults import OnError
 from pathwise.models.scoring_file import read_to_score
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
@@ -31,6 +32,7 @@ class FileOptions(ReadOptions):
     model: str | None = Field(None, description="Set this to send a table file, in place of the JSON body.")
     explain: bool = Field(False, description="For a file: add each input's contribution.")
     times: list[Time] = Field([], max_length=MOST_TIMES, description="For a file and a Cox model: survival times.")
+    on_error: OnError = Field("refuse", description="For a file: `report` answers a bad row in its place.")
 
 
 NO_OPTIONS = FileOptions()
@@ -103,7 +105,13 @@ async def _predict_file(request: Request, caller: Caller, reference: str, option
         )
     _refuse_options_in(table)
     return await predictions.predict(
-        caller, served, table, route="file", explain=options.explain, times=options.times or None
+        caller,
+        served,
+        table,
+        route="file",
+        explain=options.explain,
+        times=options.times or None,
+        on_error=options.on_error,
     )
 
 
@@ -129,7 +137,13 @@ async def _predict_records(request: Request, caller: Caller) -> Answer:
         body = await to_thread.run_sync(_parse, sent, settings.max_json_depth)
     served = await predictions.model(caller, body.model)
     return await predictions.predict(
-        caller, served, body.records, route="predict", explain=body.explain, times=body.times or None
+        caller,
+        served,
+        body.records,
+        route="predict",
+        explain=body.explain,
+        times=body.times or None,
+        on_error=body.on_error,
     )
 
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, StrictBool, WithJ
 
 from pathwise.db.audit import ModelLabel
 from pathwise.errors import Notice
+from pathwise.models.faults import OnError
 
 MOST_TIMES = 100
 
@@ -25,6 +26,8 @@ class PredictRequest(BaseModel):
     """Add `baseline` and each input's contribution, which sum to the linear predictor."""
     times: Annotated[list[Annotated[Time, Field(strict=True)]], Field(max_length=MOST_TIMES)] | None = None
     """For a Cox model: the times at which to give `survival`."""
+    on_error: OnError = "refuse"
+    """With `report`, a bad record is answered in its place with an `error`, and the others are scored."""
 
 
 class Stability(BaseModel):
@@ -34,6 +37,12 @@ class Stability(BaseModel):
     high: float | None
 
 
+class RowError(BaseModel):
+    code: str
+    detail: str
+    columns: list[str]
+
+
 class Prediction(BaseModel):
     id: Any = None
     probability: float | None = Field(None, description="Of the positive class.")
@@ -41,10 +50,11 @@ class Prediction(BaseModel):
     value: float | None = Field(None, description="A continuous outcome, in its own units.")
     relative_risk: float | None = Field(None, description="Cox: against a patient at the training means.")
     survival: list[float | None] | None = Field(None, description="Cox: at each of `times`.")
-    linear_predictor: float | None
+    linear_predictor: float | None = None
     baseline: float | None = None
     contributions: dict[str, float | None] | None = None
     stability: Stability | None = None
+    error: RowError | None = Field(None, description="With `on_error` as `report`: why this record has no result.")
     warnings: list[Notice]
 
 

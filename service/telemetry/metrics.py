@@ -38,13 +38,20 @@ class Metrics:
         self._warnings = Counter(
             "pathwise_prediction_warnings", "Warnings given with predictions.", ["model", "code"], registry=own
         )
+        self._errors = Counter(
+            "pathwise_prediction_errors", "Records answered with an error.", ["model", "code"], registry=own
+        )
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
         self._requests(method, route, status).inc()
         self._seconds(method, route).observe(seconds)
 
     def count_predictions(self, model: ModelLabel, records: list[dict[str, Any]]) -> None:
-        self._predictions(model.name, model.version).inc(len(records))
+        errors = [record["error"]["code"] for record in records if "error" in record]
+        self._predictions(model.name, model.version).inc(len(records) - len(errors))
+        if errors:
+            for code, count in Tally(errors).items():
+                self._errors.labels(model.name, code).inc(count)
         if codes := [warning["code"] for record in records for warning in record["warnings"]]:
             for code, count in Tally(codes).items():
                 self._warnings.labels(model.name, code).inc(count)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
+from pathwise.models.faults import OnError
 from pathwise.models.format import ScoringModel
 from pathwise.models.scoring_file import read_to_score
 from pathwise.preprocessing.inputs import Input
@@ -73,9 +74,9 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     try:
         options, limits = reading_options(upload), read_limits(backend.settings)
         table = await backend.run_heavy(read_to_score, served.model, upload.file, options, limits)
-        answer = await predictions.predict(
-            caller, served, table, route="web", times=_times(upload.fields.get("times", ""))
-        )
+        times = _times(upload.fields.get("times", ""))
+        on_error: OnError = "report" if upload.fields.get("on_error") == "report" else "refuse"
+        answer = await predictions.predict(caller, served, table, route="web", times=times, on_error=on_error)
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, {}, error=error)
     name = f"{served.label.name}-{served.label.version}-predictions.csv"

@@ -154,3 +154,29 @@ def test_sample_size(pathwise):
     assert "At least 662 patients, with 116 events" in pathwise(*study, "--r2", 0.288).out
     assert pathwise(*study, "--auc", 0.89, "--json")["r2"] == pytest.approx(0.288, abs=0.005)
     assert pathwise(*study, "--r2", 0.7, "--json", code=2)["error"]["code"] == "r2_above_maximum"
+
+
+def test_datasets_are_uploaded_derived_joined_and_scored_around_a_bad_row(pathwise, tmp_path):
+    files = {
+        "sites.csv": "id,site\nX842302,a\nX842517,b\n",
+        "order.csv": "feature,group,position\nradius_mean,1,1\ntexture_mean,1,2\n",
+        "new.csv": "radius_mean\n14.2\nlarge\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    cases = pathwise("upload", WDBC, "--name", "cli-cases", "--json")
+    pathwise("upload", "sites.csv", "--name", "cli-sites")
+    assert "Trimmed 'id'" in pathwise("derive", "cli-sites", "--step", 'trim={"column": "id", "prefix": "X"}').out
+    joined = pathwise("join", cases["id"], "cli-sites", "--on", "id", "--name", "cli-joined", "--json")
+    assert (joined["rows"], pathwise("datasets", "cli-joined", "--json")) == (2, joined)
+    assert joined["id"] in pathwise("datasets").out
+    assert "not JSON" in pathwise("derive", "cli-cases", "--step", "keep=age", code=2).err
+    assert pathwise("derive", "cli-cases", "--feature-table", "order.csv", "--json")["detected"]["feature_table"]
+
+    job = ("--dataset", "cli-cases", *FIT[2:], "--name", "cli-stored", "--set")
+    pathwise("fit", *job, 'columns.features=["nothing*"]', code=2)
+    pathwise("fit", *job, 'columns.features=["radius_m*"]')
+    assert (
+        "Row 2 was not scored (invalid_value)"
+        in pathwise("predict", "cli-stored", "new.csv", "--on-error", "report").out
+    )

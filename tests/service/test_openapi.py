@@ -63,6 +63,8 @@ def test_the_examples_work_in_the_order_that_the_docs_give(document, make_servic
     dataset = check(document, "/datasets", "post", client.post("/datasets", content=table))
     for path in ("/datasets", "/datasets/{dataset_id}/summary", "/datasets/{dataset_id}/correlations"):
         call("get", path, dataset_id=dataset["id"])
+    (derive,) = examples(document, "/datasets/{dataset_id}/derive")
+    assert call("post", "/datasets/{dataset_id}/derive", derive, dataset_id=dataset["id"])["rows"] < dataset["rows"]
     (join,) = examples(document, "/datasets/{dataset_id}/join")
     sites = client.post("/datasets", content="id,site\n1,north\n2,south\n3,north\n").json()
     assert call("post", "/datasets/{dataset_id}/join", join, dataset_id=sites["id"])["rows"] == 3

@@ -14,13 +14,12 @@ from pathwise.tables.formats.report import ReadReport
 from pathwise.tables.names import label, level_key, level_order, name_key
 from pathwise.tables.reading.decimal_codes import has_twins
 from pathwise.tables.reading.roles import Role
-from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS
+from pathwise.tables.spellings import COMPACT_DATE, DATE, MEASUREMENT, MISSING_AMONG_NUMBERS, SMALLEST_DAY_NUMBER
 from pathwise.tables.table import Column, ColumnType, as_number, not_numbers
 
 # A grade or a stage has at most _FEW distinct values, and a measurement has more than _MANY.
 _FEW, _MANY = 6, 10
 _DISTINCT_SAMPLE = 1000
-_SMALLEST_DAY_NUMBER = 3000  # as Excel, SAS and Stata count days
 RECENT_DAY_NUMBERS = range(32874, 51136)  # 1990 to 2039 in Excel
 _PHONE = re.compile(r"[+(]{0,2}(?:[0-9][-() /]{0,2}){7,15}(?:\.0)?|[0-9]{3}\.[0-9]{3}\.[0-9]{4}")
 _DECIMAL = re.compile(r"[0-9]+[.,][0-9]{1,2}|[0-9]+\.[0-9]+")
@@ -139,7 +138,7 @@ def _is_row_label(cells: ColumnCells) -> bool:
 
 def _is_date(cells: ColumnCells) -> bool:
     if not cells.words and cells.role is Role.DATE and len(cells.numbers):
-        return bool(cells.numbers.min() >= _SMALLEST_DAY_NUMBER) or cells.padded
+        return bool(cells.numbers.min() >= SMALLEST_DAY_NUMBER) or cells.padded
     if not cells.words:
         return len(cells.numbers) > 2 and cells.numbers.min() > 1e7 and all(map(COMPACT_DATE.fullmatch, cells.counts))
     sample = list(islice(cells.counts, _DISTINCT_SAMPLE))

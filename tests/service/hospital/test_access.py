@@ -40,6 +40,8 @@ NEEDS = {
         "GET /datasets/{}/summary",
         "GET /datasets/{}/correlations",
         "POST /datasets/{}/join",
+        "POST /datasets/{}/derive",
+        "POST /datasets/{}/features",
         "POST /sample-size",
         "POST /jobs",
         "GET /jobs",
