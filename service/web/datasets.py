@@ -1,6 +1,6 @@
-"""Pages for datasets: upload, a first look, join and delete."""
+"""Pages for datasets: upload, a first look, join, feature order and delete."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import Query, Request, Response
@@ -22,7 +22,9 @@ from service.http.dependencies import Backend, BackendDep
 from service.http.uploads import Upload
 from service.web.fit_form import MOST_CLASSES, likely_outcome
 from service.web.pages import FileForm, Form, page_router, reading_options, redirect, render
+from service.web.preview import first_rows, histogram
 from service.web.reporting import svg
+from service.web.step_forms import FORMS
 
 COLUMNS_ON_A_PAGE = 100
 MOST_MAPPED = 400
@@ -79,6 +81,15 @@ async def join_datasets(request: Request, dataset_id: str, backend: BackendDep, 
     return redirect(request, f"/datasets/{joined.id}")
 
 
+@router.post("/datasets/{dataset_id}/features")
+async def attach_features(request: Request, dataset_id: str, backend: BackendDep, upload: FileForm) -> Response:
+    try:
+        ordered = await backend.run_heavy(actions.order_features, backend, dataset_id, upload)
+    except PathwiseError as error:
+        return await backend.run_heavy(_dataset_page, request, backend, dataset_id, error=error)
+    return redirect(request, f"/datasets/{ordered.id}")
+
+
 @router.post("/datasets/{dataset_id}/delete")
 def delete_dataset(request: Request, dataset_id: str, backend: BackendDep, caller: Trainer, _: Form) -> Response:
     actions.delete_dataset(backend, dataset_id, caller=caller)
@@ -89,6 +100,12 @@ def dataset_choices(backend: Backend) -> dict[str, str]:
     """The newest datasets' ids, and labels that tell datasets of the same name apart."""
     entries = datasets.entries(backend.database).items
     return {each.id: f"{each.name} ({each.rows:,} rows, {each.created_at:%d %b %H:%M})" for each in entries}
+
+
+def step_choices(backend: Backend, dataset_id: str, names: list[str]) -> dict[str, Any]:
+    """What the forms of the steps offer."""
+    others = {key: label for key, label in dataset_choices(backend).items() if key != dataset_id}
+    return {"forms": FORMS, "column_names": names, "others": others}
 
 
 def _create(request: Request, backend: Backend, upload: Upload) -> Response:
@@ -133,7 +150,10 @@ def _dataset_page(
         groupings={"": "No groups"} | {name: name for name in [*groupings, by] if name},
         table_one=table_one(groups, described),
         about_p_values=about_p_values(described),
-        others={key: label for key, label in dataset_choices(backend).items() if key != dataset.id},
+        first_rows=first_rows(table, shown),
+        histograms=[histogram(table, name) for name in shown],
+        lineage=table.lineage,
+        **step_choices(backend, dataset.id, shown),
     )
 
 

@@ -3,10 +3,22 @@
 from fastapi import FastAPI
 
 from service.http.queries import ONLY_KNOWN_OPTIONS
-from service.web import assets, comparing, datasets, home, jobs, models, reporting, sample_size, scoring, sign_in
+from service.web import (
+    assets,
+    comparing,
+    datasets,
+    deriving,
+    home,
+    jobs,
+    models,
+    reporting,
+    sample_size,
+    scoring,
+    sign_in,
+)
 
 # `home` is last: it has the 404 page.
-PAGES = (sign_in, assets, datasets, jobs, models, comparing, scoring, sample_size, home)
+PAGES = (sign_in, assets, datasets, deriving, jobs, models, comparing, scoring, sample_size, home)
 
 
 def add_pages(app: FastAPI) -> None:
