@@ -61,3 +61,13 @@ def radiomics_study(seed: int = 0, patients: int = 33, features: int = 79) -> tu
     labels = pl.DataFrame({"PatID": np.repeat(ids, 3), "TimePoint": VISITS * patients})
     values = pl.DataFrame(scans.reshape(-1, features).round(5), schema=names, orient="row").fill_nan(None)
     return labels.hstack(values), pl.DataFrame({"Pat.No": ids, "PFS": np.exp(log_months).round(2)})
+
+
+def survival_profiles(seed: int = 0, patients: int = 150) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """Copy-number profiles, their feature table, and follow-up that is shorter with the changes of TRUE_REGIONS."""
+    profiles, features = copy_number_study(seed, patients)
+    random = np.random.default_rng((seed, 1))
+    death = random.exponential(np.where(profiles["high_grade"].to_numpy(), 400, 2000))
+    contact = random.uniform(300, 3000, patients)
+    follow_up = {"days": np.ceil(np.minimum(death, contact)).astype(int), "died": death <= contact}
+    return profiles.drop("id", "high_grade"), features, pl.DataFrame(follow_up)
