@@ -50,7 +50,7 @@ def doubtful_values(values: Floats, names: Sequence[str], numeric: Mask, rows: I
         "If it is such a code, upload again with the option `missing_in=COLUMN:VALUE`.",
     )
     wild, suspects = dict[str, Indices](), np.flatnonzero(numeric & stretched)
-    for block in blocks(len(suspects), len(values)):
+    for block in blocks(len(suspects), len(values), 2 * CELLS_IN_CACHE):
         part = values.T[suspects[block]]
         far = _wild(part, len(names))
         wild |= {names[suspects[block][at]]: rows[far[at]] for at in np.flatnonzero(far.any(axis=1))}
@@ -85,7 +85,7 @@ def _ends(values: Floats) -> tuple[Floats, Floats, Mask]:
         means = sums / counts
         reach, variances = np.maximum(highs - means, means - lows), squares / counts - means**2
         # k equal values among n are never more than √(n/k) SDs out.
-        ordinary = reach**2 <= np.minimum(20, 0.5 * counts / _most_wild(counts)) * variances
+        ordinary = reach**2 <= np.minimum(24, 0.5 * counts / _most_wild(counts)) * variances
     return lows, highs, ~ordinary & (counts >= FEWEST_VALUES) & (highs > lows)
 
 
@@ -122,7 +122,9 @@ def _wild(columns: Floats, width: int) -> Mask:
     it. A skewed laboratory value has a heavy tail, and so needs a wide gap. So does one of many columns.
     """
     ordered = np.sort(columns, axis=1)
-    counts = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
+    counts = np.full((len(ordered), 1), ordered.shape[1])
+    incomplete = np.isnan(ordered[:, -1])
+    counts[incomplete, 0] -= np.isnan(ordered[incomplete]).sum(axis=1)
     medians, most = np.take_along_axis(ordered, counts // 2, axis=1), _most_wild(counts.astype(float))
     steps, tail = np.arange(int(most.max()) + TAIL + 1), np.minimum(TAIL, counts // 5)
     beyond, far = steps[: int(most.max())], np.zeros(columns.shape, bool)
@@ -136,7 +138,9 @@ def _wild(columns: Floats, width: int) -> Mask:
             )
             needed = np.maximum(np.log(WILD_RATIO), max(5, np.log(width) + 2) * hill)
             breaks = (logs[:, beyond] - logs[:, beyond + 1] > needed) & (beyond < most)
-            far |= side * (columns - medians) >= np.where(breaks, distances[:, beyond], np.inf).min(axis=1)[:, None]
+            broken = np.flatnonzero(breaks.any(axis=1))
+            nearest = np.where(breaks, distances[:, beyond], np.inf)[broken].min(axis=1, keepdims=True)
+            far[broken] |= side * (columns[broken] - medians[broken]) >= nearest
     return far
 
 

@@ -171,6 +171,17 @@ def test_a_serious_warning_comes_first_and_follows_the_model_until_it_is_accepte
         assert "DFS_MONTHS" not in str(answer)  # a caller may know the model's inputs alone
 
 
+@pytest.mark.parametrize("rows", [3, 8, 25, 70])
+@pytest.mark.parametrize("family", ["binomial", "gaussian", "cox"])
+def test_odd_columns_do_not_hide_a_copy_of_the_outcome(family, rows):
+    rng, columns = np.random.default_rng(rows), simulate(family, rows=rows, features=2)
+    columns["y"] = columns["y"] if family == "gaussian" else ROWS[:rows] % 2
+    odd = [np.zeros(rows), rng.normal(size=rows) * 1e-200, rng.normal(size=rows) * 1e99, rng.choice([0, 9, 99], rows)]
+    for share in (0, 0.5, 0.95, 1):
+        columns |= {f"died_{share}_{j}": np.where(rng.random(rows) < share, np.nan, x) for j, x in enumerate(odd)}
+    assert "v" in guarded(columns | {"v": 3 * columns["y"]})["perfect_predictor"].columns
+
+
 def test_only_a_known_warning_can_be_accepted():
     with pytest.raises(ValidationError, match="suspected_leak"):
         spec_of(accept_warnings=["leak"])

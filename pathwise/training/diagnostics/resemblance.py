@@ -38,7 +38,7 @@ def correlation(a: Floats, b: Floats) -> float:
     """Its size, or 0 if either is constant."""
     if not len(a) or a.min() == a.max() or b.min() == b.max():
         return 0.0
-    a, b = a - a.mean(), b - b.mean()
+    a, b = (a - a.mean()) / np.ptp(a), (b - b.mean()) / np.ptp(b)
     return float(abs(a @ b) / np.sqrt(a @ a) / np.sqrt(b @ b))
 
 
