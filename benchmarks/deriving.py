@@ -14,6 +14,7 @@ from benchmarks.memory import PROCESS, resident
 from pathwise.tables.deriving import derive, parse_steps
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.parquet import from_parquet, to_parquet
+from pathwise.tables.quality import with_quality_warnings
 from pathwise.tables.reading import read_table
 from pathwise.tables.table import Source, Table
 
@@ -65,7 +66,7 @@ def cost(make: Callable[[Path], Table], source: Path, target: Path) -> tuple[flo
     """Seconds, and peak memory beyond the idle process. Runs in a new process, which has nothing freed to reuse."""
     (PROCESS / "clear_refs").write_text("5")
     idle, start = resident("VmRSS"), time.perf_counter()
-    table = make(source)
+    table = with_quality_warnings(make(source))
     table.describe()
     stored = to_parquet(table)
     spent = time.perf_counter() - start, resident("VmHWM") - idle

@@ -47,7 +47,7 @@ def doubtful_values(values: Floats, names: Sequence[str], numeric: Mask, rows: I
         "possible_missing_code",
         coded,
         "A value that often stands for 'missing', such as a run of nines, lies apart from all others in {}. "
-        "If it is such a code, upload again with the option `missing_in=COLUMN:VALUE`.",
+        "If it is such a code, derive with the step `missing`, or upload with `missing_in=COLUMN:VALUE`.",
     )
     wild, suspects = dict[str, Indices](), np.flatnonzero(numeric & stretched)
     for block in blocks(len(suspects), len(values), 2 * CELLS_IN_CACHE):
@@ -159,7 +159,8 @@ def duplicate_rows(table: Table, rows: Indices, ignoring: Collection[str] = ()) 
     if certain.any():
         message = (
             f"{certain.sum()} of {len(rows)} rows repeat an earlier one: {name_rows(copies[certain])}. A copy counts "
-            "twice, and one on the other side of a split makes performance look better than it is. Remove the copies."
+            "twice, and one on the other side of a split makes performance look better than it is. "
+            "Remove the copies, as the derive step `distinct` does."
         )
         yield Notice("duplicate_rows", message)
 

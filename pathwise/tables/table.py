@@ -157,12 +157,12 @@ class Table:
             "rows": self.rows,
             "columns": [
                 {"name": column.name, "type": column.type, "missing": missing}
-                | ({"missing_codes": list(column.missing_codes)} if column.missing_codes else {})
                 | ({"label": column.label} if column.label else {})
                 for column, missing in zip(self.columns, self.missing.tolist(), strict=True)
             ],
             "warnings": [notice.as_json() for notice in ranked(self.warnings)],
             "detected": dict(self.detected),
+            "missing_codes": {column.name: [*column.missing_codes] for column in self.columns if column.missing_codes},
             "source": self.lineage[-1].dataset_id if self.lineage else None,
             "steps": list(map(asdict, self.lineage)),
         }

@@ -52,13 +52,13 @@ class Column(BaseModel):
     type: ColumnType
     missing: int
     label: str | None = Field(None, description="The variable's label in SPSS, Stata or SAS. Absent if none.")
-    missing_codes: list[str] = Field([], description="Values that were declared to mean missing. Absent if none.")
 
 
 class Dataset(DatasetEntry):
     columns: list[Column]
     warnings: list[Notice]
     detected: dict[str, Any] = Field(description="How the file was read, and what was skipped.")
+    missing_codes: dict[str, list[str]] = Field(description="By column, the values declared to mean missing.")
     source: str | None = Field(description="The dataset that this one was made from; null for an upload.")
     steps: list[Change] = Field(description="Every step since the uploads, oldest first, with the rows it removed.")
 
@@ -66,9 +66,9 @@ class Dataset(DatasetEntry):
 def describe(dataset: DatasetRecord) -> dict[str, Any]:
     """A `Dataset` as plain JSON, which spares a wide table one object for each of its columns."""
     entry = {name: getattr(dataset, name) for name in DatasetEntry.model_fields}
-    # 0.1.0 stored no severities and no lineage.
+    # 0.1.0 stored no severities, missing codes or lineage.
     warnings = [notice.as_json() for notice in ranked(dataset.description["warnings"])]
-    return entry | {"source": None, "steps": []} | dataset.description | {"warnings": warnings}
+    return entry | {"missing_codes": {}, "source": None, "steps": []} | dataset.description | {"warnings": warnings}
 
 
 class ColumnSummary(BaseModel):

@@ -158,7 +158,7 @@ def test_sample_size(pathwise):
 
 def test_datasets_are_uploaded_derived_joined_and_scored_around_a_bad_row(pathwise, tmp_path):
     files = {
-        "sites.csv": "id,site\nX842302,a\nX842517,b\n",
+        "sites.csv": "id,site\nX1,a\nX2,b\n",
         "order.csv": "feature,group,position\nradius_mean,1,1\ntexture_mean,1,2\n",
         "new.csv": "radius_mean\n14.2\nlarge\n",
     }

@@ -32,6 +32,7 @@ def cohort(client):
     ]
     both = made(client, north, "derive", json={"steps": steps, "name": "both"})
     assert (both["source"], both["name"]) == (north["id"], "both")
+    assert both["missing_codes"] == {"smoke": ["99"]}
     assert client.get(f"/datasets/{north['id']}").json() == north
     labs = upload(client, "id,crp\n" + "\n".join(f"P{n:02},{n % 7}" for n in range(58)), "labs")
     return made(client, both, "join", json={"dataset_id": labs["id"], "on": "id"})
