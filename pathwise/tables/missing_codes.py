@@ -11,9 +11,9 @@ from pathwise.tables.names import Names, label, level_key, match_names, suggesti
 from pathwise.tables.table import Column, Table, as_number
 
 
-def codes_by_position(pairs: Iterable[str], names: Sequence[str]) -> list[tuple[int, str]]:
+def codes_by_position(pairs: Sequence[str], names: Sequence[str]) -> list[tuple[int, str]]:
     """Each COLUMN:VALUE as the column's position and the value. Either may have a colon of its own."""
-    known, found = Names(names), []
+    known, found = Names(names if pairs else ()), []
     for pair in pairs:
         colons = [place for place, character in enumerate(pair) if character == ":"]
         for colon in reversed(colons):

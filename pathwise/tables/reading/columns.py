@@ -16,20 +16,19 @@ from pathwise.tables.options import ReadOptions
 from pathwise.tables.reading.decimal_codes import may_have_twins
 from pathwise.tables.reading.layout import Layout
 from pathwise.tables.reading.numbers import Numbers, read_numbers
-from pathwise.tables.reading.roles import Role, role_of
+from pathwise.tables.reading.roles import Role, roles_of
 from pathwise.tables.reading.typing_rules import RECENT_DAY_NUMBERS, ColumnCells, type_column
 from pathwise.tables.table import Column, Table, name_rows
 
 _BATCH_CELLS = 1 << 20
 _BAND_ROWS = 256
-_UNDECLARED = Declared()
 
 
 def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tuple[tuple[Column, ...], Floats]:
     names, body = layout.names, layout.body
     numbers = read_numbers(body, options, report, names)
     values, whole = _column_major(numbers.values)
-    roles = list(map(role_of, names))
+    roles = roles_of(names)
     if Role.DIAGNOSTICS in roles:
         roles = [
             Role.DIAGNOSTICS if name in ("Image", "Mask") else role for name, role in zip(names, roles, strict=True)
@@ -40,9 +39,9 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
     unusual |= whole.any(axis=0) & (np.fmin.reduce(values, axis=0) >= RECENT_DAY_NUMBERS.start)
     unusual[0] |= whole[:, 0].all()
     unusual |= may_have_twins(body, values, whole)
-    declared = [report.declared.get(name, _UNDECLARED) for name in names]
+    declared = {at: report.declared[name] for at, name in enumerate(names) if name in report.declared}
     as_written = _named_positions(options.categorical, names)
-    unusual[[*as_written, *(position for position, each in enumerate(declared) if each.categorical)]] = True
+    unusual[[*as_written, *(position for position, each in declared.items() if each.categorical)]] = True
 
     columns = [Column(name, "numeric") for name in names]
     for position, text in _texts(body, np.flatnonzero(unusual)):
@@ -55,13 +54,14 @@ def type_columns(layout: Layout, options: ReadOptions, report: ReadReport) -> tu
             padded=bool(padded[position]),
             first=position == 0 and len(names) > 1,
             unnamed=position == 0 and layout.unnamed_first,
-            declared_levels=declared[position].categorical,
+            declared_levels=declared.get(position, Declared()).categorical,
             as_written=position in as_written,
         )
         columns[position], values[:, position] = type_column(cells, report)
     _report_notation(columns, numbers, report)
-    for position, (codes, own) in enumerate(zip(numbers.missing_codes, declared, strict=True)):
-        if codes or own is not _UNDECLARED:
+    for position, codes in enumerate(numbers.missing_codes):
+        if codes or position in declared:
+            own = declared.get(position, Declared())
             columns[position] = columns[position]._replace(missing_codes=codes + own.missing_codes, label=own.label)
     return tuple(columns), values
 

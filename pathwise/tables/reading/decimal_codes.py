@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
-import polars as pl
 
 from pathwise.arrays import Floats, Mask
 from pathwise.tables.formats.raw_table import RawTable
 from pathwise.tables.table import as_number
 
 _FIRST_ROWS, _MOST_DECIMALS = 20, 3
+_POWERS = 10.0 ** np.arange(1, 8)
 
 
 def has_twins(spellings: Iterable[str]) -> bool:
@@ -21,18 +21,21 @@ def has_twins(spellings: Iterable[str]) -> bool:
 
 def may_have_twins(body: RawTable, values: Floats, whole: Mask) -> Mask:
     """The columns in which some decimals end in a zero, though their number varies. It is a quick first sieve."""
-    first = values[:_FIRST_ROWS]
-    suspects = ~((first < 0) | (np.round(first, _MOST_DECIMALS) - first != 0) & ~np.isnan(first)).any(axis=0)
-    suspects[suspects] = ~whole[:, suspects].all(axis=0)
-    if not suspects.any():
-        return np.asarray(suspects)
-    ends_in_zero = body.cells.str.ends_with("0").to_numpy().reshape(whole.shape) & suspects
-    places = np.flatnonzero(ends_in_zero)
-    padded = body.cells.gather(places).str.contains(r"[.,][0-9]+0$").to_numpy()
-    suspects = np.zeros(body.width, dtype=bool)
-    suspects[places[padded] % body.width] = True
-    if suspects.any():
-        cells = body.take_columns(np.flatnonzero(suspects)).cells
-        decimals = (cells.str.len_bytes() - cells.str.find("[.,]")).cast(pl.Float32).to_numpy().reshape(body.height, -1)
-        suspects[suspects] = np.fmin.reduce(decimals) < np.fmax.reduce(decimals)
-    return suspects
+    suspects = np.arange(body.width)
+    for row in values[:_FIRST_ROWS]:
+        first = row[suspects]
+        suspects = suspects[np.isnan(first) | ((first >= 0) & (np.round(first, _MOST_DECIMALS) == first))]
+    found = np.zeros(body.width, dtype=bool)
+    fractions = ~whole[:, suspects] & ~np.isnan(values[:, suspects])
+    if not len(suspects := suspects[fractions.any(axis=0)]):
+        return found
+    lengths = body.cells.str.len_bytes().to_numpy().reshape(whole.shape)
+    ends_in_zero = body.cells.str.ends_with("0").to_numpy().reshape(whole.shape)
+    for column in suspects.tolist():
+        numbers = values[:, column]
+        # What is left of a cell without its whole part and its mark. Zeros in front count too, which does no harm.
+        decimals = lengths[:, column] - np.searchsorted(_POWERS, numbers, side="right") - 2
+        counts = decimals[(decimals > 0) & ~np.isnan(numbers)]
+        if len(counts) and counts.min() < counts.max():
+            found[column] = (ends_in_zero[:, column] & (decimals > 1)).any()
+    return found

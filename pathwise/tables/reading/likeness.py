@@ -9,7 +9,7 @@ from pathwise.tables.formats.raw_table import RawTable
 from pathwise.tables.reading.roles import Role, role_of
 from pathwise.tables.spellings import Kind, kind_of
 
-_ROWS, _COLUMNS = 60, 200
+_ROWS, _COLUMNS = 40, 200
 _DIGITS = re.compile("[0-9]+")
 # 1 = male, (1) male, male=1 or 0-no, 1-yes. A name in front, as in "Sex (1=male)", makes it a header.
 _CODES = re.compile(

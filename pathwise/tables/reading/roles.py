@@ -3,6 +3,8 @@
 import re
 from enum import Enum, auto
 
+import polars as pl
+
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#|[^\x00-\x7f]+")
 _NOUNS = "pat|patient|pt|subj|subject|usubj|participant|person|sample|specimen|case|record|study|row|serial|accession"
 _ID = re.compile(
@@ -73,6 +75,12 @@ def role_of(name: str) -> Role | None:
 
 def names_shared_id(name: str) -> bool:
     return bool(_SHARED_ID.fullmatch(_words(name)))
+
+
+def roles_of(names: list[str]) -> list[Role | None]:
+    """As `role_of`, but quick for the tens of thousands of names that an array has."""
+    keyed = pl.Series(names, dtype=pl.String).str.to_lowercase().str.contains(_KEYWORD.pattern).to_list()
+    return [role_of(name) if has_keyword else None for name, has_keyword in zip(names, keyed, strict=True)]
 
 
 def is_unnamed(name: str) -> bool:

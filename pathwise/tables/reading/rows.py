@@ -54,7 +54,8 @@ def table_rows(raw: RawTable, options: ReadOptions, report: ReadReport) -> tuple
     if header and top.holds_units(start + 1):
         raw = without(raw, np.array([1]), "unit_rows", "the columns' units")
     if raw.width > 1:
-        comments = np.flatnonzero((raw.lengths == 1) & raw.column(0).str.starts_with("#").to_numpy())
+        single = np.flatnonzero(raw.lengths == 1)
+        comments = single[raw.cells.gather(single * raw.width).str.starts_with("#").to_numpy()]
         raw = without(raw, comments[comments > 0], "comment_rows", "comments")
     if header:
         raw = without(raw, _repeated_headers(raw), "repeated_headers", "the header again")
