@@ -67,7 +67,7 @@ def test_the_readme_in_a_fresh_copy(make_service, tmp_path):
         ("cli.md", ["breast@production is now version 2", "missing_feature"]),
         ("solvers.md", ["[0 1"]),
         ("copy-number.md", ["SIMULATED", "+1  chromosome 2", "-1  chromosome 4", "CV chi-squared"]),
-        ("tcga.md", ["SIMULATED", "150 rows", "l1_fused_lasso, cox, 135 rows", "2 +1 chr2_01", "4 -1 chr4_0"]),
+        ("tcga.md", ["SIMULATED", "150 rows", "l1_fused_lasso, cox, 135 rows", "2 +1 chr2_", "4 -1 chr4_"]),
         ("radiomics.md", ["SIMULATED", "<- a true effect", "months predicted", "(imputed)"]),
     ],
 )

@@ -1,6 +1,8 @@
+import csv
 import html
 import re
 
+from pathwise.data import WDBC
 from pathwise.tables.deriving import STEPS
 from pathwise.tables.reading import read_table
 from service.web.preview import histogram
@@ -63,3 +65,12 @@ def test_a_histogram_has_a_bar_for_each_small_whole_number_level_or_year():
     assert [each.caption for each in drawn] == ["1 to 3", "2 levels", "2019 to 2021"]
     bars = [re.findall(r"M(\d+) 24v-(\d+)", each.path) for each in drawn]
     assert bars == [[("0", "24"), ("2", "12")], [("0", "24"), ("1", "8")], [("0", "12"), ("2", "24")]]
+
+
+def test_a_file_is_scored_around_its_bad_rows_when_the_box_is_ticked(admin, wdbc_model):
+    header, good = WDBC.read_text().splitlines()[:2]
+    files = {"file": ("new.csv", f"{header}\n{good}\n999{',' * header.count(',')}\n{good}\n")}
+    here = f"/ui/models/{wdbc_model['id']}/score-file"
+    assert admin.submit(here, files=files).status_code == 422
+    rows = csv.DictReader(admin.submit(here, {"on_error": "report"}, files=files).text.splitlines())
+    assert [(row["id"], row["error"]) for row in rows] == [("1", ""), ("999", "missing_values"), ("1", "")]
