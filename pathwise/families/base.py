@@ -135,8 +135,8 @@ class Family(ABC):
         """What the exponential of a coefficient is, if it means anything."""
         return None
 
-    def null_intercept(self, y: Floats) -> float:
-        """The intercept of the model with no features, once a continuous outcome has been centred."""
+    def null_intercept(self, y: Floats, weights: Floats) -> float:
+        """The intercept of the model with no features and no offset, once a continuous outcome has been centred."""
         return 0.0
 
     def residual_freedom(self, rows: int, parameters: int) -> float:

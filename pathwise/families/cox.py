@@ -41,7 +41,7 @@ class Cox(Family):
 
     def read(self, columns: OutcomeColumns) -> Outcomes:
         y, classes = columns.events()
-        return Outcomes(Response(self, y, columns.follow_up(y)), y, classes)
+        return Outcomes(Response(self, y, survival.tie_close_times(columns.follow_up(y))), y, classes)
 
     def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
         if not outcomes.response.y[outcomes.rows].any():

@@ -14,6 +14,7 @@ Ties = Literal["efron", "breslow"]
 # exp() of a difference beyond this loses precision to underflow.
 WIDEST_SPREAD = 600
 LARGEST_EXPONENT = 600
+_TIED_WITHIN = 1.5e-8
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class FollowUp:
 
     def take(self, rows: Indices | Mask) -> Self:
         return type(self)(self.event[rows], self.time[rows], self.ties)
+
+
+def tie_close_times(times: Floats) -> Floats:
+    """Times of any shape, with each run that differs by under 1.5e-8 of its size made equal to its smallest.
+
+    Times that were computed, as from two ages, are tied but for rounding. Pass entry times in the same array.
+    """
+    distinct, which = np.unique(times, return_inverse=True)
+    opens = np.ones(len(distinct), bool)
+    opens[1:] = ~(np.diff(distinct) < _TIED_WITHIN * np.abs(distinct[1:]))
+    return distinct[opens][opens.cumsum() - 1][which].reshape(times.shape)
 
 
 def cox_log_likelihood(follow_up: FollowUp, eta: Floats) -> Floats:

@@ -1,8 +1,8 @@
 """`pathwise.fit_path`: the solvers, for arrays."""
 
 import warnings
-from dataclasses import dataclass, fields
-from typing import get_args
+from dataclasses import dataclass, fields, replace
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, listed
 from pathwise.families import FAMILIES, Family, FamilyName, Response
 from pathwise.families.links import LinkName
-from pathwise.metrics.survival import Ties
+from pathwise.metrics.survival import Ties, tie_close_times
 from pathwise.solvers import problem
 from pathwise.solvers.design import make_design
 from pathwise.solvers.grids import make_grid
@@ -48,6 +48,10 @@ def fit_path(
     alpha: float | None = None,
     ties: Ties | None = None,
     link: LinkName | None = None,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
 ) -> FittedPath:
     """Minimise the mean loss plus the method's penalty, along a grid of strengths.
 
@@ -59,6 +63,9 @@ def fit_path(
 
     A Gaussian elastic net without `lambdas` is fitted to `y` over its SD, so that its units do not matter. The answer's
     `lambdas` and `alpha` are the ones that give the same path for `y` itself.
+
+    `weights` (sampling weights, on any scale) and `offset` have one number for each row. So has Cox's `start`, with
+    which a row is at risk on (start, time]. Rows share Cox's risk sets only with those of the same label in `strata`.
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
     _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
@@ -81,6 +88,7 @@ def fit_path(
     matrix = _numbers(X, "X")
     _require(matrix.ndim == 2 and len(matrix) > 1 and matrix.size > 0, "`X` must be two or more rows by features.")
     response = _response(FAMILIES[family](**options), _numbers(y, "y"), len(matrix))
+    response = _with_row_arrays(response, weights=weights, offset=offset, start=start, strata=strata)
     estimator = Estimator(
         method, standardize, DEFAULT_ALPHA if alpha is None else alpha, chains=_chains(groups, matrix.shape[1])
     )
@@ -144,6 +152,29 @@ def _response(family: Family, y: Floats, rows: int) -> Response:
     _require(time is None or (time >= 0).all(), "A follow-up time is negative. Correct it.")
     _require(not family.has_events or ((y == 0) | (y == 1)).all(), "Code classes and events in `y` as 0 and 1.")
     return Response(family, y, time)
+
+
+def _with_row_arrays(response: Response, **given: ArrayLike | None) -> Response:
+    """The response with the arrays that were given, and with times that differ only by rounding tied."""
+    arrays: dict[str, Any] = {"time": response.time}
+    for name, values in given.items():
+        if values is not None:
+            arrays[name] = _labels(values) if name == "strata" else _numbers(values, name)
+            _require(arrays[name].shape == (len(response),), f"`{name}` must have one value for each row.")
+    if response.time is not None:
+        times = [name for name in ("time", "start") if name in arrays]
+        arrays.update(zip(times, tie_close_times(np.stack([arrays[name] for name in times])), strict=True))
+    return replace(response, **arrays)
+
+
+def _labels(strata: ArrayLike) -> Indices:
+    detail = "`strata` must be all numbers or all text, with none missing."
+    try:
+        labels, codes = np.unique(np.asarray(strata), return_inverse=True)
+    except (TypeError, ValueError):
+        raise InvalidInputError("invalid_argument", detail) from None
+    _require(all(label is not None and label == label for label in labels), detail)
+    return codes.reshape(np.shape(strata))
 
 
 def _chains(groups: ArrayLike | None, features: int) -> list[Indices] | None:

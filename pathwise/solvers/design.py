@@ -14,7 +14,8 @@ from pathwise.errors import InvalidInputError
 from pathwise.families import Response
 from pathwise.solvers.kernels.losses import losses_and_gradients
 from pathwise.solvers.kernels.scaling import gather, standardize
-from pathwise.solvers.kernels.state import LOSS_KINDS, Loss, Penalty
+from pathwise.solvers.kernels.state import Loss, Penalty
+from pathwise.solvers.loss import make_loss, null_intercept
 from pathwise.solvers.neighbours import feature_order, fused_pairs
 from pathwise.solvers.problem import Estimator, Grid, Path
 
@@ -28,7 +29,7 @@ class Design:
     estimator: Estimator
     Z: Floats  # row 0 is the intercept (all zero for Cox), then one row per feature that varies
     loss: Loss
-    rows: Indices  # the caller's row behind each observation
+    rows: Indices  # the caller's row behind each observation; rows of weight 0 are left out
     features: Indices  # the caller's column behind each row of Z, from row 1
     divisors: Floats  # what each of those was divided by
     x_scale: float  # the penalised features' common divisor when they are not standardised; otherwise 1
@@ -88,13 +89,13 @@ def make_penalty(penalized: Mask, edges: Indices | None = None, l1_fusion: bool 
 
 
 def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
-    n, p = X.shape
-    loss, rows, y_mean, y_scale = _make_loss(response)
+    scaled = make_loss(response)
+    loss, rows, n, p = scaled.loss, scaled.rows, len(scaled.rows), X.shape[1]
     order = feature_order(estimator, p)
     Z, means, scales = np.empty((p + 1, n)), np.empty(p), np.empty(p)
     Z[0] = not response.family.has_time
     _transpose(X, rows, order, Z[1:])
-    means[order], scales[order] = standardize(Z[1:])
+    means[order], scales[order] = standardize(Z[1:], loss.weights)
     if not np.isfinite(scales).all():
         raise InvalidInputError("invalid_value", "A feature has a missing, infinite or enormous value. Correct it.")
     features = order[scales[order] > 0]
@@ -112,7 +113,7 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
     edges = row_of[fused_pairs(estimator, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
     null = np.zeros(len(Z))
-    null[0] = response.family.null_intercept(loss.y)
+    null[0] = null_intercept(response.family, loss)
     return Design(
         estimator=estimator,
         Z=Z,
@@ -125,8 +126,8 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
         edges=edges,
         means=means,
         scales=scales,
-        y_mean=y_mean,
-        y_scale=y_scale,
+        y_mean=scaled.y_mean,
+        y_scale=scaled.y_scale,
         penalty=make_penalty(by_row, edges, l1_fusion=estimator.method.fusion == "l1"),
         null=null,
         null_gradient=Z @ losses_and_gradients(loss, null[0] * Z[:1])[1][0],
@@ -140,25 +141,6 @@ def _transpose(X: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
     flat = X.ravel(order="K").view()
     flat.flags.writeable = False  # so that one compiled kernel serves read-only matrices too
     gather(flat, rows * (X.strides[0] // 8), columns * (X.strides[1] // 8), out)
-
-
-def _make_loss(response: Response) -> tuple[Loss, Indices, float, float]:
-    """The loss, its order of rows, and the mean and SD taken out of a continuous outcome."""
-    y, rows, no_ties = np.array(response.y, np.float64), np.arange(len(response.y)), np.zeros(0, np.intp)
-    kind = LOSS_KINDS[response.family.loss]
-    if not response.family.has_events:
-        mean, scale = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
-        return Loss(kind, (y - mean) / scale if np.ptp(y) else 0 * y, no_ties), rows, mean, scale
-    if not response.is_informative:
-        raise InvalidInputError(
-            "too_few_events", "The rows to fit on lack events or non-events. Add rows, or use fewer folds."
-        )
-    if response.time is None:
-        return Loss(kind, y, no_ties), rows, 0.0, 1.0
-    rows = np.lexsort((y, -response.time))  # whoever is censored at an event's time is still at risk of it
-    y, time = y[rows], response.time[rows]
-    starts = np.flatnonzero((y[1:] != y[:-1]) | ((y[1:] == 1) & (time[1:] != time[:-1]))) + 1
-    return Loss(kind, y, np.concatenate([[0], starts, [len(y)]])), rows, 0.0, 1.0
 
 
 @dataclass(frozen=True)

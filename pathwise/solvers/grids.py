@@ -13,6 +13,7 @@ from pathwise.solvers.kernels.losses import information
 from pathwise.solvers.kernels.penalties import denoised
 from pathwise.solvers.kernels.state import GAUSSIAN
 from pathwise.solvers.lars import find_knots
+from pathwise.solvers.loss import counted_rows, root_weighted
 from pathwise.solvers.null_space import components, find_null_space, fit_null
 from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.ridge import Differences
@@ -42,7 +43,7 @@ def make_grid(
             l1_norms = np.linspace(0, knots.norms(knots.values).max(), n_lambda or method.n_lambda)
         return Grid(l1_norms=np.unique(np.asarray(l1_norms, float)))
 
-    min_ratio = 1e-2 if X.shape[1] > X.shape[0] else 1e-4
+    min_ratio = 1e-2 if X.shape[1] > len(counted_rows(response)) else 1e-4
     fusions = levels = None
     # The L1 and L2 parts scale differently with the outcome, so a mix of them is stated for an SD of 1.
     empty = Grid(outcome_sd=scaled().y_scale if method.shrinkage == "mixed" and lambdas is None else 1.0)
@@ -109,7 +110,8 @@ def _curvatures(design: Design, columns: Floats) -> Floats:
     if loss.is_binary:
         weight = information(ones, loss, design.null[0] * ones[0])[0, 0]
     else:
-        weight = 1.0 if loss.kind == GAUSSIAN else y.mean()
+        weight = 1.0 if loss.kind == GAUSSIAN else np.mean(loss.weights * y)
+    columns = root_weighted(loss, columns)
     return np.asarray(weight * np.einsum("ji,ji->j", columns, columns) / len(y))
 
 

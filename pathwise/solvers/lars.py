@@ -8,6 +8,7 @@ from scipy import linalg
 from pathwise.arrays import Floats, Indices, blocks
 from pathwise.solvers.design import Design, Solutions, to_path
 from pathwise.solvers.kernels.lars import trace_knots
+from pathwise.solvers.loss import root_weighted
 from pathwise.solvers.problem import FINAL_TOLERANCE, Grid, Path
 
 
@@ -53,7 +54,7 @@ class Knots:
 
     def _solutions(self, values: Floats, lambdas: Floats) -> Solutions:
         """With KKT residuals: |correlation| must be λ for the active features, and at most λ for the others."""
-        Z, y = self.design.Z, self.design.loss.y
+        Z, y = _least_squares(self.design)
         objectives, residuals = np.empty(len(values)), np.empty(len(values))
         penalized, columns = self.design.penalized[self.used], Z[self.used]
         for points in blocks(len(values), sum(Z.shape)):
@@ -68,12 +69,18 @@ class Knots:
         return Solutions(self.used, values, objectives, residuals)
 
 
+def _least_squares(design: Design) -> tuple[Floats, Floats]:
+    """The features and outcome of the same problem without weights."""
+    return root_weighted(design.loss, design.Z), root_weighted(design.loss, design.loss.y)
+
+
 def find_knots(design: Design) -> Knots:
-    Z, y, unpenalized = design.Z, design.loss.y, np.flatnonzero(~design.penalized)[1:]
+    Z, y = whole_Z, whole_y = _least_squares(design)
+    unpenalized = np.flatnonzero(~design.penalized)[1:]
     if len(unpenalized):  # the path runs on what the unpenalised features leave unexplained
         basis = linalg.orth(Z[unpenalized].T)
         Z, y = (Z - Z @ basis @ basis.T) * design.penalized[:, None], y - basis @ (y @ basis)
-        Z[(Z**2).sum(axis=1) < 1e-20 * (design.Z**2).sum(axis=1)] = 0.0
+        Z[(Z**2).sum(axis=1) < 1e-20 * (whole_Z**2).sum(axis=1)] = 0.0
     max_knots = 2 * min(Z.shape) + 8
     while True:
         lambdas, actions, features, packed = trace_knots(Z, y, design.estimator.method.homotopy == "lasso", max_knots)
@@ -85,8 +92,8 @@ def find_knots(design: Design) -> Knots:
     values = np.zeros((len(lambdas), len(used)))
     values[knot, np.searchsorted(used, features[knot, slot])] = packed[knot, slot]
     if len(unpenalized):
-        unexplained = design.loss.y - values @ design.Z[used]
-        values[:, np.searchsorted(used, unpenalized)] = linalg.lstsq(design.Z[unpenalized].T, unexplained.T)[0].T
+        unexplained = whole_y - values @ whole_Z[used]
+        values[:, np.searchsorted(used, unpenalized)] = linalg.lstsq(whole_Z[unpenalized].T, unexplained.T)[0].T
     return Knots(design, used, values, lambdas, actions)
 
 

@@ -14,6 +14,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError
 from pathwise.solvers.design import Design
 from pathwise.solvers.kernels.state import LASSO, Problem
+from pathwise.solvers.loss import root_weighted
 from pathwise.solvers.neighbours import adjacency
 from pathwise.solvers.paths import PathSolver
 from pathwise.solvers.problem import SEPARATION_RIDGE
@@ -69,7 +70,7 @@ def find_null_space(design: Design, *, only_fusion: bool = False) -> NullSpace:
                 "Give a positive lambda, as in l2_fused_ridge, or leave the unlinked features out.",
             )
         sums = sum_by_label(Z, members, labels)
-        spreads = np.sqrt((sums**2).mean(axis=1))
+        spreads = np.sqrt((root_weighted(design.loss, sums) ** 2).mean(axis=1))
         constant = spreads <= 1e-12 * np.bincount(labels)  # as when the features are shares that add up to 1
         sums[constant], spreads[constant] = 0.0, 1.0
         sums /= spreads[:, None]

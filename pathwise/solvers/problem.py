@@ -95,13 +95,14 @@ class Path:
     columns: Indices
     values: Floats
     means: Floats
-    scales: Floats  # each feature's SD (1/n), and 0 for a constant one
+    scales: Floats  # each feature's SD (1/n; weighted, like the means), and 0 for a constant one
     objectives: Floats
     kkt_residuals: Floats
     converged: Mask
     separated: dict[int, Indices] = field(default_factory=dict)  # point -> the features that separate there
     iterations: Sequence[Iteration] = ()  # newton and firth
-    covariance: Floats | None = None  # newton and firth, if converged: of the intercept, then every feature
+    # newton and firth, if converged: of the intercept, then every feature. A sandwich with weights or clusters.
+    covariance: Floats | None = None
     actions: Sequence[tuple[int, bool]] = ()  # the knots of lars and lar: a feature, and whether it enters
 
     @cached_property
@@ -111,10 +112,11 @@ class Path:
         dense[:, self.columns] = self.values
         return dense
 
-    def predict(self, X: Floats) -> Floats:
-        """Linear predictors, points by rows."""
+    def predict(self, X: Floats, offset: Floats | None = None) -> Floats:
+        """Linear predictors, points by rows. They include an offset only if these rows' `offset` is given here."""
         used = X if len(self.columns) == X.shape[1] else X[:, self.columns]
-        return self.values @ used.T + self.intercepts[:, None]
+        eta = self.values @ used.T + self.intercepts[:, None]
+        return eta if offset is None else eta + offset
 
 
 class CollinearError(Exception):

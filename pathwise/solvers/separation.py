@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.kernels.losses import information, losses_and_gradients, whitened_products
-from pathwise.solvers.kernels.state import HessianRoot, Loss
+from pathwise.solvers.kernels.state import DEPARTED, RANK, TIE_ROW, HessianRoot, Loss
 
 _MARGIN = 1e-7
 _LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -61,7 +61,7 @@ def _proves_optimum(Z: Floats, loss: Loss, beta: Floats) -> bool:
     grad_eta = losses_and_gradients(loss, eta[None])[1][0]
     if loss.is_binary:
         scale = np.sqrt(np.abs(grad_eta))
-        H = whitened_products(Z, HessianRoot(scale, scale, loss.tie_bounds))
+        H = whitened_products(Z, HessianRoot(scale, scale, loss.tie_bounds, np.empty((0, 0))))
     else:
         H = information(Z, loss, eta)
     curvatures, axes = np.linalg.eigh(H)
@@ -75,12 +75,31 @@ def _contrasts(Z: Floats, loss: Loss) -> Floats:
     """One row for each inequality that a separating direction must satisfy."""
     if loss.is_binary:
         return np.asarray((Z * (2 * loss.y - 1)).T)
-    # Every event must have the largest η in its risk set. Those sets are nested, so it is enough that tied events are
-    # equal, and that each is at least the previous event in this order and every row between the two.
-    starts, rows = loss.tie_bounds[:-1], np.arange(len(loss.y))
-    leaders = starts[loss.y[starts] == 1]
+    # Every event must have the largest η in its risk set. It is enough that tied events equal the first of them, their
+    # leader, and that each other row is at most those leaders, in its time at risk, that imply all the rest.
+    events, departures, rows = loss.risk_sets.events, loss.risk_sets.departures, np.arange(len(loss.y))
+    leaders, firsts = np.unique(events[TIE_ROW], return_index=True)
     following = np.searchsorted(leaders, rows, side="right")
     tied = (loss.y == 1) & ~np.isin(rows, leaders)
-    led = ~tied & (following < len(leaders))
     level = Z[:, leaders[following[tied] - 1]] - Z[:, tied]
-    return np.hstack([Z[:, leaders[following[led]]] - Z[:, led], level, -level]).T
+    # A row is at risk of the leaders following:reach. Equal to their leader, tied events extend its reach.
+    reach = np.searchsorted(events[DEPARTED, firsts], departures[RANK] if departures.size else rows, side="right")
+    np.maximum.at(reach, leaders[following[tied] - 1], reach[tied])
+    unimplied = _first_unimplied(reach[leaders])
+    led, leader, orderings = rows[~tied], following[~tied], []
+    while (at_risk := leader < reach[led]).any():
+        led, leader = led[at_risk], leader[at_risk]
+        orderings.append(Z[:, leaders[leader]] - Z[:, led])
+        leader = unimplied[leader]
+    return np.hstack([*orderings, level, -level]).T
+
+
+def _first_unimplied(reach: Indices) -> Indices:
+    """For each leader, the first later one whose η need not be as large. Without entry times, the next stratum's."""
+    unimplied = reach.tolist()
+    for leader in reversed(range(len(reach))):
+        other = leader + 1
+        while other < unimplied[leader]:
+            other = unimplied[other]
+        unimplied[leader] = other
+    return np.array(unimplied, np.intp)

@@ -39,12 +39,14 @@ def solve(
     *,
     tolerance: float = PATH_TOLERANCE,
     checkpoint: Checkpoint | None = None,
+    clusters: Indices | None = None,
 ) -> Path:
     """Minimise the mean loss plus the method's penalty at every point of the grid.
 
-    `checkpoint` is called between batches of work, and may raise to cancel.
+    `checkpoint` is called between batches of work, and may raise to cancel. `clusters` labels each row's patient, and
+    makes `Path.covariance` a sandwich estimate in which only patients are independent.
     """
-    return solve_design(make_design(X, response, estimator), grid, tolerance, checkpoint or (lambda: None))
+    return solve_design(make_design(X, response, estimator), grid, tolerance, checkpoint or (lambda: None), clusters)
 
 
 def knots(X: Floats, response: Response, estimator: Estimator) -> Path:
@@ -52,9 +54,11 @@ def knots(X: Floats, response: Response, estimator: Estimator) -> Path:
     return find_knots(make_design(X, response, estimator)).path()
 
 
-def solve_design(design: Design, grid: Grid, tolerance: float, checkpoint: Checkpoint) -> Path:
+def solve_design(
+    design: Design, grid: Grid, tolerance: float, checkpoint: Checkpoint, clusters: Indices | None = None
+) -> Path:
     if not design.estimator.method.penalized:
-        return unpenalized_path(design, tolerance)
+        return unpenalized_path(design, tolerance, clusters)
     if design.estimator.method.homotopy:
         return find_knots(design).at(grid, tolerance)
     strengths, kkt_bound = design.strengths(grid), _MARGIN * tolerance * design.gradient_scale

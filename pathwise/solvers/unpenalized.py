@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from pathwise.arrays import Floats, Indices
+from pathwise.solvers.covariance import covariance
 from pathwise.solvers.design import Design, Solutions, make_penalty, to_path
-from pathwise.solvers.kernels.linalg import independent_rows
+from pathwise.solvers.kernels.linalg import DEPENDENT_BELOW, independent_rows
 from pathwise.solvers.kernels.losses import information
 from pathwise.solvers.kernels.state import GAUSSIAN, NEWTON, Loss, Problem
+from pathwise.solvers.loss import root_weighted
 from pathwise.solvers.paths import PathSolver
 from pathwise.solvers.problem import CollinearError, Grid, Iteration, Path
 from pathwise.solvers.separation import separating_rows
@@ -29,7 +30,14 @@ class UnpenalizedFit:
 def independent(Z: Floats, loss: Loss) -> Indices:
     """The rows of Z that do not depend on earlier ones. Its rank is at most n, so only the first 2n are examined."""
     head = Z[: 2 * Z.shape[1]]
-    return independent_rows(information(head, loss, np.zeros(Z.shape[1])))
+    H = information(head, loss._replace(offset=np.zeros(0)), np.zeros(Z.shape[1]))
+    if len(loss.tie_bounds):
+        # A feature that is constant within every risk set, as a stratum's own label is, leaves only rounding.
+        columns = root_weighted(loss, head)
+        spread = np.einsum("ji,ji->j", columns, columns) * np.mean(loss.weights * loss.y) / len(loss.y)
+        varies = H.diagonal() > DEPENDENT_BELOW * spread
+        H *= np.outer(varies, varies)
+    return independent_rows(H)
 
 
 def fit_unpenalized(Z: Floats, loss: Loss, used: Indices, tolerance: float) -> UnpenalizedFit:
@@ -47,7 +55,7 @@ def as_solutions(fit: UnpenalizedFit) -> Solutions:
     return Solutions(fit.used, fit.beta[None], fit.trace[-1:, 0], fit.trace[-1:, 1], separated)
 
 
-def unpenalized_path(design: Design, tolerance: float) -> Path:
+def unpenalized_path(design: Design, tolerance: float, clusters: Indices | None = None) -> Path:
     """The single point of `newton` or `firth`, with its iterations and covariance."""
     Z, firth = design.Z, design.estimator.method.jeffreys
     used = independent(Z, design.loss)
@@ -65,23 +73,5 @@ def unpenalized_path(design: Design, tolerance: float) -> Path:
             Iteration(float(objective * design.y_scale**2), float(residual / design.gradient_scale), float(step))
             for objective, residual, step in fit.trace
         ],
-        covariance=_covariance(design, fit) if converged[0] else None,
+        covariance=covariance(design, fit.used, fit.beta, clusters) if converged[0] else None,
     )
-
-
-def _covariance(design: Design, fit: UnpenalizedFit) -> Floats | None:
-    """The inverse information, in the caller's units. Constant features, and Cox's intercept, have none: zeros."""
-    n, p, Z = design.Z.shape[1], len(design.scales), design.Z[fit.used]
-    if not len(Z) or (design.loss.kind == GAUSSIAN and n == len(Z)):
-        return None
-    variance = 2 * n * fit.trace[-1, 0] / (n - len(Z)) if design.loss.kind == GAUSSIAN else 1.0
-    try:
-        root = linalg.cholesky(n * information(Z, design.loss, fit.beta @ Z), lower=True)
-    except linalg.LinAlgError:
-        return None
-    to_units = np.zeros((len(design.Z), p + 1))
-    to_units[np.arange(1, len(design.Z)), design.features + 1] = 1 / design.divisors
-    if fit.used[0] == 0:
-        to_units[:, 0] = np.append(1.0, -design.means[design.features] / design.divisors)
-    half = linalg.solve_triangular(root, to_units[fit.used], lower=True)
-    return np.asarray(half.T @ half * (variance * design.y_scale**2))

@@ -3,11 +3,11 @@
 import numpy as np
 from filelock import FileLock
 
-from pathwise.families import Binomial, Gaussian, Response
+from pathwise.families import Binomial, Cox, Gaussian, Response
 from pathwise.solvers.grids import make_grid
 from pathwise.solvers.kernels.compiler import cache_folder
 from pathwise.solvers.loo import approximate_loo
-from pathwise.solvers.problem import Estimator
+from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.solve import solve
 
 
@@ -20,3 +20,4 @@ def compile_kernels() -> None:
         for method in (Estimator("newton"), Estimator("l1_fused_lasso")):
             path = solve(X, classes, method, make_grid(X, classes, method, n_lambda=2, n_lambda_fusion=1))
             approximate_loo(X, classes, method, path)
+        solve(X, Response(Cox(), classes.y, values.y, weights=np.ones(12)), Estimator("newton"), Grid())

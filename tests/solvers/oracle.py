@@ -1,9 +1,11 @@
 """Random problems, and the mathematics written out slowly, with nothing taken from the solvers."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit, logsumexp, ndtri
+from scipy.optimize import brentq
+from scipy.special import expit, log_ndtr
 from scipy.stats import norm
 
 from pathwise.families import Binomial, Cox, Gaussian, Response
@@ -45,26 +47,63 @@ def cloglog_loss_and_slope(y, eta):
 
 
 LINK_LOSSES = {"probit": probit_loss_and_slope, "cloglog": cloglog_loss_and_slope}
-LINK_FUNCTIONS = {"logit": logit, "probit": ndtri, "cloglog": lambda p: np.log(-np.log1p(-p))}
+
+
+def shares(response):
+    weights = np.ones(len(response)) if response.weights is None else response.weights
+    return weights / weights.sum()
 
 
 def loss_and_slope(response, eta):
-    y, n = response.y, len(eta)
+    """`eta` is without the offset."""
+    y, w = response.y, shares(response)
+    eta = eta if response.offset is None else eta + response.offset
     if response.family.name == "gaussian":
-        return np.mean((y - eta) ** 2) / 2, (eta - y) / n
+        return w @ (y - eta) ** 2 / 2, w * (eta - y)
     if response.family.loss in LINK_LOSSES:
         losses, slopes = LINK_LOSSES[response.family.loss](y, eta)
-        return losses.mean(), slopes / n
+        return w @ losses, w * slopes
     if response.family.name == "binomial":
-        return np.mean(np.logaddexp(0, eta) - y * eta), (expit(eta) - y) / n
-    value, slope = -y @ eta, -y.copy()
-    for time in np.unique(response.time[y == 1]):
-        dying, at_risk = (response.time == time) & (y == 1), response.time >= time
+        return w @ (np.logaddexp(0, eta) - y * eta), w * (expit(eta) - y)
+    value, slope = -(w * y) @ eta, -w * y
+    for dying, at_risk in risk_sets(response):
         for gone in range(dying.sum()):
-            logs = eta[at_risk] + np.log(1 - dying[at_risk] * gone / dying.sum() * (response.family.ties == "efron"))
-            value += logsumexp(logs)
-            slope[at_risk] += np.exp(logs - logsumexp(logs))
-    return value / n, slope / n
+            left = 1 - dying[at_risk] * gone / dying.sum() * (response.family.ties == "efron")
+            logs = eta[at_risk] + np.log(w[at_risk] * left)
+            total = np.logaddexp.reduce(logs - logs.max())
+            value += w[dying].mean() * (total + logs.max())
+            slope[at_risk] += w[dying].mean() * np.exp(logs - logs.max() - total)
+    return value, slope
+
+
+def risk_sets(response):
+    """Each set of tied events, with the rows at risk of it."""
+    strata = np.zeros(len(response)) if response.strata is None else response.strata
+    start, counted = -np.inf if response.start is None else response.start, shares(response) > 0
+    for stratum, time in np.unique(np.column_stack([strata, response.time])[counted & (response.y == 1)], axis=0):
+        at_risk = counted & (strata == stratum) & (start < time) & (time <= response.time)
+        yield at_risk & (response.time == time) & (response.y == 1), at_risk
+
+
+def null_predictor(response):
+    def slope(intercept):
+        return loss_and_slope(response, np.full(len(response), intercept))[1].sum()
+
+    if response.family.has_time:
+        return np.zeros(len(response))
+    return np.full(len(response), brentq(slope, *((-9, 4) if response.family.has_events else (-1e9, 1e9))))
+
+
+def with_rows(response, seed, *names):
+    """The response with random `weights` (some 0), `offset`, `start` (often at another row's time) or `strata`."""
+    rng, n = np.random.default_rng(seed), len(response)
+    arrays = {
+        "weights": rng.lognormal(3, 0.8, n) * (np.arange(n) % 11 != 5),
+        "offset": 0.7 + 0.5 * rng.standard_normal(n),
+    }
+    if response.family.has_time:
+        arrays |= {"start": np.floor(rng.random(n) * response.time), "strata": rng.choice([7, 2, 4], n)}
+    return replace(response, **{name: arrays[name] for name in names or arrays})
 
 
 def differences(method, p):
@@ -87,17 +126,20 @@ def strengths(method, grid, k):
     return level * share, level * (1 - share), 0.0 if grid.lambda_fusion is None else grid.lambda_fusion[k]
 
 
-def penalized_scale(X, method):
-    return np.where(X.std(axis=0) > 0, X.std(axis=0), 1.0) if method.standardize else np.ones(X.shape[1])
+def spreads(X, w=None):
+    deviations = X - np.average(X, axis=0, weights=w)
+    return np.sqrt(np.average(deviations**2, axis=0, weights=w)) * (np.ptp(X, axis=0) > 0)
+
+
+def penalized_scale(X, method, w=None):
+    return np.where(spreads(X, w) > 0, spreads(X, w), 1.0) if method.standardize else np.ones(X.shape[1])
 
 
 def kkt_residuals(X, response, method, path):
     """For every penalty but absolute fusion."""
-    scale, D = penalized_scale(X, method), differences(method, X.shape[1])
-    Z = (X - X.mean(axis=0)) / scale
-    mean = response.y.mean()
-    null = LINK_FUNCTIONS[response.family.link](mean) if response.family.name == "binomial" else mean
-    steepest = np.abs(loss_and_slope(response, np.full(len(X), null))[1] @ Z).max()
+    scale, D = penalized_scale(X, method, response.weights), differences(method, X.shape[1])
+    Z = (X - np.average(X, axis=0, weights=response.weights)) / scale
+    steepest = np.abs(loss_and_slope(response, null_predictor(response))[1] @ Z).max()
     weights = np.ones(X.shape[1])
     weights[list(method.unpenalized)] = 0
     residuals = []
@@ -107,13 +149,13 @@ def kkt_residuals(X, response, method, path):
         smooth = slope @ Z + l2 * weights * beta + fusion * (D @ beta) @ D
         kinks = l1 * weights
         worst = np.where(beta == 0, np.abs(smooth) - kinks, np.abs(smooth + kinks * np.sign(beta))).max()
-        residuals.append(max(worst, abs(slope.sum()) * (Z.std(axis=0) * weights).max()) / steepest)
+        residuals.append(max(worst, abs(slope.sum()) * (spreads(Z, response.weights) * weights).max()) / steepest)
     return np.array(residuals)
 
 
 def objective(X, response, method, grid, k, intercept, coefficients):
     l1, l2, fusion = strengths(method, grid, k)
-    beta = coefficients * penalized_scale(X, method)
+    beta = coefficients * penalized_scale(X, method, response.weights)
     gaps = differences(method, len(beta)) @ beta
     beta = np.delete(beta, list(method.unpenalized))
     rough = np.abs(gaps).sum() if method.name == "l1_fused_lasso" else gaps @ gaps / 2

@@ -62,6 +62,15 @@ def test_separation_warns():
         ({"lambdas": [-1]}, "not negative"),
         ({"lambda_fusion": 1}, "Leave it out"),
         ({"method": "smoothed", "groups": [1, 2]}, "one label"),
+        ({"weights": Y - 0.5}, "not negative"),
+        ({"weights": 0 * Y}, "not all 0"),
+        ({"weights": Y}, "lack events"),
+        ({"weights": [1, 2]}, "each row"),
+        ({"offset": np.where(Y, np.nan, 0)}, "offset is missing"),
+        ({"strata": Y}, "need the Cox family"),
+        ({"start": Y}, "need the Cox family"),
+        ({"family": "cox", "y": np.column_stack([Y + 1, Y]), "start": Y + 1 - 1e-12}, "not before"),
+        ({"family": "cox", "y": np.column_stack([Y + 1, Y]), "strata": np.where(Y, np.nan, 0)}, "none missing"),
     ],
 )
 def test_refusals_name_the_cause(arguments, words):

@@ -31,7 +31,7 @@ def newton(link, X, y, name="newton"):
 
 def one_row(link, y):
     loss = make_design(np.eye(2), Response(Binomial(link), np.array([0.0, 1.0])), Estimator()).loss
-    return loss._replace(y=np.array([y]))
+    return loss._replace(y=np.array([y]), weights=np.ones(1))
 
 
 @pytest.mark.parametrize("y", [0.0, 1.0])

@@ -6,8 +6,8 @@ Read from the top: `path` runs down a grid of λ and calls `newton` at each valu
 Notation, with n observations:
 
     Z          one centred feature per row, so that its values lie together in memory; row 0 is the intercept
-    beta, eta  the coefficients β, and the linear predictor η = Zᵀβ
-    L          the loss, a mean over the observations
+    beta, eta  the coefficients β, and the linear predictor η = Zᵀβ + offset
+    L          the loss, a weighted mean over the observations
     grad_eta   dL/dη, so that the gradient in β is g = Z grad_eta
     root       a square root R of the Hessian in η: RᵀR = d²L/dη²
     A          the whitened columns R Zᵀ, so that the Hessian in β is H = AᵀA

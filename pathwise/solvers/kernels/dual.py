@@ -16,7 +16,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.active_set import ActiveSet, find_active_set, new_active_set, solve_newton_system
 from pathwise.solvers.kernels.compiler import jitable
 from pathwise.solvers.kernels.linalg import factor
-from pathwise.solvers.kernels.losses import form_hessian, hessian_root, whiten, whiten_transposed
+from pathwise.solvers.kernels.losses import form_hessian, hessian_root, new_root, usable_root, whiten, whiten_transposed
 from pathwise.solvers.kernels.penalties import prox_l1_fusion
 from pathwise.solvers.kernels.squared_fusion import prox_squared_fusion
 from pathwise.solvers.kernels.state import HessianRoot, Iterate, Penalty, Problem, Strength
@@ -38,14 +38,14 @@ class Quadratic(NamedTuple):
 def quadratic_at(problem: Problem, features: Indices, iterate: Iterate) -> Quadratic:
     """The Hessian at the iterate. On tall data its p by p Cholesky factor serves as A, in place of the n rows."""
     p, n = problem.Z.shape
-    root = HessianRoot(np.empty(n), np.empty(n), problem.loss.tie_bounds)
+    root = new_root(n, problem.loss.tie_bounds)
     hessian_root(problem.loss, iterate.eta, iterate.leverage, root, False)
     if n < 2 * p:
-        return Quadratic(problem.Z, root, features)
+        return Quadratic(problem.Z, usable_root(problem.loss, root), features)
     H, L = np.empty((p, p)), np.zeros((p, p))
-    form_hessian(problem.Z, features, root, H)
+    form_hessian(problem.Z, features, problem.loss, root, H)
     factor(H, features, np.zeros(p), L)
-    return Quadratic(L, HessianRoot(np.ones(p), root.share, root.tie_bounds[:0]), features)
+    return Quadratic(L, HessianRoot(np.ones(p), root.share, root.tie_bounds[:0], root.triangle), features)
 
 
 @jitable

@@ -9,26 +9,13 @@ condition. It is reused for as long as the extra steps that this takes cost less
 
 import math
 
-import numpy as np
-
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt
+from pathwise.solvers.kernels.compiler import jitable_no_nrt
 from pathwise.solvers.kernels.linalg import extend, factor, load, remove, solve
-from pathwise.solvers.kernels.losses import form_hessian, hessian_root, whiten, whiten_transposed
+from pathwise.solvers.kernels.losses import extend_hessian, form_hessian, hessian_root
 from pathwise.solvers.kernels.penalties import ridge_at
 from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, STALE_STEPS, Gram, Iterate, Problem, Strength
-from pathwise.solvers.kernels.vectors import add, clear, dot, soft_threshold
-
-
-@jitable
-def _extend_hessian(Z: Floats, gram: Gram, known: int, size: int) -> None:
-    """Add the Hessian's rows for the members from `known` on, at the η where the rest was formed."""
-    whitened, weighted = np.empty(Z.shape[1]), np.empty(Z.shape[1])
-    for a in range(known, size):
-        whiten(gram.root, Z[gram.members[a]], 0, whitened)
-        whiten_transposed(gram.root, whitened, weighted)
-        for b in range(a + 1):
-            gram.hessian[a, b] = gram.hessian[b, a] = dot(weighted, Z[gram.members[b]])
+from pathwise.solvers.kernels.vectors import add, clear, soft_threshold
 
 
 @jitable_no_nrt
@@ -50,9 +37,9 @@ def _add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate
     gram.counts[MEMBERS] = size
     if refresh:
         hessian_root(problem.loss, iterate.eta, iterate.leverage, gram.root, False)
-        form_hessian(Z, members[:size], gram.root, gram.hessian)
+        form_hessian(Z, members[:size], problem.loss, gram.root, gram.hessian)
     elif size > known:
-        _extend_hessian(Z, gram, known, size)
+        extend_hessian(Z, members[:size], problem.loss, gram.root, known, gram.hessian)
 
 
 @jitable_no_nrt

@@ -5,22 +5,44 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
-from pathwise.solvers.kernels.cox import deviations, deviations_transposed, partial_likelihood
+from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.cox import hessian_products, partial_likelihood, products_and_means
+from pathwise.solvers.kernels.cox_root import deviations, deviations_transposed, fill_nested_root
 from pathwise.solvers.kernels.linalg import factor
 from pathwise.solvers.kernels.links import fisher_weight, row_curvature, row_loss
 from pathwise.solvers.kernels.state import GAUSSIAN, LOGISTIC, HessianRoot, Iterate, Loss
-from pathwise.solvers.kernels.vectors import add, add_row_products, assign, clear, combine, correlate, exp_neg
+from pathwise.solvers.kernels.vectors import (
+    add,
+    add_row_products,
+    assign,
+    clear,
+    combine,
+    correlate,
+    dot,
+    exp_neg,
+    fill_symmetric,
+    log,
+)
 
 _HESSIAN_ROWS = 576  # observations whitened at a time: they stay in cache, and no second matrix is made
 _PRODUCT_ROWS = 1000  # a product of this many factors of at most 2 is finite
 _PASS_ROWS = 4 * _PRODUCT_ROWS  # rows whose columns stay in cache, yet are long enough to stream
+_DAMPING = 1e-10  # under entry times the Hessian is a difference, and rounding must not make it indefinite
+
+
+@jitable
+def new_root(rows: int, tie_bounds: Indices) -> HessianRoot:
+    return HessianRoot(np.empty(rows), np.empty(rows), tie_bounds, np.empty((0, 0)))
 
 
 @jitable_no_nrt
 def whiten(root: HessianRoot, v: Floats, start: int, out: Floats) -> None:
     """out = (R v)[start:], over the length of `out`. For Cox, `start` must be 0."""
-    if len(root.tie_bounds):
+    if len(root.triangle):
+        clear(out)
+        for i in range(len(out)):
+            add(out[: i + 1], v[i], root.triangle[i])
+    elif len(root.tie_bounds):
         deviations(root, v, out)
     else:
         scale, v = root.scale[start:], v[start:]
@@ -31,14 +53,17 @@ def whiten(root: HessianRoot, v: Floats, start: int, out: Floats) -> None:
 @jitable_no_nrt
 def whiten_transposed(root: HessianRoot, u: Floats, out: Floats) -> None:
     """out = Rᵀ u."""
-    if len(root.tie_bounds):
+    if len(root.triangle):
+        for i in range(len(out)):
+            out[i] = dot(u[: i + 1], root.triangle[i])
+    elif len(root.tie_bounds):
         deviations_transposed(root, u, out)
     else:
         whiten(root, u, 0, out)
 
 
 @jitable
-def form_hessian(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
+def _root_products(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
     """AᵀA among `features`, in the top left corner of H."""
     size, n = len(features), Z.shape[1]
     block = np.empty((size, n if len(root.tie_bounds) else min(n, _HESSIAN_ROWS)))
@@ -52,6 +77,45 @@ def form_hessian(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> 
     for a in range(size):
         for b in range(a):
             H[b, a] = H[a, b]
+
+
+@jitable
+def extend_hessian(Z: Floats, features: Indices, loss: Loss, root: HessianRoot, known: int, H: Floats) -> None:
+    """Add the Hessian's rows and columns for the `features` from `known` on, at the η where `root` was filled."""
+    if loss.risk_sets.departures.size:
+        products = hessian_products(loss.risk_sets, loss.weights, root.scale, Z, features[known:], _DAMPING)[0]
+        fill_symmetric(products, Z, features, H)
+        return
+    whitened, weighted = np.empty(Z.shape[1]), np.empty(Z.shape[1])
+    for a in range(known, len(features)):
+        whiten(root, Z[features[a]], 0, whitened)
+        whiten_transposed(root, whitened, weighted)
+        for b in range(a + 1):
+            H[a, b] = H[b, a] = dot(weighted, Z[features[b]])
+
+
+@jitable_forceinline
+def form_hessian(Z: Floats, features: Indices, loss: Loss, root: HessianRoot, H: Floats) -> None:
+    """The Hessian among `features`, at the η where `root` was filled, in the top left corner of H."""
+    if loss.risk_sets.departures.size:
+        extend_hessian(Z, features, loss, root, 0, H)
+    else:
+        _root_products(Z, features, root, H)
+
+
+@jitable
+def usable_root(loss: Loss, root: HessianRoot) -> HessianRoot:
+    """A root that `whiten` can apply. Under entry times that is an n by n Cholesky factor, so it suits few rows."""
+    if not loss.risk_sets.departures.size:
+        return root
+    n = len(root.scale)
+    rows, triangle, ridge = np.arange(n), np.zeros((n, n)), np.empty(n)
+    for i in range(n):
+        triangle[i, i], ridge[i] = 1.0, 1e-30  # a row that is never at risk has no curvature
+    factor(
+        hessian_products(loss.risk_sets, loss.weights, root.scale, triangle, rows, _DAMPING)[0], rows, ridge, triangle
+    )
+    return HessianRoot(root.scale, root.share, root.tie_bounds, triangle)
 
 
 @jitable_no_nrt
@@ -72,12 +136,25 @@ def _logistic(y: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float
 
 
 @jitable_no_nrt
-def _squared_error(y: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float:
-    """The sum of (η - y)²/2. Fills `grad_eta` with (η - y) / n."""
+def _weighted_logistic(y: Floats, weights: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float:
+    """`_logistic` where each term has a weight, and so needs a logarithm of its own."""
     total = 0.0
     for i in range(len(eta)):
-        total += (eta[i] - y[i]) ** 2
-        grad_eta[i] = (eta[i] - y[i]) * per_row
+        sign = 1 - 2 * y[i]
+        m = sign * eta[i]
+        tail = exp_neg(abs(m))
+        total += weights[i] * (max(m, 0.0) + log(1 + tail))
+        grad_eta[i] = weights[i] * sign * per_row * (1.0 if m > 0 else tail) / (1 + tail)
+    return total
+
+
+@jitable_no_nrt
+def _squared_error(y: Floats, weights: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> float:
+    """The sum of w (η - y)²/2. Fills `grad_eta` with w (η - y) / n."""
+    total = 0.0
+    for i in range(len(eta)):
+        total += weights[i] * (eta[i] - y[i]) ** 2
+        grad_eta[i] = weights[i] * (eta[i] - y[i]) * per_row
     return total / 2
 
 
@@ -85,19 +162,21 @@ def _squared_error(y: Floats, eta: Floats, per_row: float, grad_eta: Floats) -> 
 def _loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> float:
     """What rows start:stop add to the mean loss. Fills their `grad_eta`. Cox takes all rows at once."""
     if len(loss.tie_bounds):
-        return partial_likelihood(loss, eta, grad_eta, HessianRoot(grad_eta, grad_eta, loss.tie_bounds), False)
+        return partial_likelihood(loss.risk_sets, loss.y, loss.weights, eta, grad_eta)
     total, per_row = 0.0, 1 / len(eta)
     for first in range(start, stop, _PRODUCT_ROWS):
         rows = slice(first, min(first + _PRODUCT_ROWS, stop))
         if loss.kind == GAUSSIAN:
-            total += _squared_error(loss.y[rows], eta[rows], per_row, grad_eta[rows])
+            total += _squared_error(loss.y[rows], loss.weights[rows], eta[rows], per_row, grad_eta[rows])
+        elif loss.kind == LOGISTIC and loss.weighted:
+            total += _weighted_logistic(loss.y[rows], loss.weights[rows], eta[rows], per_row, grad_eta[rows])
         elif loss.kind == LOGISTIC:
             total += _logistic(loss.y[rows], eta[rows], per_row, grad_eta[rows])
         else:
             for i in range(rows.start, rows.stop):
                 value, derivative, _ = row_loss(loss.kind, loss.y[i], eta[i])
-                total += value
-                grad_eta[i] = derivative * per_row
+                total += loss.weights[i] * value
+                grad_eta[i] = loss.weights[i] * derivative * per_row
     return total * per_row
 
 
@@ -106,24 +185,27 @@ def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, e
     """Fill `root` at `eta`: R² is 1/n for the Gaussian loss, and p(1 - p)/n for the logistic.
 
     Firth's loss multiplies that by 1 + h, as if each row's leverage h were added to it as pseudo-observations. Under
-    the other links, R² is the observed second derivative over n or, if asked, its `expected` value.
+    the other links, R² is the observed second derivative over n or, if asked, its `expected` value. Each is
+    multiplied by the row's weight.
     """
-    scale, per_row = root.scale, 1 / len(eta)
-    if len(loss.tie_bounds):
-        partial_likelihood(loss, eta, np.empty(len(eta)), root, True)
+    scale, weights, per_row = root.scale, loss.weights, 1 / len(eta)
+    if loss.risk_sets.departures.size:
+        assign(scale, 1.0, eta)
+    elif len(loss.tie_bounds):
+        fill_nested_root(loss, eta, root)
     elif loss.kind == GAUSSIAN:
         for i in range(len(eta)):
-            scale[i] = math.sqrt(per_row)
+            scale[i] = math.sqrt(weights[i] * per_row)
     elif loss.kind == LOGISTIC:
         for i in range(len(eta)):
             tail = exp_neg(min(abs(eta[i]), 45.0))  # capped, since zero curvature would allow an infinite step
-            scale[i] = math.sqrt(tail * (1 + leverage[i]) * per_row) / (1 + tail)
+            scale[i] = math.sqrt(tail * (1 + leverage[i]) * weights[i] * per_row) / (1 + tail)
     elif expected:
         for i in range(len(eta)):
-            scale[i] = math.sqrt(fisher_weight(loss.kind, eta[i])[0] * per_row)
+            scale[i] = math.sqrt(fisher_weight(loss.kind, eta[i])[0] * weights[i] * per_row)
     else:
         for i in range(len(eta)):
-            scale[i] = math.sqrt(row_curvature(loss.kind, loss.y[i], eta[i], leverage[i]) * per_row)
+            scale[i] = math.sqrt(row_curvature(loss.kind, loss.y[i], eta[i], leverage[i]) * weights[i] * per_row)
 
 
 @jitable
@@ -135,11 +217,11 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> flo
     squared row norms of A after it is orthonormalised by H's Cholesky factor.
     """
     size, n, leverage = len(features), Z.shape[1], iterate.leverage
-    root = HessianRoot(np.empty(n), leverage, loss.tie_bounds)
+    root, weights = new_root(n, loss.tie_bounds), loss.weights
     H, L, basis = np.empty((size, size)), np.empty((size, size)), np.empty((size, n))
     clear(leverage)
     hessian_root(loss, iterate.eta, leverage, root, True)
-    form_hessian(Z, features, root, H)
+    _root_products(Z, features, root, H)
     factor(H, np.arange(size), np.zeros(size), L)
     value = 0.0
     for a in range(size):
@@ -151,12 +233,14 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> flo
         for i in range(n):
             leverage[i] += row[i] ** 2
         value -= math.log(L[a, a]) / n
+    for i in range(n):
+        leverage[i] /= weights[i]
     if loss.kind == LOGISTIC:
         for i in range(n):
-            iterate.grad_eta[i] += leverage[i] * (iterate.grad_eta[i] + (loss.y[i] - 0.5) / n)
+            iterate.grad_eta[i] += leverage[i] * (iterate.grad_eta[i] + weights[i] * (loss.y[i] - 0.5) / n)
     else:
         for i in range(n):
-            iterate.grad_eta[i] -= leverage[i] * fisher_weight(loss.kind, iterate.eta[i])[1] / (2 * n)
+            iterate.grad_eta[i] -= weights[i] * leverage[i] * fisher_weight(loss.kind, iterate.eta[i])[1] / (2 * n)
     return value
 
 
@@ -174,6 +258,8 @@ def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float
         # Passes alternate in direction, so that each begins with the rows that are still in cache.
         start = covered if iterate.passes[0] % 2 else last - covered
         combine(Z, working, iterate.beta, start, eta[start : start + block])
+        if len(loss.offset):
+            add(eta[start : start + block], 1.0, loss.offset[start:])
         value += _loss(loss, eta, start, min(start + block, len(eta)), grad_eta)
         if loss.jeffreys:
             value += _jeffreys(Z, working, loss, iterate)
@@ -182,8 +268,7 @@ def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float
 
 
 @kernel
-def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
-    """L and dL/dη at each row of linear predictors."""
+def _losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
     values, grad_etas = np.empty(len(etas)), np.empty(etas.shape)
     for k in range(len(etas)):
         values[k] = _loss(loss, etas[k], 0, etas.shape[1], grad_etas[k])
@@ -192,7 +277,7 @@ def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _root_at(loss: Loss, eta: Floats, expected: bool) -> HessianRoot:
-    root = HessianRoot(np.empty(len(eta)), np.empty(len(eta)), loss.tie_bounds)
+    root = new_root(len(eta), loss.tie_bounds)
     hessian_root(loss, eta, np.zeros(len(eta)), root, expected)
     return root
 
@@ -201,15 +286,33 @@ def _root_at(loss: Loss, eta: Floats, expected: bool) -> HessianRoot:
 def whitened_products(Z: Floats, root: HessianRoot) -> Floats:
     """Z RᵀR Zᵀ."""
     H = np.empty((len(Z), len(Z)))
-    form_hessian(Z, np.arange(len(Z)), root, H)
+    _root_products(Z, np.arange(len(Z)), root, H)
     return H
+
+
+def with_offset(loss: Loss, eta: Floats) -> Floats:
+    """The functions below take Zᵀβ, and add the offset themselves."""
+    return eta + loss.offset if len(loss.offset) else eta
+
+
+def losses_and_gradients(loss: Loss, etas: Floats) -> tuple[Floats, Floats]:
+    """L and dL/dη at each row of linear predictors."""
+    return _losses_and_gradients(loss, with_offset(loss, etas))
 
 
 def information(Z: Floats, loss: Loss, eta: Floats) -> Floats:
     """Fisher's information per observation: the loss's Hessian in β or, for probit and cloglog, its expectation."""
-    return whitened_products(Z, _root_at(loss, eta, True))
+    if loss.risk_sets.departures.size:
+        H = products_and_means(loss, with_offset(loss, eta), Z)[0] @ Z.T
+        return np.asarray((H + H.T) / 2)
+    return whitened_products(Z, _root_at(loss, with_offset(loss, eta), True))
 
 
 def row_curvatures(loss: Loss, eta: Floats) -> Floats:
     """d²L/dη² for each row. Not for Cox, whose Hessian is not diagonal."""
-    return _root_at(loss, eta, False).scale ** 2
+    return _root_at(loss, with_offset(loss, eta), False).scale ** 2
+
+
+def row_information(loss: Loss, eta: Floats) -> Floats:
+    """The expectation of `row_curvatures`."""
+    return _root_at(loss, with_offset(loss, eta), True).scale ** 2

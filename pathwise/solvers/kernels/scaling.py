@@ -24,19 +24,22 @@ def gather(flat: Floats, rows: Indices, columns: Indices, out: Floats) -> None:
 
 
 @kernel
-def standardize(Z: Floats) -> tuple[Floats, Floats]:
-    """Scale each row to mean 0 and SD 1, and move the rows up over constant ones. Returns the means and SDs."""
+def standardize(Z: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Scale each row to mean 0 and SD 1, and move the rows up over constant ones. Returns the means and SDs.
+
+    Both are weighted, by `weights` whose mean is 1.
+    """
     p, n = Z.shape
     means, scales, kept = np.empty(p), np.zeros(p), 0
     for j in range(p):
         row, total, correction, squares = Z[j], 0.0, 0.0, 0.0
         for i in range(n):
-            total += row[i]
+            total += weights[i] * row[i]
         mean = total / n
         for i in range(n):
             row[i] -= mean
-            correction += row[i]
-            squares += row[i] * row[i]
+            correction += weights[i] * row[i]
+            squares += weights[i] * row[i] * row[i]
         correction /= n  # the rounding error of the first mean: the corrected two-pass algorithm
         means[j], sd = mean + correction, math.sqrt(max(squares / n - correction * correction, 0.0))
         if not sd <= CONSTANT_BELOW * abs(mean):

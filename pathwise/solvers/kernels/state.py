@@ -20,16 +20,39 @@ LOSS_KINDS = {
 LASSO, NEWTON, DUAL, ASCENT = range(4)
 
 
+TIE_ROW, TIE_STOP, DEPARTED, STRATUM_ROW, STRATUM_STOP = range(5)
+REMAINING, MEAN_WEIGHT = range(2)
+ORDER, RANK = range(2)
+
+
+class RiskSets(NamedTuple):
+    """Who is at risk of each event. Rows run from the longest time to the shortest within each stratum.
+
+    Rows TIE_ROW:TIE_STOP are an event and those tied with it. Its risk set is the rows STRATUM_ROW:TIE_STOP, less those
+    whose RANK among the departures is under DEPARTED. The next stratum's events begin at STRATUM_STOP.
+
+    The vectors are stacked, since every array in a record lengthens each compiled call.
+    """
+
+    events: Indices  # those five, by event
+    terms: Floats  # by event: the share of the tied events' risk that is REMAINING, and their MEAN_WEIGHT
+    departures: Indices  # the rows' ORDER by stratum and falling entry time, and their RANK in it; empty if none leaves
+
+
 class Loss(NamedTuple):
     """Which loss, and the outcome.
 
-    Cox rows run from the longest time to the shortest. Rows tie_bounds[g]:tie_bounds[g + 1] are either events tied at
-    one time or a run of censored rows. `tie_bounds` is empty for the other losses.
+    For Cox, rows tie_bounds[g]:tie_bounds[g + 1] are either events tied at one time or a run of censored rows, within
+    one stratum. `tie_bounds` and `risk_sets` are empty for the other losses.
     """
 
     kind: int
     y: Floats
+    weights: Floats  # positive, with a mean of 1
+    offset: Floats  # empty if there is none
     tie_bounds: Indices
+    risk_sets: RiskSets
+    weighted: bool  # otherwise every weight is 1
     jeffreys: bool = False  # with Firth's penalty, for two classes
 
     @property
@@ -41,12 +64,14 @@ class HessianRoot(NamedTuple):
     """A square root R of the loss's Hessian in η.
 
     Without `tie_bounds`, R = diag(scale). For Cox, R takes scaled deviations from running means, in which each row has
-    the weight `share`: see `cox.deviations`.
+    the weight `share`: see `cox_root.deviations`. Entry times leave no such root. R is then the transpose of `triangle`
+    where that was formed; elsewhere `scale` only keeps η, for `losses.extend_hessian`.
     """
 
     scale: Floats
     share: Floats
     tie_bounds: Indices
+    triangle: Floats
 
 
 class Penalty(NamedTuple):
@@ -74,9 +99,9 @@ class Iterate(NamedTuple):
 
     beta: Floats
     gradient: Floats
-    eta: Floats
+    eta: Floats  # with the offset
     grad_eta: Floats  # dL/dη
-    leverage: Floats  # the hat matrix's diagonal, for Firth's loss only
+    leverage: Floats  # the hat matrix's diagonal over the row's weight, for Firth's loss only
     proposal: Floats  # the coefficients after a full step of the inner solver
     search_start: Floats  # the coefficients at which the line search began
     passes: Indices  # passes over the data so far; an array of one, so that kernels can change it
@@ -111,7 +136,7 @@ class Gram(NamedTuple):
     def empty(cls, capacity: int, features: int, loss: Loss) -> "Gram":
         rows = len(loss.y)
         return cls(
-            root=HessianRoot(np.empty(rows), np.empty(rows), loss.tie_bounds),
+            root=HessianRoot(np.empty(rows), np.empty(rows), loss.tie_bounds, np.empty((0, 0))),
             members=np.zeros(capacity, np.intp),
             slots=np.full(features, -1, np.intp),
             hessian=np.empty((capacity, capacity)),

@@ -13,11 +13,14 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LOG2_HIGH = float(np.float32(math.log(2)))  # short, so that its product with an exponent is exact
 _LOG2_LOW = -1.904654299957768e-09
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_ATANH = tuple(2 / power for power in range(21, 0, -2))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 @jitable_no_reassoc
 def exp_neg(x: float) -> float:
-    """exp(-x) for x >= 0, to rounding, as 2^k exp(r) with |r| <= log(2)/2 and a Taylor series for exp(r).
+    """exp(-x) for x >= -700, to rounding, as 2^k exp(r) with |r| <= log(2)/2 and a Taylor series for exp(r).
 
     A call to the C library's exp would keep a loop from vectorising.
     """
@@ -30,6 +33,19 @@ def exp_neg(x: float) -> float:
         series = series * rest + coefficient
     power_of_two = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
     return series * power_of_two
+
+
+@jitable_no_reassoc
+def log(x: float) -> float:
+    """log(x) for a normal x > 0, in a form that vectorises: x = 2^k m near m = 1, and log m = 2 atanh((m-1)/(m+1))."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (twos << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    series = 0.0
+    for coefficient in _ATANH:
+        series = series * (s * s) + coefficient
+    return float((np.int64(twos + _ROUNDER_BITS).view(np.float64) - _ROUNDER) * math.log(2) + s * series)
 
 
 @jitable_no_reassoc
@@ -139,6 +155,21 @@ def add_row_products(A: Floats, width: int, out: Floats) -> None:
                     out[a + k, b] += firsts[k]
                 if b < a + k:
                     out[a + k, b + 1] += seconds[k]
+
+
+@jitable_no_nrt
+def fill_symmetric(A: Floats, Z: Floats, features: Indices, out: Floats) -> None:
+    """Fill the last len(A) rows and columns of a symmetric matrix among `features`, whose rows are A Z[features]ᵀ."""
+    last, known = len(A) - 1, len(features) - len(A)
+    for a in range(0, len(A), 4):
+        rows = A[a], A[min(a + 1, last)], A[min(a + 2, last)], A[min(a + 3, last)]
+        for b in range(0, min(known + a + 4, len(features)), 2):
+            c = min(b + 1, len(features) - 1)
+            firsts, seconds = _tile(rows, Z[features[b]], Z[features[c]], A.shape[1])
+            for k in range(min(4, len(A) - a)):
+                row = known + a + k
+                out[row, b] = out[b, row] = firsts[k]
+                out[row, c] = out[c, row] = seconds[k]
 
 
 @jitable_no_nrt
