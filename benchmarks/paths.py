@@ -15,6 +15,7 @@ from pathwise.solvers.problem import Estimator, Grid, Path
 from pathwise.solvers.solve import knots, solve
 
 TALL, WIDE = (100_000, 100), (500, 20_000)
+COX_TALL, COX_WIDE = (10_000, 30), (300, 5_000)
 # Measured on admission and known for nearly all; the file's other columns are mostly outcomes or predictions.
 SUPPORT_FEATURES = (
     *("age", "sex", "dzgroup", "num.co", "scoma", "race", "sps", "aps", "hday", "diabetes", "dementia", "ca"),
@@ -54,6 +55,50 @@ def lasso_wide(run: Run) -> None:
     """The logistic lasso path on simulated wide data, down to 1e-2."""
     problem = problems.lasso_path(run, *problems.simulate(*run.size(WIDE, tiny=(50, 200))), 1e-2)
     race(run, problem, time_lasso(run, problem), EVERY_PEER, target=2.5)
+
+
+@benchmark("lasso-weights")
+def lasso_weights(run: Run) -> None:
+    """What sampling weights add to the time of the three logistic lasso paths."""
+    tall = problems.lasso_path(run, *problems.simulate(*run.size(TALL, tiny=(500, 20))), 1e-4)
+    wide = problems.lasso_path(run, *problems.simulate(*run.size(WIDE, tiny=(50, 200))), 1e-2)
+    for plain in (problems.wdbc(run), tall, wide):
+        weights = np.random.default_rng(0).uniform(0.5, 2, len(plain.X))
+        X = plain.X - np.average(plain.X, axis=0, weights=weights)
+        X /= np.sqrt(np.average(X**2, axis=0, weights=weights))
+        weighted = replace(plain, X=X, response=replace(plain.response, weights=weights))
+        without = time_lasso(run, plain)
+        run.figure("times as long with weights", time_lasso(run, weighted).seconds / without.seconds, at_most=1.15)
+
+
+def race_simulated_cox(run: Run, *, wide: bool, delayed: bool) -> None:
+    size = run.size(COX_WIDE, tiny=(50, 200)) if wide else run.size(COX_TALL, tiny=(500, 20))
+    problem = problems.lasso_path(run, *problems.simulate_survival(*size, delayed=delayed), 1e-2 if wide else 1e-4)
+    race(run, problem, time_lasso(run, problem), ["adelie", "glmstar"], target=5)
+
+
+@benchmark("cox-tall")
+def cox_tall(run: Run) -> None:
+    """The Cox lasso path on simulated tall data, down to 1e-4, with Breslow's ties."""
+    race_simulated_cox(run, wide=False, delayed=False)
+
+
+@benchmark("cox-wide")
+def cox_wide(run: Run) -> None:
+    """The Cox lasso path on simulated wide data, down to 1e-2, with Breslow's ties."""
+    race_simulated_cox(run, wide=True, delayed=False)
+
+
+@benchmark("cox-tall-entry")
+def cox_tall_entry(run: Run) -> None:
+    """As cox-tall, with strata and entry times."""
+    race_simulated_cox(run, wide=False, delayed=True)
+
+
+@benchmark("cox-wide-entry")
+def cox_wide_entry(run: Run) -> None:
+    """As cox-wide, with strata and entry times."""
+    race_simulated_cox(run, wide=True, delayed=True)
 
 
 def race_cox(run: Run, frame: pl.DataFrame, time: str, event: str) -> None:

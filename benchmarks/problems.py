@@ -13,7 +13,7 @@ from scipy.special import expit
 from benchmarks.harness import Run
 from pathwise.arrays import Floats, Indices
 from pathwise.data import WDBC
-from pathwise.families import Binomial, Response
+from pathwise.families import Binomial, Cox, Response
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,28 @@ class Problem:
 def _residuals(response: Response, eta: Floats) -> Floats:
     """Minus the summed loss's derivative by each linear predictor. Cox ties are Breslow's, as in glmnet."""
     if response.time is None:
-        return response.y - (expit(eta) if response.family.name == "binomial" else eta)
-    _, moment = np.unique(response.time, return_inverse=True)
-    risk = np.exp(eta - eta.max())
-    at_risk = np.bincount(moment, risk)[::-1].cumsum()[::-1]
-    return response.y - risk * (np.bincount(moment, response.y) / at_risk).cumsum()[moment]
+        weights = 1.0 if response.weights is None else response.weights / response.weights.mean()
+        return weights * (response.y - (expit(eta) if response.family.name == "binomial" else eta))
+    if response.strata is not None:
+        residuals = np.empty(len(eta))
+        for rows in response.strata == np.unique(response.strata)[:, None]:
+            residuals[rows] = _residuals(replace(response, strata=None).take(rows), eta[rows])
+        return residuals
+    # Extended precision, since the risk of rows that have not yet entered is subtracted.
+    risk = np.exp(eta - eta.max()).astype(np.longdouble)
+    times, events = np.unique(response.time[response.y == 1], return_counts=True)
+    stops = times.searchsorted(response.time, "right")
+    starts = 0 * stops if response.start is None else times.searchsorted(response.start, "right")
+    changes = np.zeros(len(times) + 1, np.longdouble)
+    np.add.at(changes, stops, risk)
+    np.subtract.at(changes, starts, risk)
+    hazard = np.append(0, (events / changes[:0:-1].cumsum()[::-1]).cumsum())
+    return np.asarray(response.y - risk * (hazard[stops] - hazard[starts]), float)
 
 
 def null_gradient(X: Floats, response: Response) -> float:
     residuals = _residuals(response, np.zeros(len(X)))
-    return float(np.abs((residuals - residuals.mean()) @ X).max() / len(X))
+    return float(np.abs(residuals @ (X - np.average(X, axis=0, weights=response.weights))).max() / len(X))
 
 
 def standardized(X: Floats) -> Floats:
@@ -76,14 +88,33 @@ def lasso_path(run: Run, X: Floats, response: Response, down_to: float) -> Probl
     return Problem(X, response, null_gradient(X, response) * steps)
 
 
-def simulate(rows: int, columns: int) -> tuple[Floats, Response]:
+def _features_and_signal(random: np.random.Generator, rows: int, columns: int) -> tuple[Floats, Floats]:
     """Standard normal features with correlation 0.8 between neighbours, and 20 true coefficients of size 0.7."""
-    random = np.random.default_rng(0)
     innovations = 0.6 * random.standard_normal((rows, columns))
     innovations[:, 0] /= 0.6
     X = lfilter([1], [1, -0.8], innovations, axis=1)
-    eta = X[:, random.choice(columns, 20, replace=False)] @ random.choice([-0.7, 0.7], 20)
+    return X, X[:, random.choice(columns, 20, replace=False)] @ random.choice([-0.7, 0.7], 20)
+
+
+def simulate(rows: int, columns: int) -> tuple[Floats, Response]:
+    random = np.random.default_rng(0)
+    X, eta = _features_and_signal(random, rows, columns)
     return X, Response(Binomial(), (random.random(rows) < expit(eta)).astype(float))
+
+
+def simulate_survival(rows: int, columns: int, *, delayed: bool) -> tuple[Floats, Response]:
+    """Exponential times in whole days, with a log hazard of SD 1 and about a third censored.
+
+    If `delayed`, there are four strata, and half of the rows enter within the first two years.
+    """
+    random = np.random.default_rng(0)
+    X, eta = _features_and_signal(random, rows, columns)
+    death, censoring = random.exponential(1000 * np.exp(-eta / eta.std())), random.exponential(2000, rows)
+    response = Response(Cox("breslow"), (death < censoring).astype(float), np.ceil(np.minimum(death, censoring)))
+    if not delayed:
+        return X, response
+    start = random.integers(0, 730, rows) * (random.random(rows) < 0.5).astype(float)
+    return X, replace(response, time=start + response.time, start=start, strata=random.integers(0, 4, rows))
 
 
 def matrix(frame: pl.DataFrame) -> Floats:

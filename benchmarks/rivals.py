@@ -20,10 +20,11 @@ from pathwise.solvers.problem import PATH_TOLERANCE
 
 SCRIPTS = Path(__file__).with_name("peers")
 EVERY_PEER = ("glmnet", "adelie", "skglm", "glum", "scikit-learn")
-# Tried in turn until a peer matches our accuracy. glmnet and adelie bound a squared change, hence their tiny values.
+# Tried in turn until a peer matches our accuracy. The first three bound a squared change, hence their tiny values.
 TOLERANCES = {
     "glmnet": (1e-12, 1e-14, 1e-16, 1e-18),
     "adelie": (1e-12, 1e-14, 1e-16, 1e-18),
+    "glmstar": (1e-12, 1e-14, 1e-16, 1e-18),
     "skglm": (1e-7, 1e-8, 1e-9),
     "glum": (1e-7, 1e-8, 1e-9),
     "scikit-learn": (1e-6, 1e-8, 1e-10),
@@ -90,6 +91,7 @@ def save(problem: Problem, folder: Path, **more: Floats) -> None:
     """Raw doubles in column order, which R and any NumPy read alike."""
     response = problem.response
     arrays = {"X": problem.X, "y": response.y, "time": response.time, "lambdas": problem.lambdas, **more}
+    arrays |= {"start": response.start, "strata": response.strata}
     for name, array in {**arrays, "folds": problem.folds, "l1_share": problem.l1_share}.items():
         (folder / f"{name}.bin").unlink(missing_ok=True)
         if array is not None:
@@ -101,7 +103,8 @@ def started(name: str, run: Run, problem: Problem, **more: Floats) -> Iterator[P
     if name == "glmnet":
         command = [rscript("glmnet"), str(SCRIPTS / "glmnet.R")]
     else:
-        command = [str(peer_python("adelie" if name == "adelie" else "solvers")), "-P", str(SCRIPTS / "solve.py"), name]
+        environment = name if name in ("adelie", "glmstar") else "solvers"
+        command = [str(peer_python(environment)), "-P", str(SCRIPTS / "solve.py"), name]
     save(problem, run.scratch, **more)
     with (
         (run.scratch / "errors.txt").open("w") as errors,

@@ -1,4 +1,4 @@
-"""A Python peer on the logistic problem in the working folder. ../rivals.py describes the exchange.
+"""A Python peer on the logistic or Cox problem in the working folder. ../rivals.py describes the exchange.
 
 This runs in the peer's own environment. Each solver walks the path with warm starts where it has them, and returns
 one row for each λ: the intercept, then the coefficients.
@@ -17,13 +17,34 @@ def doubles(name):
     return np.fromfile(f"{name}.bin") if Path(f"{name}.bin").exists() else None
 
 
+def follow_up(y):
+    """Cox's columns. The warm-up takes only the first rows."""
+    columns = {"start": START, "stop": TIME, "strata": None if STRATA is None else STRATA.astype(int), "status": y}
+    return {name: column[: len(y)] for name, column in columns.items() if column is not None}
+
+
+def glmstar(X, y, lambdas, tolerance):
+    import pandas as pd
+    from glmnet import CoxNet
+    from glmnet.cox import CoxFamily
+    from glmnet.paths.fastnet import FastNetControl
+
+    columns = follow_up(y)
+    optional = {f"{name}_id": name for name in ("start", "strata") if name in columns}
+    family = CoxFamily(event_id="stop", status_id="status", tie_breaking="breslow", **optional)
+    control = FastNetControl(fdev=0, devmax=1, **({"thresh": tolerance, "maxit": 10**8} if tolerance else {}))
+    model = CoxNet(family=family, lambda_values=lambdas, alpha=L1_SHARE, standardize=False, control=control)
+    model.fit(X, pd.DataFrame(columns))
+    return np.column_stack([model.intercepts_, model.coefs_])
+
+
 def adelie(X, y, lambdas, tolerance):
     from adelie import glm, grpnet
 
     options = {"tol": tolerance, "irls_tol": tolerance, "max_iters": 10**8} if tolerance else {}
-    state = grpnet(
-        X, glm.binomial(y), lmda_path=lambdas, alpha=L1_SHARE, early_exit=False, progress_bar=False, **options
-    )
+    family = glm.binomial(y) if TIME is None else glm.cox(**{"start": 0 * y, **follow_up(y)}, tie_method="breslow")
+    options["intercept"] = TIME is None
+    state = grpnet(X, family, lmda_path=lambdas, alpha=L1_SHARE, early_exit=False, progress_bar=False, **options)
     return np.column_stack([state.intercepts, state.betas.toarray()])
 
 
@@ -114,6 +135,7 @@ def main(solve):
 
 
 L1_SHARE = float(doubles("l1_share")[0])
+TIME, START, STRATA = doubles("time"), doubles("start"), doubles("strata")
 CLOCK = {}  # a solver moves the start past the work of stating its problem
 warnings.simplefilter("ignore")
 main(globals()[sys.argv[1].replace("-", "_")])

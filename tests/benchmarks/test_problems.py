@@ -28,7 +28,21 @@ def cox(X, y, random):
     return Problem(X, Response(Cox(), y, time), np.zeros(1)), [0, *fit.params]
 
 
-@pytest.mark.parametrize("solved", [gaussian, binomial, cox])
+def weighted(X, y, random):
+    weights = random.uniform(0.5, 2, len(y))
+    fit = LogisticRegression(C=1 / (0.05 * weights.sum()), solver="newton-cholesky", tol=1e-14).fit(X, y, weights)
+    problem = Problem(X, Response(Binomial(), y, weights=weights), np.array([0.05]), l1_share=0)
+    return problem, [*fit.intercept_, *fit.coef_[0]]
+
+
+def delayed(X, y, random):
+    start, strata = random.integers(0, 5, len(y)) + 0.5, random.integers(0, 2, len(y))
+    time = np.ceil(start) + random.integers(0, 9, len(y))
+    fit = PHReg(time, X, y, entry=start, strata=strata, ties="breslow").fit()
+    return Problem(X, Response(Cox(), y, time, start=start, strata=strata), np.zeros(1)), [0, *fit.params]
+
+
+@pytest.mark.parametrize("solved", [gaussian, binomial, cox, weighted, delayed])
 def test_the_residual_is_zero_at_the_optimum_alone(solved):
     X, response = simulate(200, 20)
     problem, optimum = solved(X, response.y, np.random.default_rng(0))
