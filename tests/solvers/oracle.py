@@ -69,7 +69,7 @@ def loss_and_slope(response, eta):
     for dying, at_risk in risk_sets(response):
         for gone in range(dying.sum()):
             left = 1 - dying[at_risk] * gone / dying.sum() * (response.family.ties == "efron")
-            logs = eta[at_risk] + np.log(w[at_risk] * left)
+            logs = eta[at_risk] + np.log(w[at_risk] * np.count_nonzero(w) * left)
             total = np.logaddexp.reduce(logs - logs.max())
             value += w[dying].mean() * (total + logs.max())
             slope[at_risk] += w[dying].mean() * np.exp(logs - logs.max() - total)
@@ -122,7 +122,7 @@ def differences(method, p):
 
 def strengths(method, grid, k):
     level = 0.0 if grid.lambdas is None else grid.lambdas[k]
-    share = method.alpha if method.name == "elastic_net" else float("ridge" not in method.name)
+    share = grid.alpha(method) if method.name == "elastic_net" else float("ridge" not in method.name)
     return level * share, level * (1 - share), 0.0 if grid.lambda_fusion is None else grid.lambda_fusion[k]
 
 

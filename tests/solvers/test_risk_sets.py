@@ -63,7 +63,8 @@ def test_splitting_rows_into_intervals_changes_no_path(method, size, ties):
     response = with_rows(response, 1, "weights", "offset", "strata")
     grid = make_grid(X, response, method, n_lambda=3, n_lambda_fusion=2, lambda_min_ratio=0.05)
     halves, rows = split(response, 1)
-    halved = Grid(*(None if axis is None else axis / 2 for axis in vars(grid).values()))  # the loss is a mean over rows
+    # The loss is a mean over rows, which are now twice as many.
+    halved = Grid(*(None if axis is None else axis / 2 for axis in (grid.lambdas, grid.lambda_fusion)))
     whole = solve(X, response, method, grid, tolerance=1e-9)
     parts = solve(X[rows], halves, method, halved, tolerance=1e-9)
     assert parts.converged.all()
@@ -91,7 +92,7 @@ def has_no_maximum(X, response):
 @pytest.mark.parametrize("rows", [("start",), ("strata",), ("start", "strata", "weights", "offset")])
 def test_a_monotone_likelihood_is_found_just_where_there_is_one(rows):
     answers = []
-    for seed in range(40):
+    for seed in range(70):
         rng = np.random.default_rng(seed)
         X, time = rng.standard_normal((16, 3)), rng.integers(1, 20, 16) * 1.0
         X[:, 0] = rng.permutation(16) < 3

@@ -43,7 +43,10 @@ def test_whole_weights_on_any_scale_equal_repeated_rows(name, family):
     repeated = fit(X[rows], replace(response, weights=None).take(rows), method)
     assert weighted.converged.all()
     for axis, expected in vars(repeated.grid).items():
-        assert getattr(weighted.grid, axis) == pytest.approx(expected, rel=1e-8)
+        assert getattr(weighted.grid, axis) == (None if expected is None else pytest.approx(expected, rel=1e-8))
+    if family == "cox":  # the logarithm of each risk set's total grows with the number of rows
+        shift = np.average(response.y, weights=counts) * np.log(len(rows) / np.count_nonzero(counts))
+        weighted = replace(weighted, objectives=weighted.objectives + shift)
     for field in ("coefficients", "intercepts", "objectives", "means", "scales"):
         assert getattr(weighted, field) == pytest.approx(getattr(repeated, field), abs=1e-6)
 
