@@ -111,7 +111,7 @@ def usable_root(loss: Loss, root: HessianRoot) -> HessianRoot:
     n = len(root.scale)
     rows, triangle, ridge = np.arange(n), np.zeros((n, n)), np.empty(n)
     for i in range(n):
-        triangle[i, i], ridge[i] = 1.0, 1e-30  # a row that is never at risk has no curvature
+        triangle[i, i], ridge[i] = 1.0, _DAMPING  # the curvature of a row that is never at risk is rounding error
     factor(
         hessian_products(loss.risk_sets, loss.weights, root.scale, triangle, rows, _DAMPING)[0], rows, ridge, triangle
     )
