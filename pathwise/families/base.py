@@ -135,7 +135,7 @@ class Family(ABC):
         """What the exponential of a coefficient is, if it means anything."""
         return None
 
-    def null_intercept(self, y: Floats, weights: Floats) -> float:
+    def null_intercept(self, y: Floats, weights: Floats | None = None) -> float:
         """The intercept of the model with no features and no offset, once a continuous outcome has been centred."""
         return 0.0
 

@@ -66,8 +66,9 @@ class Binomial(Family):
     def ratio(self) -> Ratio | None:
         return LINKS[self.link].ratio
 
-    def null_intercept(self, y: Floats, weights: Floats) -> float:
-        return float(LINKS[self.link].from_log_odds(np.log((weights * y).sum() / (weights * (1 - y)).sum())))
+    def null_intercept(self, y: Floats, weights: Floats | None = None) -> float:
+        events, others = np.bincount(y == 0, weights, 2).astype(float)
+        return float(LINKS[self.link].from_log_odds(np.log(events / others)))
 
     def log_odds(self, eta: Floats) -> Floats:
         """The scale on which every metric takes a risk, since it keeps its precision near 0 and 1."""

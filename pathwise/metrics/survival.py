@@ -37,7 +37,7 @@ def tie_close_times(times: Floats) -> Floats:
     distinct, which = np.unique(times, return_inverse=True)
     opens = np.ones(len(distinct), bool)
     opens[1:] = ~(np.diff(distinct) < _TIED_WITHIN * np.abs(distinct[1:]))
-    return distinct[opens][opens.cumsum() - 1][which].reshape(times.shape)
+    return np.reshape(distinct[opens][opens.cumsum() - 1][which], times.shape)
 
 
 def cox_log_likelihood(follow_up: FollowUp, eta: Floats) -> Floats:

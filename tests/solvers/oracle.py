@@ -65,15 +65,15 @@ def loss_and_slope(response, eta):
         return w @ losses, w * slopes
     if response.family.name == "binomial":
         return w @ (np.logaddexp(0, eta) - y * eta), w * (expit(eta) - y)
-    value, slope = -(w * y) @ eta, -w * y
+    value, slope = -(w * y) @ eta, -(w * y).astype(np.longdouble)  # hundreds of tied terms would add up rounding
     for dying, at_risk in risk_sets(response):
         for gone in range(dying.sum()):
             left = 1 - dying[at_risk] * gone / dying.sum() * (response.family.ties == "efron")
             logs = eta[at_risk] + np.log(w[at_risk] * np.count_nonzero(w) * left)
-            total = np.logaddexp.reduce(logs - logs.max())
+            total = np.log(np.exp(logs - logs.max()).sum())
             value += w[dying].mean() * (total + logs.max())
             slope[at_risk] += w[dying].mean() * np.exp(logs - logs.max() - total)
-    return value, slope
+    return value, slope.astype(float)
 
 
 def risk_sets(response):
