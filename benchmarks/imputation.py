@@ -12,7 +12,7 @@ from pathwise.families import Binomial, Gaussian, Response
 from pathwise.preprocessing.chained import ITERATIONS
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.imputation import predictor_count
+from pathwise.preprocessing.imputers import predictor_count
 from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.spec.job import Impute, Prepare, Visits
 from pathwise.tables.reading import read_table

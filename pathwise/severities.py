@@ -20,10 +20,11 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("skipped_description_rows", "skipped_legend_rows", "skipped_statistic_rows", "skipped_annotations"),
         *("doubtful_rows", "partly_labelled", "gaps_in_identifier", "possible_codes"),
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
+        *("unweighted", "reweighted"),
     ),
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
-        *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup"),
+        *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
     ),
 }

@@ -3,15 +3,16 @@
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.weighting import Weights, quantiles
 
 # The outer knots' quantile for each number of knots. The others are evenly spaced between.
 OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 
 
-def quantile_knots(x: Floats, count: int) -> Floats:
+def quantile_knots(x: Floats, count: int, weights: Weights = None) -> Floats:
     """Knots that tie are merged, so there may be fewer than `count`."""
     outer = OUTER_QUANTILE[count]
-    return np.unique(np.quantile(x, np.linspace(outer, 1 - outer, count)))
+    return np.unique(quantiles(x, np.linspace(outer, 1 - outer, count), weights))
 
 
 def restricted_cubic(x: Floats, knots: Floats) -> Floats:

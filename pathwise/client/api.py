@@ -175,8 +175,10 @@ class Client:
     def promote(self, name: str, version: int, *, alias: str = "production") -> Json:
         return self._service.call("PUT", "models", name, "aliases", alias, body={"version": version})
 
-    def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None) -> Json:
-        return self._service.call("POST", "models", _id(model), "evaluate", body={"dataset_id": _id(dataset), "by": by})
+    def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None, **options: Any) -> Json:
+        """`options` are further fields of the request, such as `reweight`."""
+        body = {"dataset_id": _id(dataset), "by": by, **options}
+        return self._service.call("POST", "models", _id(model), "evaluate", body=body)
 
     def compare(self, *models: Ref) -> Json:
         return self._service.call("GET", "compare", query={"models": ",".join(map(_id, models))})

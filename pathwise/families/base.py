@@ -16,6 +16,7 @@ from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.sample_size import Population
 from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.weighting import mean
 
 FamilyName = Literal["binomial", "gaussian", "cox"]
 Loss = Literal["logistic", "probit", "cloglog", "squared", "cox_efron", "cox_breslow"]
@@ -48,6 +49,14 @@ class Response:
             name: one[rows] if isinstance(one, np.ndarray) else one for name, one in vars(self).items()
         }
         return type(self)(**taken)
+
+    @property
+    def weightless(self) -> Mask:
+        return np.zeros(len(self.y), bool) if self.weights is None else self.weights == 0
+
+    @property
+    def total_weight(self) -> float:
+        return len(self.y) if self.weights is None else float(self.weights.sum())
 
     @property
     def is_informative(self) -> bool:
@@ -139,6 +148,10 @@ class Family(ABC):
         """The intercept of the model with no features and no offset, once a continuous outcome has been centred."""
         return 0.0
 
+    def intercept_shift(self, response: Response) -> float:
+        """What is added to the intercept of a fit on these rows, so that it predicts for another population."""
+        return 0.0
+
     def residual_freedom(self, rows: int, parameters: int) -> float:
         """The degrees of freedom of a Wald test, which are infinite unless a variance is estimated."""
         return np.inf
@@ -170,9 +183,9 @@ class Family(ABC):
         """Each row's loss, for a tuning score that is a mean over rows."""
         return scores.row_losses(metric, y, self._on_score_scale(metric, eta, threshold))
 
-    def no_information(self, metric: Metric, y: Floats, eta: Floats, threshold: float | None = None) -> Floats:
+    def no_information(self, metric: Metric, response: Response, eta: Floats, threshold: float | None = None) -> Floats:
         """That score at each point, had outcomes and predictions been paired at random."""
-        return scores.no_information(metric, y, self._on_score_scale(metric, eta, threshold))
+        return scores.no_information(metric, response.y, self._on_score_scale(metric, eta, threshold), response.weights)
 
     def score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None = None) -> Floats:
         """A tuning score at each point, or NaN where it is undefined. `eta` is points by rows."""
@@ -197,7 +210,7 @@ class Family(ABC):
         rankings = [ranking for fold in folds if (ranking := self.ranking(*fold))]
         if not rankings:
             return {}
-        sizes = np.array([len(eta) for _, eta in folds], float)
+        sizes = np.array([response.total_weight for response, _ in folds], float)
         return as_block(**ranking_fields(self.leading_metrics[0], rankings, sizes, inflation))
 
     def pooling_bias(self, response: Response, eta: Floats, null: Callable[[], Floats]) -> float:
@@ -205,7 +218,7 @@ class Family(ABC):
         return 0.0
 
     def cross_validated_block(
-        self, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
+        self, response: Response, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
     ) -> Block:
         """The block `cv`, from that of the pooled predictions, the mean tuning scores, and `within_folds`."""
         return pooled
@@ -221,7 +234,7 @@ class Family(ABC):
     ) -> Curves: ...
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
-        return np.asarray(self.row_losses(metric, response.y, eta, threshold).mean(axis=1))
+        return mean(self.row_losses(metric, response.y, eta, threshold), response.weights)
 
     def _on_score_scale(self, metric: Metric, eta: Floats, threshold: float | None) -> Floats:
         """Linear predictors as `metrics.scores` takes them."""

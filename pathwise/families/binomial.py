@@ -18,6 +18,7 @@ from pathwise.metrics.sample_size import BinaryPopulation
 from pathwise.metrics.scores import Metric, probability
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.metrics.thresholds import sensitivity_threshold, youden_threshold
+from pathwise.weighting import Weights, mean, or_ones
 
 DEFAULT_THRESHOLD = 0.5
 # In tuning, a risk counts as at least 1e-5 from 0 and 1, so that one wild row cannot choose the penalty.
@@ -27,6 +28,7 @@ SUREST = float(logit(1 - 1e-5))
 @dataclass(frozen=True)
 class Binomial(Family):
     link: LinkName = "logit"
+    prevalence: float | None = None  # of the population that a case-control sample came from
 
     name = "binomial"
     scores = ("deviance", "auc", "brier", "pearson", "error")
@@ -70,6 +72,19 @@ class Binomial(Family):
         events, others = np.bincount(y == 0, weights, 2).astype(float)
         return float(LINKS[self.link].from_log_odds(np.log(events / others)))
 
+    def intercept_shift(self, response: Response) -> float:
+        if self.prevalence is None:
+            return 0.0
+        return float(logit(self.prevalence) - logit(mean(response.y, response.weights)))
+
+    def population_weights(self, response: Response) -> Weights:
+        """The rows' weights, with each class scaled to its share of the population. Their sum stays the same."""
+        if self.prevalence is None or not response.is_informative:
+            return response.weights
+        observed = float(mean(response.y, response.weights))
+        factors = np.where(response.y == 1, self.prevalence / observed, (1 - self.prevalence) / (1 - observed))
+        return or_ones(response.weights, len(response)) * factors
+
     def log_odds(self, eta: Floats) -> Floats:
         """The scale on which every metric takes a risk, since it keeps its precision near 0 and 1."""
         return LINKS[self.link].to_log_odds(eta)
@@ -88,37 +103,50 @@ class Binomial(Family):
             np.logaddexp.at(negative, rows, log_expit(-log_odds))
             return LINKS[self.link].from_log_odds(positive - negative)
 
-    def choose_threshold(self, y: Floats, eta: Floats, sensitivity: float | None) -> float:
+    def choose_threshold(self, response: Response, eta: Floats, sensitivity: float | None) -> float:
         """The threshold that reaches `sensitivity`, or else Youden's."""
-        log_odds = self.log_odds(eta)
-        return youden_threshold(y, log_odds) if sensitivity is None else sensitivity_threshold(y, log_odds, sensitivity)
+        y, log_odds, weights = response.y, self.log_odds(eta), response.weights
+        if sensitivity is None:
+            return youden_threshold(y, log_odds, weights)
+        return sensitivity_threshold(y, log_odds, sensitivity, weights)
 
     def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
         return class_block(
-            response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold, inflation
+            response.y,
+            self.log_odds(eta),
+            self.population_weights(response),
+            DEFAULT_THRESHOLD if threshold is None else threshold,
+            inflation,
         )
 
     def ranking(self, response: Response, eta: Floats) -> Ranking:
-        return delong(response.y, eta)
+        return delong(response.y, eta, response.weights)
 
     def pooling_bias(self, response: Response, eta: Floats, null: Callable[[], Floats]) -> float:
         """Leaving out an event lowers the intercept, and so its own prediction. This takes that shift off again."""
         level = (self.log_odds(eta) - self.log_odds(null())).round(6)
-        return float(auc(response.y, level[None])[0] - auc(response.y, eta[None])[0])
+        return float(np.subtract(*auc(response.y, np.array([level, eta]), response.weights)))
 
     def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
         """Without the smooth curve and the AUC's interval, which no bootstrap sample needs."""
-        fields = risk_fields(response.y, self.log_odds(eta), DEFAULT_THRESHOLD if threshold is None else threshold)
-        fields["auc"] = auc(response.y, eta[None])[0]
+        fields = risk_fields(
+            response.y,
+            self.log_odds(eta),
+            self.population_weights(response),
+            DEFAULT_THRESHOLD if threshold is None else threshold,
+        )
+        fields["auc"] = auc(response.y, eta[None], response.weights)[0]
         return {name: float(fields[name]) for name in self.corrected_metrics}
 
     def curves(
         self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
     ) -> Curves:
-        return class_curves(response.y, self.log_odds(eta), inflation)
+        return class_curves(response.y, self.log_odds(eta), self.population_weights(response), inflation)
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
-        return auc(response.y, eta) if metric == "auc" else super()._score(metric, response, eta, threshold)
+        if metric == "auc":
+            return auc(response.y, eta, response.weights)
+        return super()._score(metric, response, eta, threshold)
 
     def _on_score_scale(self, metric: Metric, eta: Floats, threshold: float | None) -> Floats:
         """The `error` score calls a row positive from log-odds of 0, so a fixed threshold is moved there."""
@@ -136,7 +164,8 @@ class Binomial(Family):
 
     def gives(self, column: str, classes: Classes | None) -> str:
         assert classes is not None
-        return f"the probability of {classes.labels[1]}"
+        population = f" in a population with a prevalence of {self.prevalence:.4g}" if self.prevalence else ""
+        return f"the probability of {classes.labels[1]}{population}"
 
     def equation(self) -> str:
         return LINKS[self.link].equation

@@ -81,6 +81,14 @@ class OutcomeColumns:
                 raise InvalidInputError(code, detail, [name])
         return time
 
+    def per_row(self, name: str, y: Floats, role: str, code: str) -> Floats:
+        """A column of numbers that every row with an outcome in `y` must have."""
+        values = self._by_patient(self.table.numbers(name), name)
+        if (rows := np.flatnonzero(np.isnan(values) & ~np.isnan(y))).size:
+            detail = f"The {role} {name!r} is missing in {name_rows(rows)}. Fill it in, or remove those rows."
+            raise InvalidInputError(code, detail, [name])
+        return values
+
     def require_named_classes(self) -> None:
         """A class that training never meets is far more often a typing mistake than a wish."""
         levels = Levels(self.levels)

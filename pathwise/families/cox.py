@@ -13,10 +13,11 @@ from pathwise.metrics.blocks import as_block, survival_block
 from pathwise.metrics.concordance import concordance, concordance_with_variance
 from pathwise.metrics.curves import survival_curves
 from pathwise.metrics.intervals import Ranking
+from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
 from pathwise.metrics.sample_size import SurvivalPopulation
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
-from pathwise.metrics.survival import FollowUp, Ties, cox_log_likelihood
+from pathwise.metrics.survival import FollowUp, Ties
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,11 @@ class Cox(Family):
         return np.stack([response.y, survival.nelson_aalen(self.follow_up(response))])
 
     def baseline_hazard(self, response: Response, eta: Floats) -> BaselineHazard:
-        return survival.baseline_hazard(self.follow_up(response), eta)
+        return baseline_hazard(self.follow_up(response), eta)
 
     def follow_up(self, response: Response) -> FollowUp:
         assert response.time is not None
-        return FollowUp(response.y, response.time, self.ties)
+        return FollowUp(response.y, response.time, self.ties, response.weights, response.start, response.strata)
 
     def predict(self, eta: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -84,7 +85,7 @@ class Cox(Family):
             cox_log_likelihood(everyone, eta) - cox_log_likelihood(training, eta[:, fold.train])
             for eta in fold.predict_all()
         ]
-        return -2 * np.array(gains) / len(fold.test)
+        return -2 * np.array(gains) / fold.response.take(fold.test).total_weight
 
     def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
         return survival_block(self.follow_up(response), eta, inflation)
@@ -93,12 +94,12 @@ class Cox(Family):
         return concordance_with_variance(self.follow_up(response), eta)
 
     def cross_validated_block(
-        self, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
+        self, response: Response, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
     ) -> Block:
         """Predictions of different folds share no baseline hazard, so they are scored fold by fold."""
         bounds = within() if "concordance" in fold_means else Block(concordance_low=None, concordance_high=None)
         mean, deviance = fold_means.get("concordance", np.nan), fold_means["deviance"]
-        return pooled | bounds | as_block(concordance=mean, log_likelihood=-pooled["n"] * deviance / 2)
+        return pooled | bounds | as_block(concordance=mean, log_likelihood=-response.total_weight * deviance / 2)
 
     def correctable(self, response: Response, eta: Floats, threshold: float | None) -> dict[str, float]:
         """Partial likelihoods of different risk sets compare only as gains over the null model."""

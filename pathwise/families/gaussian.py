@@ -13,6 +13,7 @@ from pathwise.metrics.curves import continuous_curves
 from pathwise.metrics.sample_size import ContinuousPopulation
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.tables.table import name_rows
+from pathwise.weighting import variance
 
 Transform = Literal["log"]
 
@@ -73,16 +74,16 @@ class Gaussian(Family):
             return np.exp(eta) if self.transform else eta
 
     def block(self, response: Response, eta: Floats, threshold: Threshold = None, inflation: float = 1.0) -> Block:
-        return continuous_block(response.y, eta, inflation)
+        return continuous_block(response.y, eta, response.weights, inflation)
 
     def curves(
         self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
     ) -> Curves:
-        return continuous_curves(response.y, eta)
+        return continuous_curves(response.y, eta, response.weights)
 
     def population_of(self, response: Response) -> ContinuousPopulation:
         """Without a mean, whose criterion no centred outcome could meet."""
-        return ContinuousPopulation(None, float(response.y.std()))
+        return ContinuousPopulation(None, float(np.sqrt(variance(response.y, response.weights))))
 
     def gives(self, column: str, classes: Classes | None) -> str:
         median = ". Fitted on the log scale, it estimates the median, not the mean" if self.transform else ""

@@ -9,37 +9,42 @@ from typing import Any, cast
 
 import numpy as np
 
-from pathwise.arrays import Floats
+from pathwise.arrays import Floats, Mask
 from pathwise.fields import defined
 from pathwise.metrics import calibration
 from pathwise.metrics.concordance import concordance_with_variance
 from pathwise.metrics.discrimination import delong
-from pathwise.metrics.intervals import Ranking, Z, ranking_interval, standard_error, wald
+from pathwise.metrics.intervals import Ranking, Z, ranking_interval, wald, wilson
+from pathwise.metrics.partial_likelihood import cox_log_likelihood
 from pathwise.metrics.scores import probability, row_losses
 from pathwise.metrics.shapes import Block, ChiSquared, Confusion
-from pathwise.metrics.survival import FollowUp, cox_log_likelihood
+from pathwise.metrics.survival import FollowUp
+from pathwise.weighting import Weights, effective_size, mean, of_rows, or_ones, standard_error, variance
 
 
-def class_block(y: Floats, log_odds: Floats, threshold: float | Floats, inflation: float = 1.0) -> Block:
-    smooth, both = calibration.SmoothCalibration.of(y, log_odds), y.min() < y.max()
+def class_block(
+    y: Floats, log_odds: Floats, weights: Weights, threshold: float | Floats, inflation: float = 1.0
+) -> Block:
+    smooth, both = calibration.SmoothCalibration.of(y, log_odds, weights), y.min() < y.max()
+    cleared = log_odds[y == 0] < log_odds[y == 1].min(initial=np.inf)
     return as_block(
         n=len(y),
         events=int(y.sum()),
-        **ranking_fields("auc", [delong(y, log_odds)], np.ones(1), inflation),
-        **risk_fields(y, log_odds, threshold, inflation),
-        ici=np.abs(smooth.observed(log_odds) - probability(log_odds)).mean() if smooth else np.nan,
-        specificity_at_full_sensitivity=(log_odds[y == 0] < log_odds[y == 1].min()).mean() if both else np.nan,
+        **ranking_fields("auc", [delong(y, log_odds, weights)], np.ones(1), inflation),
+        **risk_fields(y, log_odds, weights, threshold, inflation),
+        ici=float(mean(np.abs(smooth.observed(log_odds) - probability(log_odds)), weights)) if smooth else np.nan,
+        specificity_at_full_sensitivity=float(mean(cleared, of_rows(weights, y == 0))) if both else np.nan,
     )
 
 
-def continuous_block(y: Floats, predicted: Floats, inflation: float = 1.0) -> Block:
+def continuous_block(y: Floats, predicted: Floats, weights: Weights, inflation: float = 1.0) -> Block:
     squared, absolute = row_losses("mse", y, predicted), row_losses("mae", y, predicted)
     return as_block(
         n=len(y),
-        **_with_interval("mse", squared.mean(), standard_error(squared), inflation, 0),
-        **_with_interval("mae", absolute.mean(), standard_error(absolute), inflation, 0),
-        **_r2(y, squared, inflation),
-        **_with_interval("calibration_slope", *calibration.linear_slope(y, predicted), inflation),
+        **_mean_loss("mse", squared, weights, inflation),
+        **_mean_loss("mae", absolute, weights, inflation),
+        **_r2(y, squared, weights, inflation),
+        **_with_interval("calibration_slope", *calibration.linear_slope(y, predicted, weights), inflation),
     )
 
 
@@ -57,55 +62,72 @@ def as_block(**fields: Any) -> Block:
     return cast(Block, {name: defined(value) if isinstance(value, float) else value for name, value in fields.items()})
 
 
-def ranking_fields(name: str, sets: Sequence[Ranking], weights: Floats, inflation: float) -> dict[str, float]:
+def ranking_fields(name: str, sets: Sequence[Ranking], sizes: Floats, inflation: float) -> dict[str, float]:
     """An AUC or a concordance, averaged over sets of rows such as folds."""
-    return _bounded(name, *ranking_interval(sets, weights, inflation))
+    return _bounded(name, *ranking_interval(sets, sizes, inflation))
 
 
-def risk_fields(y: Floats, log_odds: Floats, threshold: float | Floats, inflation: float = 1.0) -> dict[str, Any]:
+def risk_fields(
+    y: Floats, log_odds: Floats, weights: Weights, threshold: float | Floats, inflation: float = 1.0
+) -> dict[str, Any]:
     """The metrics of predicted risks that are sums over rows, and their calibration."""
-    deviance, squared = row_losses("deviance", y, log_odds), row_losses("brier", y, log_odds)
+    deviance, squared, counts = (
+        row_losses("deviance", y, log_odds),
+        row_losses("brier", y, log_odds),
+        or_ones(weights, len(y)),
+    )
     return {
-        "log_likelihood": -deviance.sum() / 2,
-        "deviance": deviance.mean(),
-        **_with_interval("brier", squared.mean(), standard_error(squared), inflation, 0, 1),
-        "sse": squared.sum(),
-        "pearson": row_losses("pearson", y, log_odds).mean(),
-        **_with_interval("calibration_intercept", *calibration.calibration_intercept(y, log_odds), inflation),
-        **_with_interval("calibration_slope", *calibration.calibration_slope(y, log_odds), inflation),
-        **_observed_expected(y, probability(log_odds), inflation),
-        **_at_threshold(y, log_odds, threshold),
+        "log_likelihood": -counts @ deviance / 2,
+        "deviance": float(mean(deviance, weights)),
+        **_mean_loss("brier", squared, weights, inflation, most=1),
+        "sse": counts @ squared,
+        "pearson": float(mean(row_losses("pearson", y, log_odds), weights)),
+        **_with_interval("calibration_intercept", *calibration.calibration_intercept(y, log_odds, weights), inflation),
+        **_with_interval("calibration_slope", *calibration.calibration_slope(y, log_odds, weights), inflation),
+        **_observed_expected(y, probability(log_odds), weights, inflation),
+        **_at_threshold(y, probability(log_odds) >= threshold, weights, inflation),
     }
 
 
-def _observed_expected(y: Floats, p: Floats, inflation: float) -> dict[str, float]:
-    """The interval is on the log scale, where the ratio's variance is (1 - observed risk) / events."""
-    ratio = float(y.mean()) / float(p.mean())
-    factor = math.exp(Z * inflation * math.sqrt((1 - y.mean()) / y.sum())) if y.min() < y.max() else np.nan
+def _mean_loss(name: str, losses: Floats, weights: Weights, inflation: float, most: float = np.inf) -> dict[str, float]:
+    return _with_interval(name, float(mean(losses, weights)), standard_error(losses, weights), inflation, 0, most)
+
+
+def _observed_expected(y: Floats, p: Floats, weights: Weights, inflation: float) -> dict[str, float]:
+    """The interval is that of the observed risk, on the log scale."""
+    observed = float(mean(y, weights))
+    ratio = observed / float(mean(p, weights))
+    factor = math.exp(Z * inflation * standard_error(y, weights) / observed) if y.min() < y.max() else np.nan
     return _bounded("observed_expected", ratio, ratio / factor, ratio * factor)
 
 
-def _r2(y: Floats, squared: Floats, inflation: float) -> dict[str, float]:
+def _r2(y: Floats, squared: Floats, weights: Weights, inflation: float) -> dict[str, float]:
     """1 - R² is a ratio of two means. The interval is the delta method's for its logarithm."""
     if y.min() == y.max():
         return _bounded("r2", np.nan, np.nan, np.nan)
-    unexplained = squared.mean() / y.var()
-    influence = squared / (squared.mean() or 1) - (y - y.mean()) ** 2 / y.var()
-    factor = math.exp(Z * inflation * standard_error(influence))
-    return _bounded("r2", 1 - unexplained, 1 - unexplained * factor, 1 - unexplained / factor)
+    error, spread = float(mean(squared, weights)), float(variance(y, weights))
+    influence = squared / (error or 1) - (y - mean(y, weights)) ** 2 / spread
+    factor = math.exp(Z * inflation * standard_error(influence, weights))
+    return _bounded("r2", 1 - error / spread, 1 - error / spread * factor, 1 - error / spread / factor)
 
 
-def _at_threshold(y: Floats, log_odds: Floats, threshold: float | Floats) -> dict[str, Any]:
-    tn, fp, fn, tp = np.bincount(2 * y.astype(np.intp) + (probability(log_odds) >= threshold), minlength=4).tolist()
-    return {
-        "error": (fp + fn) / len(y),
-        "sensitivity": _share(tp, fn),
-        "specificity": _share(tn, fp),
-        "ppv": _share(tp, fp),
-        "npv": _share(tn, fn),
-        "confusion": Confusion(tp=tp, fp=fp, tn=tn, fn=fn),
-        "chi_squared": _yates(tp, fp, tn, fn),
-    }
+def _at_threshold(y: Floats, called: Mask, weights: Weights, inflation: float) -> dict[str, Any]:
+    """The confusion table counts rows, so with weights it has no test."""
+    tn, fp, fn, tp = np.bincount(2 * y.astype(np.intp) + called, minlength=4).tolist()
+    right, fields = called == (y == 1), dict[str, Any]()
+    for name, hits, among in [
+        ("error", ~right, np.ones(len(y), bool)),
+        ("sensitivity", right, y == 1),
+        ("specificity", right, y == 0),
+        ("ppv", right, called),
+        ("npv", right, ~called),
+    ]:
+        own = of_rows(weights, among)
+        share = float(mean(hits[among], own)) if among.any() else np.nan
+        low, high = wilson(np.array(share), np.array(effective_size(own, int(among.sum())) / inflation**2 or np.nan))
+        fields |= _bounded(name, share, round(float(low), 12), round(float(high), 12))
+    test = _yates(tp, fp, tn, fn) if weights is None else ChiSquared(statistic=None, p=None)
+    return fields | {"confusion": Confusion(tp=tp, fp=fp, tn=tn, fn=fn), "chi_squared": test}
 
 
 def _yates(tp: int, fp: int, tn: int, fn: int) -> ChiSquared:
@@ -114,10 +136,6 @@ def _yates(tp: int, fp: int, tn: int, fn: int) -> ChiSquared:
         return ChiSquared(statistic=None, p=None)
     statistic = n * max(abs(tp * tn - fp * fn) - n / 2, 0) ** 2 / margins
     return ChiSquared(statistic=statistic, p=math.erfc(math.sqrt(statistic / 2)))
-
-
-def _share(part: int, rest: int) -> float:
-    return part / (part + rest) if part + rest else np.nan
 
 
 def _with_interval(name: str, value: float, se: float, inflation: float, *bounds: float) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 These fits of a few parameters also run in the API process, which cannot load the compiled solvers. So they have one
 small Newton routine of their own. An estimate comes with its standard error; both are NaN where it does not exist.
+With sampling weights, standard errors are sandwich ones.
 """
 
 from collections.abc import Callable
@@ -12,9 +13,11 @@ import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.metrics.intervals import Z
+from pathwise.metrics.partial_likelihood import cox_derivatives, cox_log_likelihood
 from pathwise.metrics.scores import probability, row_losses
-from pathwise.metrics.survival import FollowUp, cox_derivatives, cox_log_likelihood
+from pathwise.metrics.survival import FollowUp
 from pathwise.splines import quantile_knots, restricted_cubic
+from pathwise.weighting import Weights, mean, or_ones, standard_error
 
 MOST_STEPS = 100
 LONGEST_STEP = 20.0  # in the linear predictor, for variables of unit SD
@@ -43,16 +46,18 @@ class SmoothCalibration:
     fit: Maximum
 
     @classmethod
-    def of(cls, y: Floats, log_odds: Floats) -> "SmoothCalibration | None":
+    def of(cls, y: Floats, log_odds: Floats, weights: Weights = None) -> "SmoothCalibration | None":
         if y.min() == y.max():
             return None
         # Two distinct predictions fix a line and no more, and one fixes a constant.
-        knots = quantile_knots(log_odds, 3) if len(np.unique(log_odds)) > 2 else np.empty(0)
+        knots = quantile_knots(log_odds, 3, weights) if len(np.unique(log_odds)) > 2 else np.empty(0)
         basis = restricted_cubic(log_odds, knots)
         spread = np.where(np.ptp(basis, axis=0) > 0, basis.std(axis=0), 0.0)
         unfitted = cls(knots, basis.mean(axis=0), spread, Maximum(np.empty(0), None))
         design = unfitted._design(log_odds)
-        return cls(knots, unfitted.centre, spread, _logistic(design, np.zeros(len(y)), y, np.zeros(len(design))))
+        return cls(
+            knots, unfitted.centre, spread, _logistic(design, np.zeros(len(y)), y, np.zeros(len(design)), weights)
+        )
 
     def observed(self, log_odds: Floats) -> Floats:
         """The observed risk of rows with these predictions."""
@@ -71,31 +76,36 @@ class SmoothCalibration:
         return np.vstack([np.ones(len(log_odds)), scaled.T])
 
 
-def calibration_intercept(y: Floats, log_odds: Floats) -> tuple[float, float]:
+def calibration_intercept(y: Floats, log_odds: Floats, weights: Weights = None) -> tuple[float, float]:
     """With the slope held at 1."""
     if y.min() == y.max():
         return UNDEFINED
-    return _logistic(np.ones((1, len(y))), log_odds, y, np.zeros(1)).last()
+    return _logistic(np.ones((1, len(y))), log_odds, y, np.zeros(1), weights).last()
 
 
-def calibration_slope(y: Floats, log_odds: Floats) -> tuple[float, float]:
+def calibration_slope(y: Floats, log_odds: Floats, weights: Weights = None) -> tuple[float, float]:
     """It does not exist unless the classes' predictions overlap."""
     positives, negatives = log_odds[y == 1], log_odds[y == 0]
     if y.min() == y.max() or positives.min() >= negatives.max() or negatives.min() >= positives.max():
         return UNDEFINED
-    mean, sd = float(log_odds.mean()), float(log_odds.std())
+    centre, sd = float(log_odds.mean()), float(log_odds.std())
     calibrated_fits_better = row_losses("deviance", y, log_odds).mean() < np.log(4)
-    start = np.array([mean, sd]) if calibrated_fits_better else np.zeros(2)
-    return _logistic(np.stack([np.ones(len(y)), (log_odds - mean) / sd]), np.zeros(len(y)), y, start).last(sd)
+    start = np.array([centre, sd]) if calibrated_fits_better else np.zeros(2)
+    return _logistic(np.stack([np.ones(len(y)), (log_odds - centre) / sd]), np.zeros(len(y)), y, start, weights).last(
+        sd
+    )
 
 
-def linear_slope(y: Floats, predicted: Floats) -> tuple[float, float]:
+def linear_slope(y: Floats, predicted: Floats, weights: Weights = None) -> tuple[float, float]:
     """Of a continuous outcome, by least squares."""
     if len(y) < 3 or predicted.min() == predicted.max():
         return UNDEFINED
-    x, centred = predicted - predicted.mean(), y - y.mean()
-    slope = float(x @ centred / (x @ x))
-    return slope, float(np.sqrt(((centred - slope * x) ** 2).sum() / (len(y) - 2) / (x @ x)))
+    x, centred = predicted - mean(predicted, weights), y - mean(y, weights)
+    slope = float(mean(x * centred, weights) / mean(x**2, weights))
+    residuals = centred - slope * x
+    if weights is None:
+        return slope, float(np.sqrt(residuals @ residuals / (len(y) - 2) / (x @ x)))
+    return slope, standard_error(x * residuals, weights) / float(mean(x**2, weights))
 
 
 def cox_slope(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
@@ -108,38 +118,49 @@ def cox_slope(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
         lambda beta: -cox_log_likelihood(follow_up, (beta @ design)[None])[0],
         lambda beta: cox_derivatives(follow_up, design, beta @ design),
         np.array([min(sd, 1.0)]),
+        sandwich=follow_up.weights is not None,
     ).last(sd)
     # Predictions that order the events perfectly leave the likelihood rising, until rounding flattens it.
-    return (slope, se) if se * sd < 1e3 else UNDEFINED
+    return (slope, se) if 1e-9 < se * sd < 1e3 else UNDEFINED
 
 
-def _logistic(design: Floats, offset: Floats, y: Floats, start: Floats) -> Maximum:
+def _logistic(design: Floats, offset: Floats, y: Floats, start: Floats, weights: Weights) -> Maximum:
+    counts = or_ones(weights, len(y))
+
     def derivatives(beta: Floats) -> tuple[Floats, Floats]:
         p = probability(offset + beta @ design)
-        return design @ (y - p), (design * (p * (1 - p) + 1e-100)) @ design.T
+        return design * (counts * (y - p)), (design * (counts * (p * (1 - p) + 1e-100))) @ design.T
 
-    return _newton(lambda beta: row_losses("deviance", y, offset + beta @ design).sum(), derivatives, start)
+    def deviance(beta: Floats) -> float:
+        return float(counts @ row_losses("deviance", y, offset + beta @ design))
+
+    return _newton(deviance, derivatives, start, sandwich=weights is not None)
 
 
 def _newton(
-    loss_at: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], beta: Floats
+    loss_at: Callable[[Floats], float],
+    derivatives: Callable[[Floats], tuple[Floats, Floats]],
+    beta: Floats,
+    *,
+    sandwich: bool,
 ) -> Maximum:
-    """Newton-Raphson with step halving. `derivatives` gives the log-likelihood's score and information."""
+    """Newton-Raphson with step halving. `derivatives` gives each row's part of the score, and the information."""
     loss = loss_at(beta)
     for _ in range(MOST_STEPS):
-        score, information = derivatives(beta)
+        residuals, information = derivatives(beta)
         try:
             covariance: Floats = np.linalg.inv(information).astype(float)
         except np.linalg.LinAlgError:
             break
-        step = covariance @ score
+        step = covariance @ residuals.sum(axis=1)
         if not np.isfinite(length := np.abs(step).max()):
             break
         if length < 1e-6 * (1 + np.abs(beta).max()):
-            return Maximum(beta + step, covariance)
+            influence = covariance @ residuals
+            return Maximum(beta + step, influence @ influence.T if sandwich else covariance)
         step *= min(1.0, max(LONGEST_STEP, np.abs(beta).max()) / length)
         for _ in range(MOST_STEPS):
-            if (trial := loss_at(beta + step)) <= loss * (1 + 1e-12):
+            if (trial := loss_at(beta + step)) <= loss + 1e-12 * abs(loss):
                 break
             step /= 2
         beta, loss = beta + step, trial

@@ -6,7 +6,7 @@ from scipy.special import logit
 from pathwise.arrays import Floats, Indices
 from pathwise.metrics.calibration import SmoothCalibration
 from pathwise.metrics.discrimination import roc_counts
-from pathwise.metrics.intervals import standard_error, wald, wilson
+from pathwise.metrics.intervals import wald, wilson
 from pathwise.metrics.scores import probability
 from pathwise.metrics.shapes import (
     BaselineHazard,
@@ -19,6 +19,7 @@ from pathwise.metrics.shapes import (
     SmoothCurve,
 )
 from pathwise.metrics.survival import FollowUp, at_risk, kaplan_meier, predicted_survival, step_at
+from pathwise.weighting import Weights, effective_size, mean, of_rows, or_ones, standard_error
 
 MOST_POINTS = 200
 BINS = 50
@@ -26,19 +27,19 @@ ROWS_PER_GROUP = 10
 EVENTS_PER_RISK_GROUP = 30
 
 
-def class_curves(y: Floats, log_odds: Floats, inflation: float = 1.0) -> Curves:
+def class_curves(y: Floats, log_odds: Floats, weights: Weights, inflation: float = 1.0) -> Curves:
     p = probability(log_odds)
     return Curves(
-        roc=_roc(y, log_odds),
-        calibration=_calibration_of_risks(y, p),
-        smooth_calibration=_smooth_calibration(y, log_odds, inflation),
-        risk_distribution=_risk_distribution(y, p),
-        decision=_decision(y, p),
+        roc=_roc(y, log_odds, weights),
+        calibration=_calibration_of_risks(y, p, weights),
+        smooth_calibration=_smooth_calibration(y, log_odds, weights, inflation),
+        risk_distribution=_risk_distribution(y, p, weights),
+        decision=_decision(y, p, weights),
     )
 
 
-def continuous_curves(y: Floats, predicted: Floats) -> Curves:
-    return Curves(calibration=_calibration_of_means(y, predicted))
+def continuous_curves(y: Floats, predicted: Floats, weights: Weights) -> Curves:
+    return Curves(calibration=_calibration_of_means(y, predicted, weights))
 
 
 def survival_curves(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard) -> Curves:
@@ -67,26 +68,26 @@ def calibration_at(stored: Curves, time: float) -> Calibration:
     )
 
 
-def _roc(y: Floats, eta: Floats) -> Roc | None:
+def _roc(y: Floats, eta: Floats, weights: Weights) -> Roc | None:
     if y.min() == y.max():
         return None
-    true, false = (np.append(0.0, counts) for counts in roc_counts(y, eta)[1:])
+    true, false = (np.append(0.0, counts) for counts in roc_counts(y, eta, weights)[1:])
     rise, run = np.diff(true), np.diff(false)
     corners = np.flatnonzero(np.concatenate([[True], rise[1:] * run[:-1] != rise[:-1] * run[1:], [True]]))
     shown = corners[_thinned(len(corners))]
     return Roc(false_positive_rate=(false[shown] / false[-1]).tolist(), sensitivity=(true[shown] / true[-1]).tolist())
 
 
-def _calibration_of_risks(y: Floats, p: Floats) -> Calibration:
+def _calibration_of_risks(y: Floats, p: Floats, weights: Weights) -> Calibration:
     groups = _calibration_groups(p)
-    observed = np.array([y[rows].mean() for rows in groups])
-    low, high = wilson(observed, np.array([len(rows) for rows in groups], float))
-    return _calibration(groups, y, p, low.tolist(), high.tolist())
+    sizes = np.array([effective_size(of_rows(weights, rows), len(rows)) for rows in groups], float)
+    low, high = wilson(np.array(_means(y, groups, weights)), sizes)
+    return _calibration(groups, y, p, weights, low.tolist(), high.tolist())
 
 
-def _smooth_calibration(y: Floats, log_odds: Floats, inflation: float) -> SmoothCurve | None:
+def _smooth_calibration(y: Floats, log_odds: Floats, weights: Weights, inflation: float) -> SmoothCurve | None:
     """Over the central 98% of the predictions, since the ends rest on single rows."""
-    if (smooth := SmoothCalibration.of(y, log_odds)) is None:
+    if (smooth := SmoothCalibration.of(y, log_odds, weights)) is None:
         return None
     ends = np.clip(probability(np.quantile(log_odds, [0.01, 0.99])), 1e-4, 1 - 1e-4)
     predicted = np.unique(np.linspace(ends[0], ends[1], BINS))
@@ -95,38 +96,53 @@ def _smooth_calibration(y: Floats, log_odds: Floats, inflation: float) -> Smooth
     return SmoothCurve(predicted=predicted.tolist(), observed=smooth.observed(at).tolist(), low=low, high=high)
 
 
-def _risk_distribution(y: Floats, p: Floats) -> RiskDistribution:
+def _risk_distribution(y: Floats, p: Floats, weights: Weights) -> RiskDistribution:
+    """With weights, the lightest row counts as one."""
     edges = np.linspace(0, np.ceil(10 * p.max()) / 10, BINS + 1)
-    events, non_events = (np.histogram(p[y == kind], edges)[0].tolist() for kind in (1, 0))
+    counts = or_ones(weights, len(y)) / or_ones(weights, len(y)).min()
+    events, non_events = (
+        np.histogram(p, edges, weights=counts * kind)[0].round().astype(int).tolist() for kind in (y, 1 - y)
+    )
     return RiskDistribution(predicted=((edges[1:] + edges[:-1]) / 2).tolist(), events=events, non_events=non_events)
 
 
-def _calibration_of_means(y: Floats, predicted: Floats) -> Calibration:
+def _calibration_of_means(y: Floats, predicted: Floats, weights: Weights) -> Calibration:
     groups = _calibration_groups(predicted)
-    low, high = zip(*(wald(y[rows].mean(), standard_error(y[rows])) for rows in groups), strict=True)
-    return _calibration(groups, y, predicted, list(low), list(high))
+    errors = [standard_error(y[rows], of_rows(weights, rows)) for rows in groups]
+    low, high = zip(*map(wald, _means(y, groups, weights), errors), strict=True)
+    return _calibration(groups, y, predicted, weights, list(low), list(high))
 
 
 def _calibration(
-    groups: list[Indices], y: Floats, predicted: Floats, low: list[float | None], high: list[float | None]
+    groups: list[Indices],
+    y: Floats,
+    predicted: Floats,
+    weights: Weights,
+    low: list[float | None],
+    high: list[float | None],
 ) -> Calibration:
     return Calibration(
-        predicted=[predicted[rows].mean() for rows in groups],
-        observed=[y[rows].mean() for rows in groups],
+        predicted=_means(predicted, groups, weights),
+        observed=_means(y, groups, weights),
         low=low,
         high=high,
         n=[len(rows) for rows in groups],
     )
 
 
-def _decision(y: Floats, p: Floats) -> Decision:
+def _means(values: Floats, groups: list[Indices], weights: Weights) -> list[float]:
+    return [float(mean(values[rows], of_rows(weights, rows))) for rows in groups]
+
+
+def _decision(y: Floats, p: Floats, weights: Weights) -> Decision:
     thresholds = np.arange(1, 100) / 100
-    true, false = (len(side) - np.sort(side).searchsorted(thresholds, "left") for side in (p[y == 1], p[y == 0]))
-    harm = thresholds / (1 - thresholds)
+    cuts, *counts = roc_counts(y, p, weights)
+    true, false = (np.append(0.0, side)[(-cuts).searchsorted(-thresholds, "right")] for side in counts)
+    harm, total, prevalence = thresholds / (1 - thresholds), counts[0][-1] + counts[1][-1], mean(y, weights)
     return Decision(
         threshold=thresholds.tolist(),
-        model=((true - false * harm) / len(y)).tolist(),
-        treat_all=(y.mean() - (1 - y.mean()) * harm).tolist(),
+        model=((true - false * harm) / total).tolist(),
+        treat_all=(prevalence - (1 - prevalence) * harm).tolist(),
     )
 
 
@@ -145,7 +161,7 @@ def _risk_group(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard, marks:
         low=low.tolist(),
         high=high.tolist(),
         at_risk=at_risk(follow_up, times).tolist(),
-        predicted=predicted_survival(cumulative, eta).mean(axis=0).tolist(),
+        predicted=mean(predicted_survival(cumulative, eta), follow_up.weights, axis=0).clip(0, 1).tolist(),
     )
 
 

@@ -5,14 +5,19 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, mid_ranks
-from pathwise.metrics.intervals import Ranking, standard_error
+from pathwise.metrics.intervals import Ranking, two_sided_p
+from pathwise.weighting import Weights, effective_size, mean, of_rows, or_ones, standard_error
 
 
-def auc(y: Floats, eta: Floats) -> Floats:
+def auc(y: Floats, eta: Floats, weights: Weights = None) -> Floats:
     """One AUC per row of `eta`, from mid-ranks."""
     n, positives = len(y), y.sum()
     if positives in (0, n):
         return np.full(len(eta), np.nan)
+    if weights is not None:
+        cases, controls = y == 1, y == 0
+        placements = [_share_below(row[controls], weights[controls], row[cases]) for row in eta]
+        return mean(np.array(placements), weights[cases])
     order = eta.argsort(axis=1)
     ordered = np.take_along_axis(eta, order, axis=1)
     ranks = np.tile(np.arange(n, dtype=float), (len(eta), 1))
@@ -22,45 +27,46 @@ def auc(y: Floats, eta: Floats) -> Floats:
     return (rank_sums - float(positives * (positives - 1) / 2)) / float(positives * (n - positives))
 
 
-def delong(y: Floats, eta: Floats) -> Ranking:
+def delong(y: Floats, eta: Floats, weights: Weights = None) -> Ranking:
     """The AUC and DeLong's variance."""
-    cases = int(y.sum())
-    if cases in (0, len(y)):
-        return Ranking(np.nan, np.nan, cases, len(y) - cases)
-    of_positives, of_negatives = _placements(y, eta)
-    return Ranking(float(of_positives.mean()), _delong_error(of_positives, of_negatives) ** 2, cases, len(y) - cases)
+    sizes = [effective_size(of_rows(weights, y == kind), int((y == kind).sum())) for kind in (1, 0)]
+    if not all(sizes):
+        return Ranking(np.nan, np.nan, *sizes)
+    value, se = _summary(y, _placements(y, eta, weights), weights)
+    return Ranking(value, se**2, *sizes)
 
 
-def paired_delong(y: Floats, first: Floats, second: Floats) -> tuple[float, float, float]:
+def paired_delong(y: Floats, first: Floats, second: Floats, weights: Weights = None) -> tuple[float, float, float]:
     """The first AUC minus the second on the same rows, its standard error, and the two-sided p-value."""
     if y.sum() in (0, len(y)):
         return np.nan, np.nan, np.nan
-    of_positives, of_negatives = (a - b for a, b in zip(_placements(y, first), _placements(y, second), strict=True))
-    difference, se = float(of_positives.mean()), _delong_error(of_positives, of_negatives)
-    if se == 0:
-        return difference, se, 1.0 if difference == 0 else np.nan
-    return difference, se, math.erfc(abs(difference) / se / math.sqrt(2))
+    difference, se = _summary(y, _placements(y, first, weights) - _placements(y, second, weights), weights)
+    return difference, se, two_sided_p(difference, se)
 
 
-def _placements(y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-    """For each case, the share of the other class that it is ranked correctly against."""
-    positives, negatives = eta[y == 1], eta[y == 0]
-    return _share_below(negatives, positives), 1 - _share_below(positives, negatives)
+def _placements(y: Floats, eta: Floats, weights: Weights) -> Floats:
+    """For each row, the share of the other class that it is ranked correctly against."""
+    placements, cases = np.empty(len(y)), y == 1
+    placements[cases] = _share_below(eta[~cases], of_rows(weights, ~cases), eta[cases])
+    placements[~cases] = 1 - _share_below(eta[cases], of_rows(weights, cases), eta[~cases])
+    return placements
 
 
-def _share_below(others: Floats, values: Floats) -> Floats:
-    ordered = np.sort(others)
-    return (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")) / (2 * len(others))
+def _share_below(others: Floats, weights: Weights, values: Floats) -> Floats:
+    order = np.argsort(others)
+    ordered, below = others[order], np.append(0, or_ones(weights, len(others))[order].cumsum())
+    sums = below[ordered.searchsorted(values, "left")] + below[ordered.searchsorted(values, "right")]
+    return np.asarray(sums / (2 * below[-1]))
 
 
-def _delong_error(of_positives: Floats, of_negatives: Floats) -> float:
-    return math.hypot(standard_error(of_positives), standard_error(of_negatives))
+def _summary(y: Floats, placements: Floats, weights: Weights) -> tuple[float, float]:
+    cases, controls = ((placements[y == kind], of_rows(weights, y == kind)) for kind in (1, 0))
+    return float(mean(*cases)), math.hypot(standard_error(*cases), standard_error(*controls))
 
 
-def roc_counts(y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+def roc_counts(y: Floats, eta: Floats, weights: Weights = None) -> tuple[Floats, Floats, Floats]:
     """Each distinct prediction, falling, with the true and false positives at or above it."""
     order = np.argsort(-eta)
-    ordered = eta[order]
+    ordered, counts = eta[order], or_ones(weights, len(y))[order]
     last = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))
-    true = y[order].cumsum()[last]
-    return ordered[last], true, last + 1 - true
+    return ordered[last], (counts * y[order]).cumsum()[last], (counts * (1 - y[order])).cumsum()[last]

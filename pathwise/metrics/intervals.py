@@ -19,17 +19,18 @@ def wald(estimate: float, se: float, least: float = -np.inf, most: float = np.in
     return low, high
 
 
+def two_sided_p(difference: float, se: float) -> float:
+    if se == 0:
+        return 1.0 if difference == 0 else np.nan
+    return math.erfc(abs(difference) / se / math.sqrt(2))
+
+
 def wilson(share: Floats, n: Floats) -> tuple[Floats, Floats]:
     """Unlike Wald's interval, this one keeps a width when a share is 0 or 1."""
     centre = share + Z**2 / (2 * n)
     half = Z * np.sqrt(share * (1 - share) / n + Z**2 / (4 * n**2))
     shrink = 1 + Z**2 / n
     return np.clip((centre - half) / shrink, 0, 1), np.clip((centre + half) / shrink, 0, 1)
-
-
-def standard_error(values: Floats) -> float:
-    """Of the mean of `values`."""
-    return float(np.sqrt(values.var(ddof=1) / len(values))) if len(values) > 1 else np.nan
 
 
 def fold_inflation(folds: float) -> float:
@@ -45,8 +46,8 @@ class Ranking(NamedTuple):
 
     value: float
     variance: float
-    cases: int
-    controls: int
+    cases: float  # effective numbers, where rows have weights
+    controls: float
 
 
 def ranking_interval(sets: Sequence[Ranking], weights: Floats, inflation: float = 1.0) -> tuple[float, float, float]:

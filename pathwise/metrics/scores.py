@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pathwise.arrays import Floats
+from pathwise.weighting import Weights, mean, or_ones, variance
 
 Metric = Literal["deviance", "auc", "brier", "pearson", "error", "mse", "mae", "concordance"]
 
@@ -45,16 +46,18 @@ def row_losses(metric: str, y: Floats, eta: Floats) -> Floats:
     return _LOSSES[metric](y, eta)
 
 
-def no_information(metric: str, y: Floats, eta: Floats) -> Floats:
+def no_information(metric: str, y: Floats, eta: Floats, weights: Weights = None) -> Floats:
     """The mean score over all pairs of an outcome and a prediction, without forming the pairs."""
+    centre = mean(y, weights)
     if metric == "mse":
-        rates = y.var() + eta.var(axis=1) + (y.mean() - eta.mean(axis=1)) ** 2
+        rates = variance(y, weights) + variance(eta, weights) + (centre - mean(eta, weights)) ** 2
     elif metric == "mae":
-        ordered, centred = np.sort(y - y.mean()), eta - y.mean()
+        order, centred = np.argsort(y), eta - centre
+        ordered, shares = y[order] - centre, or_ones(weights, len(y))[order] / or_ones(weights, len(y)).sum()
         below = ordered.searchsorted(centred)
-        sums = np.append(0, ordered.cumsum())
-        rates = ((2 * below - len(y)) * centred + sums[-1] - 2 * sums[below]).mean(axis=1) / len(y)
+        share_below, sums = np.append(0, shares.cumsum()), np.append(0, (shares * ordered).cumsum())
+        rates = mean((2 * share_below[below] - 1) * centred + sums[-1] - 2 * sums[below], weights)
     else:
-        if_positive, if_negative = (row_losses(metric, np.full(1, label), eta).mean(axis=1) for label in (1.0, 0.0))
-        rates = y.mean() * if_positive + (1 - y.mean()) * if_negative
+        if_positive, if_negative = (mean(row_losses(metric, np.full(1, label), eta), weights) for label in (1.0, 0.0))
+        rates = centre * if_positive + (1 - centre) * if_negative
     return np.asarray(rates)

@@ -55,10 +55,20 @@ class Block(TypedDict, total=False):
     observed_expected_high: Measure
     ici: Measure
     error: Measure
+    error_low: Measure
+    error_high: Measure
     sensitivity: Measure
+    sensitivity_low: Measure
+    sensitivity_high: Measure
     specificity: Measure
+    specificity_low: Measure
+    specificity_high: Measure
     ppv: Measure
+    ppv_low: Measure
+    ppv_high: Measure
     npv: Measure
+    npv_low: Measure
+    npv_high: Measure
     confusion: Confusion
     chi_squared: ChiSquared
     specificity_at_full_sensitivity: Measure

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from pathwise.arrays import Indices
-from pathwise.families import Family
+from pathwise.families import Response
 from pathwise.fields import defined
 from pathwise.metrics.intervals import fold_inflation
 from pathwise.metrics.shapes import Block
@@ -40,7 +40,7 @@ class BootstrapResult:
     converged: bool
 
 
-def corrected(family: Family, apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
+def corrected(response: Response, apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
     """The apparent scores less their mean optimism, over the samples in which it is defined.
 
     Those must be most of them. A sample that separates has no calibration slope, and the rest are the least overfitted.
@@ -54,8 +54,8 @@ def corrected(family: Family, apparent: Block, bootstraps: list[BootstrapResult]
         block[name] = defined(np.clip(value, *RANGES.get(name, (-np.inf, np.inf))))
     for total, mean, factor in [("log_likelihood", "deviance", -0.5), ("sse", "brier", 1)]:
         if (score := block.get(mean)) is not None:
-            block[total] = factor * apparent["n"] * score
-    return cast(Block, block | _interval(family.leading_metrics[0], known, block))
+            block[total] = factor * response.total_weight * score
+    return cast(Block, block | _interval(response.family.leading_metrics[0], known, block))
 
 
 def _interval(name: str, apparent: Mapping[str, Any], corrected: Mapping[str, Any]) -> dict[str, float | None]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families.base import Fold
@@ -17,6 +18,7 @@ from pathwise.models.results import Score
 from pathwise.solvers.loo import approximate_loo
 from pathwise.solvers.problem import Grid
 from pathwise.spec.job import Tuning
+from pathwise.weighting import mean, or_ones
 
 # The chosen point is known only after the last split. Past this many numbers in all, the splits' paths are not kept
 # until then, and that one point is fitted again.
@@ -116,7 +118,8 @@ class CrossValidator:
         return FoldResult(by_row, FoldFit(np.arange(len(y)), [], eta), _unconverged([fit for fit, _ in done]))
 
     def _over_folds(self, by_fold: dict[Metric, Floats]) -> list[Scores]:
-        sizes, repeats = np.array([len(split.test) for split in self.splits], float), self.tuning.repeats or 1
+        counts = or_ones(self.whole.response.weights, len(self.whole.rows))
+        sizes, repeats = np.array([counts[split.test].sum() for split in self.splits]), self.tuning.repeats or 1
         each = {metric: with_mean_first(folds) for metric, folds in by_fold.items()}
         return _by_copy({metric: [over_folds(copy, sizes, repeats) for copy in each[metric]] for metric in each})
 
@@ -126,9 +129,9 @@ class CrossValidator:
         for metric, shares in by_sample.items():
             copies = [
                 plus_632(
-                    self._losses(metric, response.y, eta).mean(axis=1),
+                    mean(self._losses(metric, response.y, eta), response.weights),
                     out_of_bag,
-                    response.family.no_information(metric, response.y, eta, self._threshold),
+                    response.family.no_information(metric, response, eta, self._threshold),
                 )
                 for eta, out_of_bag in zip(trained, shares.sum(axis=-1), strict=True)
             ]
@@ -137,17 +140,21 @@ class CrossValidator:
 
     @cached_property
     def _out_of_bag_weights(self) -> Floats:
-        """What one sample's error on a row counts for: rows weigh the same, however often they are left out."""
+        """What one sample's error on a row counts for: a row keeps its weight, however often it is left out."""
         counts = np.bincount(np.concatenate([split.test for split in self.splits]), minlength=len(self.whole.rows))
-        return 1 / (np.maximum(counts, 1) * float(np.count_nonzero(counts)))
+        weights = or_ones(self.whole.response.weights, len(counts)) * (counts > 0)
+        return np.asarray(weights / weights.sum() / np.maximum(counts, 1))
 
     def _losses(self, metric: Metric, y: Floats, eta: Floats) -> Floats:
         return self.whole.response.family.row_losses(metric, y, eta, self._threshold)
 
-    @property
+    @cached_property
     def _threshold(self) -> float | None:
+        """A fixed threshold, on the scale of the sample. Tuning scores the fits before any shift of their intercept."""
         rule = self.whole.cohort.spec.threshold
-        return rule.value if rule else None
+        if rule is None or rule.value is None:
+            return None
+        return float(expit(logit(rule.value) - self.whole.intercept_shift))
 
 
 def with_mean_first(copies: Floats) -> list[Floats]:

@@ -39,6 +39,15 @@ class Pipeline:
         taken = None if not resample and len(rows) == len(cohort.response) else rows
         self.preprocessor = Preprocessor(cohort.encoded, taken, self.response, (*seed, Stream.IMPUTATION))
 
+    @property
+    def intercept_shift(self) -> float:
+        return self.response.family.intercept_shift(self.response)
+
+    def offset(self, rows: Indices | None = None) -> Floats | float:
+        """Of these rows, or else of its own."""
+        offset = self.cohort.response.offset
+        return 0.0 if offset is None else offset[self.rows if rows is None else rows]
+
     def each_copy(self, work: Callable[[Floats], Result]) -> list[Result]:
         """One result per imputed copy. Where nothing had to be drawn, the work is done once."""
         results = [work(matrix) for matrix in self.preprocessor.distinct]
@@ -97,9 +106,10 @@ class Pipeline:
         return self.preprocessor.transform(self.rows if rows is None else rows)
 
     def predict(self, fits: list[CopyPath], rows: Indices | None = None) -> Floats:
-        """Linear predictors: copies by points by rows."""
+        """Linear predictors: copies by points by rows. They include any offset, and no shift of the intercept."""
         X = self.features(rows)
-        return np.stack([fit.path.predict(X) for fit in fits])
+        eta = np.stack([fit.path.predict(X) for fit in fits])
+        return eta if self.response.offset is None else eta + self.offset(rows)
 
     def _solve(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> Path:
         return solve(X, self.response, estimator, grid, tolerance=tolerance, checkpoint=self._checkpoint)

@@ -29,7 +29,7 @@ class ChosenFit:
 
     @cached_property
     def intercept(self) -> float:
-        return float(np.mean([fit.path.intercepts[0] for fit in self.fits]))
+        return float(np.mean([fit.path.intercepts[0] for fit in self.fits])) + self.pipeline.intercept_shift
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -62,10 +62,10 @@ class ChosenFit:
             return rule.value if rule else None
         assert isinstance(response.family, Binomial)
         family = response.family
-        on_training = family.choose_threshold(response.y, self.trained, rule.sensitivity)
+        on_training = family.choose_threshold(response, self.trained, rule.sensitivity)
         if self.tuned is None or not response.take(rows := self.tuned.predicted[0]).is_informative:
             return on_training
-        out_of_fold = family.choose_threshold(response.y[rows], self.tuned.predicted[1], rule.sensitivity)
+        out_of_fold = family.choose_threshold(response.take(rows), self.tuned.predicted[1], rule.sensitivity)
         # The folds' fits are not the model, so their threshold can miss the target on it, or lie outside its risks.
         risks = family.predict(self.trained)
         if not risks.min() < out_of_fold <= risks.max():
@@ -73,7 +73,7 @@ class ChosenFit:
         return out_of_fold if rule.sensitivity is None else min(out_of_fold, on_training)
 
     def predict(self, rows: Indices | None = None) -> Floats:
-        return self.pipeline.features(rows) @ self.coefficients + self.intercept
+        return self.pipeline.features(rows) @ self.coefficients + self.intercept + self.pipeline.offset(rows)
 
 
 class Procedure:

@@ -42,7 +42,8 @@ class TuningResult:
         response = self.validator.whole.response
         rows = np.concatenate([fold.test for fold, _ in self.folds])
         copies = np.concatenate([fold.linear_predictors[:, point] for fold, point in self.folds], axis=1)
-        return [response.family.pool(rows, eta, len(response)) for eta in with_mean_first(copies)]
+        shift = self.validator.whole.intercept_shift
+        return [response.family.pool(rows, eta, len(response)) + shift for eta in with_mean_first(copies)]
 
     @property
     def predicted(self) -> tuple[Indices, Floats]:
@@ -53,7 +54,8 @@ class TuningResult:
     def null_predictions(self) -> Floats:
         """What `out_of_fold` would be for a model with no features."""
         response, splits = self.validator.whole.response, self.validator.splits
-        intercepts = [response.family.null_intercept(response.y[split.train]) for split in splits]
+        trained_on = (response.take(split.train) for split in splits)
+        intercepts = [response.family.null_intercept(one.y, one.weights) for one in trained_on]
         rows, sizes = np.concatenate([split.test for split in splits]), [len(split.test) for split in splits]
         return response.family.pool(rows, np.repeat(intercepts, sizes), len(response))
 

@@ -13,6 +13,7 @@ from pathwise.metrics.discrimination import paired_delong
 from pathwise.metrics.intervals import wald
 from pathwise.models.format import Model
 from pathwise.models.results import StoredHoldout
+from pathwise.weighting import or_ones
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
         return "They hold out different rows. Fit both with the same `holdout` and `seed`."
     if not np.array_equal(a.holdout.y, b.holdout.y):
         return "They predict different outcomes."
+    if not np.array_equal(or_ones(a.holdout.weights, len(a.holdout.y)), or_ones(b.holdout.weights, len(b.holdout.y))):
+        return "They weight the rows differently. Fit both with the same `columns.weight`."
     if min(a.holdout.y.sum(), (1 - a.holdout.y).sum()) < 2:
         return "The holdout has fewer than two rows of one class."
     return None
@@ -111,6 +114,8 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
 def _test(a: Candidate, b: Candidate) -> PairedTest:
     assert a.holdout is not None
     assert b.holdout is not None
-    difference, se, p = paired_delong(a.holdout.y, a.holdout.linear_predictors, b.holdout.linear_predictors)
+    difference, se, p = paired_delong(
+        a.holdout.y, a.holdout.linear_predictors, b.holdout.linear_predictors, a.holdout.weights
+    )
     low, high = map(defined, wald(difference, se, -1, 1))
     return PairedTest(a=a.name, b=b.name, auc_difference=defined(difference), low=low, high=high, p=defined(p))

@@ -13,7 +13,7 @@ from pathwise.models.format import Model
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
-from pathwise.preprocessing.outcomes import other_classes, outcome_columns
+from pathwise.preprocessing.outcomes import other_classes, outcome_columns, read_outcomes, zero_weights
 from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
@@ -30,29 +30,34 @@ class Evaluation(Block):
     by: NotRequired[dict[str, Block]]
 
 
-def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
-    """Rows are scored exactly as /predict would score them. Those with no outcome are left out."""
+def evaluate(model: Model, table: Table, by: str | None = None, *, reweight: bool = True) -> Evaluation:
+    """Rows are scored exactly as /predict would score them. Those with no outcome are left out.
+
+    Unless told not to `reweight`, it uses the job's weights where the table has them, and its prevalence.
+    """
     table = without_codes(table, model.missing_codes)
     given = table_input(model, table)
-    outcomes, unnamed = _outcomes(model, table, long=given.from_visits)
+    outcomes, unnamed = _outcomes(model, table, long=given.from_visits, reweight=reweight)
+    family, weightless = outcomes.family, outcomes.weightless[given.rows]
     known = ~np.isnan(outcomes.y[given.rows])
     empty = known & _empty(model, given)
     if not (known & ~empty).any():
         detail = f"No row has both an outcome in {model.spec.outcome.column!r} and inputs, so nothing can be evaluated."
         raise InvalidInputError("invalid_outcome", detail, [model.spec.outcome.column])
-    notices = _left_out(given.rows[~known & ~unnamed[given.rows]], "missing_outcome", "with no outcome")
+    notices = _left_out(given.rows[~known & ~unnamed[given.rows] & ~weightless], "missing_outcome", "with no outcome")
     notices += other_classes(model.spec.outcome.column, given.rows[unnamed[given.rows]])
+    notices += zero_weights(given.rows[weightless]) + (_weighting(model, outcomes) if reweight else [])
     notices += _left_out(given.rows[empty], "empty_rows", "with no input value")
 
     given = given.take(known & ~empty)
     predictions = Scorer(model).score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
-    answer: dict[str, Any] = dict(model.family.block(response, eta, model.threshold))
-    answer["curves"] = model.family.curves(response, eta, model.baseline_hazard).model_dump(mode="json")
+    answer: dict[str, Any] = dict(family.block(response, eta, model.threshold))
+    answer["curves"] = family.curves(response, eta, model.baseline_hazard).model_dump(mode="json")
     if by is not None:
         groups, levels = _subgroups(model, table, given, by)
         answer["by"] = {
-            level: model.family.block(response.take(rows), eta[rows], model.threshold)
+            level: family.block(response.take(rows), eta[rows], model.threshold)
             for code, level in enumerate(levels)
             if (rows := groups == code).any()
         }
@@ -62,7 +67,7 @@ def evaluate(model: Model, table: Table, by: str | None = None) -> Evaluation:
     return cast(Evaluation, answer)
 
 
-def _outcomes(model: Model, table: Table, long: bool) -> tuple[Response, Mask]:
+def _outcomes(model: Model, table: Table, long: bool, reweight: bool) -> tuple[Response, Mask]:
     """Each row's outcome, and the rows whose class the job left out."""
     spec, outcome = model.spec, model.spec.outcome
     if model.classes:
@@ -78,9 +83,27 @@ def _outcomes(model: Model, table: Table, long: bool) -> tuple[Response, Mask]:
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
     if not long:
         spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
+    if not (reweight and spec.columns.weight and table.find(spec.columns.weight)):
+        spec = spec.model_copy(update={"columns": spec.columns.model_copy(update={"weight": None})})
+    family = (outcome if reweight else outcome.model_copy(update={"prevalence": None})).family(model.family_name)
     columns = outcome_columns(table, spec)
-    response = model.family.read(columns).response
-    return response, columns.in_other_classes(response.y)
+    response = read_outcomes(columns, spec, family).response
+    return response, columns.in_other_classes(response.y) & ~response.weightless
+
+
+def _weighting(model: Model, outcomes: Response) -> list[Notice]:
+    """Either way of counting rows is wrong for some tables, and only the caller knows how this one was sampled."""
+    notices, weight, cure = [], model.spec.columns.weight, "send `reweight: false`"
+    if weight and outcomes.weights is None:
+        message = f"The table has no weights in {weight!r}, so rows count equally. Add them if it is a weighted sample"
+        notices.append(Notice("unweighted", f"{message}, or {cure}.", (weight,)))
+    if prevalence := model.spec.outcome.prevalence:
+        message = (
+            f"The classes are reweighted to a prevalence of {prevalence:.4g}, as in training, so the figures cannot "
+            f"show that risks are too high or low overall. If this table is a whole cohort, {cure}."
+        )
+        notices.append(Notice("reweighted", message))
+    return notices
 
 
 def _empty(model: Model, given: TableInput) -> Mask:

@@ -245,6 +245,7 @@ class Participants(Stored):
     dataset_rows: Count
     without_outcome: Count = 0
     other_classes: Count = 0
+    zero_weight: Count = 0
     """Rows in a class that is neither positive nor negative."""
     empty_rows: Count = 0
     holdout_rows: Count = 0

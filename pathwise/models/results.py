@@ -151,6 +151,7 @@ class StoredHoldout(Packed):
     rows: Indices
     y: Floats
     time: Floats | None
+    weights: Floats | None = None
     linear_predictors: Floats
 
 

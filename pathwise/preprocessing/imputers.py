@@ -15,6 +15,7 @@ from pathwise.preprocessing.chained import draw_donors
 from pathwise.preprocessing.imputation import Imputation, LevelScale, standardized
 from pathwise.preprocessing.similarity import Similarity, correlation_matrices
 from pathwise.preprocessing.step import Training
+from pathwise.weighting import mean, medians, of_rows
 
 NEIGHBOURS = 10
 MOST_PREDICTORS = 20
@@ -62,19 +63,20 @@ class MedianImputer:
     def __init__(self, training: Training) -> None:
         self.values, self.usable = training.encoded.take(training.rows), training.usable
         self.gaps = np.isnan(self.values)
-        self.counts = np.maximum(len(self.gaps) - training.missing, 1)
+        self.weights = training.response.weights
         self.centres = np.nan_to_num(self._centres())
         self.shares: dict[int, Floats] = {}
         level_counts = training.encoded.level_counts
         for column in np.flatnonzero(self.usable & (level_counts > 0)).tolist():
-            codes = self.values[~self.gaps[:, column], column].astype(np.intp)
-            self.shares[column] = np.bincount(codes, minlength=level_counts[column]) / len(codes)
+            known = ~self.gaps[:, column]
+            counts = np.bincount(
+                self.values[known, column].astype(np.intp), of_rows(self.weights, known), level_counts[column]
+            )
+            self.shares[column] = counts / counts.sum()
             self.centres[column] = self.shares[column].argmax()
 
     def _centres(self) -> Floats:
-        middle = np.stack([(self.counts - 1) // 2, self.counts // 2])
-        medians: Floats = np.take_along_axis(np.sort(self.values, axis=0), middle, axis=0).mean(axis=0)
-        return medians
+        return medians(self.values, self.weights)
 
     def step(self, targets: Indices) -> Imputation:
         return Imputation(method="median", centres=self.centres)
@@ -92,17 +94,21 @@ class NeighbourImputer(MedianImputer):
     def __init__(self, training: Training) -> None:
         super().__init__(training)
         deviations = np.where(self.gaps, 0, self.values - self.centres)
-        sds = np.sqrt((deviations**2).sum(axis=0) / self.counts)
+        sds = np.sqrt(self._mean_of_known(deviations**2))
         self.varying = training.usable & (sds > CONSTANT_BELOW * np.abs(self.centres) + 1e-100)
         self.scales = np.where(self.varying, sds, 1.0)
         self.lows, self.highs = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         z = np.ascontiguousarray((deviations / self.scales * self.varying).T)
+        z = z if self.weights is None else z * np.sqrt(self.weights)  # so that correlations are weighted
         numeric = np.flatnonzero(self.varying & (training.encoded.level_counts == 0))
         self.similarity = Similarity(z, np.ascontiguousarray(self.gaps.T), numeric, training.encoded.siblings)
 
     def _centres(self) -> Floats:
-        means: Floats = np.where(self.gaps, 0, self.values).sum(axis=0) / self.counts
-        return means
+        return self._mean_of_known(np.where(self.gaps, 0, self.values))
+
+    def _mean_of_known(self, values: Floats) -> Floats:
+        """`values` has 0 in the gaps."""
+        return mean(values, self.weights, axis=0) / np.maximum(mean(~self.gaps, self.weights, axis=0), 1e-300)
 
     def step(self, targets: Indices) -> Imputation:
         targets = np.intersect1d(targets, self.similarity.candidates)

@@ -1,13 +1,18 @@
 """Find a job's outcome in its table, and the family that models it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.families import FAMILIES, Family
+from pathwise.families.base import Outcomes
 from pathwise.families.columns import OutcomeColumns
 from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table, name_rows
+
+WIDEST_WEIGHTS = 1e12  # the largest weight over the smallest; beyond it, sums lose the light rows
 
 
 def detect_family(table: Table, spec: JobSpec) -> Family:
@@ -32,6 +37,30 @@ def other_classes(column: str, rows: Indices) -> list[Notice]:
         f"{name_rows(rows)}. If that is not meant, check the spelling of the classes."
     )
     return [Notice("other_classes", message, (column,))] if len(rows) else []
+
+
+def zero_weights(rows: Indices) -> list[Notice]:
+    message = f"Left out with a weight of 0: {name_rows(rows)}. If that is not meant, correct their weights."
+    return [Notice("zero_weight", message)] if len(rows) else []
+
+
+def read_outcomes(columns: OutcomeColumns, spec: JobSpec, family: Family) -> Outcomes:
+    """The family's outcome, with each row's weight. A row of weight 0 takes no part, as if it had no outcome."""
+    outcomes = family.read(columns)
+    if (name := spec.columns.weight) is None:
+        return outcomes
+    weights = columns.per_row(name, outcomes.observed, "weight", "invalid_weight")
+    largest = weights[outcomes.rows].max(initial=0)
+    for bad, fault in [(weights < 0, "negative"), ((weights > 0) & (weights < largest / WIDEST_WEIGHTS), "next to 0")]:
+        if (rows := outcomes.rows[bad[outcomes.rows]]).size:
+            detail = f"The weight {name!r} is {fault} in {name_rows(rows)}. Correct it, or give 0 to leave a row out."
+            raise InvalidInputError("invalid_weight", detail, [name])
+    if len(outcomes.rows) and not 1e-100 < largest < 1e100:
+        raise InvalidInputError(
+            "invalid_weight", f"The weights in {name!r} are all 0, or enormous. Rescale them.", [name]
+        )
+    y, observed = (np.where(weights > 0, values, np.nan) for values in (outcomes.response.y, outcomes.observed))
+    return replace(outcomes, response=replace(outcomes.response, y=y, weights=weights), observed=observed)
 
 
 def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:

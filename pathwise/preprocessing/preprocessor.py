@@ -16,6 +16,7 @@ from pathwise.preprocessing.step import Learned, Screening, Step, Training
 from pathwise.preprocessing.steps import FITS
 from pathwise.preprocessing.terms import Combination, varies
 from pathwise.tables.correlations import correlated_groups, correlated_pairs
+from pathwise.weighting import for_correlations, mean
 
 COLLINEAR_ABOVE = 0.9999
 
@@ -37,7 +38,7 @@ class Preprocessor:
 
     def __init__(self, encoded: Encoded, rows: Indices | None, response: Response, seed: int | Sequence[int]) -> None:
         """Learn from these `rows` of `encoded`, which may repeat; None is all. `response` is those rows' outcome."""
-        self.encoded, self.rows = encoded, rows
+        self.encoded, self.rows, self.weights = encoded, rows, response.weights
         values, count = encoded.take(rows), len(encoded.inputs)
         missing = np.isnan(values).sum(axis=0) if encoded.has_gaps else np.zeros(count, np.intp)
         self._training = Training(encoded, rows, response, seed, missing, np.ones(count, bool))
@@ -98,7 +99,12 @@ class Preprocessor:
             training.note("empty_rows")
         if prepare.max_missing is not None:
             # With nothing to fill its gaps, a column that is sparse overall goes even if these rows have few of them.
-            training.note("sparse_columns", missing / n <= (prepare.max_missing if prepare.impute else 0))
+            shares = (
+                missing / n
+                if self.weights is None
+                else mean(np.isnan(self.encoded.take(self.rows)), self.weights, axis=0)
+            )
+            training.note("sparse_columns", shares <= (prepare.max_missing if prepare.impute else 0))
 
     def _make_features(self, copies: list[Floats]) -> list[Floats]:
         encoded = self.encoded
@@ -108,7 +114,7 @@ class Preprocessor:
             return copies
         assert encoded.prepare.visits is not None
         scale = encoded.prepare.visits.scale
-        self.combination, possible = encoded.features.plan.fit(_stacked(copies), self.kept, scale)
+        self.combination, possible = encoded.features.plan.fit(_stacked(copies), self.kept, scale, self.weights)
         self.kept = np.ones(len(possible), bool)
         self._keep_features("visit_features", possible)
         return [self.combination.transform(copy) for copy in copies]
@@ -128,9 +134,9 @@ class Preprocessor:
         prepare = self.encoded.prepare
         if not prepare.clean and prepare.drop_correlated is None:
             return
-        X = _stacked(copies)
+        X = for_correlations(_stacked(copies), self.weights)
         if prepare.clean:
-            self._keep_features("constant_columns", varies(X))
+            self._keep_features("constant_columns", varies(_stacked(copies)))
             columns, distinct = np.flatnonzero(self.kept), np.ones(len(self.kept), bool)
             for _, later, _ in correlated_pairs(X[:, columns], COLLINEAR_ABOVE):
                 distinct[columns[later]] = False

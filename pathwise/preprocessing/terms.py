@@ -13,6 +13,7 @@ import numpy as np
 
 from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
 from pathwise.fields import Bounded, Stored
+from pathwise.weighting import Weights, mean, variance
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class VisitPlan:
     terms: Indices
     measured: Mask  # the averages and differences; any other feature is the term in its first place
 
-    def fit(self, terms: Floats, usable: Mask, scale: bool) -> tuple[Combination, Mask]:
+    def fit(self, terms: Floats, usable: Mask, scale: bool, row_weights: Weights) -> tuple[Combination, Mask]:
         """The combination of the `usable` terms, and the features that it can make."""
         present = (self.terms >= 0) & usable[self.terms]
         difference = self.terms[:, -1] >= 0
@@ -100,7 +101,8 @@ class VisitPlan:
         weights[:, :-1] *= (np.where(difference, -1, 1) / np.maximum(baselines, 1))[:, None]
         offsets = np.zeros(len(weights))
         if scale:
-            means, sds = terms.mean(axis=0), np.where(varies(terms), terms.std(axis=0), np.inf)
+            means, sds = mean(terms, row_weights, axis=0), np.sqrt(variance(terms, row_weights, axis=0))
+            sds[~varies(terms)] = np.inf
             members = self.terms[self.measured]
             weights[self.measured] /= sds[members]
             offsets[self.measured] = -(weights[self.measured] * means[members]).sum(axis=1)

@@ -14,7 +14,7 @@ RULES = {
 }
 INTERVALS = (
     "Intervals are score intervals for the AUC and the concordance, Wilson's for shares, and Wald's for the rest, "
-    "on the log scale for ratios. Under cross-validation all but Wilson's are widened, since its fits share rows."
+    "on the log scale for ratios. Under cross-validation they are widened, since its fits share rows."
 )
 IMPUTERS = {
     "median": "with the training median, or the commonest level",
@@ -98,6 +98,16 @@ def analysis(model: Model) -> str:
         said.append(
             f"The whole procedure, any tuning included, was repeated on {spec.validation.bootstraps} bootstrap samples "
             "to estimate its optimism (Harrell's method)."
+        )
+    if spec.columns.weight:
+        said.append(
+            f"The sampling weights in column {spec.columns.weight} entered the fit, its preparation and every measure "
+            "of performance, with sandwich standard errors. Counts and Table 1 describe the rows as sampled."
+        )
+    if spec.outcome.prevalence:
+        said.append(
+            f"The intercept was then moved to a prevalence of {percent(spec.outcome.prevalence)}, and the classes were "
+            "reweighted to it to measure performance."
         )
     if model.family.has_threshold:
         said.append("Classes were neither weighted nor resampled to balance them.")

@@ -53,7 +53,7 @@ MEASURES: dict[str, tuple[str, Format]] = {
     "deviance": (SCORES["deviance"], fixed),
     "log_likelihood": ("Log-likelihood", lambda value: fixed(value, 1)),
 }
-# The cells of the confusion table that make up each share's denominator.
+# The cells of the confusion table that make up each share's denominator, for the blocks that 0.1.0 stored.
 SHARE_OF = {
     "sensitivity": ("tp", "fn"),
     "specificity": ("tn", "fp"),
@@ -67,7 +67,7 @@ def measure(block: Mapping[str, Any], name: str) -> Cell:
     """One metric with its 95% interval, where there is one."""
     value, show = block.get(name), MEASURES[name][1]
     low, high = block.get(f"{name}_low"), block.get(f"{name}_high")
-    if value is not None and name in SHARE_OF and "confusion" in block:
+    if value is not None and low is None and name in SHARE_OF and "confusion" in block:
         total = sum(block["confusion"][cell] for cell in SHARE_OF[name])
         low, high = (round(float(end), 12) for end in wilson(np.array(value), np.array(total, float)))
     return Cell(show(value), "" if low is None or high is None else f"{show(low)} to {show(high)}")

@@ -23,6 +23,11 @@ def settle(spec: JobSpec, family: Family) -> JobSpec:
     _only_if(method.selects, spec, "", ["refit"], f"{to_method}, which selects no features")
     _only_if(family.has_threshold, spec, "", ["threshold"], family.outcome_kind)
     _only_if(False, spec.outcome, "outcome.", spec.outcome.foreign_options(family.name), family.outcome_kind)
+    logit, impute = spec.outcome.link in (None, "logit"), spec.prepare.impute
+    _only_if(logit, spec.outcome, "outcome.", ["prevalence"], "a link other than `logit`, whose slopes it would change")
+    _only_if(
+        not impute or impute.method != "pmm", spec.columns, "columns.", ["weight"], "`pmm`, which draws donors evenly"
+    )
     spec = spec.model_copy(update={"penalty": _penalty(spec), "prepare": _prepare(spec)})
     return spec.model_copy(
         update={

@@ -69,6 +69,8 @@ class Outcome(Section):
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
     link: LinkName | None = None
     """For classes: how the linear predictor becomes a probability. Default: `logit`, which alone has odds ratios."""
+    prevalence: Share | None = None
+    """For a case-control sample: the share of cases in the population that the model is for. Needs the logit link."""
 
     def family(self, name: FamilyName) -> Family:
         """That family, with the options that are given here."""
@@ -96,6 +98,8 @@ class Columns(Section):
     """The column that labels each row's out-of-fold prediction. Default: the row number."""
     patient: str | None = None
     """The column that says whose row it is. A patient's rows stay together in every split."""
+    weight: str | None = None
+    """A column of sampling weights, such as the inverse of each row's chance of being in the study."""
 
 
 class Impute(Section):

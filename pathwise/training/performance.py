@@ -63,9 +63,11 @@ def measure(
         held, eta = study.response.take(study.holdout), fitted.predict(study.holdout)
         score("holdout", held, eta)
         rows = study.encoded.rows[study.holdout]
-        holdout = StoredHoldout(family=family.name, rows=rows, y=held.y, time=held.time, linear_predictors=eta)
+        holdout = StoredHoldout(
+            family=family.name, rows=rows, y=held.y, time=held.time, weights=held.weights, linear_predictors=eta
+        )
     if bootstraps:
-        blocks["corrected"] = corrected(family, blocks["apparent"], bootstraps)
+        blocks["corrected"] = corrected(response, blocks["apparent"], bootstraps)
     return Measured(Metrics(**blocks), curves, hazard, holdout, bias)
 
 
@@ -85,7 +87,7 @@ def _cross_validated(tuned: TuningResult, response: Response, pooled: Block) -> 
         # Repeats reuse the same patients, so they must not narrow the interval.
         return family.within_folds(folds, _inflation(tuned) * math.sqrt(tuning.repeats or 1))
 
-    block = family.cross_validated_block(pooled, means, within)
+    block = family.cross_validated_block(response, pooled, means, within)
     if tuning.scheme == "bootstrap632":
         block["plus_632"] = {metric: defined(value) for metric, value in means.items()}
     return block

@@ -13,6 +13,7 @@ from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Column, FeatureTable, Table
+from pathwise.weighting import for_correlations, or_ones
 
 MOST_CHARACTERISTICS = 50
 MOST_CORRELATED = 40
@@ -36,6 +37,7 @@ def profile(
     sizes = np.abs(coefficients) * np.concatenate([X[:, block].std(axis=0) for block in blocks(X.shape[1], len(X))])
     features = _weightiest(np.where(preprocessor.kept, sizes, -1), min(MOST_CORRELATED, int(preprocessor.kept.sum())))
     groups, described = characteristics(_summary(preprocessor, values, sizes, response, labels))
+    counts = or_ones(response.weights, len(response))
     members = {label: response.y == code for code, label in enumerate(labels or ())}
     return Profile(
         groups=groups,
@@ -45,13 +47,13 @@ def profile(
         incomplete_rows=int(gaps.any(axis=1).sum()),
         missing_cells=int(gaps.sum()),
         class_means={
-            label: np.where(preprocessor.kept, (rows / rows.sum()) @ X, np.nan).tolist()
+            label: np.where(preprocessor.kept, (rows * counts) @ X / counts[rows].sum(), np.nan).tolist()
             for label, rows in members.items()
             if rows.sum() >= SMALLEST_GROUP
         },
         tracks=_tracks(feature_table, set(encoded.names)) if feature_table else [],
         correlated=[encoded.names[j] for j in features],
-        correlations=correlation_matrix(X[:, features]).round(4).tolist(),
+        correlations=correlation_matrix(for_correlations(X[:, features], response.weights)).round(4).tolist(),
     )
 
 

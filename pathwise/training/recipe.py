@@ -13,6 +13,7 @@ from pathwise.preprocessing.preprocessor import Equation, Preprocessor
 from pathwise.preprocessing.step import Selection, Step
 from pathwise.preprocessing.terms import Derived
 from pathwise.preprocessing.visits import visit_names
+from pathwise.weighting import mean, of_rows
 
 
 @dataclass(frozen=True)
@@ -68,19 +69,21 @@ def _inputs(preprocessor: Preprocessor, places: Indices) -> tuple[list[Input], d
     values = encoded.take(preprocessor.rows)
     lows, highs = np.fmin.reduce(values)[places].tolist(), np.fmax.reduce(values)[places].tolist()
     missing = np.isnan(values).sum(axis=0)[places].tolist()
-    means = preprocessor.transform_inputs(preprocessor.rows).mean(axis=0)[places].tolist()
+    means = mean(preprocessor.transform_inputs(preprocessor.rows), preprocessor.weights, axis=0)[places].tolist()
     inputs, seen = [], {}
-    for place, low, high, mean, gaps in zip(places.tolist(), lows, highs, means, missing, strict=True):
+    for place, low, high, centre, gaps in zip(places.tolist(), lows, highs, means, missing, strict=True):
         name = encoded.inputs[place]
         if place in encoded.levels:
-            codes, counts = np.unique(values[~np.isnan(values[:, place]), place], return_counts=True)
+            known = ~np.isnan(values[:, place])
+            codes, of_row = np.unique(values[known, place], return_inverse=True)
+            counts = np.bincount(of_row, of_rows(preprocessor.weights, known))
             seen[place] = codes.astype(np.intp)
             levels, shares = [encoded.levels[place][code] for code in seen[place]], (counts / counts.sum()).tolist()
             inputs.append(Input(name=name, type="categorical", levels=levels, shares=shares, missing=gaps))
         else:
             flag = (low, high) == (0, 1) and not (values[:, place] % 1 > 0).any()
             inputs.append(
-                Input(name=name, type="numeric", min=low, max=high, mean=mean, missing=gaps, zero_or_one=flag)
+                Input(name=name, type="numeric", min=low, max=high, mean=centre, missing=gaps, zero_or_one=flag)
             )
     return inputs, seen
 

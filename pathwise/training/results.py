@@ -70,6 +70,7 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
     axes = _axes(study, first.grid)
     if axes["l1_norms"] is None:
         axes["l1_norms"] = np.abs(values) @ scales
+    training = study.response.take(study.training)
     alone, method = len(paths) == 1, study.estimator.method
     actions = ["-+"[enters] + names[feature] for feature, enters in first.actions]
     return Trace(
@@ -77,7 +78,7 @@ def _trace(study: Study, paths: Sequence[Path]) -> Trace:
         features=[names[j] for j in columns.tolist()],
         values=values,
         scales=scales,
-        intercepts=np.mean([path.intercepts for path in paths], axis=0),
+        intercepts=np.mean([path.intercepts for path in paths], axis=0) + training.family.intercept_shift(training),
         kkt_residuals=np.max([path.kkt_residuals for path in paths], axis=0),
         converged=np.all([path.converged for path in paths], axis=0),
         actions=actions if alone and method.homotopy else None,

@@ -36,7 +36,7 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
     spec = spec.model_copy(
         update={
             "outcome": respelled(spec.outcome, "column", "time"),
-            "columns": respelled(spec.columns, "categorical", "id", "patient"),
+            "columns": respelled(spec.columns, "categorical", "id", "patient", "weight"),
             "prepare": spec.prepare.model_copy(update={"visits": respelled(spec.prepare.visits, "column")}),
             "tuning": respelled(spec.tuning, "fold_column"),
             "holdout": respelled(spec.holdout, "column"),
@@ -111,6 +111,7 @@ def _other_roles(spec: JobSpec) -> dict[str, str]:
         "prepare.visits.column": spec.prepare.visit_column,
         "columns.id": spec.columns.id,
         "columns.patient": spec.columns.patient,
+        "columns.weight": spec.columns.weight,
         "tuning.fold_column": spec.tuning.fold_column if spec.tuning else None,
         "holdout.column": spec.holdout.column if spec.holdout else None,
         "nested.by": spec.nested.by if spec.nested else None,

@@ -14,7 +14,14 @@ from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.outcomes import detect_family, other_classes, outcome_columns, patients_of
+from pathwise.preprocessing.outcomes import (
+    detect_family,
+    other_classes,
+    outcome_columns,
+    patients_of,
+    read_outcomes,
+    zero_weights,
+)
 from pathwise.spec.defaults import settle
 from pathwise.spec.job import JobSpec
 from pathwise.tables.names import Levels
@@ -49,7 +56,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     family = detect_family(table, spec)
     spec = settle(spec, family)
     columns = outcome_columns(table, spec)
-    outcomes = family.read(columns)
+    outcomes = read_outcomes(columns, spec, family)
     family.require_trainable(columns, outcomes)
     if most_levels is not None:
         _require_few_levels(table, roles, most_levels)
@@ -71,7 +78,8 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
     site_column = spec.nested.by if spec.nested else None
-    unnamed = columns.in_other_classes(outcomes.observed)
+    weightless = outcomes.response.weightless
+    unnamed = columns.in_other_classes(outcomes.observed) & ~weightless
     return Study(
         spec=spec,
         encoded=encoded,
@@ -90,8 +98,9 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         participants=Participants(
             derivation=[Derivation.model_validate(change, from_attributes=True) for change in table.lineage],
             dataset_rows=table.rows,
-            without_outcome=table.rows - len(outcomes.rows) - int(unnamed.sum()),
+            without_outcome=table.rows - len(outcomes.rows) - int((unnamed | weightless).sum()),
             other_classes=int(unnamed.sum()),
+            zero_weight=int(weightless.sum()),
             empty_rows=encoded.empty_rows,
             holdout_rows=len(rows) - len(training),
             patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
@@ -151,8 +160,9 @@ def _ids(table: Table, spec: JobSpec, rows: Indices) -> list[str | None] | list[
 
 
 def _dropped_rows(spec: JobSpec, outcomes: Outcomes, unnamed: Mask) -> Iterator[Notice]:
-    column = spec.outcome.column
-    if (rows := np.flatnonzero(np.isnan(outcomes.response.y) & ~unnamed)).size:
+    column, weightless = spec.outcome.column, outcomes.response.weightless
+    yield from zero_weights(np.flatnonzero(weightless))
+    if (rows := np.flatnonzero(np.isnan(outcomes.response.y) & ~unnamed & ~weightless)).size:
         message = (
             f"Rows with no outcome in {column!r} were left out: {name_rows(rows)}. "
             "Fill it in where it is known, since such patients often differ from the rest."

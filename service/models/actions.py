@@ -15,7 +15,7 @@ from pathwise.models.results import StoredHoldout
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend
-from service.models.schemas import Alias
+from service.models.schemas import Alias, EvaluationRequest
 from service.serving.cache import follow_aliases
 
 MOST_COMPARED = 20
@@ -43,9 +43,9 @@ def promote(backend: Backend, *, name: str, alias: str, version: int, caller: Ca
     return Alias(name=name, alias=alias, version=version, model_id=record.id, previous_version=previous)
 
 
-def evaluate_model(backend: Backend, reference: str, *, dataset_id: str, by: str | None, caller: Caller) -> Evaluation:
+def evaluate_model(backend: Backend, reference: str, asked: EvaluationRequest, *, caller: Caller) -> Evaluation:
     _, model = open_model(backend, reference, caller=caller)
-    return evaluate(model, load_table(backend, dataset_id), by)
+    return evaluate(model, load_table(backend, asked.dataset_id), asked.by, reweight=asked.reweight)
 
 
 def references_in(lists: Sequence[str]) -> list[str]:

@@ -75,9 +75,7 @@ async def evaluate_model(
     caller: Trainer,
 ) -> Response:
     """External validation: the model's metrics and curves on another dataset."""
-    return await heavy_answer(
-        backend, lambda: actions.evaluate_model(backend, ref, dataset_id=asked.dataset_id, by=asked.by, caller=caller)
-    )
+    return await heavy_answer(backend, lambda: actions.evaluate_model(backend, ref, asked, caller=caller))
 
 
 @router.get("/compare", response_model=Comparison)

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, StrictInt, create_model
+from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 
 from pathwise.families import FamilyName
 from pathwise.models.format import NOT_DESCRIBED, Model, Performance
@@ -61,3 +61,4 @@ class Alias(BaseModel):
 class EvaluationRequest(BaseModel, extra="forbid"):
     dataset_id: str = Field(description="A dataset with the model's inputs and its outcome.")
     by: str | None = Field(None, description="A column of subgroups or sites, each of which gets a block of its own.")
+    reweight: StrictBool = Field(True, description="Use the job's `columns.weight` and `outcome.prevalence` here too.")

@@ -10,6 +10,7 @@ from pathwise.reports.wording import BLOCKS
 from service.access import Trainer
 from service.http.dependencies import BackendDep
 from service.models.actions import compare_models, evaluate_model, open_model, references_in
+from service.models.schemas import EvaluationRequest
 from service.web import reporting
 from service.web.pages import page_router, render
 
@@ -46,11 +47,18 @@ async def comparison_page(request: Request, backend: BackendDep, caller: Trainer
 
 @router.get("/models/{ref}/evaluate")
 async def evaluation_page(
-    request: Request, ref: str, dataset_id: str, backend: BackendDep, caller: Trainer, by: str = ""
+    request: Request,
+    ref: str,
+    dataset_id: str,
+    backend: BackendDep,
+    caller: Trainer,
+    by: str = "",
+    cohort: bool = False,
 ) -> Response:
     def page() -> Response:
         record, model = open_model(backend, ref, caller=caller)
-        found = evaluate_model(backend, record.id, dataset_id=dataset_id, by=by.strip() or None, caller=caller)
+        asked = EvaluationRequest(dataset_id=dataset_id, by=by.strip() or None, reweight=not cohort)
+        found = evaluate_model(backend, record.id, asked, caller=caller)
         dataset = datasets.entry(backend.database, dataset_id=dataset_id)
         groups = {f"{by} = {level}": block for level, block in found.get("by", {}).items()}
         return render(

@@ -23,8 +23,10 @@ EVENT_NAME = re.compile(r"event|status|death|died", re.I)
 TIME_NAME = re.compile(r"(\w+[._ ]|fu)?time|follow.?up", re.I)
 SITE_NAME = re.compile(r"site|cent(er|re)|hospital|clinic|inst|cohort|country|study|scanner|year", re.I)
 MOST_CLASSES = 12
-# The options of `outcome` that some family takes: each one's label, and its choices with the default first.
-FAMILY_OPTIONS = {
+# The options of `outcome` that some family takes: each one's label, and its choices with the default first or the
+# hint for a number.
+FAMILY_OPTIONS: dict[str, tuple[str, dict[str, str] | str]] = {
+    "prevalence": ("Prevalence", "Only for a case-control sample: the share of cases in the population, such as 0.02."),
     "link": ("Link", {"": "Logit, for odds ratios", "probit": "Probit", "cloglog": "Complementary log-log"}),
     "transform": ("Scale of the outcome", {"": "As it is", "log": "Logarithmic"}),
     "ties": ("Tied event times", {"": "Efron", "breslow": "Breslow"}),
@@ -101,7 +103,11 @@ def _outcome(form: Controls, table: Table) -> Family:
     except PathwiseError:  # checking the whole spec says why
         return Binomial()
     for option in fields(family):
-        form.choose(f"outcome.{option.name}", *FAMILY_OPTIONS[option.name])
+        path, (label, choices) = f"outcome.{option.name}", FAMILY_OPTIONS[option.name]
+        if isinstance(choices, str):
+            form.number(path, label, choices)
+        else:
+            form.choose(path, label, choices)
     return family
 
 
@@ -138,6 +144,8 @@ def _columns(form: Controls, table: Table, method: Method) -> None:
         form.several("penalty.unpenalized", "Always keep", features, "These are never penalised.")
     columns = {"": "None"} | {name: name for name in table.names}
     form.choose("columns.patient", "Patient column", columns, "Keeps one patient's rows together in every split.")
+    numbers = {"": "None"} | {name: name for name in codes}
+    form.choose("columns.weight", "Sampling weights", numbers, "For a case-cohort study or a survey.")
     form.choose("prepare.visits.column", "Visit column", columns, "If each row is one visit of a patient.")
 
 

@@ -7,7 +7,8 @@ from pathwise.families import Binomial, Cox, Gaussian, Response
 from pathwise.metrics.concordance import concordance_with_variance
 from pathwise.metrics.discrimination import delong, paired_delong
 from pathwise.metrics.intervals import Z, wald
-from pathwise.metrics.survival import FollowUp, baseline_hazard, cox_log_likelihood, kaplan_meier, step_at
+from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
+from pathwise.metrics.survival import FollowUp, kaplan_meier, step_at
 
 ROW = np.arange(1, 61)
 A = np.round(np.sin(ROW * 1.7) * 2, 1)

@@ -10,8 +10,9 @@ from scipy.stats import mannwhitneyu
 from pathwise.arrays import CELLS_IN_CACHE
 from pathwise.families import Binomial, Cox, Gaussian, Response
 from pathwise.metrics.curves import calibration_at
+from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
 from pathwise.metrics.scores import no_information, row_losses
-from pathwise.metrics.survival import FollowUp, baseline_hazard, cox_log_likelihood, kaplan_meier
+from pathwise.metrics.survival import FollowUp, kaplan_meier
 
 Y = np.array([0, 0, 1, 0, 1, 0, 1, 1.0])
 P = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9])
@@ -124,7 +125,7 @@ def test_what_is_undefined_is_null(y, eta, undefined):
 
 @pytest.mark.parametrize(("sensitivity", "expected"), [(1.0, 0.3), (0.75, 0.5), pytest.param(None, 0.3, id="youden")])
 def test_threshold_rules(sensitivity, expected):
-    threshold = Binomial().choose_threshold(Y, logit(P), sensitivity)
+    threshold = Binomial().choose_threshold(Response(Binomial(), Y), logit(P), sensitivity)
     assert threshold == pytest.approx(expected)
     assert threshold <= expected
 

@@ -8,7 +8,7 @@ import polars as pl
 from pathwise.models.format import Model
 from pathwise.models.loading import load_model
 from pathwise.preprocessing.encoding import encode
-from pathwise.preprocessing.outcomes import detect_family, outcome_columns
+from pathwise.preprocessing.outcomes import detect_family, outcome_columns, read_outcomes
 from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.spec.job import JobSpec
 from pathwise.tables.reading import read_table
@@ -44,7 +44,10 @@ def spec_of(outcome=None, **sections):
 
 
 def prepared(table, spec, rows=None, seed=0):
-    outcomes, roles = detect_family(table, spec).read(outcome_columns(table, spec)), assign_roles(table, spec)
+    outcomes, roles = (
+        read_outcomes(outcome_columns(table, spec), spec, detect_family(table, spec)),
+        assign_roles(table, spec),
+    )
     encoded = encode(
         table,
         roles.features,

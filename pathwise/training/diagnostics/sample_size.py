@@ -9,8 +9,9 @@ from pathwise.metrics.sample_size import ASSUMED_R2_SHARE, NeededRows
 from pathwise.model_selection.procedure import ChosenFit
 from pathwise.models.format import Metrics
 
-# The blocks that are scored on rows unseen, or corrected for being seen, the most trusted first.
-HONEST = ("nested", "holdout", "cv", "corrected")
+# The blocks that are scored on rows unseen, or corrected for being seen, the most trusted first. The holdout
+# is not among them, since it must change nothing else that a job reports.
+HONEST = ("nested", "cv", "corrected")
 
 
 def needed_rows(fitted: ChosenFit, metrics: Metrics) -> NeededRows | None:
