@@ -88,12 +88,20 @@ def _show_coefficients(model: Json) -> None:
     if inference := model["inference"]:
         fields = {name: title for name, title in RATIOS.items() if any(each[name] for each in inference.values())}
         fields |= {"low": "95% low", "high": "95% high", "p": "p"}
+        if any(each.get("profile") for each in inference.values()):
+            fields["from"] = "From"
+            inference = {name: _preferring_profile(each) for name, each in inference.items()}
         headings += fields.values()
         rows = [[*row, *map(inference.get(row[0], {}).get, fields)] for row in rows]
     if rows:
         table(headings, rows[:MOST_FEATURES])
     if len(rows) > MOST_FEATURES:
         say(f"These are the {MOST_FEATURES} largest. --json gives all {len(rows)}.")
+
+
+def _preferring_profile(inference: Json) -> Json:
+    profile: Json | None = inference["profile"]
+    return inference | (profile or {}) | {"from": "profile" if profile else "Wald"}
 
 
 def show_predictions(answer: Json) -> None:

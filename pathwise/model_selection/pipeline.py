@@ -33,7 +33,7 @@ class Pipeline:
         self, cohort: Cohort, rows: Indices, seed: Seed, checkpoint: Callable[[], None], *, resample: bool = True
     ) -> None:
         """Unless it is a `resample`, `rows` are the training rows, each once and in order."""
-        self.cohort, self.rows, self.resample, self._checkpoint = cohort, rows, resample, checkpoint
+        self.cohort, self.rows, self.resample, self.checkpoint = cohort, rows, resample, checkpoint
         self.response = cohort.response.take(rows)
         # All rows in order need no copy, which matters when the table is most of the memory.
         taken = None if not resample and len(rows) == len(cohort.response) else rows
@@ -112,7 +112,7 @@ class Pipeline:
         return eta if self.response.offset is None else eta + self.offset(rows)
 
     def _solve(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> Path:
-        return solve(X, self.response, estimator, grid, tolerance=tolerance, checkpoint=self._checkpoint)
+        return solve(X, self.response, estimator, grid, tolerance=tolerance, checkpoint=self.checkpoint)
 
     def _without_dependent(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> CopyPath:
         """Features can be dependent by accident, as two rare levels in one fold. The later ones then get 0."""

@@ -181,6 +181,14 @@ class StepSummary(Stored):
     dropped: list[str] = []
 
 
+class ProfileInterval(Stored):
+    """The 95% interval and the test from Firth's penalised likelihood ratio, on the scale of Wald's."""
+
+    low: Measure
+    high: Measure
+    p: Measure
+
+
 class Inference(Stored):
     """Wald inference. `low` and `high` bound the ratio where there is one, and else the coefficient."""
 
@@ -190,6 +198,7 @@ class Inference(Stored):
     hazard_ratio: Measure = None
     low: Measure
     high: Measure
+    profile: ProfileInterval | None = None
 
 
 class Metrics(Stored):

@@ -90,6 +90,9 @@ def analysis(model: Model) -> str:
     said += [_tuning(model), _pooling(spec.tuning, model.family)]
     if spec.columns.patient:
         said.append(f"The rows of one patient (column {spec.columns.patient}) stayed together in every split.")
+    if any(each.profile for each in (model.inference or {}).values()):
+        pooled = ", combined over the imputed copies" if spec.prepare.copies > 1 else ""
+        said.append(f"Unless marked as Wald's, intervals and p-values are from the profile likelihood{pooled}.")
     if spec.refit:
         said.append("The selected features were then fitted again without a penalty, inside every resample too.")
     if spec.nested and model.metrics.nested:

@@ -120,14 +120,17 @@ def coefficients(model: Model, most: int | None = None) -> TextTable:
     """The selected features, the weightiest first, with inference where the model has it."""
     ratio = model.family.ratio
     header = [Cell("Coefficient"), Cell("Standardised")]
+    profiled = any(each.profile for each in (model.inference or {}).values())
     if model.inference:
-        header += [Cell((ratio or "estimate").replace("_", " ").capitalize(), "95% interval"), Cell("p")]
+        interval = "95% profile interval" if profiled else "95% interval"
+        header += [Cell((ratio or "estimate").replace("_", " ").capitalize(), interval), Cell("p")]
     rows = []
     for name in (model.ranking or model.selected)[:most]:
         cells = [Cell(number(model.coefficients[name], 4)), Cell(number(model.standardized_coefficients[name]))]
         if model.inference and (wald := model.inference.get(name)):
             estimate = getattr(wald, ratio) if ratio else model.coefficients[name]
-            bounds = f"{number(wald.low, 4)} to {number(wald.high, 4)}"
-            cells += [Cell(number(estimate, 4), bounds), Cell(p_value(wald.p))]
+            best, mark = wald.profile or wald, ", Wald" if profiled and not wald.profile else ""
+            bounds = f"{number(best.low, 4)} to {number(best.high, 4)}{mark}"
+            cells += [Cell(number(estimate, 4), bounds), Cell(p_value(best.p))]
         rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
     return TextTable("Feature", header, rows)

@@ -32,6 +32,7 @@ from pathwise.training.nesting import skipped
 from pathwise.training.performance import Measured, measure
 from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
+from pathwise.training.profile_intervals import with_profiles
 from pathwise.training.recipe import for_serving, summarize_steps
 from pathwise.training.results import record_cv, record_path
 from pathwise.training.roles import missing_codes_of
@@ -123,7 +124,7 @@ def _model(
         objective=float(np.mean([path.objectives[0] for path in paths])),
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
-        inference=wald_inference(names, pipeline.response, paths) if free else None,
+        inference=with_profiles(wald_inference(names, pipeline.response, paths), fitted) if free else None,
         preparation=summarize_steps(pipeline.preprocessor),
         recipe=serving.recipe,
         missing_codes=missing_codes_of(table, spec, (serving.recipe.column_of(item.name) for item in inputs)),

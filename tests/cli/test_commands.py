@@ -180,3 +180,11 @@ def test_datasets_are_uploaded_derived_joined_and_scored_around_a_bad_row(pathwi
         "Row 2 was not scored (invalid_value)"
         in pathwise("predict", "cli-stored", "new.csv", "--on-error", "report").out
     )
+
+
+def test_firths_profile_interval_is_printed_in_place_of_walds(pathwise, tmp_path):
+    (tmp_path / "rare.csv").write_text("x,y\n" + "1,0\n" * 9 + "0,0\n" * 8 + "0,1\n" * 7)
+    printed = pathwise("fit", "rare.csv", "--outcome", "y", "--method", "firth", "--name", "cli-firth").out
+    wald = pathwise("models", "cli-firth", "--json")["inference"]["x"]
+    assert all(f"{value:.4g}" in printed for value in wald["profile"].values())
+    assert f"{wald['high']:.4g}" not in printed
