@@ -46,7 +46,7 @@ def test_whole_weights_equal_repeated_rows(family, method, prepare):
     assert got.explanation.contributions == pytest.approx(expected.explanation.contributions, abs=1e-5)
 
 
-@pytest.mark.parametrize("tuning", [{}, {"scheme": "loo"}, {"scheme": "approximate_loo"}, {"bootstraps": 5}])
+@pytest.mark.parametrize("tuning", [{}, {"scheme": "loo"}, {"scheme": "approximate_loo"}, {"scheme": "bootstrap632"}])
 def test_weights_undo_sampling_on_the_outcome_in_every_block(tuning):
     cohort = simulate(rows=900, features=2, signal=(1.0,))
     cohort["y"] = cohort["y"] * (np.arange(900) % 4 == 0)
