@@ -19,6 +19,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("imputed_once", "dependent_rows", "preparation_not_resampled", "few_outcome_values", "missing_outcome"),
         *("skipped_description_rows", "skipped_legend_rows", "skipped_statistic_rows", "skipped_annotations"),
         *("doubtful_rows", "partly_labelled", "gaps_in_identifier", "possible_codes"),
+        *("batch_confounded", "batch_unadjusted"),
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
         *("unweighted", "reweighted"),
     ),

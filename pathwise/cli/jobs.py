@@ -38,6 +38,7 @@ def fit(
     patient: Annotated[str | None, typer.Option(help="The column that says whose row it is.")] = None,
     weight: Annotated[str | None, typer.Option(help="The column of sampling weights.")] = None,
     impute: Annotated[str | None, typer.Option(help="Fill missing values by median, knn or pmm.")] = None,
+    harmonize: Annotated[str | None, typer.Option(help="A column of scanners or batches, for ComBat.")] = None,
     holdout: Annotated[float | None, typer.Option(help="The share of rows to keep back for testing.")] = None,
     sites: Annotated[str | None, typer.Option(help="A column of sites, to validate on each in turn.")] = None,
     accept_warning: Annotated[
@@ -69,6 +70,7 @@ def fit(
         "columns.patient": patient,
         "columns.weight": weight,
         "prepare.impute.method": impute,
+        "prepare.harmonize.column": harmonize,
         "holdout.fraction": holdout,
         "nested.by": sites,
         "accept_warnings": accept_warning,

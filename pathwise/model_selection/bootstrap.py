@@ -78,7 +78,10 @@ def selection_frequency(names: list[str], bootstraps: list[BootstrapResult]) -> 
 
 def run_bootstrap(cohort: Cohort, number: int, executor: Executor) -> BootstrapResult:
     """The sample of that `number` is the same wherever it is drawn."""
-    fitted, everyone = Procedure(cohort, _draw(cohort, number), executor).run(), cohort.response.take(cohort.training)
+    fitted, everyone = (
+        Procedure(cohort, draw_sample(cohort, number), executor).run(),
+        cohort.response.take(cohort.training),
+    )
     on_sample = everyone.family.correctable(fitted.pipeline.response, fitted.trained, fitted.threshold)
     on_all = everyone.family.correctable(everyone, fitted.predict(cohort.training), fitted.threshold)
     return BootstrapResult(
@@ -90,7 +93,7 @@ def run_bootstrap(cohort: Cohort, number: int, executor: Executor) -> BootstrapR
     )
 
 
-def _draw(cohort: Cohort, number: int) -> Sample:
+def draw_sample(cohort: Cohort, number: int) -> Sample:
     """Draw patients with replacement. A sample with too few events for the procedure is drawn again."""
     seed, tuning = (cohort.spec.seed, splits.Stream.VALIDATION, number), tuning_inside_validation(cohort.spec)
     rng, groups = (

@@ -61,7 +61,7 @@ class Recipe(Stored):
 
     @property
     def imputes(self) -> bool:
-        return bool(self.steps) and isinstance(self.steps[0], Imputation)
+        return any(isinstance(step, Imputation) for step in self.steps)
 
 
 class Stability(StoredArrays):
@@ -123,6 +123,11 @@ class ScoringModel(LinearPredictor):
     def all_inputs(self) -> list[Input]:
         """The required inputs, then the optional ones."""
         return self.inputs + (self.stability.inputs if self.stability else [])
+
+    @property
+    def never_filled(self) -> list[str]:
+        """The inputs that a record must have, even if the model has an imputer."""
+        return [self.inputs[place].name for step in self.recipe.steps for place in step.never_filled]
 
     @property
     def carried_warnings(self) -> list[Notice]:

@@ -152,6 +152,9 @@ class Scorer:
         if not self.model.recipe.imputes:
             message = "{} has no value, and this model has no imputer. Send one."
             checks.insert(0, (np.isnan(required), "missing_values", message))
+        elif never_filled := self.model.never_filled:
+            gaps = np.isnan(required) & [name in never_filled for name in names[: self._required]]
+            checks.insert(0, (gaps, "missing_values", "{} has no value, and is never imputed. Send one."))
         for cells, code, message in checks:
             for record, fault in _by_row(cells, names, Fault, code, message):
                 faults.setdefault(record, fault)

@@ -27,6 +27,7 @@ class Encoded:
     visit_of: dict[int, tuple[str, int]] = field(default_factory=dict)  # per-visit inputs: their stem and visit
     empty_rows: int = 0  # left out by `clean`
     notices: tuple[Notice, ...] = ()
+    batch: int | None = None  # the input that `harmonize` reads. It makes no feature, and -1 stands for none
 
     @cached_property
     def level_counts(self) -> Indices:
@@ -40,7 +41,8 @@ class Encoded:
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms.of(self.level_counts, first_level=1)
+        # A column of one level has no term.
+        return Terms.of(np.where(np.arange(len(self.inputs)) == self.batch, 1, self.level_counts), first_level=1)
 
     @cached_property
     def term_names(self) -> list[str]:
@@ -61,6 +63,15 @@ class Encoded:
         """What `median_normalize` moves: the numeric inputs, or those of them in the feature table."""
         numeric: Mask = self.level_counts == 0
         return numeric if self.ordered is None else numeric & [column in self.ordered for column in self.columns]
+
+    @cached_property
+    def harmonized(self) -> Mask:
+        """What `harmonize` may adjust: the numeric inputs, or those of them that it names."""
+        numeric: Mask = self.level_counts == 0
+        if self.prepare.harmonize is None or self.prepare.harmonize.features is None:
+            return numeric
+        named = set(self.prepare.harmonize.features)
+        return numeric & [column in named for column in self.columns]
 
     @cached_property
     def measurements(self) -> dict[str, list[int]]:

@@ -12,6 +12,7 @@ from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.inputs import indicator_name
 from pathwise.preprocessing.visits import Schedule, across_visits, schedule, split_suffixes, unknown_visits, visit_names
 from pathwise.spec.job import Prepare, Visits
+from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
 
 LARGEST_VALUE = 1e100  # beyond it, variances overflow
@@ -39,6 +40,10 @@ def encode(
     if prepare.clean and (empty := np.isnan(encoded.values).all(axis=1)).any():
         kept = np.flatnonzero(~empty)
         encoded = replace(encoded, values=encoded.take(kept), rows=encoded.rows[kept], empty_rows=int(empty.sum()))
+    if prepare.harmonize:
+        encoded = _with_batch(encoded, table, prepare.harmonize.column, patient, rows)
+    if prepare.min_icc is not None:
+        _require_retests(encoded)
     _refuse_clashes(encoded)
     _refuse_gaps(encoded)
     _refuse_huge(encoded)
@@ -102,6 +107,29 @@ def _varying(long: Encoded, plan: Schedule, cells: Mask) -> list[Notice]:
         "and /predict would refuse them. Give each patient one value."
     )
     return [Notice("holdout_varies_by_visit", message, names)]
+
+
+def _with_batch(encoded: Encoded, table: Table, column: str, patient: str | None, rows: Indices) -> Encoded:
+    if not encoded.harmonized.any():
+        detail = "`prepare.harmonize` finds no numeric feature to adjust. Name some in its `features`, or leave it out."
+        raise InvalidInputError("option_not_applicable", detail)
+    (codes, levels), place = table.codes(column), len(encoded.inputs)
+    if encoded.prepare.visit_column is not None and patient is not None:
+        known = np.full(table.rows, np.nan)
+        known[rows] = np.where(codes[rows] < 0, np.nan, codes[rows])
+        codes = np.nan_to_num(per_patient(known, table.codes(patient)[0], column, "invalid_batch"), nan=-1).astype(int)
+    values = np.vstack([encoded.values.T, codes[encoded.rows]]).T
+    inputs = [*encoded.inputs, column]
+    return replace(encoded, values=values, inputs=inputs, levels=encoded.levels | {place: levels}, batch=place)
+
+
+def _require_retests(encoded: Encoded) -> None:
+    if not any(sum(place >= 0 for place in places[:-1]) >= 2 for places in encoded.measurements.values()):
+        detail = (
+            "`prepare.min_icc` compares baseline visits, and no numeric measurement has two. "
+            "Name two or more in `prepare.visits.baseline`, or leave it out."
+        )
+        raise InvalidInputError("option_not_applicable", detail)
 
 
 def _refuse_clashes(encoded: Encoded) -> None:

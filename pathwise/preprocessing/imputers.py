@@ -28,19 +28,20 @@ class Imputing:
     """Imputation in training. The `Imputation` step is made on demand, for the inputs that turn out to need it."""
 
     training: Training
+    values: Floats
 
     @classmethod
     def fit(cls, training: Training, copies: list[Floats]) -> Self:
         """Even with no `impute`, a fold can meet a gap in a column that the job drops. It gets the median."""
         if training.encoded.prepare.impute:
             training.note("impute")
-        return cls(training)
+        return cls(training, copies[0])
 
     @cached_property
     def imputer(self) -> "MedianImputer":
         impute = self.training.encoded.prepare.impute
         imputers = {"median": MedianImputer, "knn": NeighbourImputer, "pmm": MatchingImputer}
-        return imputers[impute.method if impute else "median"](self.training)
+        return imputers[impute.method if impute else "median"](self.training, self.values)
 
     def transform(self, values: Floats) -> Floats:
         if not self.training.encoded.has_gaps or not (lacking := np.isnan(values).any(axis=0)).any():
@@ -60,8 +61,8 @@ class Imputing:
 class MedianImputer:
     """The median of a number, and the commonest level."""
 
-    def __init__(self, training: Training) -> None:
-        self.values, self.usable = training.encoded.take(training.rows), training.usable
+    def __init__(self, training: Training, values: Floats) -> None:
+        self.values, self.usable = values, training.usable
         self.gaps = np.isnan(self.values)
         self.weights = training.response.weights
         self.centres = np.nan_to_num(self._centres())
@@ -91,8 +92,8 @@ class MedianImputer:
 class NeighbourImputer(MedianImputer):
     """A weighted mean of what the most similar numeric inputs say, in standard units so that scales do not matter."""
 
-    def __init__(self, training: Training) -> None:
-        super().__init__(training)
+    def __init__(self, training: Training, values: Floats) -> None:
+        super().__init__(training, values)
         deviations = np.where(self.gaps, 0, self.values - self.centres)
         sds = np.sqrt(self._mean_of_known(deviations**2))
         self.varying = training.usable & (sds > CONSTANT_BELOW * np.abs(self.centres) + 1e-100)
@@ -123,8 +124,8 @@ class NeighbourImputer(MedianImputer):
 class MatchingImputer(NeighbourImputer):
     """Training rows take donors' values, drawn with the outcome. Other rows take a regression's expected value."""
 
-    def __init__(self, training: Training) -> None:
-        super().__init__(training)
+    def __init__(self, training: Training, values: Floats) -> None:
+        super().__init__(training, values)
         outcome, z = _outcome_variables(training.response), self.similarity.z
         self.level_scales = [self._level_scale(column, outcome) for column in self.shares]
         for scale in self.level_scales:

@@ -94,6 +94,11 @@ class Step(StoredArrays, ABC):
     def check(self, inputs: list[Input], required: int) -> None:
         """Refuse, with `fields.require`, an imported step that could fail or mislead on these inputs."""
 
+    @property
+    def never_filled(self) -> list[int]:
+        """The inputs that a record must have, even if the model has an imputer."""
+        return []
+
     def constants(self, inputs: Indices) -> Floats:
         """The learned constant that it adds to each of these inputs. A bootstrap model's own may differ."""
         return np.zeros(len(inputs))

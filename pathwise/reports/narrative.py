@@ -29,6 +29,17 @@ def preparation(model: Model) -> str:
         said.append("Empty rows, and empty, constant and collinear columns, were removed.")
     if prepare.max_missing is not None:
         said.append(f"Columns with more than {percent(prepare.max_missing)} of their values missing were removed.")
+    if prepare.min_icc is not None:
+        said.append(
+            f"Measurements whose ICC(2,1) between the baseline visits was below {prepare.min_icc} were removed."
+        )
+    if harmonize := prepare.harmonize:
+        which = "Numeric features" if harmonize.features is None else "The features named for it"
+        said.append(
+            f"{which} were harmonised across the batches in column {harmonize.column} by parametric empirical-Bayes "
+            "ComBat (Johnson and others, 2007), without covariates or the outcome, and before any imputation. "
+            "A new patient is adjusted by the stored parameters of their batch."
+        )
     if prepare.median_normalize:
         said.append("Each row was shifted so that its median equalled the training rows' overall median.")
     if visits := prepare.visits:

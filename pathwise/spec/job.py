@@ -128,6 +128,15 @@ class Visits(Section):
         return self.baseline if isinstance(self.baseline, list) else [self.baseline]
 
 
+class Harmonize(Section):
+    """Remove each batch's shift and scale from the numeric features, by ComBat."""
+
+    column: str
+    """The column that names each row's batch, such as its scanner. It is no feature, but every prediction needs it."""
+    features: Annotated[Items[str], Field(min_length=1)] | None = None
+    """The features to adjust, by name or by a pattern such as `CT_*`. Default: every numeric one."""
+
+
 class Prepare(Section):
     """Steps before the fit. Each is learned again inside every resample."""
 
@@ -145,6 +154,10 @@ class Prepare(Section):
     """Fill missing feature values."""
     visits: Visits | None = None
     """Combine repeated measurements into one row per patient."""
+    harmonize: Harmonize | None = Field(None, exclude_if=lambda given: given is None)
+    """Remove the differences between scanners or other batches."""
+    min_icc: Share | None = Field(None, exclude_if=lambda given: given is None)
+    """With two or more baseline visits, drop measurements whose ICC(2,1) between them is below this, such as 0.75."""
 
     @property
     def copies(self) -> int:

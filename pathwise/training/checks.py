@@ -12,6 +12,7 @@ from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
+from pathwise.training.diagnostics.batches import require_batches
 from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
 
@@ -39,6 +40,7 @@ def checked_study(spec: JobSpec, table: Table, limits: JobLimits) -> Study:
     study = design_study(table, spec, limits.levels)
     _require_few_fits(study, limits.fits)
     _require_room(study)
+    require_batches(study)
     require_resamplable(study)
     if spec.nested:
         plan_outer_folds(study, limits.fits)

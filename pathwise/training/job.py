@@ -1,7 +1,7 @@
 """One job, from a table and a spec to a model and its stored results: plan it, run its parts, and assemble them."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from functools import cache, partial
 from importlib.metadata import version
@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pathwise.arrays import Indices
 from pathwise.errors import ranked
-from pathwise.model_selection.bootstrap import BootstrapResult, selection_frequency
+from pathwise.model_selection.bootstrap import BootstrapResult, draw_sample, selection_frequency
 from pathwise.model_selection.cross_validation import FoldResult
 from pathwise.model_selection.executor import Progress
 from pathwise.model_selection.procedure import ChosenFit
@@ -22,6 +23,7 @@ from pathwise.spec.job import JobSpec
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.checks import DEFAULT_LIMITS, JobLimits
+from pathwise.training.diagnostics.batches import unadjusted_rows
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
 from pathwise.training.diagnostics.guards import guard
@@ -77,9 +79,22 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
         study = replace(study, spec=study.spec.model_copy(update={"nested": plan.outer.settings}))
     performance = measure(study, fitted, bootstraps, nested)
     model = _model(plan.table, study, fitted, bootstraps, performance)
+    if study.spec.prepare.harmonize:
+        notices = [*notices, *unadjusted_rows(study, _resamples(plan, fitted))]
     # The headline depends on the first of these warnings, and the last depend on the headline.
     model = model.with_warnings([*biased_pooling(performance.pooling_bias), *notices])
     return JobResult(model.with_warnings(judge(model, performance.pooling_bias)), path, cv, performance.holdout)
+
+
+def _resamples(plan: Plan, fitted: ChosenFit) -> Iterator[tuple[str, Indices, Indices]]:
+    """What each is part of, the rows that it learned from, and those that it scored."""
+    rows = plan.study.training
+    for split in fitted.tuned.validator.splits if fitted.tuned else ():
+        yield "cross-validation", rows[split.train], rows[split.test]
+    for split in plan.outer.splits if plan.outer else ():
+        yield "nested cross-validation", rows[split.train], rows[split.test]
+    for number in range(len(plan.bootstraps)):
+        yield "bootstrap validation", draw_sample(plan.study, number).rows, rows
 
 
 def _model(

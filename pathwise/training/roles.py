@@ -10,7 +10,14 @@ from pathwise.spec.job import JobSpec, Section
 from pathwise.tables.table import Table
 
 # Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
-LABELS = {"columns.id", "columns.patient", "tuning.fold_column", "holdout.column", "nested.by"}
+LABELS = {
+    "columns.id",
+    "columns.patient",
+    "tuning.fold_column",
+    "holdout.column",
+    "nested.by",
+    "prepare.harmonize.column",
+}
 MOST_PATTERNS = 200
 
 
@@ -37,7 +44,9 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
         update={
             "outcome": respelled(spec.outcome, "column", "time"),
             "columns": respelled(spec.columns, "categorical", "id", "patient", "weight"),
-            "prepare": spec.prepare.model_copy(update={"visits": respelled(spec.prepare.visits, "column")}),
+            "prepare": spec.prepare.model_copy(
+                update={step: respelled(getattr(spec.prepare, step), "column") for step in ("visits", "harmonize")}
+            ),
             "tuning": respelled(spec.tuning, "fold_column"),
             "holdout": respelled(spec.holdout, "column"),
             "nested": respelled(spec.nested, "by") if spec.nested else spec.nested,
@@ -45,9 +54,15 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
     )
     columns, coded = spec.columns, set(spec.columns.categorical)
     unfit = {column.name for column in table.columns if column.type in ("identifier", "date")} - coded
-    named = {"exclude": _written_out(table, columns.exclude, "exclude")}
+    named = {"exclude": _written_out(table, columns.exclude, "columns.exclude")}
     if columns.features is not None:
-        named["features"] = _written_out(table, columns.features, "features", skipping=unfit | {*_other_roles(spec)})
+        named["features"] = _written_out(
+            table, columns.features, "columns.features", skipping=unfit | {*_other_roles(spec)}
+        )
+    if (harmonize := spec.prepare.harmonize) and harmonize.features:
+        features = _written_out(table, harmonize.features, "prepare.harmonize.features")
+        prepare = spec.prepare.model_copy(update={"harmonize": harmonize.model_copy(update={"features": features})})
+        spec = spec.model_copy(update={"prepare": prepare})
     return spec.model_copy(update={"columns": columns.model_copy(update=named)})
 
 
@@ -55,7 +70,7 @@ def _written_out(table: Table, names: list[str], option: str, skipping: Collecti
     """The names, with each pattern replaced by the columns that it matches. A column's own name is no pattern."""
     patterns = {name for name in names if "*" in name and table.find(name) is None}
     if len(patterns) > MOST_PATTERNS:
-        detail = f"`columns.{option}` has more than {MOST_PATTERNS} patterns. Use fewer, or name the columns."
+        detail = f"`{option}` has more than {MOST_PATTERNS} patterns. Use fewer, or name the columns."
         raise InvalidInputError("invalid_request", detail)
     found: list[str] = []
     for name in dict.fromkeys(names):
@@ -65,7 +80,7 @@ def _written_out(table: Table, names: list[str], option: str, skipping: Collecti
         matches = _matching(name, table.names)
         if not (usable := [match for match in matches if match not in skipping]):
             what = f"only ids, dates and columns with another role: {listed(matches)}" if matches else "no column"
-            detail = f"The pattern {name!r} in `columns.{option}` matches {what}. Correct it, or remove it."
+            detail = f"The pattern {name!r} in `{option}` matches {what}. Correct it, or remove it."
             raise InvalidInputError("unknown_column", detail, [name])
         found += usable
     return list(dict.fromkeys(found))
@@ -109,6 +124,7 @@ def _other_roles(spec: JobSpec) -> dict[str, str]:
         "outcome.column": spec.outcome.column,
         "outcome.time": spec.outcome.time,
         "prepare.visits.column": spec.prepare.visit_column,
+        "prepare.harmonize.column": spec.prepare.harmonize.column if spec.prepare.harmonize else None,
         "columns.id": spec.columns.id,
         "columns.patient": spec.columns.patient,
         "columns.weight": spec.columns.weight,

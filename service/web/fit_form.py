@@ -163,6 +163,13 @@ def _preparation(form: Controls, table: Table) -> None:
     baseline = form.text("prepare.visits.baseline", "Baseline visits", "Visit names or column suffixes, as in: b1, b2.")
     form.put("prepare.visits.baseline", [visit.strip() for visit in baseline.split(",")] if baseline else None)
     form.text("prepare.visits.follow_up", "Follow-up visit", "Features become baseline averages and changes.")
+    hint = "Needs two baseline visits. Drops measurements that agree less between them, such as 0.75."
+    form.number("prepare.min_icc", "Least test-retest ICC", hint)
+    batches = {each.name: each.name for each in table.columns if each.type != "date"}
+    hint = "A column of scanners or batches. ComBat removes their differences, here and for new patients."
+    if form.choose("prepare.harmonize.column", "Harmonise by", {"": "Nothing"} | batches, hint):
+        numeric = [each.name for each in table.columns if each.type == "numeric"]
+        form.several("prepare.harmonize.features", "Harmonise only", numeric, "With none, every numeric feature.")
 
 
 def _penalty(form: Controls, method: Method) -> None:

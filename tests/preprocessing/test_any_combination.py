@@ -19,14 +19,17 @@ def ragged_table(rng):
     values[rng.random(values.shape) < shares * (np.arange(len(shares)) > 0)] = np.nan
     columns = [Column(name, "numeric") for name in ["y", *names]]
     columns += [Column(name, "categorical", tuple("abcd")) for name in ("arm", "stage_fu")]
-    return Table(tuple(columns), np.asfortranarray(np.column_stack([rng.normal(size=n), values])))
+    columns.append(Column("scanner", "categorical", ("A", "B", "C")))
+    values = np.column_stack([rng.normal(size=n), values, np.arange(n) % 3])
+    return Table(tuple(columns), np.asfortranarray(values))
 
 
 def any_steps(rng):
     def either(*choices):
         return choices[rng.integers(len(choices))]
 
-    return {
+    steps = {
+        "harmonize": either(None, {"column": "scanner"}),
         "clean": either(True, False),
         "median_normalize": either(True, False),
         "drop_correlated": either(None, 0.6),
@@ -34,6 +37,7 @@ def any_steps(rng):
         "max_missing": either(None, 0.3),
         "impute": either({"method": "median"}, {"method": "knn"}, {"method": "pmm", "copies": 2}),
     }
+    return steps | {"min_icc": either(None, 0.3) if steps["visits"] else None}
 
 
 @pytest.mark.parametrize("seed", range(60))

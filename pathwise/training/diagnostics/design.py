@@ -49,8 +49,9 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
         )
     prepare = spec.prepare
     learns = prepare.impute or prepare.drop_correlated or prepare.median_normalize or prepare.max_missing
+    compares_rows = prepare.harmonize or prepare.min_icc
     scales_visits = prepare.visits and prepare.visits.scale
-    if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or scales_visits):
+    if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or compares_rows or scales_visits):
         message = "`approximate_loo` prepares all training rows once, not again without each. Use `loo` for that."
         yield Notice("preparation_not_resampled", message)
     if not study.response.family.has_events and (count := len(np.unique(study.observed))) <= min(FEW_VALUES, rows / 2):
@@ -99,7 +100,7 @@ def _holdout_filled(study: Study, inputs: list[Input]) -> Iterator[Notice]:
     if not len(study.holdout):
         return
     encoded, needed = study.encoded, {item.name for item in inputs}
-    places = [place for place, name in enumerate(encoded.inputs) if name in needed]
+    places = [place for place, name in enumerate(encoded.inputs) if name in needed and place != encoded.batch]
     values = encoded.take(study.holdout)[:, places]
     refused = np.isnan(values) & (study.spec.prepare.impute is None)
     for at, place in enumerate(places):

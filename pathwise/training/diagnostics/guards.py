@@ -8,6 +8,7 @@ from pathwise.arrays import Floats
 from pathwise.errors import Notice, listed
 from pathwise.tables.quality import doubtful_values, duplicate_rows
 from pathwise.tables.table import Table
+from pathwise.training.diagnostics.batches import confounded_batches
 from pathwise.training.diagnostics.leaks import leaks
 from pathwise.training.diagnostics.outcome import misread_outcome
 from pathwise.training.study import Study
@@ -18,6 +19,7 @@ def guard(table: Table, study: Study) -> list[Notice]:
     return [
         *misread_outcome(table, study),
         *leaks(study, values),
+        *confounded_batches(study),
         *_repeated_identifiers(table, study),
         *_quality(table, study, values),
         *study.notices,
