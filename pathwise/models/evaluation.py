@@ -83,8 +83,9 @@ def _outcomes(model: Model, table: Table, long: bool, reweight: bool) -> tuple[R
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
     if not long:
         spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
-    if not (reweight and spec.columns.weight and table.find(spec.columns.weight)):
-        spec = spec.model_copy(update={"columns": spec.columns.model_copy(update={"weight": None})})
+    weight = spec.columns.weight if reweight and spec.columns.weight and table.find(spec.columns.weight) else None
+    # The offset is read as an input, and is in the predictions already.
+    spec = spec.model_copy(update={"columns": spec.columns.model_copy(update={"weight": weight, "offset": None})})
     family = (outcome if reweight else outcome.model_copy(update={"prevalence": None})).family(model.family_name)
     columns = outcome_columns(table, spec)
     response = read_outcomes(columns, spec, family).response

@@ -127,7 +127,12 @@ class ScoringModel(LinearPredictor):
     @property
     def never_filled(self) -> list[str]:
         """The inputs that a record must have, even if the model has an imputer."""
-        return [self.inputs[place].name for step in self.recipe.steps for place in step.never_filled]
+        return [self.inputs[place].name for step in self.recipe.steps for place in step.never_filled] + self.offsets
+
+    @property
+    def offsets(self) -> list[str]:
+        """The last required input, if it is an offset: its coefficient is 1, and no step touches it."""
+        return [] if self.spec.columns.offset is None else [self.spec.columns.offset]
 
     @property
     def carried_warnings(self) -> list[Notice]:
@@ -169,8 +174,10 @@ class ScoringModel(LinearPredictor):
         require(all(visit in visits for _, visit in recipe.visit_inputs.values()), "a visit is not in the spec")
         used = self.stability.terms if self.stability else []
         require(len(set(used) & set(all_terms)) == len(used), "a bootstrap term has no input")
+        last = [item.name for item in self.inputs[-1:] if not item.levels and item.name not in self.coefficients]
+        require(self.offsets in ([], last), "an offset is the last input, a number, and has no coefficient")
         for step in recipe.steps:
-            step.check(every, len(self.inputs))
+            step.check(every, len(self.inputs) - len(self.offsets))
         return self
 
 

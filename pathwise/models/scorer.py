@@ -44,6 +44,9 @@ class Scorer:
         features = Combination.from_json(list(model.coefficients), model.recipe.derived, names)
         coefficients = np.array(list(model.coefficients.values()), float)
         self._intercept, self._weights = features.multiply_out(model.intercept, coefficients, len(names))
+        self._offset_term = names.index(model.offsets[0]) if model.offsets else None
+        if self._offset_term is not None:
+            self._weights[self._offset_term] = 1.0
         if stability := model.stability:
             number = {name: term for term, name in enumerate(names)}
             self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
@@ -198,6 +201,8 @@ class Scorer:
         for start in range(0, len(rows), 4096):
             block = rows[start : start + 4096]
             etas = terms[block][:, self._bootstrap_terms] @ stability.weights.T + stability.intercepts
+            if self._offset_term is not None:
+                etas += terms[block, self._offset_term, None]
             etas.sort(axis=1)
             ranges[block] = self._family.predict(etas[:, ends])
         return ranges

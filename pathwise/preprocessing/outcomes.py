@@ -13,6 +13,7 @@ from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table, name_rows
 
 WIDEST_WEIGHTS = 1e12  # the largest weight over the smallest; beyond it, sums lose the light rows
+LARGEST_LOG_OFFSET = 100  # no log odds or log hazard ratio is larger, so such a column is on another scale
 
 
 def detect_family(table: Table, spec: JobSpec) -> Family:
@@ -45,10 +46,29 @@ def zero_weights(rows: Indices) -> list[Notice]:
 
 
 def read_outcomes(columns: OutcomeColumns, spec: JobSpec, family: Family) -> Outcomes:
-    """The family's outcome, with each row's weight. A row of weight 0 takes no part, as if it had no outcome."""
+    """The family's outcome, with each row's weight and offset."""
     outcomes = family.read(columns)
-    if (name := spec.columns.weight) is None:
-        return outcomes
+    if spec.columns.weight is not None:
+        outcomes = _weighted(outcomes, columns, spec.columns.weight)
+    if spec.columns.offset is not None:
+        outcomes = _with_offset(outcomes, columns, spec.columns.offset)
+    return outcomes
+
+
+def _with_offset(outcomes: Outcomes, columns: OutcomeColumns, name: str) -> Outcomes:
+    offset, family = columns.per_row(name, outcomes.observed, "offset", "invalid_offset"), outcomes.response.family
+    largest = LARGEST_LOG_OFFSET if family.has_threshold or family.has_time else 1e100
+    if (rows := outcomes.rows[np.abs(offset[outcomes.rows]) > largest]).size:
+        detail = (
+            f"The offset {name!r} is beyond ±{largest:g} in {name_rows(rows)}. "
+            "Give it on the scale of the linear predictor, such as log odds or a log hazard ratio."
+        )
+        raise InvalidInputError("invalid_offset", detail, [name])
+    return replace(outcomes, response=replace(outcomes.response, offset=offset))
+
+
+def _weighted(outcomes: Outcomes, columns: OutcomeColumns, name: str) -> Outcomes:
+    """A row of weight 0 takes no part, as if it had no outcome."""
     weights = columns.per_row(name, outcomes.observed, "weight", "invalid_weight")
     largest = weights[outcomes.rows].max(initial=0)
     for bad, fault in [(weights < 0, "negative"), ((weights > 0) & (weights < largest / WIDEST_WEIGHTS), "next to 0")]:

@@ -13,7 +13,7 @@ BASELINE_TIMES = 12
 
 def equation(model: ScoringModel) -> str:
     """Square brackets hold an input's value; for `[column=level]` that is 1 at that level and else 0."""
-    parts = [_sum("LP", model.intercept, model.coefficients), _link(model)]
+    parts = [_sum("LP", model.intercept, model.coefficients | dict.fromkeys(model.offsets, 1.0)), _link(model)]
     parts += [_sum(f"[{name}]", made.offset, made.weights) for name, made in model.recipe.derived.items()]
     parts[:0] = [text for step in model.recipe.steps if (text := step.instructions(model.inputs, DIGITS))]
     return "\n\n".join(parts)

@@ -118,6 +118,8 @@ def analysis(model: Model) -> str:
             f"The sampling weights in column {spec.columns.weight} entered the fit, its preparation and every measure "
             "of performance, with sandwich standard errors. Counts and Table 1 describe the rows as sampled."
         )
+    if spec.columns.offset:
+        said.append(f"Column {spec.columns.offset} was an offset: a term with its coefficient fixed at 1.")
     if spec.outcome.prevalence:
         said.append(
             f"The intercept was then moved to a prevalence of {percent(spec.outcome.prevalence)}, and the classes were "

@@ -100,6 +100,8 @@ class Columns(Section):
     """The column that says whose row it is. A patient's rows stay together in every split."""
     weight: str | None = None
     """A column of sampling weights, such as the inverse of each row's chance of being in the study."""
+    offset: str | None = None
+    """A column that is added to the linear predictor with no coefficient, such as an existing model's log odds."""
 
 
 class Impute(Section):

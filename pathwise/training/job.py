@@ -35,7 +35,7 @@ from pathwise.training.performance import Measured, measure
 from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
 from pathwise.training.profile_intervals import with_profiles
-from pathwise.training.recipe import for_serving, summarize_steps
+from pathwise.training.recipe import for_serving, offset_input, summarize_steps
 from pathwise.training.results import record_cv, record_path
 from pathwise.training.roles import missing_codes_of
 from pathwise.training.structure import selected_regions
@@ -105,7 +105,8 @@ def _model(
     coefficients, standardized = fitted.coefficients, fitted.coefficients * fitted.scales
     selected, point = np.flatnonzero(coefficients), fitted.grid.take([fitted.chosen])
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
-    serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps])
+    offset = offset_input(spec.columns.offset, pipeline.response)
+    serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps], offset)
     chosen = [names[j] for j in selected.tolist()]
     inputs = serving.inputs + (serving.stability.inputs if serving.stability else [])
     free = not METHODS[spec.method].penalized

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
+from pathwise.families import Response
 from pathwise.models.format import Recipe, Stability, StepSummary
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.preprocessor import Equation, Preprocessor
@@ -25,8 +26,10 @@ class Serving:
     stability: Stability | None
 
 
-def for_serving(preprocessor: Preprocessor, coefficients: Floats, bootstraps: Sequence[Equation] = ()) -> Serving:
-    """Inputs that only the `bootstraps` use are optional."""
+def for_serving(
+    preprocessor: Preprocessor, coefficients: Floats, bootstraps: Sequence[Equation] = (), offset: Input | None = None
+) -> Serving:
+    """Inputs that only the `bootstraps` use are optional. An `offset` comes last of the required ones."""
     encoded, selected = preprocessor.encoded, np.flatnonzero(coefficients)
     required = np.unique(encoded.terms.sources[_terms_of(preprocessor, selected)])
     bootstrap_terms = np.unique(np.concatenate([np.empty(0, np.intp), *(one.terms for one in bootstraps)]))
@@ -42,12 +45,24 @@ def for_serving(preprocessor: Preprocessor, coefficients: Floats, bootstraps: Se
     inputs, levels = _inputs(preprocessor, every)
     places = np.full(len(encoded.inputs), -1)
     places[every] = np.arange(len(every))
+    places[every[len(required) :]] += offset is not None
     stored: list[Any] = [step.restrict(Selection(required, places, levels)) for step in steps]
     derived, visit_inputs = _derived(preprocessor, selected), _visit_inputs(preprocessor, every)
     stability = None
     if bootstraps:
         stability = _stability(preprocessor, steps, bootstraps, bootstrap_terms, inputs[len(required) :])
-    return Serving(inputs[: len(required)], Recipe(steps=stored, derived=derived, visit_inputs=visit_inputs), stability)
+    return Serving(
+        inputs[: len(required)] + ([offset] if offset else []),
+        Recipe(steps=stored, derived=derived, visit_inputs=visit_inputs),
+        stability,
+    )
+
+
+def offset_input(name: str | None, response: Response) -> Input | None:
+    if name is None or (values := response.offset) is None:
+        return None
+    mean = float(np.average(values, weights=response.weights))
+    return Input(name=name, type="numeric", min=float(values.min()), max=float(values.max()), mean=mean, missing=0)
 
 
 def summarize_steps(preprocessor: Preprocessor) -> list[StepSummary]:

@@ -43,7 +43,7 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
     spec = spec.model_copy(
         update={
             "outcome": respelled(spec.outcome, "column", "time"),
-            "columns": respelled(spec.columns, "categorical", "id", "patient", "weight"),
+            "columns": respelled(spec.columns, "categorical", "id", "patient", "weight", "offset"),
             "prepare": spec.prepare.model_copy(
                 update={step: respelled(getattr(spec.prepare, step), "column") for step in ("visits", "harmonize")}
             ),
@@ -128,6 +128,7 @@ def _other_roles(spec: JobSpec) -> dict[str, str]:
         "columns.id": spec.columns.id,
         "columns.patient": spec.columns.patient,
         "columns.weight": spec.columns.weight,
+        "columns.offset": spec.columns.offset,
         "tuning.fold_column": spec.tuning.fold_column if spec.tuning else None,
         "holdout.column": spec.holdout.column if spec.holdout else None,
         "nested.by": spec.nested.by if spec.nested else None,

@@ -146,6 +146,7 @@ def _columns(form: Controls, table: Table, method: Method) -> None:
     form.choose("columns.patient", "Patient column", columns, "Keeps one patient's rows together in every split.")
     numbers = {"": "None"} | {name: name for name in codes}
     form.choose("columns.weight", "Sampling weights", numbers, "For a case-cohort study or a survey.")
+    form.choose("columns.offset", "Offset", numbers, "Added to the linear predictor as it is, with no coefficient.")
     form.choose("prepare.visits.column", "Visit column", columns, "If each row is one visit of a patient.")
 
 

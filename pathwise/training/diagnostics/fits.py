@@ -21,8 +21,9 @@ def diagnose(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult])
     yield from _dependence(study, fitted)
     yield from _grid_edges(study, fitted)
     if not fitted.coefficients.any():
+        effect = "the offset alone decides" if study.spec.columns.offset else "every patient gets the same prediction"
         message = (
-            "No feature was selected, so every patient gets the same prediction. "
+            f"No feature was selected, so {effect}. "
             "Check the features for wrong values, and try a weaker penalty or more data."
         )
         yield Notice("no_features_selected", message)
