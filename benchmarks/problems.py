@@ -20,7 +20,8 @@ from pathwise.families import Binomial, Cox, Response
 class Problem:
     """Minimise the mean loss plus `l1_share` of λ‖β‖₁ and the rest of λ/2 ‖β‖², for each λ, and again in each fold.
 
-    An answer has one row for each λ: the intercept, then the coefficients.
+    With a `group_size`, ‖β‖₁ is the sum over consecutive groups of √size ‖β_g‖₂. An answer has one row for each λ: the
+    intercept, then the coefficients.
     """
 
     X: Floats
@@ -28,6 +29,7 @@ class Problem:
     lambdas: Floats
     l1_share: float = 1.0
     folds: Indices | None = None
+    group_size: int = 1
 
     def with_folds(self, count: int) -> Self:
         """Rows are dealt out class by class, so that the folds are stratified."""
@@ -42,8 +44,9 @@ class Problem:
         beta, lambdas = answer[:, 1:], self.lambdas[:, None]
         residuals = np.array([_residuals(self.response, eta) for eta in beta @ self.X.T + answer[:, :1]])
         pull = residuals @ self.X / len(self.X) - (1 - self.l1_share) * lambdas * beta
-        bound = self.l1_share * lambdas
-        violations = np.where(beta == 0, np.abs(pull) - bound, np.abs(pull - bound * np.sign(beta)))
+        bound, lengths = self.l1_share * lambdas * np.sqrt(self.group_size), group_norms(beta, self.group_size)
+        directions = beta / np.repeat(np.where(lengths, lengths, 1), self.group_size, axis=1)
+        violations = group_norms(pull - bound * directions, self.group_size) - bound * (lengths == 0)
         return float(max(violations.max(), np.abs(residuals.mean(axis=1)).max()) / null_gradient(self.X, self.response))
 
     def describe(self, answer: Floats) -> str:
@@ -72,9 +75,15 @@ def _residuals(response: Response, eta: Floats) -> Floats:
     return np.asarray(response.y - risk * (hazard[stops] - hazard[starts]), float)
 
 
-def null_gradient(X: Floats, response: Response) -> float:
+def group_norms(values: Floats, size: int) -> Floats:
+    return np.asarray(np.linalg.norm(values.reshape(*values.shape[:-1], -1, size), axis=-1))
+
+
+def null_gradient(X: Floats, response: Response, group_size: int = 1) -> float:
     residuals = _residuals(response, np.zeros(len(X)))
-    return float(np.abs(residuals @ (X - np.average(X, axis=0, weights=response.weights))).max() / len(X))
+    return float(
+        group_norms(residuals @ (X - np.average(X, axis=0, weights=response.weights)), group_size).max() / len(X)
+    )
 
 
 def standardized(X: Floats) -> Floats:
@@ -82,10 +91,17 @@ def standardized(X: Floats) -> Floats:
     return np.asfortranarray((X - X.mean(axis=0)) / X.std(axis=0))
 
 
-def lasso_path(run: Run, X: Floats, response: Response, down_to: float) -> Problem:
-    X = standardized(X)
+def orthonormalized(X: Floats, group_size: int) -> Floats:
+    """Standardised, and uncorrelated within each group."""
+    groups = (X - X.mean(axis=0)).reshape(len(X), -1, group_size).swapaxes(0, 1)
+    return standardized(np.linalg.qr(groups).Q.swapaxes(0, 1).reshape(X.shape))
+
+
+def lasso_path(run: Run, X: Floats, response: Response, down_to: float, group_size: int = 1) -> Problem:
+    X = standardized(X) if group_size == 1 else orthonormalized(X, group_size)
     steps = np.geomspace(1, run.size(down_to, tiny=0.1), run.size(100, tiny=5))
-    return Problem(X, response, null_gradient(X, response) * steps)
+    largest = null_gradient(X, response, group_size) / np.sqrt(group_size)
+    return Problem(X, response, largest * steps, group_size=group_size)
 
 
 def _features_and_signal(random: np.random.Generator, rows: int, columns: int) -> tuple[Floats, Floats]:

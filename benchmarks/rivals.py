@@ -91,7 +91,7 @@ def save(problem: Problem, folder: Path, **more: Floats) -> None:
     """Raw doubles in column order, which R and any NumPy read alike."""
     response = problem.response
     arrays = {"X": problem.X, "y": response.y, "time": response.time, "lambdas": problem.lambdas, **more}
-    arrays |= {"start": response.start, "strata": response.strata}
+    arrays |= {"start": response.start, "strata": response.strata, "group_size": np.array(problem.group_size)}
     for name, array in {**arrays, "folds": problem.folds, "l1_share": problem.l1_share}.items():
         (folder / f"{name}.bin").unlink(missing_ok=True)
         if array is not None:

@@ -27,6 +27,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
     "note": (
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
+        "depends_on_coding",
     ),
 }
 SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

@@ -44,6 +44,7 @@ def adelie(X, y, lambdas, tolerance):
     options = {"tol": tolerance, "irls_tol": tolerance, "max_iters": 10**8} if tolerance else {}
     family = glm.binomial(y) if TIME is None else glm.cox(**{"start": 0 * y, **follow_up(y)}, tie_method="breslow")
     options["intercept"] = TIME is None
+    options["groups"] = np.arange(0, X.shape[1], GROUP_SIZE)  # its default penalty is the root of a group's size
     state = grpnet(X, family, lmda_path=lambdas, alpha=L1_SHARE, early_exit=False, progress_bar=False, **options)
     return np.column_stack([state.intercepts, state.betas.toarray()])
 
@@ -136,6 +137,7 @@ def main(solve):
 
 L1_SHARE = float(doubles("l1_share")[0])
 TIME, START, STRATA = doubles("time"), doubles("start"), doubles("strata")
+GROUP_SIZE = int(doubles("group_size")[0])
 CLOCK = {}  # a solver moves the start past the work of stating its problem
 warnings.simplefilter("ignore")
 main(globals()[sys.argv[1].replace("-", "_")])

@@ -50,6 +50,9 @@ def fit(
     settings: Annotated[
         Names, typer.Option("--set", metavar="FIELD=VALUE", help="Any field of a job, as in tuning.rule=one_se.")
     ] = None,
+    factor: Annotated[
+        Names, typer.Option(metavar="COLUMN=FACTOR", help="Multiply a column's penalty; 0 leaves it unpenalised.")
+    ] = None,
     reading: Reading = None,
     wait: Annotated[bool, typer.Option(help="Wait for the model, or print the job's id at once.")] = True,
     as_json: AsJson = False,
@@ -81,6 +84,8 @@ def fit(
     for field, value in flags.items():
         if value is not None:
             _assign(job, field, value)
+    if factor:
+        _assign(job, "penalty.factors", {column: _json_or_text(text) for column, text in pairs("--factor", factor)})
     for field, text in pairs("--set", settings):
         if field == "dataset_id":
             raise InvalidInputError("invalid_option", "The file is the dataset, so --set cannot name another.")

@@ -49,7 +49,12 @@ def preparation(model: Model) -> str:
         )
     if prepare.drop_correlated is not None:
         said.append(f"Of each group of features linked by correlations above {prepare.drop_correlated}, one was kept.")
-    if prepare.standardize and METHODS[model.method].penalized:
+    if METHODS[model.method].grouped:
+        said.append(
+            "Each column was penalised by the standard deviation of its contribution to the linear predictor, times "
+            "the square root of its degrees of freedom."
+        )
+    elif prepare.standardize and METHODS[model.method].penalized:
         said.append("Features were scaled to unit standard deviation for the penalty.")
     said.append("Numbers enter the model linearly, and categories as indicators against their first level.")
     if model.spec.tuning and model.spec.tuning.scheme == "approximate_loo":
@@ -98,6 +103,9 @@ def analysis(model: Model) -> str:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
     if spec.penalty.unpenalized:
         said.append(f"These were not penalised: {', '.join(spec.penalty.unpenalized)}.")
+    if factors := spec.penalty.factors:
+        given = ", ".join(f"{factor:g} for {name}" for name, factor in factors.items())
+        said.append(f"The penalty{' λ' * bool(model.lambda_fusion)} was multiplied by {given}.")
     said += [_tuning(model), _pooling(spec.tuning, model.family)]
     if spec.columns.patient:
         said.append(f"The rows of one patient (column {spec.columns.patient}) stayed together in every split.")

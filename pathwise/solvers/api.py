@@ -19,7 +19,7 @@ from pathwise.solvers.lars import find_knots
 from pathwise.solvers.problem import CollinearError, Estimator, Path
 from pathwise.solvers.solve import solve_design
 from pathwise.solvers.threads import one_blas_thread
-from pathwise.spec.methods import DEFAULT_ALPHA, METHODS, MethodName
+from pathwise.spec.methods import DEFAULT_ALPHA, FACTOR_RANGE, METHODS, MethodName
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ def fit_path(
     offset: ArrayLike | None = None,
     start: ArrayLike | None = None,
     strata: ArrayLike | None = None,
+    factors: ArrayLike | None = None,
 ) -> FittedPath:
     """Minimise the mean loss plus the method's penalty, along a grid of strengths.
 
@@ -61,6 +62,9 @@ def fit_path(
     `ties` ("efron") is Cox's, and `link` ("logit", or "probit" or "cloglog") is the binomial family's. `lars` and `lar`
     return their knots. A penalty that the method lacks is reported as 0.
 
+    For `group_lasso`, `groups` labels each feature's group. `factors` multiply each feature's λ, and 0 leaves it
+    unpenalised.
+
     A Gaussian elastic net without `lambdas` is fitted to `y` over its SD, so that its units do not matter. The answer's
     `lambdas` and `alpha` are the ones that give the same path for `y` itself.
 
@@ -69,18 +73,21 @@ def fit_path(
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
     _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
-    families, takes = METHODS[method].families, METHODS[method].options
+    families, takes, grouped = METHODS[method].families, METHODS[method].options, METHODS[method].grouped
     _require(family in families, f"{method} needs family={listed(families)}.")
     options = {name: value for name, value in {"ties": ties, "link": link}.items() if value is not None}
     family_takes = {option.name for option in fields(FAMILIES[family])}
     for name, value, applies in (
         ("lambdas", lambdas, takes["lambda_"]),
         ("lambda_fusion", lambda_fusion, takes["lambda_fusion"]),
-        ("groups", groups, takes["lambda_fusion"]),
+        ("groups", groups, takes["lambda_fusion"] or grouped),
+        ("factors", factors, takes["factors"]),
         ("alpha", alpha, takes["alpha"]),
         *((name, value, name in family_takes) for name, value in options.items()),
     ):
         _require(value is None or applies, f"`{name}` means nothing to a {family} {method}. Leave it out.")
+    _require(standardize or not grouped, f"The penalty of {method} is the same in any units. Leave `standardize` out.")
+    _require(groups is not None or not grouped, f"{method} needs `groups`, with one label for each feature.")
     _require(alpha is None or 0 <= alpha <= 1, "`alpha` must lie between 0 and 1.")
     _require(ties in (None, *get_args(Ties)), f"`ties` must be one of {listed(get_args(Ties))}.")
     _require(link in (None, *get_args(LinkName)), f"`link` must be one of {listed(get_args(LinkName))}.")
@@ -89,9 +96,8 @@ def fit_path(
     _require(matrix.ndim == 2 and len(matrix) > 1 and matrix.size > 0, "`X` must be two or more rows by features.")
     response = _response(FAMILIES[family](**options), _numbers(y, "y"), len(matrix))
     response = _with_row_arrays(response, weights=weights, offset=offset, start=start, strata=strata)
-    estimator = Estimator(
-        method, standardize, DEFAULT_ALPHA if alpha is None else alpha, chains=_chains(groups, matrix.shape[1])
-    )
+    estimator = Estimator(method, standardize, DEFAULT_ALPHA if alpha is None else alpha)
+    estimator = _with_factors(_with_groups(estimator, groups, matrix.shape[1]), factors, matrix.shape[1])
     with one_blas_thread():
         path = _fit(
             matrix, response, estimator, _strengths(lambdas, "lambdas"), _strengths(lambda_fusion, "lambda_fusion")
@@ -177,9 +183,24 @@ def _labels(strata: ArrayLike) -> Indices:
     return codes.reshape(np.shape(strata))
 
 
-def _chains(groups: ArrayLike | None, features: int) -> list[Indices] | None:
+def _with_groups(estimator: Estimator, groups: ArrayLike | None, features: int) -> Estimator:
     if groups is None:
-        return None
+        return estimator
     _require(np.shape(groups) == (features,), "`groups` must have one label for each feature.")
     labels = np.unique(np.asarray(groups), return_inverse=True)[1]
-    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    if estimator.method.grouped:
+        return replace(estimator, groups=labels)
+    return replace(estimator, chains=np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1]))
+
+
+def _with_factors(estimator: Estimator, given: ArrayLike | None, features: int) -> Estimator:
+    if given is None:
+        return estimator
+    factors, (least, most), groups = _numbers(given, "factors"), FACTOR_RANGE, estimator.groups
+    _require(factors.shape == (features,), "`factors` must have one number for each feature.")
+    in_range = (factors == 0) | ((least <= factors) & (factors <= most))
+    _require(in_range.all(), f"Each of `factors` must be 0, or from {least:g} to {most:g}.")
+    _require(factors.any(), "`factors` are all 0, so nothing is penalised. Use newton.")
+    shared = groups is None or (factors == factors[np.unique(groups, return_index=True)[1]][groups]).all()
+    _require(shared, "`factors` must be equal within each of `groups`.")
+    return replace(estimator, factors=factors, unpenalized=np.flatnonzero(factors == 0).tolist())

@@ -5,13 +5,14 @@ hold whatever the units. The strengths are converted to match, which leaves the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.families import Response
+from pathwise.solvers.groups import Groups, make_groups
 from pathwise.solvers.kernels.losses import losses_and_gradients
 from pathwise.solvers.kernels.scaling import gather, standardize
 from pathwise.solvers.kernels.state import Loss, Penalty
@@ -35,6 +36,7 @@ class Design:
     x_scale: float  # the penalised features' common divisor when they are not standardised; otherwise 1
     penalized: Mask  # by row of Z
     edges: Indices  # pairs of rows of Z
+    groups: Groups | None  # of the group lasso, whose rows of Z are orthonormal combinations of each group's features
     means: Floats
     scales: Floats
     y_mean: float
@@ -71,13 +73,17 @@ class Design:
         return strengths
 
 
-def make_penalty(penalized: Mask, edges: Indices | None = None, l1_fusion: bool = False) -> Penalty:
-    """`penalized` is by row of Z, and `edges` are pairs of those rows."""
-    size = len(penalized)
+def make_penalty(
+    factors: Floats | Mask, edges: Indices | None = None, l1_fusion: bool = False, groups: Groups | None = None
+) -> Penalty:
+    """`factors` are by row of Z, and `edges` are pairs of those rows."""
+    size, factors = len(factors), factors * (1.0 if groups is None else np.sqrt(groups.ranks))
+    group_sizes = np.zeros(0, np.intp) if groups is None else groups.sizes
     indptr, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _BLOCK)
     is_chain = True
     if edges is not None and len(edges):
         is_chain = bool((np.ptp(edges, axis=1) == 1).all() and np.bincount(edges.min(axis=1)).max() == 1)
+        is_chain &= not np.ptp(factors[edges], axis=1).any()
         ends = np.concatenate([edges, edges[:, ::-1]])
         neighbours = ends[np.argsort(ends[:, 0] * size + ends[:, 1], kind="stable"), 1]
         indptr[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
@@ -85,7 +91,7 @@ def make_penalty(penalized: Mask, edges: Indices | None = None, l1_fusion: bool 
         uncrossed = np.concatenate([[0], np.flatnonzero(opened.cumsum() == 0) + 1])
         cuts = np.unique(uncrossed[np.searchsorted(uncrossed, cuts, side="right") - 1])
     block_bounds = np.append(cuts, size)
-    return Penalty(penalized.astype(float), np.zeros(size), indptr, neighbours, block_bounds, is_chain, l1_fusion)
+    return Penalty(factors, np.zeros(size), group_sizes, indptr, neighbours, block_bounds, is_chain, l1_fusion)
 
 
 def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
@@ -112,6 +118,10 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
     row_of[features] = np.arange(1, len(Z))
     edges = row_of[fused_pairs(estimator, penalized)]
     by_row = np.concatenate([[False], penalized[features]])
+    factors = by_row if estimator.factors is None else by_row * np.append(0.0, estimator.factors[features])
+    groups = None
+    if estimator.groups is not None:
+        groups = make_groups(Z, np.append(0, estimator.groups[features]), by_row, loss.weights)
     null = np.zeros(len(Z))
     null[0] = null_intercept(response.family, loss)
     return Design(
@@ -124,11 +134,12 @@ def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:
         x_scale=x_scale,
         penalized=by_row,
         edges=edges,
+        groups=groups,
         means=means,
         scales=scales,
         y_mean=scaled.y_mean,
         y_scale=scaled.y_scale,
-        penalty=make_penalty(by_row, edges, l1_fusion=estimator.method.fusion == "l1"),
+        penalty=make_penalty(factors, edges, estimator.method.fusion == "l1", groups),
         null=null,
         null_gradient=Z @ losses_and_gradients(loss, null[0] * Z[:1])[1][0],
     )
@@ -175,6 +186,9 @@ def merge(parts: Sequence[tuple[Indices, Solutions]], points: int) -> Solutions:
 
 def to_path(design: Design, grid: Grid, solutions: Solutions, tolerance: float) -> Path:
     """β = value * y_scale / divisor, with the intercept moved to undo the centring."""
+    if design.groups is not None:
+        used, values = design.groups.coefficients(solutions.used, solutions.values)
+        solutions = replace(solutions, used=used, values=values)
     present = np.flatnonzero((solutions.used > 0) & solutions.values.any(axis=0))
     present = present[np.argsort(design.features[solutions.used[present] - 1], kind="stable")]
     positions = solutions.used[present] - 1

@@ -15,6 +15,7 @@ from pathwise.solvers.kernels.state import GAUSSIAN
 from pathwise.solvers.lars import find_knots
 from pathwise.solvers.loss import counted_rows, root_weighted
 from pathwise.solvers.null_space import components, find_null_space, fit_null
+from pathwise.solvers.paths import largest_l1
 from pathwise.solvers.problem import Estimator, Grid
 from pathwise.solvers.ridge import Differences
 
@@ -75,17 +76,27 @@ def _log_spaced(largest: float, smallest: float, count: int) -> Floats:
 
 
 def _lambda_range(design: Design, l1_ratio: float, min_ratio: float, least_fusion: float) -> tuple[float, float]:
-    """With an L1 part, λmax = max |null gradient| / l1_ratio, as in glmnet. A ridge has no λmax."""
+    """With an L1 part, λmax = max |null gradient| / (factor * l1_ratio). A ridge has no λmax.
+
+    The grid's end is set by the median factor, or one small factor would hold every other feature out of the path.
+    """
+    given, penalized = design.estimator.factors, design.penalized[1:]
+    factors = np.ones(1) if given is None or not penalized.any() else given[design.features[penalized]]
+    typical = float(np.median(factors))
     if l1_ratio == 0:
         # The effective number of parameters is at most the Hessian's trace over λ.
-        curvatures = _curvatures(design, design.Z[1:])[design.penalized[1:]]
+        curvatures = _curvatures(design, design.Z[1:])[penalized] / factors
         largest = 10 * curvatures.sum() if len(curvatures) else 1.0
-        return largest * design.x_scale**2, _smallest_ridge(design) * design.x_scale**2
+        return largest * design.x_scale**2, _smallest_ridge(design) / typical * design.x_scale**2
     gradient = fit_null(design, find_null_space(design))[1]
     if design.penalty.l1_fusion:
         gradient = denoised(design.penalty, gradient, least_fusion / design.l1_scale)
-    largest = max(np.abs(gradient).max(), 1e-5 * design.gradient_scale) * design.l1_scale / l1_ratio
-    return largest, largest * min_ratio
+    least, unit = 1e-5 * design.gradient_scale / typical, design.l1_scale / l1_ratio
+    largest = end = max(largest_l1(design.penalty, gradient), least)
+    if given is not None:
+        gradient[design.penalized] *= factors / typical
+        end = min(largest, max(largest_l1(design.penalty, gradient), least))
+    return largest * unit, end * unit * min_ratio
 
 
 def _fusion_range(design: Design, min_ratio: float) -> tuple[float, float]:

@@ -44,7 +44,7 @@ class Knots:
 
     def norms(self, values: Floats) -> Floats:
         design = self.design
-        return np.asarray(np.abs(values) @ design.penalized[self.used] * (design.y_scale / design.x_scale))
+        return np.asarray(np.abs(values) @ design.penalty.factors[self.used] * (design.y_scale / design.x_scale))
 
     def _corners(self) -> Floats:
         """Where the L1 norm bends, as fractional knot numbers: under `lar`, coefficients also cross zero."""
@@ -53,17 +53,17 @@ class Knots:
         return np.sort(np.concatenate([np.arange(len(self.values)), knot + start / (start - end)]))
 
     def _solutions(self, values: Floats, lambdas: Floats) -> Solutions:
-        """With KKT residuals: |correlation| must be λ for the active features, and at most λ for the others."""
+        """With KKT residuals: |correlation| must be λ times the factor if a feature is active, and else no more."""
         Z, y = _least_squares(self.design)
         objectives, residuals = np.empty(len(values)), np.empty(len(values))
-        penalized, columns = self.design.penalized[self.used], Z[self.used]
+        factors, columns = self.design.penalty.factors, Z[self.used]
         for points in blocks(len(values), sum(Z.shape)):
             beta, lam = values[points], lambdas[points, None]
             errors = y - beta @ columns
             correlations = errors @ Z.T / len(y)
             signs = np.sign(beta if self.design.estimator.method.homotopy == "lasso" else correlations[:, self.used])
-            unequal = np.abs(correlations[:, self.used] - lam * penalized * signs) * (beta != 0)
-            excess = np.abs(correlations).max(axis=1) - lam[:, 0]
+            unequal = np.abs(correlations[:, self.used] - lam * factors[self.used] * signs) * (beta != 0)
+            excess = (np.abs(correlations) - lam * factors).max(axis=1)
             residuals[points] = np.maximum(unequal.max(axis=1, initial=0.0), excess)
             objectives[points] = (errors**2).mean(axis=1) / 2
         return Solutions(self.used, values, objectives, residuals)
@@ -81,6 +81,9 @@ def find_knots(design: Design) -> Knots:
         basis = linalg.orth(Z[unpenalized].T)
         Z, y = (Z - Z @ basis @ basis.T) * design.penalized[:, None], y - basis @ (y @ basis)
         Z[(Z**2).sum(axis=1) < 1e-20 * (whole_Z**2).sum(axis=1)] = 0.0
+    divisors = np.where(design.penalized, design.penalty.factors, 1.0)
+    if design.estimator.factors is not None:  # a feature divided by its factor has a factor of 1
+        Z = Z / divisors[:, None]
     max_knots = 2 * min(Z.shape) + 8
     while True:
         lambdas, actions, features, packed = trace_knots(Z, y, design.estimator.method.homotopy == "lasso", max_knots)
@@ -90,7 +93,7 @@ def find_knots(design: Design) -> Knots:
     knot, slot = np.nonzero(packed)
     used = np.union1d(features[knot, slot], unpenalized)
     values = np.zeros((len(lambdas), len(used)))
-    values[knot, np.searchsorted(used, features[knot, slot])] = packed[knot, slot]
+    values[knot, np.searchsorted(used, features[knot, slot])] = packed[knot, slot] / divisors[features[knot, slot]]
     if len(unpenalized):
         unexplained = whole_y - values @ whole_Z[used]
         values[:, np.searchsorted(used, unpenalized)] = linalg.lstsq(whole_Z[unpenalized].T, unexplained.T)[0].T

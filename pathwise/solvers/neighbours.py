@@ -15,7 +15,9 @@ def adjacency(edges: Indices, size: int) -> sparse.csr_array:
 
 
 def feature_order(estimator: Estimator, features: int) -> Indices:
-    """The order in which the solvers hold the features: each chain unbroken, or a graph within a narrow band."""
+    """The order in which the solvers hold the features: each group or chain unbroken, or a graph in a narrow band."""
+    if estimator.groups is not None:
+        return np.lexsort((np.isin(np.arange(features), estimator.unpenalized), estimator.groups))
     if not estimator.method.fusion:
         return np.arange(features)
     if estimator.edges is not None:

@@ -5,11 +5,11 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.design import Checkpoint, Solutions, merge
 from pathwise.solvers.kernels.path import CHECK_EVERY, Batch, History, Screen, solve_batch
-from pathwise.solvers.kernels.state import ASCENT, GAUSSIAN, Gram, Iterate, Problem
+from pathwise.solvers.kernels.state import ASCENT, GAUSSIAN, GROUP, Gram, Iterate, Penalty, Problem
 
 _WIDEST_STEP = 0.6  # an L1 strength below this share of the one before is too far for a warm start
 _FILLER_TOLERANCE = 1e-3
-_NO_SCREEN = Screen.starting(np.zeros(0), 0)
+_NO_SCREEN = Screen.starting(np.zeros(0), 0.0, 0, False)
 _CELLS_IN_CACHE = 500_000  # on larger data, screening pays even with few features
 _CELLS_PER_BATCH = 100_000_000  # keeps checkpoints within a fraction of a second of each other
 
@@ -66,6 +66,15 @@ class PathSolver:
         return level if self.problem.loss.kind == GAUSSIAN and not strengths[:, 1].any() else np.log(level)
 
 
+def largest_l1(penalty: Penalty, gradient: Floats) -> float:
+    """The smallest L1 strength that holds every penalised feature at zero, given the loss's gradient there."""
+    norms, penalized = np.abs(gradient), penalty.factors > 0
+    if len(penalty.group_sizes):
+        starts = np.flatnonzero(penalty.group_sizes)
+        norms = np.repeat(np.hypot.reduceat(norms, starts), penalty.group_sizes[starts])
+    return float((norms[penalized] / penalty.factors[penalized]).max(initial=0.0))
+
+
 def fill_gaps(strengths: Floats, lambda_max: float, tolerance: float) -> tuple[Floats, Floats, Mask]:
     """Fill wide gaps in a falling L1 strength, from `lambda_max` down, with points that are solved loosely.
 
@@ -88,17 +97,18 @@ def fill_gaps(strengths: Floats, lambda_max: float, tolerance: float) -> tuple[F
 def separable_path(
     problem: Problem, start: Floats, gradient: Floats, strengths: Floats, tolerance: float, checkpoint: Checkpoint
 ) -> Solutions:
-    """The path of the lasso, the elastic net or ridge, whose penalties treat each feature by itself.
+    """The path of the lasso, the group lasso, the elastic net or ridge, which treat each feature or group by itself.
 
     `start` solves the problem at an infinite strength, and `gradient` is the loss's gradient there.
     """
     (p, n), sparse = problem.Z.shape, bool(strengths[:, 0].all())
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
-    wide = p > min(256, 2 * n)
+    wide, lambda_max = p > min(256, 2 * n), largest_l1(problem.penalty, gradient)
     screened = sparse and (wide or n * p > _CELLS_IN_CACHE)
     if sparse and (wide or n < 10 * p):  # on tall data, extra points cost more in passes than they save
-        strengths, tolerances, asked = fill_gaps(strengths, float(np.abs(gradient).max()), tolerance)
-    path_solver = PathSolver(problem, start, screen=Screen.starting(gradient, n) if screened else _NO_SCREEN)
+        strengths, tolerances, asked = fill_gaps(strengths, lambda_max, tolerance)
+    screen = Screen.starting(gradient, lambda_max, n, problem.solver == GROUP) if screened else _NO_SCREEN
+    path_solver = PathSolver(problem, start, screen=screen)
     parts, length = [], CHECK_EVERY * max(1, _CELLS_PER_BATCH // (CHECK_EVERY * n * p))
     for first in range(0, len(strengths), length):
         checkpoint()
@@ -118,7 +128,7 @@ def unscreened_path(
     """
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
     if problem.solver == ASCENT:
-        strengths, tolerances, asked = fill_gaps(strengths, float(np.abs(gradient).max()), tolerance)
+        strengths, tolerances, asked = fill_gaps(strengths, largest_l1(problem.penalty, gradient), tolerance)
     path_solver, size = PathSolver(problem, start), len(strengths)
     solutions = Solutions(path_solver.working, np.empty((size, len(start))), np.empty(size), np.empty(size))
     latest_at: dict[tuple[float, float], int] = {}

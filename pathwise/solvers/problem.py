@@ -22,6 +22,9 @@ class Estimator:
 
     Fusion follows `edges` (one row per pair) if given, else `chains` (each lists neighbours in order), else the
     columns' order. Constant and unpenalised features leave their chain, and their neighbours are linked.
+
+    `factors` multiply each feature's λ, and are positive wherever it is penalised. `groups` labels each feature's group
+    for the group lasso. A group's features share one factor, and unpenalised ones leave it.
     """
 
     name: MethodName = "lasso"
@@ -31,6 +34,8 @@ class Estimator:
     chains: Sequence[Indices] | None = None
     edges: Indices | None = None
     solver: Solver = "auto"
+    factors: Floats | None = None
+    groups: Indices | None = None
 
     @property
     def method(self) -> Method:

@@ -48,7 +48,9 @@ def reduced_ridge_path(
     """`strengths` holds a ridge alone or a squared fusion alone."""
     Z, n, levels = design.Z, design.Z.shape[1], strengths[:, 1] + strengths[:, 2]
     differences = Differences(design, null_space.labels) if strengths[:, 2].any() else None
-    columns = differences.columns(Z) if differences else np.multiply(Z, design.penalized[:, None], order="F")
+    factors = design.penalty.factors  # a feature divided by the root of its factor has a factor of 1
+    rescaling = design.penalized / np.sqrt(np.where(design.penalized, factors, 1.0))
+    columns = differences.columns(Z) if differences else np.multiply(Z, rescaling[:, None], order="F")
     span = None
     if len(columns) > n:
         span, columns = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
@@ -60,7 +62,7 @@ def reduced_ridge_path(
     start = np.zeros(len(reduced))
     start[0] = design.null[0]
     # A feature's KKT residual is a combination of the coordinates' residuals, so those must be smaller.
-    tighter = tolerance / (np.sqrt(len(columns)) * (4 if differences else 1))
+    tighter = tolerance / (np.sqrt(len(columns)) * (4 if differences else np.sqrt(max(factors.max(), 1))))
     problem = Problem(reduced, design.loss, penalty, LASSO)
     solutions = separable_path(problem, start, start, np.outer(levels, [0.0, 1.0, 0.0]), tighter, checkpoint)
     coordinates = np.zeros((len(levels), len(reduced)))
@@ -70,13 +72,13 @@ def reduced_ridge_path(
     if differences:
         beta = differences.coefficients(beta.T).T
     else:
-        beta[:, null_space.members] = 0.0
+        beta *= rescaling
     unpenalized, members, labels = coordinates[:, :count], null_space.members, null_space.labels
     beta[:, members] += (unpenalized @ null_space.basis / null_space.spreads)[:, labels]
 
     # The KKT residual is recomputed on the original features.
     gradients = losses_and_gradients(design.loss, beta @ Z)[1] @ Z.T
-    penalty_gradients = (differences.laplacian @ beta.T).T if differences else beta * design.penalized
+    penalty_gradients = (differences.laplacian @ beta.T).T if differences else beta * factors
     penalty_gradients *= levels[:, None]
     gradients += penalty_gradients
     gradients[:, members] += (unpenalized * null_space.fixed_ridge * null_space.spreads / null_space.sizes)[:, labels]

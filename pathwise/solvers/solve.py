@@ -8,7 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.families import Response
 from pathwise.solvers.design import Checkpoint, Design, Solutions, make_design, merge, to_path
-from pathwise.solvers.kernels.state import ASCENT, DUAL, LASSO, Problem
+from pathwise.solvers.kernels.state import ASCENT, DUAL, GROUP, LASSO, Problem
 from pathwise.solvers.lars import find_knots
 from pathwise.solvers.null_space import find_null_space, fit_null
 from pathwise.solvers.paths import separable_path, unscreened_path
@@ -28,7 +28,7 @@ class Route(IntEnum):
     FUSION_ONLY = 1
     RIDGE = 2
     DUAL_NEWTON = 3  # fusion with another penalty, or a very wide elastic net
-    SEPARABLE = 4  # the lasso and the elastic net
+    SEPARABLE = 4  # the lasso, the group lasso and the elastic net
 
 
 def solve(
@@ -103,14 +103,33 @@ def _solve_route(
             fixed_ridge=null_space.ridge_by_row(len(Z)), l1_fusion=design.penalty.l1_fusion and solver == DUAL
         )
         if route == Route.SEPARABLE and not strengths[:, 1].any():
-            Z[_later_duplicates(Z, design.penalized, np.append(-1, design.features))] = 0.0
+            Z[_redundant_rows(design)] = 0.0
         if design.estimator.solver == "gradient_ascent":
             solver = ASCENT
-        path = separable_path if solver == LASSO else unscreened_path
+        elif design.groups is not None:
+            solver = GROUP
+        path = separable_path if solver in (LASSO, GROUP) else unscreened_path
         solutions = path(Problem(Z, design.loss, penalty, solver), start, gradient, strengths, kkt_bound, checkpoint)
     if len(null_space.separated):
         return replace(solutions, separated=dict.fromkeys(range(points), null_space.separated))
     return solutions
+
+
+def _redundant_rows(design: Design) -> Indices:
+    """The rows of Z whose feature or group repeats one with a smaller factor, or an earlier one with the same."""
+    Z, groups, order = design.Z, design.groups, np.append(-1, design.features)
+    if design.estimator.factors is not None:
+        order = np.lexsort((order, design.penalty.factors)).argsort()
+    if groups is None:
+        return _later_duplicates(Z, design.penalized, order)
+    starts = groups.starts
+    repeats = _later_duplicates(groups.projections(Z, _probe(Z.shape[1])), design.penalized[starts], order[starts])
+    return np.flatnonzero(np.repeat(np.isin(np.arange(len(starts)), repeats), groups.sizes[starts]))
+
+
+def _probe(rows: int) -> Floats:
+    """A fixed vector that no real feature is orthogonal to."""
+    return np.sin(np.arange(rows) ** 1.5)
 
 
 def _later_duplicates(Z: Floats, among: Mask, order: Indices) -> Indices:
@@ -119,7 +138,7 @@ def _later_duplicates(Z: Floats, among: Mask, order: Indices) -> Indices:
     The lasso could share a coefficient among such duplicates in any way, so only the first is kept.
     """
     rows, n = np.flatnonzero(among), Z.shape[1]
-    hashes = (Z @ np.sin(np.arange(n) ** 1.5))[rows] / np.sqrt(n)  # only rows with equal hashes need comparing
+    hashes = (Z @ _probe(n))[rows] / np.sqrt(n)  # only rows with equal hashes need comparing
     ranked = np.argsort(np.abs(hashes))
     near = np.diff(np.abs(hashes[ranked])) < _SAME
     if not near.any():

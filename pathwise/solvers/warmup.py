@@ -17,6 +17,8 @@ def compile_kernels() -> None:
     classes, values = Response(Binomial(), np.arange(12.0) % 2), Response(Gaussian(), np.arange(12.0))
     with FileLock(cache_folder() / "compiling.lock"):
         solve(X, values, Estimator("lars"), make_grid(X, values, Estimator("lars"), n_lambda=2))
+        grouped = Estimator("group_lasso", groups=np.array([0, 0, 1]))
+        solve(X, classes, grouped, make_grid(X, classes, grouped, n_lambda=2))
         for method in (Estimator("newton"), Estimator("l1_fused_lasso")):
             path = solve(X, classes, method, make_grid(X, classes, method, n_lambda=2, n_lambda_fusion=1))
             approximate_loo(X, classes, method, path)

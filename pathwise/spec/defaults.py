@@ -81,6 +81,8 @@ def _prepare(spec: JobSpec) -> Prepare:
         prepare = prepare.model_copy(update={"impute": _fill(impute, copies=3)})
     elif impute:
         _only_if(impute.copies == 1, impute, "prepare.impute.", ["copies"], f"`{impute.method}`, which draws nothing")
+    to_groups = f"method `{spec.method}`, whose penalty is the same in any units"
+    _only_if(prepare.standardize or not METHODS[spec.method].grouped, prepare, "prepare.", ["standardize"], to_groups)
     return _fill(prepare, standardize=METHODS[spec.method].standardizes)
 
 

@@ -17,7 +17,7 @@ from pathwise.fields import Number
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.survival import Ties
 from pathwise.severities import CODES, SEVERITIES
-from pathwise.spec.methods import MethodName, Solver
+from pathwise.spec.methods import FACTOR_RANGE, MethodName, Solver
 
 Rule = Literal["best", "one_se", "minimax"]
 
@@ -41,6 +41,15 @@ def _known_warning(code: str) -> str:
 
 
 WarningCode = Annotated[StrictStr, AfterValidator(_known_warning)]
+
+
+def _zero_or_in_range(factor: float) -> float:
+    if factor and not FACTOR_RANGE[0] <= factor <= FACTOR_RANGE[1]:
+        raise ValueError("give 0, or a factor from {:g} to {:g}".format(*FACTOR_RANGE))
+    return factor
+
+
+Factor = Annotated[Number, Field(ge=0), AfterValidator(_zero_or_in_range)]
 
 
 class Section(BaseModel):
@@ -143,7 +152,8 @@ class Prepare(Section):
     """Steps before the fit. Each is learned again inside every resample."""
 
     standardize: StrictBool | None = None
-    """Penalise coefficients of features scaled to unit SD. Default: true, but false for the fusion methods."""
+    """Penalise coefficients of features scaled to unit SD. Default: true, but false for the fusion methods.
+    `group_lasso` always does."""
     clean: StrictBool = False
     """Drop empty columns, empty rows, constant columns and collinear columns."""
     max_missing: Annotated[Number, Field(ge=0, le=1)] | None = None
@@ -193,6 +203,9 @@ class Penalty(Section):
     or a list of them. Default: an automatic grid."""
     unpenalized: Items[str] = []
     """Features that the penalty leaves alone. A categorical column stands for all its levels."""
+    factors: Annotated[dict[str, Factor], Field(min_length=1)] | None = None
+    """What `lambda` is multiplied by for each named column or feature, with no rescaling; 1 for the others. A factor
+    is 0, which means `unpenalized`, or from 1e-6 to 1e6."""
     edges: Annotated[Items[tuple[str, str]], Field(min_length=1)] | None = None
     """Pairs of features to fuse, in place of the chain of neighbours. Not for `l1_fused_lasso`."""
 

@@ -9,6 +9,7 @@ MethodName = Literal[
     "newton",
     "firth",
     "lasso",
+    "group_lasso",
     "ridge",
     "elastic_net",
     "smoothed",
@@ -21,6 +22,7 @@ MethodName = Literal[
 Solver = Literal["auto", "gradient_ascent"]
 
 DEFAULT_ALPHA = 0.5
+FACTOR_RANGE = 1e-6, 1e6  # of a positive penalty factor; further apart, rounding would hide one feature beside another
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,7 @@ class Method:
     families: tuple[FamilyName, ...] = tuple(FAMILIES)
     substitute: MethodName = "lasso"  # to suggest for any other family
     shrinkage: Literal["l1", "l2", "mixed"] | None = None  # what `lambda` multiplies; `alpha` sets a mix
+    grouped: bool = False  # the L1 norm is over groups of features, each measured by the SD of its contribution
     fusion: Literal["l1", "l2"] | None = None  # the norm of neighbours' differences that `lambda_fusion` multiplies
     homotopy: Literal["lasso", "lar"] | None = None  # an exact path, whose points are chosen by `l1_norm`
     jeffreys: bool = False  # Firth's penalty, which has no strength
@@ -53,11 +56,11 @@ class Method:
     @property
     def selects_at_most_rows(self) -> bool:
         """A pure L1 penalty keeps no more features than there are rows."""
-        return (self.shrinkage == "l1" and not self.fusion) or bool(self.homotopy)
+        return (self.shrinkage == "l1" and not self.fusion and not self.grouped) or bool(self.homotopy)
 
     @property
     def has_approximate_loo(self) -> bool:
-        return not (self.jeffreys or self.homotopy)
+        return not (self.jeffreys or self.homotopy or self.grouped)
 
     @property
     def standardizes(self) -> bool:
@@ -86,6 +89,8 @@ class Method:
             "alpha": self.shrinkage == "mixed",
             "edges": self.fusion == "l2",
             "unpenalized": self.penalized,
+            # The proximal operator of L1 fusion is exact only if a chain's features share one threshold.
+            "factors": bool(self.shrinkage or self.homotopy) and self.fusion != "l1",
         }
 
 
@@ -99,6 +104,13 @@ METHODS: dict[MethodName, Method] = {
         how="with a lasso (L1) penalty",
         shrinkage="l1",
         gradient_ascent=True,
+    ),
+    "group_lasso": Method(
+        title="Group lasso",
+        purpose="Like the lasso, but keeps or drops a column's levels or spline as a whole.",
+        how="with a group lasso penalty, which keeps or drops the features of one column together",
+        shrinkage="l1",
+        grouped=True,
     ),
     "elastic_net": Method(
         title="Elastic net",

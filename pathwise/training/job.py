@@ -24,6 +24,7 @@ from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
 from pathwise.training.checks import DEFAULT_LIMITS, JobLimits
 from pathwise.training.diagnostics.batches import unadjusted_rows
+from pathwise.training.diagnostics.coding import depends_on_coding
 from pathwise.training.diagnostics.design import review
 from pathwise.training.diagnostics.fits import diagnose
 from pathwise.training.diagnostics.guards import guard
@@ -116,6 +117,7 @@ def _model(
         *diagnose(study, fitted, bootstraps),
         *review(study, fitted, serving.inputs),
         *few_events(len(study.training), sample_size),
+        *depends_on_coding(fitted),
     ]
     return Model(
         spec=spec,

@@ -1,4 +1,4 @@
-"""Translate the spec's names into the solver's numbers: unpenalised features, chains, edges, and regions back."""
+"""Translate the spec's names into the solver's numbers: factors, groups, chains, edges, and regions back."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, listed
 from pathwise.models.format import Region
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.solvers.problem import Estimator
-from pathwise.spec.job import JobSpec
+from pathwise.spec.job import JobSpec, Penalty
 from pathwise.spec.methods import METHODS
 from pathwise.tables.names import Names, suggestion
 from pathwise.tables.table import Table
@@ -33,8 +33,8 @@ def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | 
         places: list[tuple[str | None, int]] = [(None, j) for j in range(len(encoded.names))]
     else:
         made_from = _made_from(encoded)
-        listed = zip(order.features, order.groups, strict=True)
-        places = list(dict.fromkeys((group, j) for column, group in listed for j in made_from.get(column, ())))
+        in_order = zip(order.features, order.groups, strict=True)
+        places = list(dict.fromkeys((group, j) for column, group in in_order for j in made_from.get(column, ())))
     for group, j in places:
         kind = encoded.kinds[j]
         chains[group, "value" if kind == "level" else kind].append(j)
@@ -46,23 +46,36 @@ def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | 
     return [Chain(group, np.array(features, np.intp)) for (group, _), features in chains.items()]
 
 
+def feature_groups(encoded: Encoded) -> Indices:
+    """Each feature's group: its column or interaction. A visit average and its difference are two measurements."""
+    labels: dict[tuple[str, str], int] = {}
+    keys = zip(encoded.origins, (kind * (kind in ("average", "difference")) for kind in encoded.kinds), strict=True)
+    return np.array([labels.setdefault(key, len(labels)) for key in keys], np.intp)
+
+
 def describe_estimator(encoded: Encoded, spec: JobSpec, chains: list[Chain] | None) -> Estimator:
-    penalty, unpenalized, edges = spec.penalty, set[int](), None
-    if penalty.unpenalized or penalty.edges:
+    penalty, factors, edges = spec.penalty, np.ones(len(encoded.names)), None
+    groups = feature_groups(encoded) if METHODS[spec.method].grouped else None
+    if penalty.unpenalized or penalty.factors or penalty.edges:
         finder = _Finder(encoded)
-        unpenalized = {j for name in penalty.unpenalized for j in finder.all(name, "unpenalized")}
+        factors = _factors(encoded, penalty, finder)
         edges = finder.edges(penalty.edges) if penalty.edges else None
-    if len(unpenalized) == len(encoded.names):
-        detail = "`penalty.unpenalized` names every feature, so nothing is penalised. Use the method `newton`."
+        if groups is not None:
+            _require_whole_groups(encoded, groups, factors)
+    if not factors.any():
+        named = "`penalty.factors` gives 0 to" if penalty.factors else "`penalty.unpenalized` names"
+        detail = f"{named} every feature, so nothing is penalised. Use the method `newton`."
         raise InvalidInputError("option_not_applicable", detail)
     return Estimator(
         name=spec.method,
         standardize=bool(spec.prepare.standardize),
         alpha=Estimator.alpha if penalty.alpha is None else penalty.alpha,
-        unpenalized=sorted(unpenalized),
+        unpenalized=np.flatnonzero(factors == 0).tolist(),
         chains=None if chains is None else [chain.features for chain in chains],
         edges=edges,
         solver=spec.solver,
+        factors=factors if penalty.factors else None,
+        groups=groups,
     )
 
 
@@ -81,6 +94,32 @@ def selected_regions(names: list[str], chains: list[Chain], coefficients: Floats
     return regions
 
 
+def _factors(encoded: Encoded, penalty: Penalty, finder: "_Finder") -> Floats:
+    """Each feature's factor: 0 if it is unpenalised, and 1 if nothing names it."""
+    factors = np.full(len(encoded.names), np.nan)
+    factors[[j for name in penalty.unpenalized for j in finder.all(name, "unpenalized")]] = 0.0
+    for name, factor in (penalty.factors or {}).items():
+        features = finder.all(name, "factors")
+        if clashing := [encoded.names[j] for j in features if not np.isnan(factors[j]) and factors[j] != factor]:
+            detail = (
+                f"`penalty.factors` names {name!r}, but another entry or `penalty.unpenalized` gives a different "
+                f"factor to {listed(clashing)}. Give each feature one."
+            )
+            raise InvalidInputError("invalid_factors", detail, [name])
+        factors[features] = factor
+    return np.where(np.isnan(factors), 1.0, factors)
+
+
+def _require_whole_groups(encoded: Encoded, groups: Indices, factors: Floats) -> None:
+    firsts = np.unique(groups, return_index=True)[1]
+    if split := list(dict.fromkeys(encoded.origins[j] for j in np.flatnonzero(factors != factors[firsts][groups]))):
+        detail = (
+            f"`group_lasso` penalises a column's features as one, and `penalty` names only some of {listed(split)}. "
+            "Name the whole column."
+        )
+        raise InvalidInputError("invalid_factors", detail, split)
+
+
 def _made_from(encoded: Encoded) -> dict[str, list[int]]:
     """The features that each column of the table becomes. Visit columns also answer to their stem."""
     features = defaultdict(list)
@@ -93,7 +132,12 @@ class _Finder:
     """Finds features by their own name, or by that of the column that they come from."""
 
     def __init__(self, encoded: Encoded) -> None:
-        self._features = _made_from(encoded) | {name: [j] for j, name in enumerate(encoded.names)}
+        made_from, groups = _made_from(encoded), feature_groups(encoded)
+        self._features = made_from | {
+            # A spline's first feature has its column's name, which stands for the whole spline.
+            name: [k for k in made_from[origin] if groups[k] == groups[j]] if name == origin else [j]
+            for j, (name, origin) in enumerate(zip(encoded.names, encoded.origins, strict=True))
+        }
         self._names = Names(self._features)
 
     def all(self, name: str, option: str) -> list[int]:

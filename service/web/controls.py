@@ -82,6 +82,12 @@ class Controls:
         self.put(path, values or None)
         return values
 
+    def numbers_by_name(self, path: str, label: str, hint: str = "") -> None:
+        """One `name = number` on each line. A name may itself hold an equals sign."""
+        lines = self._add(path, "lines", label, hint, []).value.splitlines()
+        pairs = (line.rpartition("=")[::2] if "=" in line else (line, "") for line in lines if line.strip())
+        self.put(path, {name.strip(): as_number(number.strip()) for name, number in pairs} or None)
+
     def put(self, path: str, value: object) -> None:
         if value is not None:
             *sections, key = path.split(".")

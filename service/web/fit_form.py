@@ -183,6 +183,9 @@ def _penalty(form: Controls, method: Method) -> None:
         form.number("penalty.l1_norm", "L1 norm", hint, several=True)
     if method.options["alpha"]:
         form.number("penalty.alpha", "Alpha", "The lasso's share, from 0 to 1. Default: 0.5.")
+    if method.options["factors"]:
+        hint = "Multiply a column's penalty. One on each line, as in: age = 0.5"
+        form.numbers_by_name("penalty.factors", "Penalty factors", hint)
 
 
 def _tuning(form: Controls, method: Method, family: Family) -> None:

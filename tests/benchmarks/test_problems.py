@@ -7,7 +7,7 @@ import pytest
 from sklearn.linear_model import ElasticNet, LogisticRegression
 from statsmodels.duration.hazard_regression import PHReg
 
-from benchmarks.problems import Problem, simulate
+from benchmarks.problems import Problem, orthonormalized, simulate
 from pathwise.families import Binomial, Cox, Gaussian, Response
 
 
@@ -42,7 +42,16 @@ def delayed(X, y, random):
     return Problem(X, Response(Cox(), y, time, start=start, strata=strata), np.zeros(1)), [0, *fit.params]
 
 
-@pytest.mark.parametrize("solved", [gaussian, binomial, cox, weighted, delayed])
+def grouped(X, y, random):
+    """With every column orthonormal, the group lasso shrinks each group's least squares."""
+    X = orthonormalized(X, X.shape[1])
+    least_squares = (y @ X / len(y)).reshape(-1, 4)
+    shrunk = least_squares * np.maximum(1 - 0.07 * 2 / np.linalg.norm(least_squares, axis=1, keepdims=True), 0)
+    assert 0 < np.count_nonzero(shrunk) < shrunk.size
+    return Problem(X, Response(Gaussian(), y), np.array([0.07]), group_size=4), [y.mean(), *shrunk.ravel()]
+
+
+@pytest.mark.parametrize("solved", [gaussian, binomial, cox, weighted, delayed, grouped])
 def test_the_residual_is_zero_at_the_optimum_alone(solved):
     X, response = simulate(200, 20)
     problem, optimum = solved(X, response.y, np.random.default_rng(0))

@@ -51,6 +51,12 @@ def test_flags_override_the_spec_file_and_set_overrides_both(pathwise, tmp_path)
     assert (settled["outcome"]["positive"], settled["method"], settled["seed"]) == (["M"], "elastic_net", 3)
 
 
+def test_a_factor_names_a_column(pathwise):
+    model = pathwise(*FIT, "--factor", "concave points_worst=100", "--factor", "symmetry_se=0", "--json")
+    assert model["spec"]["penalty"]["factors"] == {"concave points_worst": 100, "symmetry_se": 0}
+    assert {"concave points_worst", "symmetry_se"} & set(model["selected"]) == {"symmetry_se"}
+
+
 def test_a_file_its_csv_and_one_patient_get_the_same_score(pathwise, tmp_path):
     model = pathwise(*FIT, "--name", "cli-predict", "--json")
     expected = pathwise("predict", "cli-predict", WDBC, "--json")["predictions"][19]["probability"]

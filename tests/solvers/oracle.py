@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import cvxpy as cp
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, log_ndtr
@@ -106,6 +107,24 @@ def with_rows(response, seed, *names):
     return replace(response, **{name: arrays[name] for name in names or arrays})
 
 
+def convex_loss(response, eta, intercept):
+    """The mean loss as a cvxpy expression, with Breslow's ties."""
+    y = response.y
+    if response.family.name == "cox":
+        times, deaths = np.unique(response.time[y == 1], return_counts=True)
+        at_risk = sum(d * cp.log_sum_exp(eta[response.time >= t]) for t, d in zip(times, deaths, strict=True))
+        return (at_risk - y @ eta) / len(y)
+    if response.family.name == "gaussian":
+        return cp.sum_squares(y - eta - intercept) / 2 / len(y)
+    return (cp.sum(cp.logistic(eta + intercept)) - y @ (eta + intercept)) / len(y)
+
+
+def factors_of(method, p):
+    factors = np.ones(p) if method.factors is None else method.factors.copy()
+    factors[list(method.unpenalized)] = 0
+    return factors
+
+
 def differences(method, p):
     if not method.method.fusion:
         pairs = []
@@ -140,8 +159,7 @@ def kkt_residuals(X, response, method, path):
     scale, D = penalized_scale(X, method, response.weights), differences(method, X.shape[1])
     Z = (X - np.average(X, axis=0, weights=response.weights)) / scale
     steepest = np.abs(loss_and_slope(response, null_predictor(response))[1] @ Z).max()
-    weights = np.ones(X.shape[1])
-    weights[list(method.unpenalized)] = 0
+    weights = factors_of(method, X.shape[1])
     residuals = []
     for k, beta in enumerate(path.coefficients * scale):
         l1, l2, fusion = strengths(method, path.grid, k)
@@ -149,7 +167,7 @@ def kkt_residuals(X, response, method, path):
         smooth = slope @ Z + l2 * weights * beta + fusion * (D @ beta) @ D
         kinks = l1 * weights
         worst = np.where(beta == 0, np.abs(smooth) - kinks, np.abs(smooth + kinks * np.sign(beta))).max()
-        residuals.append(max(worst, abs(slope.sum()) * (spreads(Z, response.weights) * weights).max()) / steepest)
+        residuals.append(max(worst, abs(slope.sum()) * (spreads(Z, response.weights) * (weights > 0)).max()) / steepest)
     return np.array(residuals)
 
 
@@ -157,7 +175,7 @@ def objective(X, response, method, grid, k, intercept, coefficients):
     l1, l2, fusion = strengths(method, grid, k)
     beta = coefficients * penalized_scale(X, method, response.weights)
     gaps = differences(method, len(beta)) @ beta
-    beta = np.delete(beta, list(method.unpenalized))
+    factors = factors_of(method, len(beta))
     rough = np.abs(gaps).sum() if method.name == "l1_fused_lasso" else gaps @ gaps / 2
     loss = loss_and_slope(response, intercept + X @ coefficients)[0]
-    return loss + l1 * np.abs(beta).sum() + l2 * beta @ beta / 2 + fusion * rough
+    return loss + l1 * factors @ np.abs(beta) + l2 * factors @ beta**2 / 2 + fusion * rough

@@ -7,7 +7,9 @@ from pathwise.solvers.grids import make_grid
 from pathwise.solvers.problem import FINAL_TOLERANCE, SEPARATION_RIDGE, Estimator, Grid
 from pathwise.solvers.solve import solve
 from tests.solvers.oracle import (
+    convex_loss,
     differences,
+    factors_of,
     kkt_residuals,
     loss_and_slope,
     objective,
@@ -39,17 +41,13 @@ def fit(X, response, method, level=None, fusion=None):
 
 def by_cvxpy(X, response, method, grid):
     scale, (l1, l2, fusion) = penalized_scale(X, method), strengths(method, grid, 0)
-    beta, intercept, y = cp.Variable(X.shape[1]), cp.Variable(), response.y
-    eta = X / scale @ beta + (0 if response.family.name == "cox" else intercept)
-    if response.family.name == "cox":
-        times, deaths = np.unique(response.time[y == 1], return_counts=True)
-        loss = sum(d * cp.log_sum_exp(eta[response.time >= t]) for t, d in zip(times, deaths, strict=True)) - y @ eta
-    else:
-        loss = cp.sum_squares(y - eta) / 2 if response.family.name == "gaussian" else cp.sum(cp.logistic(eta)) - y @ eta
-    held, gaps = beta[np.setdiff1d(range(X.shape[1]), method.unpenalized)], differences(method, X.shape[1]) @ beta
+    beta, intercept = cp.Variable(X.shape[1]), cp.Variable()
+    factors, gaps = factors_of(method, X.shape[1]), differences(method, X.shape[1]) @ beta
     rough = 0 if not fusion else cp.norm1(gaps) if method.name == "l1_fused_lasso" else cp.sum_squares(gaps) / 2
-    penalty = l1 * cp.norm1(held) + l2 * cp.sum_squares(held) / 2 + fusion * rough
-    cp.Problem(cp.Minimize(loss / len(y) + penalty)).solve(cp.CLARABEL)
+    penalty = (
+        l1 * factors @ cp.abs(beta) + l2 * cp.sum_squares(cp.multiply(np.sqrt(factors), beta)) / 2 + fusion * rough
+    )
+    cp.Problem(cp.Minimize(convex_loss(response, X / scale @ beta, intercept) + penalty)).solve(cp.CLARABEL)
     return float(intercept.value or 0), beta.value / scale
 
 

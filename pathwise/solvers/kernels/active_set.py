@@ -34,7 +34,7 @@ class ActiveSet(NamedTuple):
 @jitable
 def new_active_set(penalty: Penalty) -> ActiveSet:
     """Room for the largest active set."""
-    p = envelope = len(penalty.mask)
+    p = envelope = len(penalty.factors)
     for j in range(p):
         if joins_previous(penalty, j):
             envelope += j - penalty.neighbours[penalty.indptr[j]]
@@ -91,7 +91,7 @@ def find_active_set(
     size, inverse = 0, 0.0
     for j in range(start, stop):
         active.coordinate[j] = -1
-        if x[j] == 0 and strength.l1 * penalty.mask[j] > 0:
+        if x[j] == 0 and strength.l1 * penalty.factors[j] > 0:
             continue
         diagonal = damping + ridge_at(penalty, strength, j)
         if not (penalty.l1_fusion and joins_previous(penalty, j) and x[j] == x[j - 1]):

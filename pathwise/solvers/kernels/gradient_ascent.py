@@ -48,7 +48,7 @@ def _line_minimum(
         curvature += direction[j] * (ridge + strength.fusion * laplacian_at(penalty, direction, j))
     length, leaving = max(rate, 0.0) / curvature, -1
     for j in range(len(beta)):
-        if penalty.mask[j] and beta[j] * direction[j] < 0 and abs(beta[j]) < length * abs(direction[j]):
+        if penalty.factors[j] and beta[j] * direction[j] < 0 and abs(beta[j]) < length * abs(direction[j]):
             length, leaving = -beta[j] / direction[j], j
     assign(reached, 1.0, beta)
     add(reached, length, direction)

@@ -19,8 +19,11 @@ from pathwise.solvers.kernels.vectors import add, clear, soft_threshold
 
 
 @jitable_no_nrt
-def _add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate, gram: Gram, refresh: bool) -> None:
-    """Make a member of every feature that is non-zero or has |g| > l1, and give it its row of the Hessian."""
+def add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate, gram: Gram, refresh: bool) -> None:
+    """Make a member of every feature that is non-zero or has |g| > l1, and give it its row of the Hessian.
+
+    A negative l1 admits every penalised feature.
+    """
     Z, members, slots = problem.Z, gram.members, gram.slots
     known = gram.counts[MEMBERS]
     if refresh:
@@ -31,7 +34,7 @@ def _add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate
             l1 /= 2  # on tall data, adding a member later costs a pass over the data, so add more now
     size = known
     for j in working:
-        if slots[j] < 0 and (iterate.beta[j] != 0 or abs(iterate.gradient[j]) > l1 * problem.penalty.mask[j]):
+        if slots[j] < 0 and (iterate.beta[j] != 0 or abs(iterate.gradient[j]) > l1 * problem.penalty.factors[j]):
             members[size], slots[j] = j, size
             size += 1
     gram.counts[MEMBERS] = size
@@ -116,7 +119,7 @@ def lasso_step(
     problem: Problem, working: Indices, strength: Strength, slack: float, iterate: Iterate, gram: Gram, refresh: bool
 ) -> None:
     """Move `iterate.proposal` from its present value to the minimum of the quadratic model plus the penalty."""
-    _add_members(problem, working, strength.l1, iterate, gram, refresh or gram.counts[MEMBERS] == 0)
+    add_members(problem, working, strength.l1, iterate, gram, refresh or gram.counts[MEMBERS] == 0)
     members = gram.members[: gram.counts[MEMBERS]]
     size, scratch = len(members), gram.scratch
     x, gradient, thresholds, step = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
@@ -124,7 +127,7 @@ def lasso_step(
         ridge = ridge_at(problem.penalty, strength, j)
         if ridge != gram.ridge[a]:
             gram.ridge[a], gram.counts[ACTIVE] = ridge, 0
-        x[a], thresholds[a] = iterate.beta[j], strength.l1 * problem.penalty.mask[j]
+        x[a], thresholds[a] = iterate.beta[j], strength.l1 * problem.penalty.factors[j]
         gradient[a] = iterate.gradient[j] + ridge * x[a]
     for a, j in enumerate(members):
         if iterate.proposal[j] != x[a]:

@@ -1,7 +1,7 @@
 """A lower Cholesky factor, in the top left corner of `L`, that gains and loses one row at a time; and calls to BLAS.
 
-The two routines of SciPy's BLAS and LAPACK that numba does not offer are linked by name, since a kernel that held their
-addresses could not be cached. Both are column-major, so their upper triangle is our lower one.
+The routines of SciPy's BLAS and LAPACK that numba does not offer are linked by name, since a kernel that held their
+addresses could not be cached. All are column-major, so their upper triangle is our lower one.
 """
 
 import math
@@ -11,12 +11,15 @@ import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
+from numpy.typing import NDArray
 
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
 from pathwise.solvers.kernels.vectors import add, dot
 
-_UPPER, _NO_TRANSPOSE = b"UN"
+Singles = NDArray[np.float32]
+
+_UPPER, _NO_TRANSPOSE, _TRANSPOSE = b"UNT"
 # A row with less than this share of its square left unexplained by the earlier rows depends on them.
 DEPENDENT_BELOW = 1e-12
 
@@ -27,6 +30,7 @@ def _external(library: str, name: str, arguments: int) -> Any:
 
 
 _dsyrk = _external("blas", "dsyrk", 10)
+_sgemv = _external("blas", "sgemv", 11)
 _dpotrf = _external("lapack", "dpotrf", 5)
 
 
@@ -37,6 +41,23 @@ def add_column_products(A: Floats, out: Floats) -> None:
     n[0], n[1], n[2], n[3], one[0] = _UPPER, _NO_TRANSPOSE, A.shape[1], len(A), 1.0
     side = n[2:].ctypes
     _dsyrk(n.ctypes, n[1:].ctypes, side, n[3:].ctypes, one.ctypes, A.ctypes, side, one.ctypes, out.ctypes, side)
+
+
+@jitable
+def times_row_products(A: Singles, v: Floats, out: Floats) -> None:
+    """out = A Aᵀ v, in single precision."""
+    n, numbers = np.empty(4, np.int32), np.empty(2 + len(A) + A.shape[1], np.float32)
+    n[1], n[2], n[3], numbers[0], numbers[1] = A.shape[1], len(A), 1, 1.0, 0.0
+    source, target = numbers[2 : 2 + len(A)], numbers[2 + len(A) :]
+    for a in range(len(A)):
+        source[a] = v[a]
+    width, height, step, one, zero = n[1:].ctypes, n[2:].ctypes, n[3:].ctypes, numbers.ctypes, numbers[1:].ctypes
+    for back in range(2):
+        n[0] = _TRANSPOSE if back else _NO_TRANSPOSE
+        _sgemv(n.ctypes, width, height, one, A.ctypes, width, source.ctypes, step, zero, target.ctypes, step)
+        source, target = target, source
+    for a in range(len(A)):
+        out[a] = source[a]
 
 
 @jitable

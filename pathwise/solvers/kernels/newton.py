@@ -8,10 +8,11 @@ from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import inline_always, jitable_no_nrt
 from pathwise.solvers.kernels.dual import dual_step
 from pathwise.solvers.kernels.gradient_ascent import ascent_step
+from pathwise.solvers.kernels.group_lasso import group_step
 from pathwise.solvers.kernels.lasso import hessian_is_stale, lasso_step
 from pathwise.solvers.kernels.losses import evaluate
 from pathwise.solvers.kernels.penalties import kkt_residual, penalty_value
-from pathwise.solvers.kernels.state import ASCENT, DUAL, NEWTON, STALE_STEPS, Gram, Iterate, Problem, Strength
+from pathwise.solvers.kernels.state import ASCENT, DUAL, GROUP, NEWTON, STALE_STEPS, Gram, Iterate, Problem, Strength
 
 _HALVINGS = 50
 _PATIENCE = 8  # after this many steps without progress, rounding error is taken to prevent any more
@@ -19,11 +20,28 @@ ROUNDING = 1e-11  # objectives this close cannot be ranked, so the residual deci
 
 
 @inline_always
+def gram_step(
+    problem: Problem,
+    working: Indices,
+    strength: Strength,
+    tolerance: float,
+    iterate: Iterate,
+    gram: Gram,
+    refresh: bool,
+) -> None:
+    """Move `iterate.proposal` from its present value, with an inner solver that keeps a Hessian."""
+    if problem.solver == GROUP:
+        group_step(problem, working, strength.l1, tolerance, iterate, gram, refresh)
+    else:
+        lasso_step(problem, working, strength, tolerance / 16, iterate, gram, refresh)
+
+
+@inline_always
 def _propose(
     problem: Problem,
     working: Indices,
     strength: Strength,
-    slack: float,
+    tolerance: float,
     prox_step: float,
     iterate: Iterate,
     gram: Gram,
@@ -41,7 +59,7 @@ def _propose(
     else:
         for j in working:
             iterate.proposal[j] = iterate.beta[j]
-        lasso_step(problem, working, strength, slack, iterate, gram, refresh)
+        gram_step(problem, working, strength, tolerance, iterate, gram, refresh)
 
 
 @jitable_no_nrt
@@ -102,7 +120,7 @@ def minimise(
         shortfall, rows = residual / tolerance, len(iterate.eta)
         refresh = problem.solver == NEWTON or hessian_is_stale(gram, progress, shortfall, len(working), rows)
         gram.counts[STALE_STEPS] += steps > 0
-        _propose(problem, working, strength, tolerance / 16, step_scale / (residual + 1e-300), iterate, gram, refresh)
+        _propose(problem, working, strength, tolerance, step_scale / (residual + 1e-300), iterate, gram, refresh)
         new_objective, new_residual, step = _line_search(problem, working, strength, iterate, objective, residual)
         progress = new_residual / residual if step == 1 and residual > 0 else 1.0
         if steps == 0 and not refresh:

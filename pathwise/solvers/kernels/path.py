@@ -11,15 +11,15 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.kernels.compiler import inline_always, jitable_no_nrt, kernel_no_nrt
-from pathwise.solvers.kernels.lasso import lasso_step
-from pathwise.solvers.kernels.newton import ROUNDING, evaluate_objective, minimise
-from pathwise.solvers.kernels.state import DUAL, LASSO, MEMBERS, Gram, Iterate, Problem, Strength
+from pathwise.solvers.kernels.groups import inner, spread_column_norms, spread_norms
+from pathwise.solvers.kernels.newton import ROUNDING, evaluate_objective, gram_step, minimise
+from pathwise.solvers.kernels.state import DUAL, GROUP, MEMBERS, Gram, Iterate, Penalty, Problem, Strength
 from pathwise.solvers.kernels.vectors import assign, clear, multiply
 
 CHECK_EVERY = 8  # points solved on a working set between checks of the other features
 _EXTRAPOLATED = 4  # past solutions that a warm start is extrapolated from
 _HISTORY = CHECK_EVERY + _EXTRAPOLATED
-_NEAR = 0.9  # a feature whose |gradient| is expected to pass this share of λ joins the working set
+_NEAR = 0.9  # a feature whose |gradient| is expected to pass this share of its threshold joins the working set
 
 
 class History(NamedTuple):
@@ -56,15 +56,17 @@ def record(history: History, working: Indices, iterate: Iterate, log_lambda: flo
 
 
 @jitable_no_nrt
-def extrapolate(history: History, log_lambda: float, working: Indices, mask: Floats, iterate: Iterate) -> None:
-    """A warm start: coefficients and gradient at `log_lambda`, by Lagrange's polynomial through the latest solutions.
+def extrapolate(
+    history: History, log_lambda: float, most: int, working: Indices, penalty: Penalty, iterate: Iterate
+) -> None:
+    """A warm start: coefficients and gradient at `log_lambda`, by Lagrange's polynomial through up to `most` solutions.
 
     `iterate.proposal` gets the same coefficients, with zero for each penalised one that differs in sign from the latest
-    solution.
+    solution, and for each group that points away from it.
     """
-    nodes, latest, order = history.log_lambdas, history.solutions[_row(history, 0)], 1
+    nodes, latest, order, agreement = history.log_lambdas, history.solutions[_row(history, 0)], 1, 0.0
     ahead = abs(log_lambda - nodes[_row(history, 0)])
-    while order < _EXTRAPOLATED and ahead < 2.5 * abs(nodes[_row(history, order - 1)] - nodes[_row(history, order)]):
+    while order < most and ahead < 2.5 * abs(nodes[_row(history, order - 1)] - nodes[_row(history, order)]):
         order += 1
     for j in working:
         iterate.beta[j] = iterate.gradient[j] = 0.0
@@ -77,35 +79,44 @@ def extrapolate(history: History, log_lambda: float, working: Indices, mask: Flo
             iterate.beta[j] += weight * solution[j]
             iterate.gradient[j] += weight * gradient[j]
     for j in working:
-        iterate.proposal[j] = 0.0 if mask[j] and iterate.beta[j] * latest[j] <= 0 else iterate.beta[j]
+        if not len(penalty.group_sizes):
+            agreement = iterate.beta[j] * latest[j]
+        elif penalty.group_sizes[j]:
+            agreement = inner(iterate.beta, latest, j, j + penalty.group_sizes[j])
+        iterate.proposal[j] = 0.0 if penalty.factors[j] and agreement <= 0 else iterate.beta[j]
 
 
 class Screen(NamedTuple):
     """What is needed to predict the working set. Empty when every point is solved on the same features.
 
     Like the strong rules (Tibshirani and others, 2012) it is a guess, so the KKT conditions are then checked on all the
-    other features.
+    other features. A feature's threshold is λ times its factor, and in a group its |gradient| is the group's norm.
     """
 
     gradient: Floats  # at the latest point that passed the check
     trend: Floats  # its change per unit of λ
     l1: Floats  # an array of one: that point's λ
-    priority: Floats  # each feature's largest |gradient| / λ, as seen in a failed check or expected before the next
+    priority: Floats  # each feature's largest |gradient| / threshold, as seen in a failed check or expected next
     order: Indices  # the working set, then the other features
     grad_etas: Floats  # the points to check, by rows
     gradients: Floats  # features by the points to check
+    norms: Floats  # of those gradients, by group; the same array if there are no groups
+    expected: Floats  # scratch, by feature
 
     @classmethod
-    def starting(cls, gradient: Floats, rows: int) -> "Screen":
+    def starting(cls, gradient: Floats, l1: float, rows: int, grouped: bool) -> "Screen":
         p = len(gradient)
+        gradients = np.empty((p, CHECK_EVERY))
         return cls(
             gradient=gradient.copy(),
             trend=np.zeros(p),
-            l1=np.array([np.abs(gradient).max(initial=0.0)]),
+            l1=np.array([l1]),
             priority=np.zeros(p),
             order=np.empty(p, np.intp),
             grad_etas=np.zeros((CHECK_EVERY, rows)),
-            gradients=np.empty((p, CHECK_EVERY)),
+            gradients=gradients,
+            norms=np.empty_like(gradients) if grouped else gradients,
+            expected=np.empty(p),
         )
 
 
@@ -118,21 +129,30 @@ def _count_above(values: Floats, cutoff: float) -> int:
 
 
 @jitable_no_nrt
-def choose_working_set(screen: Screen, mask: Floats, history: History, gram: Gram, l1: float) -> int:
+def choose_working_set(screen: Screen, penalty: Penalty, history: History, gram: Gram, l1: float) -> int:
     """Put the working set first in `screen.order`, and return its size.
 
-    It holds the recent supports, and the features whose gradient, extrapolated linearly to λ = `l1`, is nearest to λ.
+    It holds the recent supports, and the features whose gradient, extrapolated linearly to λ = `l1`, is nearest to
+    their threshold.
     """
-    priority, ahead = screen.priority, l1 - screen.l1[0]
+    priority, expected, factors, sizes = screen.priority, screen.expected, penalty.factors, penalty.group_sizes
+    ahead = l1 - screen.l1[0]
     for j in range(len(priority)):
-        expected = abs(screen.gradient[j] + screen.trend[j] * ahead) * (1 / l1)
-        priority[j] = max(priority[j], expected) if mask[j] else np.inf
+        expected[j] = abs(screen.gradient[j] + screen.trend[j] * ahead)
+    spread_norms(sizes, expected)
+    for j in range(len(priority)):
+        priority[j] = max(priority[j], expected[j] / (l1 * factors[j])) if factors[j] else np.inf
     for steps in range(_EXTRAPOLATED):
         solution = history.solutions[_row(history, steps)]
         for j in range(len(priority)):
             priority[j] = np.inf if solution[j] else priority[j]
     for j in gram.members[: gram.counts[MEMBERS]]:
         priority[j] = np.inf
+    for j in range(len(sizes)):  # a group joins whole
+        for k in range(j + 1, j + sizes[j]):
+            priority[j] = max(priority[j], priority[k])
+        for k in range(j + 1, j + sizes[j]):
+            priority[k] = priority[j]
     cutoff, certain = _NEAR, _count_above(priority, 1e300)
     while _count_above(priority, cutoff) > certain + max(64, 2 * certain):
         cutoff *= 1.05
@@ -145,9 +165,16 @@ def choose_working_set(screen: Screen, mask: Floats, history: History, gram: Gra
 
 @jitable_no_nrt
 def check_kkt(
-    screen: Screen, working: Indices, Z: Floats, l1s: Floats, tolerances: Floats, residuals: Floats, history: History
+    screen: Screen,
+    working: Indices,
+    Z: Floats,
+    penalty: Penalty,
+    l1s: Floats,
+    tolerances: Floats,
+    residuals: Floats,
+    history: History,
 ) -> int:
-    """How many of the latest points meet |gradient| <= λ outside the working set. Raises `residuals` to cover that.
+    """How many of the latest points meet |gradient| <= threshold outside the working set. Raises `residuals` to match.
 
     One matrix product checks them all, for little more than the memory traffic of checking one.
     """
@@ -157,17 +184,19 @@ def check_kkt(
         known = history.gradients[_row(history, size - 1 - k)]
         for j in working:
             gradients[j, k] = known[j]
+    norms = screen.norms
+    spread_column_norms(penalty.group_sizes, gradients, norms)
     clear(priority)
     passed, violator, lowest = size, 0, l1s[0]
     for k in range(size):
         lowest = min(lowest, l1s[k])
     for j in others:
-        beyond = False
+        beyond, factor = False, penalty.factors[j]
         for k in range(CHECK_EVERY):
-            beyond |= abs(gradients[j, k]) > lowest
+            beyond |= abs(norms[j, k]) > lowest * factor
         for k in range(size if beyond else 0):
-            excess = abs(gradients[j, k]) - l1s[k]
-            priority[j] = max(priority[j], 1 + excess / l1s[k] if excess > 0 else 0.0)
+            excess = abs(norms[j, k]) - l1s[k] * factor
+            priority[j] = max(priority[j], 1 + excess / (l1s[k] * factor) if excess > 0 else 0.0)
             if excess > max(residuals[k], tolerances[k]) and k <= passed:
                 passed, violator = k, j
             residuals[k] = max(residuals[k], excess)
@@ -211,11 +240,13 @@ def _solve_point(
     strength = Strength(batch.strengths[k, 0], batch.strengths[k, 1], batch.strengths[k, 2])
     trace, tolerance, log_lambda = batch.trace, batch.tolerances[k], batch.log_lambdas[k]
     latest = _row(history, 0)
-    extrapolate(history, log_lambda, working, problem.penalty.mask, iterate)
-    if problem.solver == LASSO and math.isfinite(log_lambda + history.log_lambdas[latest]):
+    # Without a kept Hessian, a step costs more the further it has to go, and a cubic overshoots where groups enter.
+    iterative = problem.solver == GROUP and gram.counts[MEMBERS] == 0
+    extrapolate(history, log_lambda, _EXTRAPOLATED - iterative, working, problem.penalty, iterate)
+    if problem.solver <= GROUP and not iterative and math.isfinite(log_lambda + history.log_lambdas[latest]):
         # The extrapolated gradient is still nearly that of the extrapolated coefficients, even where a feature enters
         # or leaves. A step from that pair finds the new support without a pass over the data.
-        lasso_step(problem, working, strength, tolerance / 16, iterate, gram, False)
+        gram_step(problem, working, strength, tolerance, iterate, gram, False)
     # If the warm start is worse than the latest solution, the second attempt starts from that solution.
     for attempt in range(2):
         for j in working:
@@ -249,7 +280,7 @@ def solve_batch(
     while done < len(l1s):
         passed = size = min(CHECK_EVERY, len(l1s) - done)
         if screened:
-            chosen = choose_working_set(screen, problem.penalty.mask, history, gram, l1s[done + size - 1])
+            chosen = choose_working_set(screen, problem.penalty, history, gram, l1s[done + size - 1])
             working = screen.order[:chosen]
         if problem.solver < DUAL and len(working) > len(gram.members):
             break
@@ -258,9 +289,8 @@ def solve_batch(
             assign(screen.grad_etas[k], 1.0, iterate.grad_eta)
         if screened:
             points = slice(done, done + size)
-            passed = check_kkt(
-                screen, working, problem.Z, l1s[points], batch.tolerances[points], batch.residuals[points], history
-            )
+            tolerances, residuals = batch.tolerances[points], batch.residuals[points]
+            passed = check_kkt(screen, working, problem.Z, problem.penalty, l1s[points], tolerances, residuals, history)
         history.recorded[0] -= size - passed
         for k in range(passed):
             solution = history.solutions[_row(history, passed - 1 - k)]

@@ -1,6 +1,7 @@
 """The penalty's value, its proximal operator under L1 fusion, and the KKT residual.
 
-Every method is a case of  l1 |β|₁ + l2 |β|²/2 + fusion * (|Dβ|²/2 or |Dβ|₁).
+Every method is a case of  l1 |β|₁ + l2 |β|²/2 + fusion * (|Dβ|²/2 or |Dβ|₁),  where each feature's part of the first
+two terms is multiplied by its factor. The exception is the group lasso, in `groups`.
 """
 
 import math
@@ -9,6 +10,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.groups import group_penalty, group_residual
 from pathwise.solvers.kernels.state import Iterate, Penalty, Strength
 from pathwise.solvers.kernels.vectors import soft_threshold
 
@@ -81,7 +83,7 @@ def denoised(penalty: Penalty, v: Floats, weight: float) -> Floats:
 @jitable_forceinline
 def ridge_at(penalty: Penalty, strength: Strength, j: int) -> float:
     """The multiplier of β[j]²/2."""
-    return float(strength.l2 * penalty.mask[j] + penalty.fixed_ridge[j])
+    return float(strength.l2 * penalty.factors[j] + penalty.fixed_ridge[j])
 
 
 @jitable_forceinline
@@ -96,9 +98,11 @@ def laplacian_at(penalty: Penalty, beta: Floats, j: int) -> float:
 @jitable_no_nrt
 def penalty_value(penalty: Penalty, strength: Strength, working: Indices, beta: Floats) -> float:
     """l1 |β|₁ + l2 |β|²/2 + fusion * (|Dβ|²/2 or |Dβ|₁), over the working set."""
+    if len(penalty.group_sizes):
+        return group_penalty(penalty, strength.l1, working, beta)
     value = fusion = 0.0
     for j in working:
-        value += strength.l1 * penalty.mask[j] * abs(beta[j]) + ridge_at(penalty, strength, j) * beta[j] ** 2 / 2
+        value += strength.l1 * penalty.factors[j] * abs(beta[j]) + ridge_at(penalty, strength, j) * beta[j] ** 2 / 2
     if strength.fusion:
         for j in working:
             for edge in range(penalty.indptr[j], penalty.indptr[j + 1]):
@@ -116,7 +120,7 @@ def min_subgradient(penalty: Penalty, strength: Strength, beta: Floats, gradient
     smooth = gradient + ridge_at(penalty, strength, j) * beta[j]
     if strength.fusion:
         smooth += strength.fusion * laplacian_at(penalty, beta, j)
-    threshold = strength.l1 * penalty.mask[j]
+    threshold = strength.l1 * penalty.factors[j]
     return soft_threshold(smooth, threshold) if beta[j] == 0 else smooth + math.copysign(threshold, beta[j])
 
 
@@ -128,7 +132,7 @@ def prox_l1_fusion(penalty: Penalty, strength: Strength, v: Floats, step: float,
     """
     denoise_chains(penalty, v, step * strength.fusion, out)
     for j in range(len(v)):
-        shrunk = soft_threshold(out[j], step * strength.l1 * penalty.mask[j])
+        shrunk = soft_threshold(out[j], step * strength.l1 * penalty.factors[j])
         out[j] = shrunk / (1 + step * ridge_at(penalty, strength, j))
 
 
@@ -149,6 +153,8 @@ def kkt_residual(penalty: Penalty, strength: Strength, working: Indices, iterate
     """The largest violation of the optimality (KKT) conditions on the working set."""
     if penalty.l1_fusion:
         return _prox_residual(penalty, strength, iterate.beta, iterate.gradient)
+    if len(penalty.group_sizes):
+        return group_residual(penalty, strength.l1, working, iterate.beta, iterate.gradient)
     worst = 0.0
     for j in working:
         worst = max(worst, abs(min_subgradient(penalty, strength, iterate.beta, iterate.gradient[j], j)))

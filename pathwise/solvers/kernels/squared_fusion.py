@@ -108,7 +108,7 @@ def _revise_signs(
     """
     changed = False
     for j in range(start, stop):
-        threshold = strength.l1 * penalty.mask[j]
+        threshold = strength.l1 * penalty.factors[j]
         if threshold == 0:
             continue
         if signs[j] == 0:
@@ -154,7 +154,7 @@ def prox_squared_fusion(
                 _exact_signs(penalty, strength, b, 1 / step, start, stop, signs)
             size = find_active_set(penalty, strength, 1 / step, signs, start, stop, active)
             for i, j in enumerate(active.starts[:size]):
-                solution[i] = b[j] - strength.l1 * penalty.mask[j] * signs[j]
+                solution[i] = b[j] - strength.l1 * penalty.factors[j] * signs[j]
             solve_penalty(active, solution[:size])
             for j in range(start, stop):
                 x[j] = solution[active.coordinate[j]] if active.coordinate[j] >= 0 else 0.0

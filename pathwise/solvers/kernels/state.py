@@ -16,8 +16,8 @@ LOSS_KINDS = {
     "cox_efron": COX_EFRON,
     "cox_breslow": COX_BRESLOW,
 }
-# The inner solvers. LASSO and NEWTON use a Gram, which NEWTON forms again at every step.
-LASSO, NEWTON, DUAL, ASCENT = range(4)
+# The inner solvers. Those before DUAL use a Gram, which NEWTON forms again at every step.
+LASSO, GROUP, NEWTON, DUAL, ASCENT = range(5)
 
 
 TIE_ROW, TIE_STOP, DEPARTED, STRATUM_ROW, STRATUM_STOP = range(5)
@@ -75,14 +75,15 @@ class HessianRoot(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """Which features are penalised, and the graph of fused features in compressed sparse row form."""
+    """How much each feature is penalised, the groups, and the graph of fused features in compressed sparse row form."""
 
-    mask: Floats  # 1 for a penalised feature, 0 for an unpenalised one
+    factors: Floats  # what l1 and l2 are multiplied by: 0 for an unpenalised feature. A group's features share one
     fixed_ridge: Floats  # does not vary with λ; keeps unpenalised coefficients finite under separation
+    group_sizes: Indices  # a group's size at its first feature and 0 at its others; empty but for the group lasso
     indptr: Indices  # feature j's neighbours are neighbours[indptr[j]:indptr[j + 1]]
     neighbours: Indices
     block_bounds: Indices  # cuts the features into blocks with no edge between them
-    is_chain: bool  # every edge joins consecutive features, once
+    is_chain: bool  # every edge joins consecutive features, once, and those have equal factors
     l1_fusion: bool  # the fusion penalty is |Dβ|₁, which needs chains; otherwise |Dβ|²/2
 
 

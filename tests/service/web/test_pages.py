@@ -108,10 +108,17 @@ def test_the_json_that_the_form_shows_is_the_job_that_it_starts(admin, client, h
     assert admin.get(page).headers["location"] == f"/ui/models/{by_form['model_id']}"
 
 
+def test_the_form_takes_a_penalty_factor_on_each_line(admin, hostile):
+    fields = OUTCOME | {"method": "group_lasso", "penalty.factors": "age = 0.5\r\n\r\nstage=II=2"}
+    spec = shown_spec(admin.submit(f"/ui/datasets/{hostile['dataset']}/fit/preview", fields))
+    assert (spec["method"], spec["penalty"]) == ("group_lasso", {"factors": {"age": 0.5, "stage=II": 2}})
+
+
 @pytest.mark.parametrize(
     ("fields", "named"),
     [
         ({"penalty.lambda": "0,1"}, "penalty.lambda"),
+        ({"penalty.factors": "age"}, "penalty.factors"),
         ({"seed": "nan"}, "seed"),
         ({"method": "lars"}, "lars"),
         ({"threshold": "value"}, "threshold"),
