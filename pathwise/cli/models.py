@@ -26,7 +26,7 @@ def predict(
         typer.Option("--value", metavar="INPUT=VALUE", help="One input of one patient. INPUT= says it is missing."),
     ] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Give each input's contribution.")] = False,
-    times: Annotated[list[float] | None, typer.Option("--time", help="Cox: give survival then. Repeatable.")] = None,
+    times: Annotated[list[float] | None, typer.Option("--time", help="Cox: give the risk by then. Repeatable.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a file's scores here, as CSV.")] = None,
     on_error: Annotated[
         str | None, typer.Option(help="refuse (default) the whole file for a bad row, or report it in its place.")

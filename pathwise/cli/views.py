@@ -31,7 +31,7 @@ METRICS = {
     "log_likelihood": "Log-likelihood",
 }
 RATIOS = {"odds_ratio": "Odds ratio", "hazard_ratio": "Hazard ratio"}
-OUTPUTS = ("id", "probability", "label", "value", "relative_risk", "survival", "stability", "linear_predictor")
+OUTPUTS = ("id", "probability", "label", "value", "risk", "survival", "relative_risk", "stability", "linear_predictor")
 
 
 def reference(model: Json) -> str:

@@ -13,6 +13,7 @@ from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics import scores
 from pathwise.metrics.blocks import as_block, ranking_fields
 from pathwise.metrics.intervals import Ranking
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import Population
 from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
@@ -40,6 +41,8 @@ class Response:
     offset: Floats | None = None  # added to the linear predictor, with no coefficient
     start: Floats | None = None  # Cox: the row is at risk on (start, time]
     strata: Indices | None = None  # Cox: rows share risk sets only with those of the same number
+    competing: Floats | None = None  # Cox: 1 where follow-up ended in a competing event; `y` is 0 there
+    patients: Indices | None = None  # Cox: equal for the start-stop rows of one patient
 
     def __len__(self) -> int:
         return len(self.y)
@@ -160,8 +163,9 @@ class Family(ABC):
         """The outcome as it enters an imputation model: variables by rows."""
         return response.y[None]
 
-    def baseline_hazard(self, response: Response, eta: Floats) -> BaselineHazard | None:
-        return None
+    def baseline_hazards(self, response: Response, eta: Floats, strata: int) -> list[BaselineHazard]:
+        """One for each of that many strata, if the outcome has a time."""
+        return []
 
     # Predicting and scoring
 
@@ -230,7 +234,7 @@ class Family(ABC):
 
     @abstractmethod
     def curves(
-        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+        self, response: Response, eta: Floats, prognosis: Prognosis | None = None, inflation: float = 1.0
     ) -> Curves: ...
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:

@@ -14,9 +14,10 @@ from pathwise.metrics.blocks import class_block, risk_fields
 from pathwise.metrics.curves import class_curves
 from pathwise.metrics.discrimination import auc, delong
 from pathwise.metrics.intervals import Ranking
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import BinaryPopulation
 from pathwise.metrics.scores import Metric, probability
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.shapes import Block, Curves
 from pathwise.metrics.thresholds import sensitivity_threshold, youden_threshold
 from pathwise.weighting import Weights, mean, or_ones
 
@@ -139,7 +140,7 @@ class Binomial(Family):
         return {name: float(fields[name]) for name in self.corrected_metrics}
 
     def curves(
-        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+        self, response: Response, eta: Floats, prognosis: Prognosis | None = None, inflation: float = 1.0
     ) -> Curves:
         return class_curves(response.y, self.log_odds(eta), self.population_weights(response), inflation)
 

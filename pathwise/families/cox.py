@@ -14,6 +14,7 @@ from pathwise.metrics.concordance import concordance, concordance_with_variance
 from pathwise.metrics.curves import survival_curves
 from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import SurvivalPopulation
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
@@ -23,13 +24,14 @@ from pathwise.metrics.survival import FollowUp, Ties
 @dataclass(frozen=True)
 class Cox(Family):
     ties: Ties = "efron"
+    censor_at: float | None = None
 
     name = "cox"
     scores = ("deviance", "concordance")
     schemes = ("kfold", "loo")  # the others need a loss that is a sum over rows
     corrected_metrics = ("concordance", "calibration_slope")
     leading_metrics = ("concordance", "calibration_slope", "events")
-    outputs = ("relative_risk", "survival")
+    outputs = ("relative_risk", "survival", "risk")
     has_time = True
     population = SurvivalPopulation
     outcome_kind = "a survival outcome"
@@ -42,11 +44,15 @@ class Cox(Family):
 
     def read(self, columns: OutcomeColumns) -> Outcomes:
         y, classes = columns.events()
-        return Outcomes(Response(self, y, survival.tie_close_times(columns.follow_up(y))), y, classes)
+        time = survival.tie_close_times(columns.follow_up(y))
+        if self.censor_at is not None:
+            y, time = y * ~(time > self.censor_at * (1 + survival.TIED_WITHIN)), np.minimum(time, self.censor_at)
+        return Outcomes(Response(self, y, time), y, classes)
 
     def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
         if not outcomes.response.y[outcomes.rows].any():
-            raise columns.refusal("no_events", f"shows no event, and a Cox model needs some. {CHECK_POSITIVE}")
+            by = "" if self.censor_at is None else " by `outcome.censor_at`"
+            raise columns.refusal("no_events", f"shows no event{by}, and a Cox model needs some. {CHECK_POSITIVE}")
         columns.require_named_classes()
 
     def row_kinds(self, y: Floats) -> dict[RowKind, Mask]:
@@ -64,12 +70,17 @@ class Cox(Family):
         """The event and the Nelson-Aalen cumulative hazard (White and Royston, 2009)."""
         return np.stack([response.y, survival.nelson_aalen(self.follow_up(response))])
 
-    def baseline_hazard(self, response: Response, eta: Floats) -> BaselineHazard:
-        return baseline_hazard(self.follow_up(response), eta)
+    def baseline_hazards(self, response: Response, eta: Floats, strata: int) -> list[BaselineHazard]:
+        follow_up = self.follow_up(response)
+        if response.strata is None:
+            return [baseline_hazard(follow_up, eta)]
+        members = (response.strata == stratum for stratum in range(strata))
+        return [baseline_hazard(follow_up.take(rows), eta[rows]) for rows in members]
 
     def follow_up(self, response: Response) -> FollowUp:
         assert response.time is not None
-        return FollowUp(response.y, response.time, self.ties, response.weights, response.start, response.strata)
+        per_row = response.weights, response.start, response.strata, response.competing, response.patients
+        return FollowUp(response.y, response.time, self.ties, *per_row)
 
     def predict(self, eta: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -107,10 +118,10 @@ class Cox(Family):
         return super().correctable(response, eta, threshold) | {"log_likelihood": float(with_model - without)}
 
     def curves(
-        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+        self, response: Response, eta: Floats, prognosis: Prognosis | None = None, inflation: float = 1.0
     ) -> Curves:
-        assert hazard is not None
-        return survival_curves(self.follow_up(response), eta, hazard)
+        assert prognosis is not None
+        return survival_curves(self.follow_up(response), prognosis)
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         assert metric == "concordance", "the deviance needs the training rows too"

@@ -10,8 +10,9 @@ from pathwise.families.base import Family, Loss, Outcomes, Response, RowKind, Th
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics.blocks import continuous_block
 from pathwise.metrics.curves import continuous_curves
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import ContinuousPopulation
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.shapes import Block, Curves
 from pathwise.tables.table import name_rows
 from pathwise.weighting import variance
 
@@ -77,7 +78,7 @@ class Gaussian(Family):
         return continuous_block(response.y, eta, response.weights, inflation)
 
     def curves(
-        self, response: Response, eta: Floats, hazard: BaselineHazard | None = None, inflation: float = 1.0
+        self, response: Response, eta: Floats, prognosis: Prognosis | None = None, inflation: float = 1.0
     ) -> Curves:
         return continuous_curves(response.y, eta, response.weights)
 

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import logit
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats, Indices, blocks
 from pathwise.metrics.calibration import SmoothCalibration
 from pathwise.metrics.discrimination import roc_counts
 from pathwise.metrics.intervals import wald, wilson
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.scores import probability
 from pathwise.metrics.shapes import (
-    BaselineHazard,
     Calibration,
     Curves,
     Decision,
@@ -18,7 +18,7 @@ from pathwise.metrics.shapes import (
     Roc,
     SmoothCurve,
 )
-from pathwise.metrics.survival import FollowUp, at_risk, kaplan_meier, predicted_survival, step_at
+from pathwise.metrics.survival import FollowUp, at_risk, observed_risk
 from pathwise.weighting import Weights, effective_size, mean, of_rows, or_ones, standard_error
 
 MOST_POINTS = 200
@@ -42,10 +42,13 @@ def continuous_curves(y: Floats, predicted: Floats, weights: Weights) -> Curves:
     return Curves(calibration=_calibration_of_means(y, predicted, weights))
 
 
-def survival_curves(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard) -> Curves:
+def survival_curves(follow_up: FollowUp, prognosis: Prognosis) -> Curves:
     count = int(np.clip(follow_up.event.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
     marks = _round_times(float(follow_up.time.max()))
-    groups = [_risk_group(follow_up.take(rows), eta[rows], hazard, marks) for rows in _groups(eta, count)]
+    # The linear predictor alone orders the risks, unless strata or a competing cause have a say.
+    plain = follow_up.strata is None and follow_up.competing is None
+    order = prognosis.eta if plain else prognosis.risk(np.quantile(follow_up.time, [0.75]))[:, 0]
+    groups = [_risk_group(follow_up.take(rows), prognosis.take(rows), marks) for rows in _groups(order, count)]
     typical = min(float(np.median(follow_up.time)), *(group.time[-1] for group in groups))
     time = float(marks[marks <= typical][-1]) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)
@@ -53,7 +56,7 @@ def survival_curves(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard) ->
 
 
 def calibration_at(stored: Curves, time: float) -> Calibration:
-    """Predicted and Kaplan-Meier risk of an event by `time`, in the risk groups that were followed that long."""
+    """Predicted and observed risk of an event by `time`, in the risk groups that were followed that long."""
     steps = [
         (group, int(np.searchsorted(group.time, time, "right")) - 1)
         for group in stored.risk_groups
@@ -146,22 +149,23 @@ def _decision(y: Floats, p: Floats, weights: Weights) -> Decision:
     )
 
 
-def _risk_group(follow_up: FollowUp, eta: Floats, hazard: BaselineHazard, marks: Floats) -> RiskGroup:
+def _risk_group(follow_up: FollowUp, prognosis: Prognosis, marks: Floats) -> RiskGroup:
     # The hazard's own steps are there so that predicted survival can be read at any time too.
-    times = np.unique(np.concatenate([[0.0], follow_up.time, hazard.time]))
+    times = np.unique(np.concatenate([[0.0], follow_up.time, prognosis.steps]))
     times = times[times <= follow_up.time.max()]
     times = np.union1d(times[_thinned(len(times))], marks[marks <= times[-1]])
-    survival, low, high = kaplan_meier(follow_up, times)
-    cumulative = step_at(np.array(hazard.time), np.array(hazard.cumulative), times)
+    survival, high, low = (1 - risk for risk in observed_risk(follow_up, times))
+    parts, counts = blocks(len(follow_up.time), len(times)), follow_up.counts
+    predicted = np.sum([counts[rows] @ prognosis.take(rows).risk(times) for rows in parts], axis=0) / counts.sum()
     return RiskGroup(
-        n=len(eta),
+        n=len(counts),
         events=int(follow_up.event.sum()),
         time=times.tolist(),
         survival=survival.tolist(),
         low=low.tolist(),
         high=high.tolist(),
         at_risk=at_risk(follow_up, times).tolist(),
-        predicted=mean(predicted_survival(cumulative, eta), follow_up.weights, axis=0).clip(0, 1).tolist(),
+        predicted=(1 - predicted).clip(0, 1).tolist(),
     )
 
 

@@ -81,6 +81,8 @@ def cox_log_likelihood(follow_up: FollowUp, eta: Floats) -> Floats:
 
 def baseline_hazard(follow_up: FollowUp, eta: Floats) -> BaselineHazard:
     """Breslow's estimate for one stratum at a linear predictor of 0, with Efron's correction if the fit used it."""
+    if not follow_up.event.any():
+        return BaselineHazard(time=[], cumulative=[], last_follow_up=float(follow_up.time.max(initial=0)))
     events = Events.of(follow_up)
     # The cap keeps a fit with a monotone likelihood finite.
     rises = events.weights * np.exp(np.minimum(-events.log_risks(eta[None])[0], LARGEST_EXPONENT))

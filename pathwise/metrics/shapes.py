@@ -147,7 +147,10 @@ class Decision(Series):
 
 
 class RiskGroup(Series):
-    """A group's Kaplan-Meier steps with their 95% interval, from time 0 to its last follow-up."""
+    """A group's Kaplan-Meier steps with their 95% interval, from time 0 to its last follow-up.
+
+    With competing events, `survival` and `predicted` are 1 less the event's cumulative incidence.
+    """
 
     n: Count
     events: Count

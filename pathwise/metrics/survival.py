@@ -13,7 +13,7 @@ from pathwise.weighting import Weights, or_ones
 Ties = Literal["efron", "breslow"]
 
 LARGEST_EXPONENT = 600
-_TIED_WITHIN = 1.5e-8
+TIED_WITHIN = 1.5e-8
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class FollowUp:
     weights: Weights = None
     start: Floats | None = None  # a row is at risk on (start, time]
     strata: Indices | None = None  # rows are compared only within their stratum
+    competing: Floats | None = None  # 1 where follow-up ended in a competing event; `event` is 0 there
+    patients: Indices | None = None  # equal for the start-stop rows of one patient
 
     def take(self, rows: Indices | Mask) -> Self:
         arrays: dict[str, Any] = {name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)}
@@ -67,19 +69,13 @@ def tie_close_times(times: Floats) -> Floats:
     """
     distinct, which = np.unique(times, return_inverse=True)
     opens = np.ones(len(distinct), bool)
-    opens[1:] = ~(np.diff(distinct) < _TIED_WITHIN * np.abs(distinct[1:]))
+    opens[1:] = ~(np.diff(distinct) < TIED_WITHIN * np.abs(distinct[1:]))
     return np.reshape(distinct[opens][opens.cumsum() - 1][which], times.shape)
 
 
 def step_at(steps: Floats, values: Floats, times: Floats, start: float = 0.0) -> Floats:
     """Read a right-continuous step function that is `start` before its first step."""
     return np.append(start, values)[steps.searchsorted(times, "right")]
-
-
-def predicted_survival(cumulative_hazard: Floats, eta: Floats) -> Floats:
-    """Rows by times."""
-    with np.errstate(over="ignore"):
-        return np.exp(-np.outer(np.exp(np.minimum(eta, LARGEST_EXPONENT)), cumulative_hazard))
 
 
 def at_risk(follow_up: FollowUp, times: Floats) -> Indices:
@@ -118,3 +114,36 @@ def kaplan_meier(follow_up: FollowUp, times: Floats) -> tuple[Floats, Floats, Fl
     power = np.ones(len(times))
     power[inside] = np.exp(Z * np.sqrt(variance[inside]) / -np.log(survival[inside]))
     return survival, survival**power, survival ** (1 / power)
+
+
+def observed_risk(follow_up: FollowUp, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """The chance of the event by `times`, and its 95% interval: Kaplan-Meier's or, if others compete, Aalen-Johansen's.
+
+    The variance of the latter sums, over the steps, the squared influence of each row at risk on that step.
+    """
+    if follow_up.competing is None:
+        survival, low, high = kaplan_meier(follow_up, times)
+        return 1 - survival, 1 - high, 1 - low
+    either, counts = replace(follow_up, event=follow_up.event + follow_up.competing), follow_up.counts
+    steps, ended, exposed = event_table(either, counts)
+    _, ended_squares, exposed_squares = event_table(either, counts**2)
+    own, own_squares = (event_table(either, counts**power * follow_up.event)[1] for power in (1, 2))
+    hazard, own_hazard = np.where(ended > exposed * (1 - 1e-12), 1.0, ended / exposed), own / exposed
+    before = np.append(1.0, (1 - hazard).cumprod())[:-1]
+    cumulative = (before * own_hazard).cumsum()
+    risk = step_at(steps, cumulative, times).clip(0, 1)
+    # A row moves a step's two hazards, and so the risk F(t), by a + b F(t): with the event, with another, or with none.
+    terms = np.zeros((3, len(steps)))
+    for squares, event, ends in [
+        (own_squares, 1, 1),
+        (ended_squares - own_squares, 0, 1),
+        (exposed_squares - ended_squares, 0, 0),
+    ]:
+        b = (hazard - ends) / np.where(hazard < 1, 1 - hazard, np.inf)
+        a = before * (event - own_hazard) - b * cumulative
+        terms += squares / exposed**2 * np.array([a * a, 2 * a * b, b * b])
+    variance = sum(step_at(steps, term.cumsum(), times) * risk**power for power, term in enumerate(terms))
+    inside, power = (risk > 0) & (risk < 1), np.ones(len(times))
+    error = np.sqrt(np.maximum(variance, 0))[inside]
+    power[inside] = np.exp(np.minimum(Z * error / ((risk[inside] - 1) * np.log1p(-risk[inside])), LARGEST_EXPONENT))
+    return risk, 1 - (1 - risk) ** (1 / power), 1 - (1 - risk) ** power

@@ -10,6 +10,7 @@ from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
 from pathwise.metrics.intervals import fold_inflation
 from pathwise.metrics.meta_analysis import pool_sites
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.shapes import Block, NestedBlock
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
@@ -24,6 +25,7 @@ class OuterResult:
     rows: Indices
     linear_predictors: Floats
     threshold: float | None
+    prognosis: Prognosis | None = None  # on the baseline hazards of the other folds
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ class OuterFolds:
     def pooled(self, folds: Sequence[OuterResult]) -> tuple[Response, Floats]:
         rows = np.concatenate([fold.rows for fold in folds])
         return self.cohort.response.take(rows), np.concatenate([fold.linear_predictors for fold in folds])
+
+    def prognosis(self, folds: Sequence[OuterResult]) -> Prognosis | None:
+        """For the rows of `pooled`."""
+        parts = [fold.prognosis for fold in folds if fold.prognosis]
+        return Prognosis.joined(parts) if parts else None
 
     def block(self, results: Sequence[OuterResult], site_names: Sequence[str]) -> NestedBlock:
         blocks = [self._block_of_repeat(folds) for folds in self.repeats(results)]

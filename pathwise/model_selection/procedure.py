@@ -1,13 +1,15 @@
 """The whole modelling procedure: prepare, tune, fit and set the threshold. Validation repeats it on each sample."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Binomial
+from pathwise.metrics.prognosis import Baseline, Prognosis
+from pathwise.metrics.shapes import BaselineHazard
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.cross_validation import CrossValidator, FoldResult
 from pathwise.model_selection.executor import Executor
@@ -74,6 +76,26 @@ class ChosenFit:
 
     def predict(self, rows: Indices | None = None) -> Floats:
         return self.pipeline.features(rows) @ self.coefficients + self.intercept + self.pipeline.offset(rows)
+
+    @cached_property
+    def hazards(self) -> list[BaselineHazard]:
+        """The baseline hazard of each of the cohort's strata. An outcome without a time has none."""
+        response, strata = self.pipeline.response, self.pipeline.cohort.response.strata
+        return response.family.baseline_hazards(response, self.trained, 1 if strata is None else int(strata.max()) + 1)
+
+    def prognosis(self, rows: Indices | None = None) -> Prognosis | None:
+        """The absolute risks of these rows of the cohort, or else of its own. None unless the outcome has a time."""
+        if not self.hazards:
+            return None
+        response = self.pipeline.response if rows is None else self.pipeline.cohort.response.take(rows)
+        eta = self.trained if rows is None else self.predict(rows)
+        return Prognosis([Baseline.of(hazard) for hazard in self.hazards], eta, response.strata)
+
+    def out_of_fold_prognosis(self) -> Prognosis | None:
+        """For the rows of `tuned.predicted`: their held-out linear predictors, on this fit's baseline hazards."""
+        if self.tuned is None or (own := self.prognosis()) is None:
+            return None
+        return replace(own, eta=self.tuned.out_of_fold[0]).take(self.tuned.predicted[0])
 
 
 class Procedure:

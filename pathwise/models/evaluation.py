@@ -53,7 +53,7 @@ def evaluate(model: Model, table: Table, by: str | None = None, *, reweight: boo
     predictions = Scorer(model).score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
     answer: dict[str, Any] = dict(family.block(response, eta, model.threshold))
-    answer["curves"] = family.curves(response, eta, model.baseline_hazard).model_dump(mode="json")
+    answer["curves"] = family.curves(response, eta, predictions.prognosis).model_dump(mode="json")
     if by is not None:
         groups, levels = _subgroups(model, table, given, by)
         answer["by"] = {

@@ -26,6 +26,7 @@ from pathwise.fields import (
     require,
     require_same_length,
 )
+from pathwise.metrics.prognosis import Baseline
 from pathwise.metrics.sample_size import NeededRows
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock
 from pathwise.models.carried import OF_THE_FIT, for_callers
@@ -133,6 +134,16 @@ class ScoringModel(LinearPredictor):
     def offsets(self) -> list[str]:
         """The last required input, if it is an offset: its coefficient is 1, and no step touches it."""
         return [] if self.spec.columns.offset is None else [self.spec.columns.offset]
+
+    @property
+    def baselines(self) -> list[Baseline]:
+        """A Cox model's hazards, as `Prognosis` takes them."""
+        return [Baseline.of(self.baseline_hazard)] if self.baseline_hazard else []
+
+    @property
+    def last_follow_up(self) -> float | None:
+        """A Cox model's longest follow-up in training."""
+        return max((baseline.last_follow_up for baseline in self.baselines), default=None)
 
     @property
     def carried_warnings(self) -> list[Notice]:

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathwise.arrays import Floats
+from pathwise.arrays import Floats, Mask
 from pathwise.errors import Notice, ranked
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault
 from pathwise.preprocessing.inputs import Input
+
+BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `times`
 
 
 @dataclass(slots=True)
@@ -39,16 +42,18 @@ class Predictions:
     times: Sequence[float] = ()
     stability: Floats | None = None  # rows by low and high; NaN where a record lacks the columns
     explanation: Explanation | None = None
+    prognosis: Prognosis | None = None  # of a Cox model
     refused: dict[int, Refused] | None = None  # by place in the request; None unless errors are to be reported
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def warn(self, *notices: Notice) -> None:
-        """Add warnings that concern every record."""
+    def warn(self, *notices: Notice, rows: Mask | None = None) -> None:
+        """Add warnings that concern these rows, or else every record."""
         if notices:
             merged = {own: tuple(ranked(own + notices)) for own in set(self.warnings)}
-            self.warnings = [merged[own] for own in self.warnings]
+            chosen = [True] * len(self) if rows is None else rows.tolist()
+            self.warnings = [merged[own] if add else own for own, add in zip(self.warnings, chosen, strict=True)]
 
     def records(self) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = [{"id": one} for one in self.ids]
@@ -71,9 +76,10 @@ class Predictions:
     def columns(self) -> dict[str, list[Any]]:
         """One flat column per answer, for a spreadsheet."""
         columns = {"id": list(self.ids), **self._answers()}
-        if columns.pop("survival", None) is not None:
-            names = [f"survival_{time:.15g}" for time in self.times]
-            columns.update(zip(names, self.outputs["survival"].T.tolist(), strict=True))
+        for output in BY_TIME:
+            if columns.pop(output, None) is not None:
+                names = [f"{output}_{time:.15g}" for time in self.times]
+                columns.update(zip(names, self.outputs[output].T.tolist(), strict=True))
         if self.stability is not None:
             columns["stability_low"], columns["stability_high"] = _plain(self.stability.T)
         if self.explanation:

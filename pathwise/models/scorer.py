@@ -8,7 +8,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
-from pathwise.metrics.survival import predicted_survival, step_at
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
 from pathwise.models.format import ScoringModel, Stability
 from pathwise.models.predictions import Explanation, Predictions, Refused
@@ -50,8 +50,7 @@ class Scorer:
         if stability := model.stability:
             number = {name: term for term, name in enumerate(names)}
             self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
-        if hazard := model.baseline_hazard:
-            self._hazard = np.array(hazard.time), np.array(hazard.cumulative)
+        self._baselines = model.baselines
         self._labels = model.classes.labels if model.classes and model.family.has_threshold else None
         self._carried = tuple(model.carried_warnings)
 
@@ -141,8 +140,10 @@ class Scorer:
         if self._labels:
             labels = [self._labels[p >= self.model.threshold] for p in outputs["probability"].tolist()]
         predictions = Predictions(ids, outputs, labels, warnings, self._reader.inputs, values)
+        if self._baselines:
+            predictions.prognosis = Prognosis(self._baselines, eta)
         if times is not None:
-            self._add_survival(predictions, times)
+            self._add_risks(predictions, times)
         if stability := self.model.stability:
             predictions.stability = self._stability(stability, terms, lacks_optional)
         if explain:
@@ -176,21 +177,25 @@ class Scorer:
             _flag(warnings, far, names, "out_of_range", "Far outside the training range: {}. Check the unit.")
         return filled, lacks_optional
 
-    def _add_survival(self, predictions: Predictions, times: Sequence[float]) -> None:
-        if (hazard := self.model.baseline_hazard) is None:
+    def _add_risks(self, predictions: Predictions, times: Sequence[float]) -> None:
+        if (prognosis := predictions.prognosis) is None:
             raise InvalidInputError("invalid_times", "Only a Cox model gives survival. Leave `times` out.")
         if len(times) > MOST_TIMES or not all(map(_is_time, times)):
             detail = f"`times` takes up to {MOST_TIMES} finite times from 0, in the unit of the training follow-up."
             raise InvalidInputError("invalid_times", detail)
-        cumulative = step_at(*self._hazard, np.array(times, float))
-        predictions.outputs["survival"] = predicted_survival(cumulative, predictions.outputs["linear_predictor"])
+        chances = prognosis.chances(np.array(times, float))
+        predictions.outputs |= {"survival": chances.survival, "risk": chances.risk}
         predictions.times = times
-        if max(times, default=0) > hazard.last_follow_up:
-            message = (
-                f"Training followed no one past time {hazard.last_follow_up:g}. "
-                "Survival at a later time repeats the value there, so it is too high. Ask for an earlier time."
-            )
-            predictions.warn(Notice("past_follow_up", message))
+        for place, baseline in enumerate(self._baselines):
+            if max(times, default=0) > baseline.last_follow_up:
+                predictions.warn(self._past_follow_up(baseline.last_follow_up), rows=prognosis.places == place)
+
+    def _past_follow_up(self, last: float) -> Notice:
+        reason = f"Training followed no one{' in this stratum' * (len(self._baselines) > 1)} past time {last:g}."
+        if last == self.model.spec.outcome.censor_at:
+            reason = f"The model was fitted on follow-up censored at time {last:g}."
+        effect = "Survival at a later time repeats the value there, so it is too high, and the risk too low."
+        return Notice("past_follow_up", f"{reason} {effect} Ask for an earlier time.")
 
     def _stability(self, stability: Stability, terms: Floats, lacks_optional: Mask | None) -> Floats:
         ranges = np.full((len(terms), 2), np.nan)

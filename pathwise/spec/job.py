@@ -74,6 +74,8 @@ class Outcome(Section):
     """The column of follow-up times, for a Cox model."""
     ties: Ties | None = None
     """How a Cox model treats tied event times. Default: `efron`."""
+    censor_at: Annotated[Number, Field(gt=0, le=1e100)] | None = None
+    """For a Cox model: censor later times here, in training and in every evaluation."""
     transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
     link: LinkName | None = None

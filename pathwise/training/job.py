@@ -147,7 +147,7 @@ def _model(
         recipe=serving.recipe,
         missing_codes=missing_codes_of(table, spec, (serving.recipe.column_of(item.name) for item in inputs)),
         threshold=fitted.threshold,
-        baseline_hazard=performance.hazard,
+        baseline_hazard=next(iter(fitted.hazards), None),
         metrics=performance.metrics,
         curves=performance.curves,
         selection_frequency=selection_frequency(names, bootstraps) if bootstraps else None,

@@ -8,7 +8,8 @@ from pathwise.arrays import Floats
 from pathwise.families import Response
 from pathwise.fields import defined
 from pathwise.metrics.intervals import fold_inflation
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.prognosis import Prognosis
+from pathwise.metrics.shapes import Block, Curves
 from pathwise.model_selection.bootstrap import BootstrapResult, corrected
 from pathwise.model_selection.nested import OuterFolds, OuterResult
 from pathwise.model_selection.procedure import ChosenFit
@@ -26,7 +27,6 @@ FOLDS_OF_A_BOOTSTRAP = math.e
 class Measured:
     metrics: Metrics
     curves: dict[BlockName, Curves]
-    hazard: BaselineHazard | None
     holdout: StoredHoldout | None
     pooling_bias: float  # of the leading metric in `cv`
 
@@ -38,18 +38,19 @@ def measure(
     nested: tuple[OuterFolds, list[OuterResult]] | None,
 ) -> Measured:
     response, family, holdout, bias = fitted.pipeline.response, study.response.family, None, 0.0
-    hazard = family.baseline_hazard(response, fitted.trained)
     blocks: dict[str, Any] = {}
     curves: dict[BlockName, Curves] = {}
 
-    def score(name: BlockName, observed: Response, eta: Floats, inflation: float = 1.0) -> None:
+    def score(
+        name: BlockName, observed: Response, eta: Floats, prognosis: Prognosis | None, inflation: float = 1.0
+    ) -> None:
         blocks[name] = family.block(observed, eta, fitted.threshold, inflation)
-        curves[name] = family.curves(observed, eta, hazard, inflation)
+        curves[name] = family.curves(observed, eta, prognosis, inflation)
 
-    score("apparent", response, fitted.trained)
+    score("apparent", response, fitted.trained, fitted.prognosis())
     if tuned := fitted.tuned:
         rows, eta = tuned.predicted
-        score("cv", response.take(rows), eta, _inflation(tuned))
+        score("cv", response.take(rows), eta, fitted.out_of_fold_prognosis(), _inflation(tuned))
         blocks["cv"] = _cross_validated(tuned, response, blocks["cv"])
         if bias := family.pooling_bias(response.take(rows), eta, lambda: tuned.null_predictions()[rows]):
             # Without its bias, the score still could not be better than that of the training rows.
@@ -58,17 +59,18 @@ def measure(
     if nested:
         outer, results = nested
         blocks["nested"] = outer.block(results, study.site_names)
-        curves["nested"] = family.curves(*outer.pooled(outer.repeats(results)[0]), hazard, outer.inflation)
+        first = outer.repeats(results)[0]
+        curves["nested"] = family.curves(*outer.pooled(first), outer.prognosis(first), outer.inflation)
     if len(study.holdout):
         held, eta = study.response.take(study.holdout), fitted.predict(study.holdout)
-        score("holdout", held, eta)
+        score("holdout", held, eta, fitted.prognosis(study.holdout))
         rows = study.encoded.rows[study.holdout]
         holdout = StoredHoldout(
             family=family.name, rows=rows, y=held.y, time=held.time, weights=held.weights, linear_predictors=eta
         )
     if bootstraps:
         blocks["corrected"] = corrected(response, blocks["apparent"], bootstraps)
-    return Measured(Metrics(**blocks), curves, hazard, holdout, bias)
+    return Measured(Metrics(**blocks), curves, holdout, bias)
 
 
 def _inflation(tuned: TuningResult) -> float:

@@ -118,7 +118,7 @@ class OuterFold(Part[OuterResult | None]):
         except InvalidInputError:
             return None
         rows = plan.study.training[plan.outer.splits[self.number].test]
-        return OuterResult(rows, fitted.predict(rows), fitted.threshold)
+        return OuterResult(rows, fitted.predict(rows), fitted.threshold, fitted.prognosis(rows))
 
     def steps(self, plan: Plan) -> int:
         assert plan.outer is not None

@@ -70,8 +70,8 @@ def _risks(record: dict[str, Any], model: ScoringModel, spans: list[dict[str, st
         "relativeRisk": record["relative_risk"],
         "rationale": "relativeRisk is the hazard ratio against a patient at the training means.",
     }
-    by_time = zip(record.get("survival") or (), spans, strict=True)
-    absolute = [{"probabilityDecimal": 100 * (1 - survival), "whenPeriod": span} for survival, span in by_time]
+    by_time = zip(record.get("risk") or (), spans, strict=True)
+    absolute = [{"probabilityDecimal": 100 * risk, "whenPeriod": span} for risk, span in by_time]
     return [{**risk, **relative} for risk in absolute] or [relative]
 
 

@@ -6,6 +6,7 @@ import orjson
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.models.format import ScoringModel
+from pathwise.models.predictions import BY_TIME
 from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode
 from service.serving.predictions import Answer
@@ -17,7 +18,7 @@ def describe_outputs(model: ScoringModel) -> dict[str, TensorMetadata]:
         name: TensorMetadata(
             name=name,
             datatype="BYTES" if name in ("label", "warnings") else "FP64",
-            shape={"survival": [-1, -1], "stability": [-1, 2]}.get(name, [-1]),
+            shape=[-1, -1] if name in BY_TIME else [-1, 2] if name == "stability" else [-1],
         )
         for name in (*model.family.outputs, "linear_predictor", *stability, "warnings")
     }
@@ -27,9 +28,9 @@ def choose_outputs(request: InferenceRequest, model: ScoringModel) -> list[tuple
     """The outputs that were asked for, or else all, each with whether it goes as binary data."""
     offered, binary = describe_outputs(model), request.parameters.binary_data_output
     if not request.parameters.times:
-        offered.pop("survival", None)
+        offered = {name: output for name, output in offered.items() if name not in BY_TIME}
     if unknown := [output.name for output in request.outputs if output.name not in offered]:
-        cure = " `survival` needs the parameter `times`." if "survival" in model.family.outputs else ""
+        cure = " `risk` or `survival` needs the parameter `times`." if model.family.has_time else ""
         raise InvalidInputError(
             "unknown_output", f"There is no output {listed(unknown)}, only {listed(offered)}.{cure}"
         )
@@ -59,7 +60,7 @@ def _values(name: str, records: list[dict[str, Any]]) -> list[Any]:
     match name:
         case "warnings":
             return [orjson.dumps(record[name]).decode() for record in records]
-        case "survival":
+        case _ if name in BY_TIME:
             return [value for record in records for value in record[name]]
         case "stability":
             return [(record.get(name) or {}).get(end) for record in records for end in ("low", "high")]

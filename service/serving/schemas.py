@@ -25,7 +25,7 @@ class PredictRequest(BaseModel):
     explain: StrictBool = False
     """Add `baseline` and each input's contribution, which sum to the linear predictor."""
     times: Annotated[list[Annotated[Time, Field(strict=True)]], Field(max_length=MOST_TIMES)] | None = None
-    """For a Cox model: the times at which to give `survival`."""
+    """For a Cox model: the times at which to give `risk` and `survival`."""
     on_error: OnError = "refuse"
     """With `report`, a bad record is answered in its place with an `error`, and the others are scored."""
 
@@ -49,7 +49,8 @@ class Prediction(BaseModel):
     label: str | None = Field(None, description="The class at the model's threshold.")
     value: float | None = Field(None, description="A continuous outcome, in its own units.")
     relative_risk: float | None = Field(None, description="Cox: against a patient at the training means.")
-    survival: list[float | None] | None = Field(None, description="Cox: at each of `times`.")
+    survival: list[float | None] | None = Field(None, description="Cox: the chance of no event by each of `times`.")
+    risk: list[float | None] | None = Field(None, description="Cox: the chance of the event by each of `times`.")
     linear_predictor: float | None = None
     baseline: float | None = None
     contributions: dict[str, float | None] | None = None

@@ -59,9 +59,8 @@ async def score_patient(request: Request, ref: str, backend: BackendDep, caller:
         return _page(request, served, values, error=error)
     result = answer.records[0]
     contributions = sorted(result["contributions"].items(), key=lambda pair: -abs(pair[1] or 0))
-    curve = (
-        await backend.run_heavy(patient_figure, model, result["linear_predictor"]) if model.family.has_time else None
-    )
+    prognosis = answer.predictions.prognosis
+    curve = await backend.run_heavy(patient_figure, model, prognosis) if prognosis else None
     return _page(
         request, served, values, result=result, given=record, contributions=contributions, times=times, curve=curve
     )

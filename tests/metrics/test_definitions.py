@@ -11,6 +11,7 @@ from pathwise.arrays import CELLS_IN_CACHE
 from pathwise.families import Binomial, Cox, Gaussian, Response
 from pathwise.metrics.curves import calibration_at
 from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
+from pathwise.metrics.prognosis import Baseline, Prognosis
 from pathwise.metrics.scores import no_information, row_losses
 from pathwise.metrics.survival import FollowUp, kaplan_meier
 
@@ -146,7 +147,7 @@ def test_a_true_model_looks_calibrated():
 
     death, censoring = rng.exponential(np.exp(-eta)), rng.exponential(2, 5000)
     response = Response(Cox(), (death < censoring) * 1.0, np.minimum(death, censoring))
-    cox = curves(response, eta, Cox().baseline_hazard(response, eta))
+    cox = curves(response, eta, Prognosis([Baseline.of(*Cox().baseline_hazards(response, eta, 1))], eta))
     at_one = calibration_at(cox, 1.0)
     assert at_one.observed == pytest.approx(at_one.predicted, abs=0.04)
     lowest = Cox().follow_up(response).take(eta.argsort()[:1000])

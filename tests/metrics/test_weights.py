@@ -45,7 +45,8 @@ def test_whole_weights_give_the_curves_of_repeated_rows():
     assert got.decision.model == pytest.approx(expected.decision.model)
     cox = FAMILIES[2]
     weighted, repeated = weighted_and_repeated(cox)
-    assert cox.baseline_hazard(*weighted).cumulative == pytest.approx(cox.baseline_hazard(*repeated).cumulative)
+    [hazard], [of_repeated] = cox.baseline_hazards(*weighted, 1), cox.baseline_hazards(*repeated, 1)
+    assert hazard.cumulative == pytest.approx(of_repeated.cumulative)
     survival = [kaplan_meier(cox.follow_up(response), np.arange(9.0))[0] for response, _ in (weighted, repeated)]
     assert survival[0] == pytest.approx(survival[1])
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pathwise.errors import InvalidInputError, NotFoundError
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.reports.figures.catalogue import correlation_figure, model_figure, overview, patient_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.tables.reading import read_table
@@ -96,7 +97,8 @@ def test_cox_calibration_follows_the_chosen_time(subject):
 
 
 def test_a_patient_far_from_the_training_rows_still_gets_a_curve(subject):
-    assert "This patient" in texts(patient_figure(subject("cox").model, 900))
+    cox = subject("cox").model
+    assert "This patient" in texts(patient_figure(cox, Prognosis(cox.baselines, np.array([900.0]))))
 
 
 def test_a_missing_figure_says_why_and_what_there_is(subject):

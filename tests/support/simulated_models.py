@@ -97,7 +97,7 @@ def make_model(table, spec, coefficients, intercept=0.25, bootstraps=(), rows=No
         "objective": None,
         "kkt_residual": None,
         "threshold": 0.5 if response.family.name == "binomial" else None,
-        "baseline_hazard": response.family.baseline_hazard(response, trained),
+        "baseline_hazard": next(iter(response.family.baseline_hazards(response, trained, 1)), None),
         "metrics": {"apparent": response.family.block(response, trained)},
     }
     model = Model(**(defaults | vars(serving) | fields))

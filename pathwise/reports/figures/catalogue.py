@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.format import Model, ScoringModel
 from pathwise.reports.figures.subject import Subject, curves_of
 from pathwise.reports.wording import BLOCKS, number
@@ -170,9 +171,9 @@ def overview(subject: Subject) -> dict[Kind, Entry]:
 def require_time(model: Model, time: float | None) -> None:
     if time is None:
         return
-    if model.baseline_hazard is None:
+    if (last := model.last_follow_up) is None:
         raise InvalidInputError("option_not_applicable", "`time` applies only to a Cox model. Leave it out.")
-    if not 0 < time <= (last := model.baseline_hazard.last_follow_up):
+    if not 0 < time <= last:
         detail = f"`time` must be above 0 and at most the last follow-up, {number(last, 6)}."
         raise InvalidInputError("invalid_time", detail)
 
@@ -202,8 +203,8 @@ def correlation_figure(names: Sequence[str], matrix: Floats) -> bytes:
     return _draw("Correlations", "features.correlation_map", LARGE, names, matrix)
 
 
-def patient_figure(model: ScoringModel, linear_predictor: float) -> bytes:
-    return _draw("This patient's predicted survival", "survival.patient", HALF, model, linear_predictor)
+def patient_figure(model: ScoringModel, prognosis: Prognosis) -> bytes:
+    return _draw("This patient's predicted risk", "survival.patient", HALF, model, prognosis)
 
 
 def _draw(title: str, drawing: str, size: tuple[float, float], *arguments: Any) -> bytes:

@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pathwise.metrics.survival import predicted_survival, step_at
+from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.format import ScoringModel
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
@@ -45,19 +45,19 @@ def kaplan_meier(axes: Axes, subject: Subject) -> None:
             axes.annotate(count, (tick, 0), (0, below), ha="center", **cell)  # type: ignore[arg-type]
 
 
-def patient(axes: Axes, model: ScoringModel, linear_predictor: float) -> None:
-    hazard = model.baseline_hazard
-    assert hazard
-    times = np.r_[0, hazard.time, hazard.last_follow_up]
-    cumulative = step_at(np.array(hazard.time), np.array(hazard.cumulative), times)
-    own, at_means = predicted_survival(cumulative, np.array([linear_predictor, 0]))
+def patient(axes: Axes, model: ScoringModel, prognosis: Prognosis) -> None:
+    """`prognosis` is of one row."""
+    baseline = prognosis.baselines[prognosis.places[0]]
+    times, zero = np.r_[0, baseline.time, baseline.last_follow_up], np.zeros(1)
+    own, at_means = prognosis.risk(times)[0], baseline.chances(times, zero, zero).risk[0]
     entries: list[tuple[Artist, str]] = [
         (axes.step(times, own, where="post", zorder=3, **line_style(0))[0], "This patient"),
         (axes.step(times, at_means, where="post", color=MUTED, lw=1.2, ls=(0, (4, 2)))[0], "At the training means"),
     ]
-    _frame(axes, model, hazard.last_follow_up or 1, "Predicted survival")
+    _frame(axes, model, baseline.last_follow_up or 1, "Predicted risk", max(own[-1], at_means[-1]))
     canvas.legend_above(axes, entries)
 
 
-def _frame(axes: Axes, model: ScoringModel, end: float, label: str) -> None:
-    axes.set(xlim=(0, end), ylim=(0, 1.02), xlabel=short(model.spec.outcome.time or "", 40), ylabel=label)
+def _frame(axes: Axes, model: ScoringModel, end: float, label: str, highest: float = 1.0) -> None:
+    top = min(np.floor(10 * highest + 1) / 10, 1)
+    axes.set(xlim=(0, end), ylim=(0, 1.02 * top), xlabel=short(model.spec.outcome.time or "", 40), ylabel=label)
