@@ -29,6 +29,7 @@ FAMILY_OPTIONS: dict[str, tuple[str, dict[str, str] | str]] = {
     "prevalence": ("Prevalence", "Only for a case-control sample: the share of cases in the population, such as 0.02."),
     "link": ("Link", {"": "Logit, for odds ratios", "probit": "Probit", "cloglog": "Complementary log-log"}),
     "transform": ("Scale of the outcome", {"": "As it is", "log": "Logarithmic"}),
+    "censor_at": ("Censor follow-up at", "Optional, in the units of the follow-up time. Later events do not count."),
     "ties": ("Tied event times", {"": "Efron", "breslow": "Breslow"}),
 }
 IMPUTERS = {

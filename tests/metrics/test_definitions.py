@@ -118,10 +118,10 @@ def test_calibration_slope_follows_the_predictions_scale(scale):
 @pytest.mark.filterwarnings("error")
 def test_what_is_undefined_is_null(y, eta, undefined):
     assert [block(Response(Binomial(), y), eta)[name] for name in undefined] == [None] * len(undefined)
-    hazard = baseline_hazard(FollowUp(Y, P), P)
+    prognosis = Prognosis([Baseline.of(baseline_hazard(FollowUp(Y, P), P))], eta)
     for family in (Binomial(), Gaussian(), Cox()):
         response = Response(family, y, np.arange(len(y), dtype=float))
-        json.dumps([block(response, eta), curves(response, eta, hazard).model_dump()], allow_nan=False)
+        json.dumps([block(response, eta), curves(response, eta, prognosis).model_dump()], allow_nan=False)
 
 
 @pytest.mark.parametrize(("sensitivity", "expected"), [(1.0, 0.3), (0.75, 0.5), pytest.param(None, 0.3, id="youden")])
