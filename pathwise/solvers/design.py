@@ -77,13 +77,13 @@ def make_penalty(
     factors: Floats | Mask, edges: Indices | None = None, l1_fusion: bool = False, groups: Groups | None = None
 ) -> Penalty:
     """`factors` are by row of Z, and `edges` are pairs of those rows."""
-    size, factors = len(factors), factors * (1.0 if groups is None else np.sqrt(groups.ranks))
+    size, multipliers = len(factors), np.asarray(factors * (1 if groups is None else np.sqrt(groups.ranks)), float)
     group_sizes = np.zeros(0, np.intp) if groups is None else groups.sizes
     indptr, neighbours, cuts = np.zeros(size + 1, np.intp), np.zeros(0, np.intp), np.arange(0, size, _BLOCK)
     is_chain = True
     if edges is not None and len(edges):
         is_chain = bool((np.ptp(edges, axis=1) == 1).all() and np.bincount(edges.min(axis=1)).max() == 1)
-        is_chain &= not np.ptp(factors[edges], axis=1).any()
+        is_chain &= not np.ptp(multipliers[edges], axis=1).any()
         ends = np.concatenate([edges, edges[:, ::-1]])
         neighbours = ends[np.argsort(ends[:, 0] * size + ends[:, 1], kind="stable"), 1]
         indptr[1:] = np.bincount(ends[:, 0], minlength=size).cumsum()
@@ -91,7 +91,7 @@ def make_penalty(
         uncrossed = np.concatenate([[0], np.flatnonzero(opened.cumsum() == 0) + 1])
         cuts = np.unique(uncrossed[np.searchsorted(uncrossed, cuts, side="right") - 1])
     block_bounds = np.append(cuts, size)
-    return Penalty(factors, np.zeros(size), group_sizes, indptr, neighbours, block_bounds, is_chain, l1_fusion)
+    return Penalty(multipliers, np.zeros(size), group_sizes, indptr, neighbours, block_bounds, is_chain, l1_fusion)
 
 
 def make_design(X: Floats, response: Response, estimator: Estimator) -> Design:

@@ -129,7 +129,7 @@ def _redundant_rows(design: Design) -> Indices:
 
 def _probe(rows: int) -> Floats:
     """A fixed vector that no real feature is orthogonal to."""
-    return np.sin(np.arange(rows) ** 1.5)
+    return np.asarray(np.sin(np.arange(rows) ** 1.5))
 
 
 def _later_duplicates(Z: Floats, among: Mask, order: Indices) -> Indices:
