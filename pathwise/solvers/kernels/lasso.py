@@ -14,7 +14,7 @@ from pathwise.solvers.kernels.compiler import jitable_no_nrt
 from pathwise.solvers.kernels.linalg import extend, factor, load, remove, solve
 from pathwise.solvers.kernels.losses import extend_hessian, form_hessian, hessian_root
 from pathwise.solvers.kernels.penalties import ridge_at
-from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, STALE_STEPS, Gram, Iterate, Problem, Strength
+from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, STALE_STEPS, Gram, Iterate, Loss, Problem, Strength
 from pathwise.solvers.kernels.vectors import add, clear, soft_threshold
 
 
@@ -141,12 +141,13 @@ def lasso_step(
 
 
 @jitable_no_nrt
-def hessian_is_stale(gram: Gram, rate: float, shortfall: float, working: int, rows: int) -> bool:
+def hessian_is_stale(gram: Gram, rate: float, shortfall: float, working: int, loss: Loss) -> bool:
     """Whether forming the Hessian again costs less than the extra steps that this one has taken and is about to take.
 
     A step multiplies the KKT residual by `rate`, and the residual is `shortfall` times the tolerance, so log(shortfall)
     / -log(rate) steps remain.
     """
-    size = gram.counts[MEMBERS]
-    cost = size * (1 + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
+    size, rows = gram.counts[MEMBERS], len(loss.y)
+    per_column = 10 if loss.risk_sets.departures.size else 1  # under entry times, each takes four running sums
+    cost = size * (per_column + size / 24 + size * size / (24 * rows)) / working  # in passes over the working set
     return bool(rate > 0.25 or gram.counts[STALE_STEPS] + int(math.log(shortfall) / -math.log(rate + 1e-300)) > cost)

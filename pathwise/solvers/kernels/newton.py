@@ -117,8 +117,8 @@ def minimise(
         solved = residual <= tolerance and not (problem.penalty.l1_fusion and 0 < step < 1)
         if solved or stalled == _PATIENCE or steps == len(trace) - 1:
             break
-        shortfall, rows = residual / tolerance, len(iterate.eta)
-        refresh = problem.solver == NEWTON or hessian_is_stale(gram, progress, shortfall, len(working), rows)
+        shortfall = residual / tolerance
+        refresh = problem.solver == NEWTON or hessian_is_stale(gram, progress, shortfall, len(working), problem.loss)
         gram.counts[STALE_STEPS] += steps > 0
         _propose(problem, working, strength, tolerance, step_scale / (residual + 1e-300), iterate, gram, refresh)
         new_objective, new_residual, step = _line_search(problem, working, strength, iterate, objective, residual)
