@@ -12,7 +12,7 @@ import numpy as np
 from pathwise.arrays import Floats, Mask
 from pathwise.fields import defined
 from pathwise.metrics import calibration
-from pathwise.metrics.concordance import concordance_with_variance
+from pathwise.metrics.concordance import concordance_with_variance, uno_concordance
 from pathwise.metrics.discrimination import delong
 from pathwise.metrics.intervals import Ranking, Z, ranking_interval, wald, wilson
 from pathwise.metrics.partial_likelihood import cox_log_likelihood
@@ -44,7 +44,7 @@ def continuous_block(y: Floats, predicted: Floats, weights: Weights, inflation: 
         **_mean_loss("mse", squared, weights, inflation),
         **_mean_loss("mae", absolute, weights, inflation),
         **_r2(y, squared, weights, inflation),
-        **_with_interval("calibration_slope", *calibration.linear_slope(y, predicted, weights), inflation),
+        **with_interval("calibration_slope", *calibration.linear_slope(y, predicted, weights), inflation),
     )
 
 
@@ -54,7 +54,8 @@ def survival_block(follow_up: FollowUp, eta: Floats, inflation: float = 1.0) -> 
         events=int(follow_up.event.sum()),
         log_likelihood=cox_log_likelihood(follow_up, eta[None])[0],
         **ranking_fields("concordance", [concordance_with_variance(follow_up, eta)], np.ones(1), inflation),
-        **_with_interval("calibration_slope", *calibration.cox_slope(follow_up, eta), inflation),
+        **ranking_fields("uno_concordance", [uno_concordance(follow_up, eta)], np.ones(1), inflation),
+        **with_interval("calibration_slope", *calibration.cox_slope(follow_up, eta), inflation),
     )
 
 
@@ -64,7 +65,7 @@ def as_block(**fields: Any) -> Block:
 
 def ranking_fields(name: str, sets: Sequence[Ranking], sizes: Floats, inflation: float) -> dict[str, float]:
     """An AUC or a concordance, averaged over sets of rows such as folds."""
-    return _bounded(name, *ranking_interval(sets, sizes, inflation))
+    return bounded(name, *ranking_interval(sets, sizes, inflation))
 
 
 def risk_fields(
@@ -82,15 +83,15 @@ def risk_fields(
         **_mean_loss("brier", squared, weights, inflation, most=1),
         "sse": counts @ squared,
         "pearson": float(mean(row_losses("pearson", y, log_odds), weights)),
-        **_with_interval("calibration_intercept", *calibration.calibration_intercept(y, log_odds, weights), inflation),
-        **_with_interval("calibration_slope", *calibration.calibration_slope(y, log_odds, weights), inflation),
+        **with_interval("calibration_intercept", *calibration.calibration_intercept(y, log_odds, weights), inflation),
+        **with_interval("calibration_slope", *calibration.calibration_slope(y, log_odds, weights), inflation),
         **_observed_expected(y, probability(log_odds), weights, inflation),
         **_at_threshold(y, probability(log_odds) >= threshold, weights, inflation),
     }
 
 
 def _mean_loss(name: str, losses: Floats, weights: Weights, inflation: float, most: float = np.inf) -> dict[str, float]:
-    return _with_interval(name, float(mean(losses, weights)), standard_error(losses, weights), inflation, 0, most)
+    return with_interval(name, float(mean(losses, weights)), standard_error(losses, weights), inflation, 0, most)
 
 
 def _observed_expected(y: Floats, p: Floats, weights: Weights, inflation: float) -> dict[str, float]:
@@ -98,17 +99,17 @@ def _observed_expected(y: Floats, p: Floats, weights: Weights, inflation: float)
     observed = float(mean(y, weights))
     ratio = observed / float(mean(p, weights))
     factor = math.exp(Z * inflation * standard_error(y, weights) / observed) if y.min() < y.max() else np.nan
-    return _bounded("observed_expected", ratio, ratio / factor, ratio * factor)
+    return bounded("observed_expected", ratio, ratio / factor, ratio * factor)
 
 
 def _r2(y: Floats, squared: Floats, weights: Weights, inflation: float) -> dict[str, float]:
     """1 - R² is a ratio of two means. The interval is the delta method's for its logarithm."""
     if y.min() == y.max():
-        return _bounded("r2", np.nan, np.nan, np.nan)
+        return bounded("r2", np.nan, np.nan, np.nan)
     error, spread = float(mean(squared, weights)), float(variance(y, weights))
     influence = squared / (error or 1) - (y - mean(y, weights)) ** 2 / spread
     factor = math.exp(Z * inflation * standard_error(influence, weights))
-    return _bounded("r2", 1 - error / spread, 1 - error / spread * factor, 1 - error / spread / factor)
+    return bounded("r2", 1 - error / spread, 1 - error / spread * factor, 1 - error / spread / factor)
 
 
 def _at_threshold(y: Floats, called: Mask, weights: Weights, inflation: float) -> dict[str, Any]:
@@ -125,7 +126,7 @@ def _at_threshold(y: Floats, called: Mask, weights: Weights, inflation: float) -
         own = of_rows(weights, among)
         share = float(mean(hits[among], own)) if among.any() else np.nan
         low, high = wilson(np.array(share), np.array(effective_size(own, int(among.sum())) / inflation**2 or np.nan))
-        fields |= _bounded(name, share, round(float(low), 12), round(float(high), 12))
+        fields |= bounded(name, share, round(float(low), 12), round(float(high), 12))
     test = _yates(tp, fp, tn, fn) if weights is None else ChiSquared(statistic=None, p=None)
     return fields | {"confusion": Confusion(tp=tp, fp=fp, tn=tn, fn=fn), "chi_squared": test}
 
@@ -138,9 +139,9 @@ def _yates(tp: int, fp: int, tn: int, fn: int) -> ChiSquared:
     return ChiSquared(statistic=statistic, p=math.erfc(math.sqrt(statistic / 2)))
 
 
-def _with_interval(name: str, value: float, se: float, inflation: float, *bounds: float) -> dict[str, float]:
-    return _bounded(name, value, *wald(value, se * inflation, *bounds))
+def with_interval(name: str, value: float, se: float, inflation: float, *bounds: float) -> dict[str, float]:
+    return bounded(name, value, *wald(value, se * inflation, *bounds))
 
 
-def _bounded(name: str, value: float, low: float, high: float) -> dict[str, float]:
+def bounded(name: str, value: float, low: float, high: float) -> dict[str, float]:
     return {name: value, f"{name}_low": low, f"{name}_high": high}

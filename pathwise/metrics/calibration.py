@@ -13,9 +13,9 @@ import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.metrics.intervals import Z
-from pathwise.metrics.partial_likelihood import cox_derivatives, cox_log_likelihood
+from pathwise.metrics.partial_likelihood import Events, cox_derivatives, cox_log_likelihood
 from pathwise.metrics.scores import probability, row_losses
-from pathwise.metrics.survival import FollowUp
+from pathwise.metrics.survival import LARGEST_EXPONENT, FollowUp
 from pathwise.splines import quantile_knots, restricted_cubic
 from pathwise.weighting import Weights, mean, or_ones, standard_error
 
@@ -37,43 +37,74 @@ class Maximum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SmoothCalibration:
-    """The logistic regression of the outcome on a 3-knot restricted cubic spline of the predicted log-odds."""
+class _Spline:
+    """A 3-knot restricted cubic spline, with its terms standardised."""
 
     knots: Floats
     centre: Floats
     spread: Floats
-    fit: Maximum
 
     @classmethod
-    def of(cls, y: Floats, log_odds: Floats, weights: Weights = None) -> "SmoothCalibration | None":
+    def of(cls, x: Floats, weights: Weights) -> "_Spline":
+        # Two distinct predictions fix a line and no more, and one fixes a constant.
+        knots = quantile_knots(x, 3, weights) if len(np.unique(x)) > 2 else np.empty(0)
+        basis = restricted_cubic(x, knots)
+        return cls(knots, basis.mean(axis=0), np.where(np.ptp(basis, axis=0) > 0, basis.std(axis=0), 0.0))
+
+    def terms(self, x: Floats) -> Floats:
+        used = self.spread > 0
+        return np.ascontiguousarray(((restricted_cubic(x, self.knots) - self.centre)[:, used] / self.spread[used]).T)
+
+    def with_intercept(self, x: Floats) -> Floats:
+        return np.vstack([np.ones(len(x)), self.terms(x)])
+
+
+@dataclass(frozen=True)
+class SmoothCalibration:
+    """Observed risk as a function of a spline of the predictions, which are given on the scale of a linear predictor."""
+
+    spline: _Spline
+    fit: Maximum
+    inverse_link: Callable[[Floats], Floats]
+
+    @classmethod
+    def of(cls, y: Floats, eta: Floats, weights: Weights = None) -> "SmoothCalibration | None":
+        """By logistic regression."""
         if y.min() == y.max():
             return None
-        # Two distinct predictions fix a line and no more, and one fixes a constant.
-        knots = quantile_knots(log_odds, 3, weights) if len(np.unique(log_odds)) > 2 else np.empty(0)
-        basis = restricted_cubic(log_odds, knots)
-        spread = np.where(np.ptp(basis, axis=0) > 0, basis.std(axis=0), 0.0)
-        unfitted = cls(knots, basis.mean(axis=0), spread, Maximum(np.empty(0), None))
-        design = unfitted._design(log_odds)
-        return cls(
-            knots, unfitted.centre, spread, _logistic(design, np.zeros(len(y)), y, np.zeros(len(design)), weights)
-        )
+        spline = _Spline.of(eta, weights)
+        design = spline.with_intercept(eta)
+        return cls(spline, _logistic(design, np.zeros(len(y)), y, np.zeros(len(design)), weights), probability)
 
-    def observed(self, log_odds: Floats) -> Floats:
+    @classmethod
+    def of_times(cls, follow_up: FollowUp, eta: Floats) -> "SmoothCalibration":
+        """By a Cox model, for the risk by the end of follow-up (Austin, Harrell and van Klaveren, 2020).
+
+        Its intercept is the log of the cumulative baseline hazard, with Tsiatis's variance.
+        """
+        spline = _Spline.of(eta, follow_up.weights)
+        design, events = spline.terms(eta), Events.of(follow_up)
+        calibrated = np.minimum(spline.spread[spline.spread > 0], 3.0) * (np.arange(len(design)) == 0)
+        beta, covariance = _cox(follow_up, design, calibrated) if len(design) else (np.empty(0), np.empty((0, 0)))
+        _, totals, means = events.moments(design, fitted := beta @ design)
+        rises = events.weights / totals
+        shares, level = rises / rises.sum(), np.log(rises.sum()) - fitted.max()
+        if covariance is not None:
+            gradient = np.vstack([-means @ shares, np.eye(len(beta))])
+            covariance = gradient @ covariance @ gradient.T
+            covariance[0, 0] += shares @ shares
+        return cls(spline, Maximum(np.append(level, beta), covariance), _risk_of_log_hazard)
+
+    def observed(self, eta: Floats) -> Floats:
         """The observed risk of rows with these predictions."""
-        return probability(self.fit.beta @ self._design(log_odds))
+        return self.inverse_link(self.fit.beta @ self.spline.with_intercept(eta))
 
-    def band(self, log_odds: Floats, inflation: float) -> tuple[Floats, Floats]:
+    def band(self, eta: Floats, inflation: float) -> tuple[Floats, Floats]:
         if self.fit.covariance is None:
-            return np.full(len(log_odds), np.nan), np.full(len(log_odds), np.nan)
-        design = self._design(log_odds)
+            return np.full(len(eta), np.nan), np.full(len(eta), np.nan)
+        design = self.spline.with_intercept(eta)
         margin = Z * inflation * np.sqrt(np.abs((design * (self.fit.covariance @ design)).sum(axis=0)))
-        return probability(self.fit.beta @ design - margin), probability(self.fit.beta @ design + margin)
-
-    def _design(self, log_odds: Floats) -> Floats:
-        used = self.spread > 0
-        scaled = (restricted_cubic(log_odds, self.knots) - self.centre)[:, used] / self.spread[used]
-        return np.vstack([np.ones(len(log_odds)), scaled.T])
+        return self.inverse_link(self.fit.beta @ design - margin), self.inverse_link(self.fit.beta @ design + margin)
 
 
 def calibration_intercept(y: Floats, log_odds: Floats, weights: Weights = None) -> tuple[float, float]:
@@ -113,15 +144,24 @@ def cox_slope(follow_up: FollowUp, eta: Floats) -> tuple[float, float]:
     if not follow_up.event.any() or eta.min() == eta.max():
         return UNDEFINED
     sd = float(eta.std())
-    design = (eta[None] - eta.mean()) / sd
-    slope, se = _newton(
-        lambda beta: -cox_log_likelihood(follow_up, (beta @ design)[None])[0],
-        lambda beta: cox_derivatives(follow_up, design, beta @ design),
-        np.array([min(sd, 1.0)]),
-        sandwich=follow_up.weights is not None,
-    ).last(sd)
+    # Each step sorts and searches the times, which is far faster when they are in order.
+    order = np.argsort(follow_up.time)
+    slope, se = _cox(follow_up.take(order), (eta[None, order] - eta.mean()) / sd, np.array([min(sd, 1.0)])).last(sd)
     # Predictions that order the events perfectly leave the likelihood rising, until rounding flattens it.
     return (slope, se) if 1e-9 < se * sd < 1e3 else UNDEFINED
+
+
+def _risk_of_log_hazard(log_hazard: Floats) -> Floats:
+    return np.asarray(-np.expm1(-np.exp(np.minimum(log_hazard, LARGEST_EXPONENT))))
+
+
+def _cox(follow_up: FollowUp, design: Floats, start: Floats) -> Maximum:
+    return _newton(
+        lambda beta: -cox_log_likelihood(follow_up, (beta @ design)[None])[0],
+        lambda beta: cox_derivatives(follow_up, design, beta @ design),
+        start,
+        sandwich=follow_up.weights is not None,
+    )
 
 
 def _logistic(design: Floats, offset: Floats, y: Floats, start: Floats, weights: Weights) -> Maximum:

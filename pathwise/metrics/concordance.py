@@ -8,7 +8,8 @@ when the predictions are equal. A pair weighs the product of its rows' weights.
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.metrics.intervals import Ranking
+from pathwise.metrics.censoring import Censoring
+from pathwise.metrics.intervals import Ranking, two_sided_p
 from pathwise.metrics.survival import FollowUp
 from pathwise.weighting import Weights, effective_size, of_rows, or_ones
 
@@ -29,6 +30,25 @@ def concordance_with_variance(follow_up: FollowUp, eta: Floats, event_weights: W
     events = follow_up.event == 1
     cases = effective_size(of_rows(follow_up.weights, events), int(events.sum()))
     return Ranking(value, float(influence @ influence), cases, effective_size(follow_up.weights, len(eta)))
+
+
+def uno_concordance(follow_up: FollowUp, eta: Floats) -> Ranking:
+    """Each event's pairs weigh 1 / G², so that censoring does not choose them (Uno and others, 2011).
+
+    With entry times it is undefined, since G then does not say who could be observed.
+    """
+    if follow_up.start is not None:
+        return Ranking(np.nan, np.nan, 0, 0)
+    return concordance_with_variance(follow_up, eta, Censoring.of(follow_up).inverse() ** 2)
+
+
+def paired_concordance(
+    follow_up: FollowUp, first: Floats, second: Floats, patients: Indices | None = None
+) -> tuple[float, float, float]:
+    """The first concordance minus the second on the same rows, its standard error, and the two-sided p-value."""
+    (a, on_a), (b, on_b) = (concordance_influence(follow_up, eta) for eta in (first, second))
+    se = float(np.linalg.norm(on_a - on_b if patients is None else np.bincount(patients, on_a - on_b)))
+    return a - b, se, two_sided_p(a - b, se)
 
 
 def concordance_influence(follow_up: FollowUp, eta: Floats, event_weights: Weights = None) -> tuple[float, Floats]:

@@ -34,7 +34,7 @@ def class_curves(y: Floats, log_odds: Floats, weights: Weights, inflation: float
         calibration=_calibration_of_risks(y, p, weights),
         smooth_calibration=_smooth_calibration(y, log_odds, weights, inflation),
         risk_distribution=_risk_distribution(y, p, weights),
-        decision=_decision(y, p, weights),
+        decision=decision_curve(y, p, weights),
     )
 
 
@@ -48,7 +48,7 @@ def survival_curves(follow_up: FollowUp, prognosis: Prognosis) -> Curves:
     # The linear predictor alone orders the risks, unless strata or a competing cause have a say.
     plain = follow_up.strata is None and follow_up.competing is None
     order = prognosis.eta if plain else prognosis.risk(np.quantile(follow_up.time, [0.75]))[:, 0]
-    groups = [_risk_group(follow_up.take(rows), prognosis.take(rows), marks) for rows in _groups(order, count)]
+    groups = [_risk_group(follow_up.take(rows), prognosis.take(rows), marks) for rows in groups_of(order, count)]
     typical = min(float(np.median(follow_up.time)), *(group.time[-1] for group in groups))
     time = float(marks[marks <= typical][-1]) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)
@@ -137,7 +137,7 @@ def _means(values: Floats, groups: list[Indices], weights: Weights) -> list[floa
     return [float(mean(values[rows], of_rows(weights, rows))) for rows in groups]
 
 
-def _decision(y: Floats, p: Floats, weights: Weights) -> Decision:
+def decision_curve(y: Floats, p: Floats, weights: Weights) -> Decision:
     thresholds = np.arange(1, 100) / 100
     cuts, *counts = roc_counts(y, p, weights)
     true, false = (np.append(0.0, side)[(-cuts).searchsorted(-thresholds, "right")] for side in counts)
@@ -176,10 +176,10 @@ def _round_times(end: float) -> Floats:
 
 
 def _calibration_groups(predicted: Floats) -> list[Indices]:
-    return _groups(predicted, int(np.clip(len(predicted) // ROWS_PER_GROUP, 1, 10)))
+    return groups_of(predicted, int(np.clip(len(predicted) // ROWS_PER_GROUP, 1, 10)))
 
 
-def _groups(predicted: Floats, count: int) -> list[Indices]:
+def groups_of(predicted: Floats, count: int) -> list[Indices]:
     """Up to `count` groups of about equal size, by rising prediction. Equal predictions stay together."""
     ordered = np.sort(predicted)
     middle_rank = (ordered.searchsorted(predicted, "left") + ordered.searchsorted(predicted, "right")) / 2

@@ -16,8 +16,8 @@ def auc(y: Floats, eta: Floats, weights: Weights = None) -> Floats:
         return np.full(len(eta), np.nan)
     if weights is not None:
         cases, controls = y == 1, y == 0
-        placements = [_share_below(row[controls], weights[controls], row[cases]) for row in eta]
-        return mean(np.array(placements), weights[cases])
+        shares = [_share_below(row[controls], weights[controls], row[cases]) for row in eta]
+        return mean(np.array(shares), weights[cases])
     order = eta.argsort(axis=1)
     ordered = np.take_along_axis(eta, order, axis=1)
     ranks = np.tile(np.arange(n, dtype=float), (len(eta), 1))
@@ -32,7 +32,7 @@ def delong(y: Floats, eta: Floats, weights: Weights = None) -> Ranking:
     sizes = [effective_size(of_rows(weights, y == kind), int((y == kind).sum())) for kind in (1, 0)]
     if not all(sizes):
         return Ranking(np.nan, np.nan, *sizes)
-    value, se = _summary(y, _placements(y, eta, weights), weights)
+    value, se = _summary(y, placements(y, eta, weights), weights)
     return Ranking(value, se**2, *sizes)
 
 
@@ -40,16 +40,16 @@ def paired_delong(y: Floats, first: Floats, second: Floats, weights: Weights = N
     """The first AUC minus the second on the same rows, its standard error, and the two-sided p-value."""
     if y.sum() in (0, len(y)):
         return np.nan, np.nan, np.nan
-    difference, se = _summary(y, _placements(y, first, weights) - _placements(y, second, weights), weights)
+    difference, se = _summary(y, placements(y, first, weights) - placements(y, second, weights), weights)
     return difference, se, two_sided_p(difference, se)
 
 
-def _placements(y: Floats, eta: Floats, weights: Weights) -> Floats:
+def placements(y: Floats, eta: Floats, weights: Weights) -> Floats:
     """For each row, the share of the other class that it is ranked correctly against."""
-    placements, cases = np.empty(len(y)), y == 1
-    placements[cases] = _share_below(eta[~cases], of_rows(weights, ~cases), eta[cases])
-    placements[~cases] = 1 - _share_below(eta[cases], of_rows(weights, cases), eta[~cases])
-    return placements
+    shares, cases = np.empty(len(y)), y == 1
+    shares[cases] = _share_below(eta[~cases], of_rows(weights, ~cases), eta[cases])
+    shares[~cases] = 1 - _share_below(eta[cases], of_rows(weights, cases), eta[~cases])
+    return shares
 
 
 def _share_below(others: Floats, weights: Weights, values: Floats) -> Floats:
@@ -59,8 +59,8 @@ def _share_below(others: Floats, weights: Weights, values: Floats) -> Floats:
     return np.asarray(sums / (2 * below[-1]))
 
 
-def _summary(y: Floats, placements: Floats, weights: Weights) -> tuple[float, float]:
-    cases, controls = ((placements[y == kind], of_rows(weights, y == kind)) for kind in (1, 0))
+def _summary(y: Floats, shares: Floats, weights: Weights) -> tuple[float, float]:
+    cases, controls = ((shares[y == kind], of_rows(weights, y == kind)) for kind in (1, 0))
     return float(mean(*cases)), math.hypot(standard_error(*cases), standard_error(*controls))
 
 

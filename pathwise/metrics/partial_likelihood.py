@@ -11,7 +11,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.metrics.shapes import BaselineHazard
-from pathwise.metrics.survival import LARGEST_EXPONENT, FollowUp, step_at
+from pathwise.metrics.survival import LARGEST_EXPONENT, FollowUp
 
 # exp() of a difference beyond this loses precision to underflow.
 WIDEST_SPREAD = 600
@@ -62,6 +62,16 @@ class Events:
         sums = np.logaddexp.accumulate(log_risk[:, order], axis=1)[:, last_at_risk]
         return np.asarray(sums + np.log1p(-self.gone * self.over_ties(np.exp(log_risk[:, self.rows] - sums))))
 
+    def moments(self, x: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's risk over the highest; and for each event, its risk set's total of those and its mean of `x`."""
+        risks = self.follow_up.counts * np.exp(np.maximum(eta - eta.max(), -WIDEST_SPREAD))
+        sums = self.over_risk_sets(np.vstack([risks, x * risks]))
+        totals = np.maximum(sums[0], 1e-300)
+        return risks, totals, sums[1:] / totals
+
+    def mean_of_ties(self, values: Floats) -> Floats:
+        return np.asarray(self.over_ties(values) / np.bincount(self.tie)[self.tie])
+
     def over_ties(self, values: Floats) -> Floats:
         """For each event, the sum of `values` over the events tied with it."""
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.tie, prepend=-1)), axis=-1)[..., self.tie]
@@ -93,32 +103,42 @@ def baseline_hazard(follow_up: FollowUp, eta: Floats) -> BaselineHazard:
     )
 
 
-def cox_derivatives(follow_up: FollowUp, design: Floats, eta: Floats) -> tuple[Floats, Floats]:
-    """Each row's part of the score, and the information, in the few coefficients of `design`: variables by rows."""
+def cox_derivatives(
+    follow_up: FollowUp, design: Floats, eta: Floats, by_time: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each row's part of the score, and the information, in the coefficients of `design`: variables by rows.
+
+    `by_time` is a function of time, read at each row's. It multiplies each event's terms in both.
+    """
     residuals, information = np.zeros(design.shape), np.zeros((len(design), len(design)))
     for rows, stratum in follow_up.each_stratum():
-        events, x = Events.of(stratum), np.vstack([np.ones(len(stratum.time)), design[:, rows]])
-        risks = stratum.counts * np.exp(np.maximum(eta[rows] - eta[rows].max(), -WIDEST_SPREAD))
-        # The risk-weighted products of 1 and the variables: their sums over a risk set give its mean and covariance.
-        sums = events.over_risk_sets(x[:, None] * x * risks)
-        totals = np.maximum(sums[0, 0], 1e-300)
-        means = sums[0, 1:] / totals
-        information += (sums[1:, 1:] / totals) @ events.weights - (means * events.weights) @ means.T
-        hazard, *shifts = (_while_at_risk(events, row * events.weights / totals) for row in (1.0, *means))
-        own = risks * (np.array(shifts) - x[1:] * hazard)
-        at_events, gone = x[1:, events.rows], events.gone * events.weights / totals
-        tied_means = events.over_ties(means) / np.bincount(events.tie)[events.tie]
-        own[:, events.rows] += stratum.counts[events.rows] * (at_events - tied_means)
-        # Efron's method takes part of the tied events out of their own risk set, which the sums above left in.
-        own[:, events.rows] += risks[events.rows] * (
-            at_events * events.over_ties(gone) - events.over_ties(gone * means)
-        )
+        events, x = Events.of(stratum), design[:, rows]
+        risks, totals, means = events.moments(x, eta[rows])
+        factor = 1.0 if by_time is None else by_time[rows][events.rows]
+        rises = np.vstack([np.ones(len(totals)), means]) * (factor * events.weights / totals)
+        sums = _while_at_risk(events, rises)
+        # Efron's method takes part of the tied events out of their own risk set.
+        sums[:, events.rows] -= events.over_ties(events.gone * rises)
+        expected = risks * sums[0] * x
+        information += expected @ x.T - (means * (factor * events.weights)) @ means.T
+        own = risks * sums[1:] - expected
+        own[:, events.rows] += factor * stratum.counts[events.rows] * (x[:, events.rows] - events.mean_of_ties(means))
         residuals[:, rows] = own
     return residuals, information
 
 
+def schoenfeld_residuals(follow_up: FollowUp, design: Floats, eta: Floats) -> Floats:
+    """Variables by rows: how far each event lies from the mean of its risk set, and 0 for the other rows."""
+    residuals = np.zeros(design.shape)
+    for rows, stratum in follow_up.each_stratum():
+        events = Events.of(stratum)
+        places, means = np.arange(len(eta))[rows][events.rows], events.moments(design[:, rows], eta[rows])[2]
+        residuals[:, places] = design[:, places] - events.mean_of_ties(means)
+    return residuals
+
+
 def _while_at_risk(events: Events, rises: Floats) -> Floats:
-    """For each row, the sum of `rises` over the events for which it was at risk."""
-    follow_up, cumulative = events.follow_up, rises.cumsum()
-    before = 0.0 if follow_up.start is None else step_at(events.times, cumulative, follow_up.start)
-    return step_at(events.times, cumulative, follow_up.time) - before
+    """For each row, the sum of `rises` over the events for which it was at risk. Events and rows lie last."""
+    follow_up, cumulative = events.follow_up, np.pad(rises.cumsum(axis=1), [(0, 0), (1, 0)])
+    before = 0.0 if follow_up.start is None else cumulative[:, events.times.searchsorted(follow_up.start, "right")]
+    return np.asarray(cumulative[:, events.times.searchsorted(follow_up.time, "right")] - before)

@@ -1,6 +1,6 @@
 """Metrics and curves as they are stored and answered."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 from typing_extensions import TypedDict
@@ -27,6 +27,27 @@ class Confusion(TypedDict):
 class ChiSquared(TypedDict):
     statistic: Measure
     p: Measure
+
+
+class Horizon(TypedDict):
+    """Performance of the predicted risks of the event by `time`. It is null where no row is followed that long."""
+
+    time: NonNegative
+    auc: Measure
+    auc_low: Measure
+    auc_high: Measure
+    brier: Measure
+    brier_low: Measure
+    brier_high: Measure
+    scaled_brier: Measure
+    scaled_brier_low: Measure
+    scaled_brier_high: Measure
+    observed_expected: Measure
+    observed_expected_low: Measure
+    observed_expected_high: Measure
+    ici: Measure
+    ici_low: Measure
+    ici_high: Measure
 
 
 class Block(TypedDict, total=False):
@@ -84,6 +105,10 @@ class Block(TypedDict, total=False):
     concordance: Measure
     concordance_low: Measure
     concordance_high: Measure
+    uno_concordance: Measure
+    uno_concordance_low: Measure
+    uno_concordance_high: Measure
+    horizons: list[Horizon]
     plus_632: dict[str, Measure]
     """In `cv`, under the scheme `bootstrap632`: each tuning score's .632+ estimate."""
 
@@ -163,6 +188,17 @@ class RiskGroup(Series):
     """The group's mean predicted survival."""
 
 
+class HorizonCurves(Stored):
+    """For the risk of the event by `time`."""
+
+    time: NonNegative
+    calibration: Calibration | None = None
+    smooth_calibration: SmoothCurve | None = None
+    smoother: Literal["cox", "weighted_logistic"] | None = None
+    """The regression behind the smooth curve and `ici`. Competing events need the one that is weighted for censoring."""
+    decision: Decision | None = None
+
+
 class Curves(Stored):
     roc: Roc | None = None
     calibration: Calibration | None = None
@@ -173,6 +209,7 @@ class Curves(Stored):
     decision: Decision | None = None
     risk_groups: list[RiskGroup] = []
     """Lowest predicted risk first."""
+    horizons: list[HorizonCurves] = []
 
 
 class BaselineHazard(Series):
