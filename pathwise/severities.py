@@ -22,12 +22,14 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("batch_confounded", "batch_unadjusted"),
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
         *("unweighted", "reweighted"),
+        *("non_proportional_hazards", "horizon_not_reached"),
     ),
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
         "depends_on_coding",
+        "default_horizon",
     ),
 }
 SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

@@ -31,6 +31,7 @@ def fit(
         Names, typer.Option(help="A class without the event. Repeatable. Rows of other classes are left out.")
     ] = None,
     time: Annotated[str | None, typer.Option(help="The column of follow-up times, for a Cox model.")] = None,
+    horizon: Annotated[list[float] | None, typer.Option(help="A time by which risks are judged. Repeatable.")] = None,
     name: Annotated[str | None, typer.Option(help="The model's name. Default: from the file's.")] = None,
     method: Annotated[str | None, typer.Option(help="lasso (default), ridge, newton, firth, lars and others.")] = None,
     exclude: Annotated[Names, typer.Option(help="A column to leave out. Repeatable.")] = None,
@@ -67,6 +68,7 @@ def fit(
         "outcome.positive": positive,
         "outcome.negative": negative,
         "outcome.time": time,
+        "outcome.horizons": horizon,
         "name": name,
         "method": method,
         "columns.exclude": exclude,

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
+from pathwise.cli.datasets import find_dataset
 from pathwise.cli.options import AsJson, Limit, ModelRef, Reading, connect, pairs, read_json, read_options, save
 from pathwise.cli.printing import emit, listing, say
-from pathwise.cli.views import performance, reference, show_model, show_predictions
+from pathwise.cli.views import performance, reference, show_evaluation, show_model, show_predictions
 from pathwise.errors import InvalidInputError
 
 commands = typer.Typer()
@@ -64,6 +65,19 @@ def models(
         emit(found, lambda _: listing(shown, *fields), as_json=as_json)
     else:
         emit(connect().model(model), show_model, as_json=as_json)
+
+
+@commands.command()
+def evaluate(
+    model: ModelRef,
+    dataset: Annotated[str, typer.Argument(help="The id or name of a dataset with the model's inputs and outcome.")],
+    horizon: Annotated[list[float] | None, typer.Option(help="A time by which risks are judged. Repeatable.")] = None,
+    by: Annotated[str | None, typer.Option(help="A column of subgroups or sites.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a model, unchanged, on another dataset."""
+    client, options = connect(), {"horizons": horizon} if horizon else {}
+    emit(client.evaluate(model, find_dataset(client, dataset), by=by, **options), show_evaluation, as_json=as_json)
 
 
 @commands.command()

@@ -19,9 +19,11 @@ METRICS = {
     "events": "Events",
     "auc": "AUC",
     "concordance": "Concordance",
+    "uno_concordance": "Uno's concordance",
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
     "brier": "Brier score",
+    "scaled_brier": "Scaled Brier score",
     "calibration_slope": "Calibration slope",
     "observed_expected": "Observed / expected",
     "ici": "Calibration error (ICI)",
@@ -65,20 +67,41 @@ def show_model(model: Json) -> None:
     say(performance(model), "bold")
     _show_coefficients(model)
     blocks = {title: block for name, title in BLOCKS.items() if (block := model["metrics"].get(name))}
-    rows = [[label, *(block.get(metric) for block in blocks.values())] for metric, label in METRICS.items()]
-    table(["", *blocks], [row for row in rows if any(cell is not None for cell in row[1:])])
+    _show_blocks(blocks)
+    if model.get("median_follow_up") is not None:
+        say(f"Median follow-up: {plain(model['median_follow_up'])}")
+    if (test := model.get("proportional_hazards")) and test["p"] is not None:
+        say(f"Test of proportional hazards: p {plain(test['p'])}")
     if "by" in (nested := model["metrics"].get("nested") or {}):
         _show_sites(nested)
     warn(model["warnings"])
 
 
+def show_evaluation(found: Json) -> None:
+    _show_blocks({"All rows": found, **found.get("by", {})})
+    warn(found["warnings"])
+
+
+def _labelled(block: Json, end: str = "") -> Json:
+    """A block's metrics, and then those at each of its horizons."""
+    parts = [("", block), *((f" by {one['time']:.10g}", one) for one in block.get("horizons", []))]
+    return {label + by: part[name + end] for by, part in parts for name, label in METRICS.items() if name in part}
+
+
+def _show_blocks(blocks: dict[str, Json]) -> None:
+    columns = [_labelled(block) for block in blocks.values()]
+    labels = dict.fromkeys([*METRICS.values(), *(label for column in columns for label in column)])
+    rows = [[label, *(column.get(label) for column in columns)] for label in labels]
+    table(["", *blocks], [row for row in rows if any(cell is not None for cell in row[1:])])
+
+
 def _show_sites(nested: Json) -> None:
     pooled = nested["pooled"]
-    metrics = [metric for metric in METRICS if metric in pooled]
-    rows = [[site, *map(block.get, metrics)] for site, block in nested["by"].items()]
+    labels = list(_labelled(pooled))
+    rows = [[site, *map(_labelled(block).get, labels)] for site, block in nested["by"].items()]
     ends = {"Pooled": "", "A new site, from": "_prediction_low", "to": "_prediction_high"}
-    rows += [[label, *(pooled[metric + end] for metric in metrics)] for label, end in ends.items()]
-    table(["Left out", *map(METRICS.__getitem__, metrics)], rows)
+    rows += [[label, *_labelled(pooled, end).values()] for label, end in ends.items()]
+    table(["Left out", *labels], rows)
 
 
 def _show_coefficients(model: Json) -> None:

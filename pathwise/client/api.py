@@ -176,7 +176,7 @@ class Client:
         return self._service.call("PUT", "models", name, "aliases", alias, body={"version": version})
 
     def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None, **options: Any) -> Json:
-        """`options` are further fields of the request, such as `reweight`."""
+        """`options` are further fields of the request, such as `horizons` and `reweight`."""
         body = {"dataset_id": _id(dataset), "by": by, **options}
         return self._service.call("POST", "models", _id(model), "evaluate", body=body)
 

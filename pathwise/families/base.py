@@ -12,6 +12,7 @@ from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics import scores
 from pathwise.metrics.blocks import as_block, ranking_fields
+from pathwise.metrics.horizons import AtHorizon
 from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import Population
@@ -236,6 +237,10 @@ class Family(ABC):
     def curves(
         self, response: Response, eta: Floats, prognosis: Prognosis | None = None, inflation: float = 1.0
     ) -> Curves: ...
+
+    def at_horizons(self, response: Response, prognosis: Prognosis | None, inflation: float = 1.0) -> list[AtHorizon]:
+        """The predicted risks beside what happened, at each of the family's horizons if it has any."""
+        return []
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         return mean(self.row_losses(metric, response.y, eta, threshold), response.weights)

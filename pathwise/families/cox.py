@@ -1,6 +1,6 @@
 """The time to an event: Cox's proportional hazards."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,10 @@ from pathwise.arrays import Floats, Mask
 from pathwise.families.base import Family, Fold, Loss, Outcomes, Ratio, Response, RowKind, Threshold
 from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
 from pathwise.metrics import survival
-from pathwise.metrics.blocks import as_block, survival_block
-from pathwise.metrics.concordance import concordance, concordance_with_variance
+from pathwise.metrics.blocks import as_block, ranking_fields, survival_block
+from pathwise.metrics.concordance import concordance, concordance_with_variance, uno_concordance
 from pathwise.metrics.curves import survival_curves
+from pathwise.metrics.horizons import AtHorizon
 from pathwise.metrics.intervals import Ranking
 from pathwise.metrics.partial_likelihood import baseline_hazard, cox_log_likelihood
 from pathwise.metrics.prognosis import Prognosis
@@ -25,11 +26,12 @@ from pathwise.metrics.survival import FollowUp, Ties
 class Cox(Family):
     ties: Ties = "efron"
     censor_at: float | None = None
+    horizons: list[float] | None = None
 
     name = "cox"
     scores = ("deviance", "concordance")
     schemes = ("kfold", "loo")  # the others need a loss that is a sum over rows
-    corrected_metrics = ("concordance", "calibration_slope")
+    corrected_metrics = ("concordance", "uno_concordance", "calibration_slope")
     leading_metrics = ("concordance", "calibration_slope", "events")
     outputs = ("relative_risk", "survival", "risk")
     has_time = True
@@ -104,11 +106,18 @@ class Cox(Family):
     def ranking(self, response: Response, eta: Floats) -> Ranking:
         return concordance_with_variance(self.follow_up(response), eta)
 
+    def within_folds(self, folds: Sequence[tuple[Response, Floats]], inflation: float) -> Block:
+        rankings = [uno_concordance(self.follow_up(response), eta) for response, eta in folds]
+        sizes = np.array([response.total_weight for response, _ in folds], float)
+        uno = as_block(**ranking_fields("uno_concordance", rankings, sizes, inflation))
+        return super().within_folds(folds, inflation) | uno
+
     def cross_validated_block(
         self, response: Response, pooled: Block, fold_means: Mapping[Metric, float], within: Callable[[], Block]
     ) -> Block:
         """Predictions of different folds share no baseline hazard, so they are scored fold by fold."""
-        bounds = within() if "concordance" in fold_means else Block(concordance_low=None, concordance_high=None)
+        unknown = {name: None for name in pooled if "concordance" in name}
+        bounds = within() if "concordance" in fold_means else as_block(**unknown)
         mean, deviance = fold_means.get("concordance", np.nan), fold_means["deviance"]
         return pooled | bounds | as_block(concordance=mean, log_likelihood=-response.total_weight * deviance / 2)
 
@@ -122,6 +131,14 @@ class Cox(Family):
     ) -> Curves:
         assert prognosis is not None
         return survival_curves(self.follow_up(response), prognosis)
+
+    def at_horizons(self, response: Response, prognosis: Prognosis | None, inflation: float = 1.0) -> list[AtHorizon]:
+        if not self.horizons or prognosis is None:
+            return []
+        times, follow_up = np.array(self.horizons), self.follow_up(response)
+        # A resample can lack the longest follow-up, and then predicts nothing there.
+        risks = np.where(times <= prognosis.last_follow_up[:, None], prognosis.risk(times), np.nan)
+        return [AtHorizon(follow_up, time, risk, inflation) for time, risk in zip(self.horizons, risks.T, strict=True)]
 
     def _score(self, metric: Metric, response: Response, eta: Floats, threshold: float | None) -> Floats:
         assert metric == "concordance", "the deviance needs the training rows too"

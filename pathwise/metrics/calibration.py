@@ -61,7 +61,7 @@ class _Spline:
 
 @dataclass(frozen=True)
 class SmoothCalibration:
-    """Observed risk as a function of a spline of the predictions, which are given on the scale of a linear predictor."""
+    """Observed risk as a function of a spline of the predictions, which are on the scale of a linear predictor."""
 
     spline: _Spline
     fit: Maximum

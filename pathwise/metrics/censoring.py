@@ -24,9 +24,10 @@ class Censoring:
 
     @classmethod
     def of(cls, follow_up: FollowUp) -> Self:
-        censored, counts = (follow_up.event == 0) & ~competing_rows(follow_up), follow_up.counts
+        ended = follow_up.event if follow_up.competing is None else follow_up.event + follow_up.competing
+        censored, counts = ended == 0, follow_up.counts
         times, place = np.unique(follow_up.time, return_inverse=True)
-        lost, going_on = np.bincount(place, counts * censored), _sum_after(np.bincount(place, counts))
+        lost, going_on = np.bincount(place, counts * censored).astype(float), _sum_after(np.bincount(place, counts))
         return cls(counts, censored, place, times, lost, going_on)
 
     @property
@@ -36,7 +37,7 @@ class Censoring:
     def inverse(self, horizon: float = np.inf) -> Floats:
         """For each row, 1 / G just before its time, or just before the horizon if that is earlier."""
         before = np.append(1.0, (1 - self.hazard).cumprod())[self._until(horizon)]
-        return np.divide(1, before, out=np.zeros(len(before)), where=before > 0)
+        return np.asarray(np.divide(1, before, out=np.zeros(len(before)), where=before > 0))
 
     def influence(self, terms: Floats, horizon: float) -> Floats:
         """Each row's influence on a sum of `terms` that carry those weights: its own term, and its effect on G."""
@@ -54,10 +55,5 @@ class Censoring:
         return np.minimum(self.place, self.times.searchsorted(horizon))
 
 
-def competing_rows(follow_up: FollowUp) -> Mask:
-    competing = getattr(follow_up, "competing", None)
-    return np.zeros(len(follow_up.time), bool) if competing is None else competing == 1
-
-
-def _sum_after(values: Floats) -> Floats:
+def _sum_after(values: Floats | Indices) -> Floats:
     return np.append(values[:0:-1].cumsum()[::-1], 0.0)

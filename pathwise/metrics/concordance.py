@@ -42,12 +42,12 @@ def uno_concordance(follow_up: FollowUp, eta: Floats) -> Ranking:
     return concordance_with_variance(follow_up, eta, Censoring.of(follow_up).inverse() ** 2)
 
 
-def paired_concordance(
-    follow_up: FollowUp, first: Floats, second: Floats, patients: Indices | None = None
-) -> tuple[float, float, float]:
+def paired_concordance(follow_up: FollowUp, first: Floats, second: Floats) -> tuple[float, float, float]:
     """The first concordance minus the second on the same rows, its standard error, and the two-sided p-value."""
     (a, on_a), (b, on_b) = (concordance_influence(follow_up, eta) for eta in (first, second))
-    se = float(np.linalg.norm(on_a - on_b if patients is None else np.bincount(patients, on_a - on_b)))
+    se = float(
+        np.linalg.norm(on_a - on_b if follow_up.patients is None else np.bincount(follow_up.patients, on_a - on_b))
+    )
     return a - b, se, two_sided_p(a - b, se)
 
 

@@ -16,26 +16,15 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.metrics.blocks import as_block, bounded, ranking_fields, with_interval
 from pathwise.metrics.calibration import SmoothCalibration
-from pathwise.metrics.censoring import Censoring, competing_rows
+from pathwise.metrics.censoring import Censoring
 from pathwise.metrics.curves import BINS, decision_curve, groups_of
 from pathwise.metrics.discrimination import placements
 from pathwise.metrics.intervals import Ranking, Z, wilson
-from pathwise.metrics.shapes import Calibration, Horizon, HorizonCurves, SmoothCurve
+from pathwise.metrics.shapes import AT_HORIZON, Block, Calibration, Curves, Horizon, HorizonCurves, SmoothCurve
 from pathwise.metrics.survival import FollowUp
 from pathwise.weighting import effective_size, mean
 
-MEASURES = ("auc", "brier", "scaled_brier", "observed_expected", "ici")
-ENDS = ("", "_low", "_high")
 EVENTS_PER_GROUP = 15
-
-
-def round_horizon(time: Floats) -> float | None:
-    """The latest time of one significant digit that half of the rows reach, or the last time if half reach that."""
-    if not len(positive := np.sort(time[time > 0])):
-        return None
-    median = float(positive[len(positive) // 2])
-    digit, exponent = f"{median:.12e}".split("e")
-    return median if median == positive[-1] else min(float(f"{digit[0]}e{exponent}"), median)
 
 
 class AtHorizon:
@@ -58,7 +47,7 @@ class AtHorizon:
 
     def metrics(self, folds: Sequence[Indices] = ()) -> Horizon:
         """With `folds`, the AUC is the mean of theirs by size, since each fold's fit has a level of its own."""
-        fields: dict[str, Any] = {name + end: None for name in MEASURES for end in ENDS}
+        fields: dict[str, Any] = {name + end: None for name in AT_HORIZON for end in ("", "_low", "_high")}
         if self.is_known:
             place = np.argsort(self._order) if folds else self._order
             parts = [self._among(place[rows]) for rows in folds] or [self]
@@ -75,7 +64,7 @@ class AtHorizon:
             time=self.time,
             calibration=self._in_groups(),
             smooth_calibration=self._smooth_curve(),
-            smoother="weighted_logistic" if competing_rows(self.follow_up).any() else "cox",
+            smoother="weighted_logistic" if self._has_competing else "cox",
             decision=decision_curve(y, risk, weights),
         )
 
@@ -111,6 +100,12 @@ class AtHorizon:
     def _has_both(self) -> bool:
         return bool(np.ptp(self._cases_and_controls[0]))
 
+    @property
+    def _has_competing(self) -> bool:
+        """Whether a competing event comes by the horizon."""
+        competing = self.follow_up.competing
+        return competing is not None and bool(competing[self.follow_up.time <= self.time].any())
+
     def _factor(self, influence: Floats) -> float:
         """What bounds a quantity, given the influence on its logarithm."""
         return math.exp(min(Z * self.inflation * float(np.linalg.norm(influence)), 700))
@@ -136,7 +131,7 @@ class AtHorizon:
         """A Cox model would treat competing events as censored, so with them cases are set against controls."""
         if not self._has_both:
             return None
-        if competing_rows(self.follow_up).any():
+        if self._has_competing:
             y, risk, weights = self._cases_and_controls
             return SmoothCalibration.of(y, _log_hazard(risk), weights)
         until = replace(self.follow_up, event=self.y, time=np.minimum(self.follow_up.time, self.time))
@@ -183,6 +178,14 @@ class AtHorizon:
         if not self._has_both:
             return effective_size(weights, len(weights))
         return observed * (1 - observed) / float(influence @ influence)
+
+
+def with_metrics(block: Block, horizons: Sequence[AtHorizon], folds: Sequence[Indices] = ()) -> Block:
+    return block | Block(horizons=[one.metrics(folds) for one in horizons]) if horizons else block
+
+
+def with_curves(curves: Curves, horizons: Sequence[AtHorizon]) -> Curves:
+    return curves.model_copy(update={"horizons": [one.curves() for one in horizons]})
 
 
 def _log_hazard(risk: Floats) -> Floats:

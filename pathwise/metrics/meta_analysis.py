@@ -24,15 +24,18 @@ SCALES: dict[str, tuple[Transform, Transform]] = {
 ENDS = ("", "_low", "_high", "_prediction_low", "_prediction_high")
 
 
-def pool_sites(blocks: Iterable[Mapping[str, Any]]) -> dict[str, float | None]:
+def pool_sites(blocks: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """Each metric with its 95% interval, which needs two sites, and its prediction interval, which needs three."""
-    sites, pooled = list(blocks), dict[str, float | None]()
+    sites, pooled = list(blocks), dict[str, Any]()
     for name, (to_scale, back) in SCALES.items():
         if name in sites[0]:
             with np.errstate(all="ignore"):
                 bounded = to_scale(np.array([[site[name + end] for end in ENDS[:3]] for site in sites], float))
                 summary = back(random_effects(*_estimates(bounded)))
             pooled |= {name + end: defined(value) for end, value in zip(ENDS, summary, strict=True)}
+    if "horizons" in sites[0]:
+        by_time = zip(*(site["horizons"] for site in sites), strict=True)
+        pooled["horizons"] = [{"time": each[0]["time"]} | pool_sites(each) for each in by_time]
     return pooled
 
 

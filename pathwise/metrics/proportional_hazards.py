@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtrc
 
-from pathwise.arrays import Floats, Indices
+from pathwise.arrays import Floats
 from pathwise.metrics.partial_likelihood import cox_derivatives, schoenfeld_residuals
 from pathwise.metrics.survival import FollowUp, event_table
 from pathwise.weighting import mean, standard_error
@@ -33,7 +33,7 @@ class TimeTrends:
     se: Floats
 
     @classmethod
-    def of(cls, follow_up: FollowUp, X: Floats, eta: Floats, patients: Indices | None = None) -> Self:
+    def of(cls, follow_up: FollowUp, X: Floats, eta: Floats) -> Self:
         """`X` is rows by features, and `eta` the linear predictor at the maximum of the partial likelihood."""
         order = np.argsort(follow_up.time)
         follow_up, eta, sd = follow_up.take(order), eta[order], X.std(axis=0)
@@ -48,8 +48,8 @@ class TimeTrends:
         testable = np.diag(variance) > NEGLIGIBLE * np.diag(information)
         slope = score / np.where(testable, np.diag(variance), np.nan)
         if follow_up.weights is not None:
-            if patients is not None:
-                efficient = np.array([np.bincount(patients[order], row) for row in efficient])
+            if follow_up.patients is not None:
+                efficient = np.array([np.bincount(follow_up.patients, row) for row in efficient])
             variance = efficient @ efficient.T
         each_p = chdtrc(1, score**2 / np.where(testable, np.diag(variance), np.nan))
         scaled = follow_up.counts[events].sum() * covariance @ schoenfeld_residuals(follow_up, design, eta)[:, events]

@@ -29,6 +29,9 @@ class ChiSquared(TypedDict):
     p: Measure
 
 
+AT_HORIZON = ("auc", "brier", "scaled_brier", "observed_expected", "ici")
+
+
 class Horizon(TypedDict):
     """Performance of the predicted risks of the event by `time`. It is null where no row is followed that long."""
 
@@ -118,8 +121,9 @@ class NestedBlock(Block, total=False):
 
     by: dict[str, Block]
     """When sites were left out in turn: each site's own block."""
-    pooled: dict[str, Measure]
-    """Their random-effects summary, with `_prediction_low` and `_prediction_high` for a new site."""
+    pooled: dict[str, Measure | list[dict[str, Measure]]]
+    """Their random-effects summary, with `_prediction_low` and `_prediction_high` for a new site.
+    A Cox model's has `horizons` too."""
 
 
 class Series(Stored):
@@ -195,7 +199,7 @@ class HorizonCurves(Stored):
     calibration: Calibration | None = None
     smooth_calibration: SmoothCurve | None = None
     smoother: Literal["cox", "weighted_logistic"] | None = None
-    """The regression behind the smooth curve and `ici`. Competing events need the one that is weighted for censoring."""
+    """The regression behind the smooth curve and `ici`. Competing events need the logistic one."""
     decision: Decision | None = None
 
 
@@ -223,4 +227,27 @@ class BaselineHazard(Series):
     def _rising(self) -> Self:
         rising = self.time == sorted(self.time) and self.cumulative == sorted(self.cumulative)
         require(rising, "times and cumulative hazards must rise")
+        return self
+
+
+class EffectOverTime(Series):
+    """A coefficient in each period, from the mean scaled Schoenfeld residual, and the test that it stays the same."""
+
+    p: Measure
+    change: Measure
+    """In the log hazard ratio for one SD, from the first event to the last."""
+    coefficient: list[Measure]
+    low: list[Measure]
+    high: list[Measure]
+
+
+class ProportionalHazards(Stored):
+    p: Measure
+    features: dict[str, EffectOverTime]
+    times: list[NonNegative]
+    """The mean time of the events in each period."""
+
+    @model_validator(mode="after")
+    def _parallel(self) -> Self:
+        require_same_length(self.times, *(one.coefficient for one in self.features.values()))
         return self

@@ -1,6 +1,6 @@
 """Nested cross-validation: each outer fold repeats the whole procedure on the other folds, and is then predicted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
+from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.intervals import fold_inflation
 from pathwise.metrics.meta_analysis import pool_sites
 from pathwise.metrics.prognosis import Prognosis
-from pathwise.metrics.shapes import Block, NestedBlock
+from pathwise.metrics.shapes import Block, Curves, NestedBlock
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.schemes import Sample, count_splits, repeated_tuning, resample
@@ -79,26 +80,42 @@ class OuterFolds:
         blocks = [self._block_of_repeat(folds) for folds in self.repeats(results)]
         block = cast(NestedBlock, blocks[0] if len(blocks) == 1 else _mean(blocks))
         if (sites := self.cohort.sites) is not None:
-            family = self.cohort.response.family
-            block["by"] = {
-                site_names[sites[fold.rows[0]]]: family.block(*self.pooled([fold]), fold.threshold) for fold in results
-            }
+            block["by"] = {site_names[sites[fold.rows[0]]]: self._block_of_site(fold) for fold in results}
             block["pooled"] = pool_sites(block["by"].values())
         return block
+
+    def curves(self, results: Sequence[OuterResult]) -> Curves:
+        """Of the first repeat."""
+        family, folds = self.cohort.response.family, self.repeats(results)[0]
+        (response, eta), prognosis = self.pooled(folds), self.prognosis(folds)
+        horizons = family.at_horizons(response, prognosis, self.inflation)
+        return with_curves(family.curves(response, eta, prognosis, self.inflation), horizons)
+
+    def _block_of_site(self, fold: OuterResult) -> Block:
+        family, (response, eta) = self.cohort.response.family, self.pooled([fold])
+        return with_metrics(family.block(response, eta, fold.threshold), family.at_horizons(response, fold.prognosis))
 
     def _block_of_repeat(self, folds: Sequence[OuterResult]) -> Block:
         """Each row is classed at its own fold's threshold."""
         family, sizes = self.cohort.response.family, [len(fold.rows) for fold in folds]
         thresholds = np.repeat(np.array([fold.threshold for fold in folds], float), sizes)
-        block = family.block(*self.pooled(folds), thresholds, self.inflation)
+        response, eta = self.pooled(folds)
+        block = with_metrics(
+            family.block(response, eta, thresholds, self.inflation),
+            family.at_horizons(response, self.prognosis(folds), self.inflation),
+            np.split(np.arange(len(eta)), np.cumsum(sizes[:-1])),
+        )
         return block | family.within_folds([self.pooled([fold]) for fold in folds], self.inflation)
 
 
-def _mean(blocks: Sequence[Block]) -> Block:
+def _mean(blocks: Sequence[Mapping[str, Any]]) -> Block:
     """Repeats reuse the same patients, so intervals are averaged and not narrowed. Tables of counts are left out."""
     mean: dict[str, Any] = {}
     for name, first in blocks[0].items():
         values = [value for block in blocks if isinstance(value := block.get(name), float)]
-        if not isinstance(first, dict):
+        if name == "horizons":
+            by_time = zip(*(block[name] for block in blocks), strict=True)
+            mean[name] = [{**_mean(each), "time": each[0]["time"]} for each in by_time]
+        elif not isinstance(first, dict):
             mean[name] = float(np.mean(values)) if values else first
     return cast(Block, mean)

@@ -1,4 +1,4 @@
-"""Models side by side, with DeLong's paired test for those that share a holdout."""
+"""Models side by side, with a paired test for those that share a holdout."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +9,11 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from pathwise.fields import defined
+from pathwise.metrics.concordance import paired_concordance
 from pathwise.metrics.discrimination import paired_delong
 from pathwise.metrics.intervals import wald
+from pathwise.metrics.scores import PAIRWISE
+from pathwise.metrics.survival import FollowUp
 from pathwise.models.format import Model
 from pathwise.models.results import StoredHoldout
 from pathwise.weighting import or_ones
@@ -37,11 +40,12 @@ class Compared(TypedDict):
 
 
 class PairedTest(TypedDict):
-    """`a`'s holdout AUC minus `b`'s, with its 95% interval and two-sided p-value."""
+    """`a`'s holdout AUC or concordance minus `b`'s, with its 95% interval and two-sided p-value."""
 
     a: str
     b: str
     auc_difference: float | None
+    concordance_difference: float | None
     low: float | None
     high: float | None
     p: float | None
@@ -89,8 +93,8 @@ def _compared(candidate: Candidate) -> Compared:
 def _obstacle(a: Candidate, b: Candidate) -> str | None:
     """Why the two cannot be tested against each other."""
     for one in (a, b):
-        if "auc" not in one.model.family.scores:
-            return f"DeLong's test compares AUCs, and {one.name} does not predict classes."
+        if PAIRWISE.isdisjoint(one.model.family.scores):
+            return f"The test compares AUCs or concordances, and {one.name} does not predict classes or survival."
         if one.model.metrics.holdout is None:
             return f"{one.name} has no holdout. Fit both models with the same dataset, `holdout` and `seed`."
         if one.holdout is None:
@@ -102,11 +106,13 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
         return "They were fitted on different datasets. Evaluate both on one dataset instead."
     if not np.array_equal(a.holdout.rows, b.holdout.rows):
         return "They hold out different rows. Fit both with the same `holdout` and `seed`."
-    if not np.array_equal(a.holdout.y, b.holdout.y):
+    if not all(np.array_equal(getattr(a.holdout, part), getattr(b.holdout, part)) for part in ("y", "time", "start")):
         return "They predict different outcomes."
+    if not np.array_equal(np.asarray(a.holdout.strata), np.asarray(b.holdout.strata)):
+        return "Their concordances compare different pairs of rows. Fit both with the same `columns.strata`."
     if not np.array_equal(or_ones(a.holdout.weights, len(a.holdout.y)), or_ones(b.holdout.weights, len(b.holdout.y))):
         return "They weight the rows differently. Fit both with the same `columns.weight`."
-    if min(a.holdout.y.sum(), (1 - a.holdout.y).sum()) < 2:
+    if a.model.family.rarest(len(a.holdout.y), int(a.holdout.y.sum())) < 2:
         return "The holdout has fewer than two rows of one class."
     return None
 
@@ -114,8 +120,16 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
 def _test(a: Candidate, b: Candidate) -> PairedTest:
     assert a.holdout is not None
     assert b.holdout is not None
-    difference, se, p = paired_delong(
-        a.holdout.y, a.holdout.linear_predictors, b.holdout.linear_predictors, a.holdout.weights
-    )
+    held, both = a.holdout, (a.holdout.linear_predictors, b.holdout.linear_predictors)
+    if held.time is None:
+        difference, se, p = paired_delong(held.y, *both, held.weights)
+    else:
+        rows = FollowUp(
+            held.y, held.time, weights=held.weights, start=held.start, strata=held.strata, patients=held.patients
+        )
+        difference, se, p = paired_concordance(rows, *both)
     low, high = map(defined, wald(difference, se, -1, 1))
-    return PairedTest(a=a.name, b=b.name, auc_difference=defined(difference), low=low, high=high, p=defined(p))
+    auc, concordance = (defined(difference), None) if held.time is None else (None, defined(difference))
+    return PairedTest(
+        a=a.name, b=b.name, auc_difference=auc, concordance_difference=concordance, low=low, high=high, p=defined(p)
+    )

@@ -1,6 +1,7 @@
 """External validation: a stored model's performance on another table, overall and by subgroup."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NotRequired, cast
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed, ranked
 from pathwise.families import Response
+from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.shapes import Block
 from pathwise.models.format import Model
+from pathwise.models.horizons import settle_horizons
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
@@ -30,7 +33,9 @@ class Evaluation(Block):
     by: NotRequired[dict[str, Block]]
 
 
-def evaluate(model: Model, table: Table, by: str | None = None, *, reweight: bool = True) -> Evaluation:
+def evaluate(
+    model: Model, table: Table, by: str | None = None, *, reweight: bool = True, horizons: Sequence[float] | None = None
+) -> Evaluation:
     """Rows are scored exactly as /predict would score them. Those with no outcome are left out.
 
     Unless told not to `reweight`, it uses the job's weights where the table has them, and its prevalence.
@@ -52,17 +57,23 @@ def evaluate(model: Model, table: Table, by: str | None = None, *, reweight: boo
     given = given.take(known & ~empty)
     predictions = Scorer(model).score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
-    answer: dict[str, Any] = dict(family.block(response, eta, model.threshold))
-    answer["curves"] = family.curves(response, eta, predictions.prognosis).model_dump(mode="json")
+    prognosis, outcome = predictions.prognosis, model.spec.outcome
+    latest = float(prognosis.last_follow_up.min()) if prognosis else 0.0
+    times, chosen = settle_horizons(horizons, response, latest, outcome.horizons or ())
+    timed = outcome.model_copy(update={"horizons": times}).family(model.family_name)
+
+    def subgroup(rows: Mask) -> Block:
+        own = timed.at_horizons(response.take(rows), prognosis.take(rows) if prognosis else None)
+        return with_metrics(family.block(response.take(rows), eta[rows], model.threshold), own)
+
+    judged = timed.at_horizons(response, prognosis)
+    answer: dict[str, Any] = dict(with_metrics(family.block(response, eta, model.threshold), judged))
+    answer["curves"] = with_curves(family.curves(response, eta, prognosis), judged).model_dump(mode="json")
     if by is not None:
         groups, levels = _subgroups(model, table, given, by)
-        answer["by"] = {
-            level: family.block(response.take(rows), eta[rows], model.threshold)
-            for code, level in enumerate(levels)
-            if (rows := groups == code).any()
-        }
+        answer["by"] = {level: subgroup(rows) for code, level in enumerate(levels) if (rows := groups == code).any()}
         notices += _left_out(given.rows[np.isnan(groups)], "missing_subgroup", f"of the subgroups, with no {by!r}")
-    notices += _summarised(predictions) + _one_sided(response)
+    notices += chosen + _summarised(predictions) + _one_sided(response)
     answer["warnings"] = [notice.as_json() for notice in ranked(notices)]
     return cast(Evaluation, answer)
 

@@ -28,7 +28,7 @@ from pathwise.fields import (
 )
 from pathwise.metrics.prognosis import Baseline
 from pathwise.metrics.sample_size import NeededRows
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock
+from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock, ProportionalHazards
 from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.models.headline import BlockName, by_trust
 from pathwise.preprocessing.imputation import Imputation
@@ -369,6 +369,9 @@ class Model(ScoringModel):
     kkt_residual: Measure
     iterations: list[NewtonStep] = []
     inference: dict[str, Inference] | None = None
+    proportional_hazards: ProportionalHazards | None = None
+    median_follow_up: NonNegative | None = None
+    """Of a Cox model's training rows, by reverse Kaplan-Meier."""
     preparation: list[StepSummary] = []
     metrics: Metrics
     curves: dict[BlockName, Curves] = {}

@@ -152,6 +152,9 @@ class StoredHoldout(Packed):
     y: Floats
     time: Floats | None
     weights: Floats | None = None
+    start: Floats | None = None
+    strata: Indices | None = None
+    patients: Indices | None = None
     linear_predictors: Floats
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
+from pathwise.metrics.shapes import AT_HORIZON
 from pathwise.models.format import Model
-from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, number, p_value, percent
+from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, moment, number, p_value, percent
 
 
 class Cell(NamedTuple):
@@ -36,6 +37,7 @@ MEASURES: dict[str, tuple[str, Format]] = {
     "events": ("Events", number),
     "auc": (SCORES["auc"], discrimination),
     "concordance": (SCORES["concordance"], discrimination),
+    "uno_concordance": ("Uno's concordance", discrimination),
     "r2": ("R²", fixed),
     "mse": (SCORES["mse"], number),
     "mae": (SCORES["mae"], number),
@@ -46,6 +48,7 @@ MEASURES: dict[str, tuple[str, Format]] = {
     "error": (SCORES["error"], percent),
     "specificity_at_full_sensitivity": ("Specificity at full sensitivity", percent),
     "brier": (SCORES["brier"], fixed),
+    "scaled_brier": ("Scaled Brier score", fixed),
     "calibration_intercept": ("Calibration intercept", lambda value: fixed(value, 2)),
     "calibration_slope": ("Calibration slope", lambda value: fixed(value, 2)),
     "observed_expected": ("Observed / expected", lambda value: fixed(value, 2)),
@@ -74,7 +77,20 @@ def measure(block: Mapping[str, Any], name: str) -> Cell:
 
 
 def headlines(family: Family, block: Mapping[str, Any]) -> dict[str, Cell]:
-    return {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
+    """A Cox model's include discrimination and calibration at its first horizon."""
+    shown = {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
+    for horizon in block.get("horizons", [])[:1]:
+        shown |= {_by(name, horizon["time"]): measure(horizon, name) for name in ("auc", "observed_expected", "ici")}
+    return dict(sorted(shown.items(), key=lambda item: item[0] == MEASURES["events"][0]))
+
+
+def _by(name: str, time: float) -> str:
+    return f"{MEASURES[name][0]} by {moment(time)}"
+
+
+def _at(block: Mapping[str, Any], time: float | None) -> Mapping[str, Any]:
+    """A block's metrics at a horizon, or without one the block itself."""
+    return block if time is None else next((one for one in block.get("horizons", []) if one["time"] == time), {})
 
 
 def leading(performance: Mapping[str, Any]) -> Cell:
@@ -91,17 +107,21 @@ def sites(model: Model) -> TextTable | None:
     nested = model.metrics.nested or {}
     if "by" not in nested:
         return None
-    pooled = nested.get("pooled", {})
-    names = [name for name in MEASURES if name in pooled]
-    columns = [name for name in ("n", "events") if name in nested] + names
-    rows = [Row(site, [measure(block, name) for name in columns]) for site, block in nested["by"].items()]
-    ends = [[MEASURES[name][1](pooled.get(f"{name}_prediction_{end}")) for end in ("low", "high")] for name in names]
+    pooled: Mapping[str, Any] = nested.get("pooled", {})
+    names: list[tuple[str, float | None]] = [(name, None) for name in MEASURES if name in pooled]
+    names += [(name, one["time"]) for one in pooled.get("horizons", [])[:1] for name in MEASURES if name in one]
+    columns = [(name, None) for name in ("n", "events") if name in nested] + names
+
+    def at_new_site(name: str, time: float | None) -> Cell:
+        low, high = (MEASURES[name][1](_at(pooled, time).get(f"{name}_prediction_{end}")) for end in ("low", "high"))
+        return Cell(low if low == high == UNDEFINED else f"{low} to {high}")
+
+    rows = [Row(site, [measure(_at(one, time), name) for name, time in columns]) for site, one in nested["by"].items()]
     blank = [Cell("")] * (len(columns) - len(names))
-    rows.append(Row("Pooled", blank + [measure(pooled, name) for name in names]))
-    rows.append(
-        Row("A new site", blank + [Cell(low if low == high == UNDEFINED else f"{low} to {high}") for low, high in ends])
-    )
-    return TextTable("Site (95% interval)", [Cell(MEASURES[name][0]) for name in columns], rows)
+    rows.append(Row("Pooled", blank + [measure(_at(pooled, time), name) for name, time in names]))
+    rows.append(Row("A new site", blank + [at_new_site(name, time) for name, time in names]))
+    header = [Cell(MEASURES[name][0] if time is None else _by(name, time)) for name, time in columns]
+    return TextTable("Site (95% interval)", header, rows)
 
 
 def performance(blocks: Mapping[str, Mapping[str, Any]]) -> TextTable:
@@ -110,10 +130,22 @@ def performance(blocks: Mapping[str, Mapping[str, Any]]) -> TextTable:
         for name, (label, _) in MEASURES.items()
         if any(name in block for block in blocks.values())
     ]
+    for time in dict.fromkeys(one["time"] for block in blocks.values() for one in block.get("horizons", [])):
+        rows += [
+            Row(_by(name, time), [measure(_at(block, time), name) for block in blocks.values()]) for name in AT_HORIZON
+        ]
     if any("confusion" in block for block in blocks.values()):
         for name, label in [("fn", "Missed cases"), ("fp", "False alarms")]:
             rows.append(Row(label, [Cell(number(block.get("confusion", {}).get(name))) for block in blocks.values()]))
     return TextTable("Measure (95% interval)", [Cell(label) for label in blocks], rows)
+
+
+def proportional_hazards(model: Model) -> TextTable | None:
+    if (test := model.proportional_hazards) is None:
+        return None
+    rows = [Row(name, [Cell(fixed(one.change, 2)), Cell(p_value(one.p))]) for name, one in test.features.items()]
+    header = [Cell("Change over the follow-up", "log hazard ratio per SD"), Cell("p")]
+    return TextTable("Feature", header, [*rows, Row("All together", [Cell(""), Cell(p_value(test.p))])])
 
 
 def coefficients(model: Model, most: int | None = None) -> TextTable:

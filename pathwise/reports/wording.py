@@ -64,6 +64,11 @@ def p_value(p: float | None) -> str:
     return "<0.001" if p is not None and p < 0.001 else fixed(p)
 
 
+def moment(time: float) -> str:
+    """A horizon, as it was given."""
+    return f"{time:,.10g}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -30,6 +30,7 @@ Value = StrictBool | StrictInt | Number | StrictStr
 Strength = Annotated[Number, Field(ge=0, le=1e100)]
 Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length=10_000)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
+Horizons = Annotated[Items[Annotated[Number, Field(gt=0, le=1e100)]], Field(min_length=1, max_length=10)]
 Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
 Sample = Annotated[Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
 
@@ -76,6 +77,9 @@ class Outcome(Section):
     """How a Cox model treats tied event times. Default: `efron`."""
     censor_at: Annotated[Number, Field(gt=0, le=1e100)] | None = None
     """For a Cox model: censor later times here, in training and in every evaluation."""
+    horizons: Horizons | None = None
+    """For a Cox model: the times by which its risks are judged. Pages lead with the first. Default: a round time that
+    most rows reach."""
     transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
     link: LinkName | None = None

@@ -32,10 +32,11 @@ from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.inference import wald_inference
 from pathwise.training.nesting import skipped
-from pathwise.training.performance import Measured, measure
+from pathwise.training.performance import Measured, measure, median_follow_up
 from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
 from pathwise.training.profile_intervals import with_profiles
+from pathwise.training.proportional_hazards import changing_effects, proportional_hazards
 from pathwise.training.recipe import for_serving, offset_input, summarize_steps
 from pathwise.training.results import record_cv, record_path
 from pathwise.training.roles import missing_codes_of
@@ -112,10 +113,12 @@ def _model(
     inputs = serving.inputs + (serving.stability.inputs if serving.stability else [])
     free = not METHODS[spec.method].penalized
     sample_size = needed_rows(fitted, performance.metrics)
+    over_time = proportional_hazards(names, fitted) if free else None
     warnings = [
         *guard(table, study),
         *diagnose(study, fitted, bootstraps),
         *review(study, fitted, serving.inputs),
+        *changing_effects(over_time),
         *few_events(len(study.training), sample_size),
         *depends_on_coding(fitted),
     ]
@@ -143,6 +146,8 @@ def _model(
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
         inference=with_profiles(wald_inference(names, pipeline.response, paths), fitted) if free else None,
+        proportional_hazards=over_time,
+        median_follow_up=median_follow_up(pipeline.response),
         preparation=summarize_steps(pipeline.preprocessor),
         recipe=serving.recipe,
         missing_codes=missing_codes_of(table, spec, (serving.recipe.column_of(item.name) for item in inputs)),

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pathwise.arrays import Floats
-from pathwise.families import Response
+from pathwise.families import Cox, Response
 from pathwise.fields import defined
+from pathwise.metrics.censoring import Censoring
+from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.intervals import fold_inflation
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.shapes import Block, Curves
@@ -44,8 +46,9 @@ def measure(
     def score(
         name: BlockName, observed: Response, eta: Floats, prognosis: Prognosis | None, inflation: float = 1.0
     ) -> None:
-        blocks[name] = family.block(observed, eta, fitted.threshold, inflation)
-        curves[name] = family.curves(observed, eta, prognosis, inflation)
+        horizons = family.at_horizons(observed, prognosis, inflation)
+        blocks[name] = with_metrics(family.block(observed, eta, fitted.threshold, inflation), horizons)
+        curves[name] = with_curves(family.curves(observed, eta, prognosis, inflation), horizons)
 
     score("apparent", response, fitted.trained, fitted.prognosis())
     if tuned := fitted.tuned:
@@ -59,18 +62,32 @@ def measure(
     if nested:
         outer, results = nested
         blocks["nested"] = outer.block(results, study.site_names)
-        first = outer.repeats(results)[0]
-        curves["nested"] = family.curves(*outer.pooled(first), outer.prognosis(first), outer.inflation)
+        curves["nested"] = outer.curves(results)
     if len(study.holdout):
         held, eta = study.response.take(study.holdout), fitted.predict(study.holdout)
         score("holdout", held, eta, fitted.prognosis(study.holdout))
         rows = study.encoded.rows[study.holdout]
         holdout = StoredHoldout(
-            family=family.name, rows=rows, y=held.y, time=held.time, weights=held.weights, linear_predictors=eta
+            family=family.name,
+            rows=rows,
+            y=held.y,
+            time=held.time,
+            weights=held.weights,
+            start=held.start,
+            strata=held.strata,
+            patients=held.patients,
+            linear_predictors=eta,
         )
     if bootstraps:
         blocks["corrected"] = corrected(response, blocks["apparent"], bootstraps)
     return Measured(Metrics(**blocks), curves, holdout, bias)
+
+
+def median_follow_up(response: Response) -> float | None:
+    """With entry times there is none, since a row's time is then not how long it was followed."""
+    if not isinstance(response.family, Cox) or response.start is not None:
+        return None
+    return defined(Censoring.of(response.family.follow_up(response)).median())
 
 
 def _inflation(tuned: TuningResult) -> float:

@@ -1,7 +1,7 @@
 """A table as a job sees it: who takes part, their outcomes and features, and who is held out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
+from pathwise.models.horizons import settle_horizons, shortest_follow_up
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import (
     detect_family,
@@ -77,6 +78,10 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     if spec.holdout and not 0 < len(training) < len(rows):
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
+    trained = response.take(training)
+    horizons, chosen = settle_horizons(spec.outcome.horizons, trained, shortest_follow_up(trained))
+    spec = spec.model_copy(update={"outcome": spec.outcome.model_copy(update={"horizons": horizons})})
+    response = replace(response, family=spec.outcome.family(family.name))
     site_column = spec.nested.by if spec.nested else None
     weightless = outcomes.response.weightless
     unnamed = columns.in_other_classes(outcomes.observed) & ~weightless
@@ -105,7 +110,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
             holdout_rows=len(rows) - len(training),
             patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
         ),
-        notices=[*roles.notices, *_dropped_rows(spec, outcomes, unnamed), *encoded.notices],
+        notices=[*roles.notices, *_dropped_rows(spec, outcomes, unnamed), *encoded.notices, *chosen],
     )
 
 

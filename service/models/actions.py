@@ -45,7 +45,9 @@ def promote(backend: Backend, *, name: str, alias: str, version: int, caller: Ca
 
 def evaluate_model(backend: Backend, reference: str, asked: EvaluationRequest, *, caller: Caller) -> Evaluation:
     _, model = open_model(backend, reference, caller=caller)
-    return evaluate(model, load_table(backend, asked.dataset_id), asked.by, reweight=asked.reweight)
+    return evaluate(
+        model, load_table(backend, asked.dataset_id), asked.by, reweight=asked.reweight, horizons=asked.horizons
+    )
 
 
 def references_in(lists: Sequence[str]) -> list[str]:

@@ -80,6 +80,6 @@ async def evaluate_model(
 
 @router.get("/compare", response_model=Comparison)
 async def compare_models(backend: BackendDep, caller: Trainer, lists: ReferenceLists) -> Response:
-    """Models side by side, with DeLong's paired test for each pair that shares a holdout."""
+    """Models side by side, with a paired test of the AUC or the concordance for each pair that shares a holdout."""
     references = actions.references_in(lists)
     return await heavy_answer(backend, lambda: actions.compare_models(backend, references, caller=caller))

@@ -9,6 +9,7 @@ from pathwise.families import FamilyName
 from pathwise.models.format import NOT_DESCRIBED, Model, Performance
 from pathwise.models.headline import BlockName
 from pathwise.preprocessing.inputs import Input
+from pathwise.spec.job import Horizons
 from pathwise.spec.methods import MethodName
 
 
@@ -61,4 +62,7 @@ class Alias(BaseModel):
 class EvaluationRequest(BaseModel, extra="forbid"):
     dataset_id: str = Field(description="A dataset with the model's inputs and its outcome.")
     by: str | None = Field(None, description="A column of subgroups or sites, each of which gets a block of its own.")
+    horizons: Horizons | None = Field(
+        None, description="Cox: the times by which risks are judged. Default: the model's."
+    )
     reweight: StrictBool = Field(True, description="Use the job's `columns.weight` and `outcome.prevalence` here too.")

@@ -4,7 +4,9 @@ from fastapi import Request, Response
 
 from pathwise.db import datasets, models
 from pathwise.errors import InvalidInputError
+from pathwise.metrics.shapes import Curves
 from pathwise.reports import tabulation
+from pathwise.reports.figures.catalogue import horizon_figures
 from pathwise.reports.figures.subject import curves_of
 from pathwise.reports.wording import BLOCKS
 from service.access import Trainer
@@ -12,6 +14,7 @@ from service.http.dependencies import BackendDep
 from service.models.actions import compare_models, evaluate_model, open_model, references_in
 from service.models.schemas import EvaluationRequest
 from service.web import reporting
+from service.web.controls import as_number
 from service.web.pages import page_router, render
 
 router = page_router("train")
@@ -54,16 +57,24 @@ async def evaluation_page(
     caller: Trainer,
     by: str = "",
     cohort: bool = False,
+    horizons: str = "",
 ) -> Response:
     def page() -> Response:
         record, model = open_model(backend, ref, caller=caller)
-        asked = EvaluationRequest(dataset_id=dataset_id, by=by.strip() or None, reweight=not cohort)
+        times = [as_number(word) for word in horizons.replace(";", " ").split()]
+        asked = EvaluationRequest.model_validate(
+            {"dataset_id": dataset_id, "by": by.strip() or None, "reweight": not cohort, "horizons": times or None}
+        )
         found = evaluate_model(backend, record.id, asked, caller=caller)
         dataset = datasets.entry(backend.database, dataset_id=dataset_id)
         groups = {f"{by} = {level}": block for level, block in found.get("by", {}).items()}
+        curves = Curves.model_validate(found["curves"])
         return render(
             request,
             "evaluation.html",
+            model=model,
+            curves=curves,
+            figures=[figure for one in curves.horizons[:1] for figure in horizon_figures(model, one)],
             record=record,
             dataset=dataset,
             same_data=dataset.sha256 == model.provenance.dataset_sha256,

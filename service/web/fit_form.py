@@ -30,6 +30,7 @@ FAMILY_OPTIONS: dict[str, tuple[str, dict[str, str] | str]] = {
     "link": ("Link", {"": "Logit, for odds ratios", "probit": "Probit", "cloglog": "Complementary log-log"}),
     "transform": ("Scale of the outcome", {"": "As it is", "log": "Logarithmic"}),
     "censor_at": ("Censor follow-up at", "Optional, in the units of the follow-up time. Later events do not count."),
+    "horizons": ("Horizons", "Judge the risk by these times, with spaces between. Default: a time that most reach."),
     "ties": ("Tied event times", {"": "Efron", "breslow": "Breslow"}),
 }
 IMPUTERS = {
@@ -105,7 +106,11 @@ def _outcome(form: Controls, table: Table) -> Family:
         return Binomial()
     for option in fields(family):
         path, (label, choices) = f"outcome.{option.name}", FAMILY_OPTIONS[option.name]
-        if isinstance(choices, str):
+        if option.name == "horizons":
+            form.number(path, label, str(choices), several=True)
+            if not isinstance(given := form.body["outcome"].get("horizons", []), list):
+                form.put(path, [given])
+        elif isinstance(choices, str):
             form.number(path, label, choices)
         else:
             form.choose(path, label, choices)

@@ -8,8 +8,9 @@ from typing import Any, Literal
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.metrics.prognosis import Prognosis
+from pathwise.metrics.shapes import HorizonCurves
 from pathwise.models.format import Model, ScoringModel
-from pathwise.reports.figures.subject import Subject, curves_of
+from pathwise.reports.figures.subject import Subject, at_horizons, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.methods import METHODS
@@ -17,8 +18,10 @@ from pathwise.spec.methods import METHODS
 Kind = Literal[
     "roc",
     "kaplan_meier",
+    "horizon_calibration",
     "calibration",
     "decision",
+    "schoenfeld",
     "importance",
     "selection",
     "coefficients",
@@ -78,6 +81,14 @@ FIGURES: dict[Kind, Entry] = {
         lambda subject: curves_of(subject.model, "risk_groups"),
         TALL,
     ),
+    "horizon_calibration": Entry(
+        "Calibration at the horizon",
+        "Observed against predicted risk by the horizon, in groups and as a smooth curve.",
+        "performance.horizon_calibration",
+        "a survival outcome with a horizon",
+        lambda subject: at_horizons(subject.model),
+        SMALL,
+    ),
     "calibration": Entry(
         "Calibration",
         "What happened against what was predicted, in groups of similar predictions. For classes, also as a smooth "
@@ -91,9 +102,17 @@ FIGURES: dict[Kind, Entry] = {
         "Decision curve",
         "The model is worth using at the thresholds where its curve lies above both others.",
         "performance.decision",
-        "an outcome with two classes",
-        lambda subject: curves_of(subject.model, "decision"),
+        "an outcome with two classes, or a survival outcome with a horizon",
+        lambda subject: curves_of(subject.model, "decision") or at_horizons(subject.model),
         SMALL,
+    ),
+    "schoenfeld": Entry(
+        "Effects over time",
+        "Scaled Schoenfeld residuals, averaged over periods, for the features with the smallest p-values. "
+        "Under proportional hazards they lie along the dashed coefficient.",
+        "hazards.schoenfeld",
+        "a Cox model fitted by `newton`, with at least 20 events",
+        lambda subject: (test := subject.model.proportional_hazards) and test.times,
     ),
     "importance": Entry(
         "Importance",
@@ -197,6 +216,16 @@ def roc_figure(models: Mapping[str, Model]) -> bytes:
         name = next(iter(found))
         curves[f"{label}, {BLOCKS[name].lower()}"] = found[name].roc, model.blocks.get(name, {})
     return _draw("ROC curves", "performance.roc_curves", HALF, curves)
+
+
+def horizon_figures(model: Model, curves: HorizonCurves) -> list[tuple[Entry, bytes]]:
+    """For an evaluation: its calibration and its decision curve at one horizon."""
+    drawings = [(FIGURES["horizon_calibration"], "calibration_by"), (FIGURES["decision"], "decision_by")]
+    return [
+        (entry, _draw(entry.title, f"performance.{drawing}", entry.size, model, "All rows", curves))
+        for entry, drawing in drawings
+        if curves.decision
+    ]
 
 
 def correlation_figure(names: Sequence[str], matrix: Floats) -> bytes:

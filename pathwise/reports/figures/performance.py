@@ -7,10 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from pathwise.metrics.curves import calibration_at
-from pathwise.metrics.shapes import Block, RiskDistribution, Roc
+from pathwise.metrics.shapes import Block, Calibration, Decision, HorizonCurves, RiskDistribution, Roc, SmoothCurve
+from pathwise.models.format import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, ORANGE, line_style, short
-from pathwise.reports.figures.subject import Subject, curves_of
+from pathwise.reports.figures.subject import Subject, curves_of, horizon_of
 from pathwise.reports.wording import BLOCKS, MINUS, discrimination, fitted_scale, number
 
 UNIT = (-0.02, 1.02)
@@ -38,11 +39,32 @@ def calibration(axes: Axes, subject: Subject) -> None:
     curve = curves.calibration if subject.time is None else calibration_at(curves, subject.time)
     if curve is None or not curve.n:
         return canvas.say(axes, "No risk group was followed for this long.")
+    _calibration(axes, model, BLOCKS[name], curve, curves.smooth_calibration, time)
+    return _distribution_beneath(axes, curves.risk_distribution) if curves.risk_distribution else None
+
+
+def horizon_calibration(axes: Axes, subject: Subject) -> None:
+    name, curves = horizon_of(subject)
+    calibration_by(axes, subject.model, BLOCKS[name], curves)
+
+
+def calibration_by(axes: Axes, model: Model, label: str, curves: HorizonCurves) -> None:
+    """Risks by a horizon are often all small, so the axes end where they do."""
+    groups, smooth = curves.calibration, curves.smooth_calibration
+    assert groups
+    _calibration(axes, model, label, groups, smooth, curves.time)
+    shown = [*groups.predicted, *groups.high, *(smooth.predicted + smooth.observed if smooth else [])]
+    limits = np.multiply(UNIT, min(1.0, 1.05 * max([0.01, *filter(None, shown)])))
+    axes.set(xlim=limits, ylim=limits)
+
+
+def _calibration(
+    axes: Axes, model: Model, label: str, curve: Calibration, smooth: SmoothCurve | None, time: float | None
+) -> None:
     x, y = np.array(curve.predicted), np.array(curve.observed)
     axes.vlines(x, np.array(curve.low, float), np.array(curve.high, float), color="#9cc5df", linewidth=1.4)
-    smooth = curves.smooth_calibration
     points = axes.plot(x, y, marker=MARKERS[0], color=COLOURS[0], linewidth=0 if smooth else 1, markersize=5)[0]
-    entries: list[tuple[Artist, str]] = [(points, f"{BLOCKS[name]} (95% interval)")]
+    entries: list[tuple[Artist, str]] = [(points, f"{label} (95% interval)")]
     if smooth:
         band = np.array(smooth.low, float), np.array(smooth.high, float)
         axes.fill_between(smooth.predicted, *band, color=COLOURS[0], alpha=0.1, linewidth=0)
@@ -51,13 +73,15 @@ def calibration(axes: Axes, subject: Subject) -> None:
         quantity = short(fitted_scale(model), 32)
         limits = (min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1]))
     else:
-        quantity = "risk" if time is None else f"risk by {short(model.spec.outcome.time or '', 20)} = {number(time, 4)}"
+        quantity = "risk" if time is None else f"risk {_by(model, time)}"
         limits = UNIT
     ideal = axes.plot(limits, limits, color=MUTED, linewidth=1, linestyle=(0, (4, 3)), zorder=1)[0]
     axes.set(xlim=limits, ylim=limits, xlabel=f"Predicted {quantity}", ylabel=f"Observed {quantity}")
-    if curves.risk_distribution:
-        _distribution_beneath(axes, curves.risk_distribution)
-    return canvas.legend_above(axes, [*entries, (ideal, "Ideal")])
+    canvas.legend_above(axes, [*entries, (ideal, "Ideal")])
+
+
+def _by(model: Model, time: float) -> str:
+    return f"by {short(model.spec.outcome.time or '', 20)} = {number(time, 4)}"
 
 
 def _distribution_beneath(axes: Axes, risks: RiskDistribution) -> None:
@@ -81,11 +105,23 @@ def _distribution_beneath(axes: Axes, risks: RiskDistribution) -> None:
 
 
 def decision(axes: Axes, subject: Subject) -> None:
-    name, curves = next(iter(curves_of(subject.model, "decision").items()))
-    curve = curves.decision
+    if subject.model.family.has_time:
+        name, at_horizon = horizon_of(subject)
+        decision_by(axes, subject.model, BLOCKS[name], at_horizon)
+    else:
+        name, curves = next(iter(curves_of(subject.model, "decision").items()))
+        _decision(axes, BLOCKS[name], curves.decision)
+
+
+def decision_by(axes: Axes, model: Model, label: str, curves: HorizonCurves) -> None:
+    _decision(axes, label, curves.decision)
+    axes.set(xlabel=f"Threshold of risk {_by(model, curves.time)}")
+
+
+def _decision(axes: Axes, label: str, curve: Decision | None) -> None:
     assert curve
     entries: list[tuple[Artist, str]] = [
-        (axes.plot(curve.threshold, curve.model, zorder=3, **line_style(0))[0], BLOCKS[name]),
+        (axes.plot(curve.threshold, curve.model, zorder=3, **line_style(0))[0], label),
         (axes.plot(curve.threshold, curve.treat_all, **line_style(1))[0], "Treat all"),
         (axes.axhline(0, color=INK, linewidth=1), "Treat none"),
     ]

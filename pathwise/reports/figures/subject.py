@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pathwise.metrics.shapes import Curves
+from pathwise.errors import InvalidInputError
+from pathwise.metrics.shapes import Curves, HorizonCurves
 from pathwise.models.format import Model
 from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredCV, StoredPath
@@ -22,3 +23,18 @@ class Subject:
 def curves_of(model: Model, part: str) -> dict[BlockName, Curves]:
     """The sets of curves that have `part`, the most trustworthy first."""
     return {name: curves for name in model.blocks if (curves := model.curves.get(name)) and getattr(curves, part)}
+
+
+def at_horizons(model: Model) -> dict[BlockName, Curves]:
+    """The sets of curves that were followed to some horizon, the most trustworthy first."""
+    found = curves_of(model, "horizons").items()
+    return {name: curves for name, curves in found if any(one.decision for one in curves.horizons)}
+
+
+def horizon_of(subject: Subject) -> tuple[BlockName, HorizonCurves]:
+    """The most trustworthy curves at the subject's time, or else at the first horizon."""
+    found = [(name, one) for name, each in at_horizons(subject.model).items() for one in each.horizons if one.decision]
+    if chosen := next((pair for pair in found if subject.time in (None, pair[1].time)), None):
+        return chosen
+    times = ", ".join(dict.fromkeys(f"{one.time:.10g}" for _, one in found))
+    raise InvalidInputError("invalid_time", f"For this figure, `time` must be one of the model's horizons: {times}.")

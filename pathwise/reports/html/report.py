@@ -72,6 +72,7 @@ def render_report(
         questions=AuthorNotes.model_fields,
         narrative=narrative,
         sites=tabulation.sites(model),
+        hazards=tabulation.proportional_hazards(model),
         headlines=tabulation.headlines(model.family, blocks[model.headline]),
         blocks=blocks,
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),

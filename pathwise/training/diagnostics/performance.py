@@ -54,6 +54,8 @@ def _faults(block: Mapping[str, Any]) -> Iterator[str]:
             f"{ratio:.2f} times as many events were observed as expected, so risks are too "
             f"{'high' if ratio < 1 else 'low'}. Check how those rows differ from the others, and fit on rows like them."
         )
+    for horizon in block.get("horizons", ()):
+        yield from (f"by time {horizon['time']:.10g}, {fault}" for fault in _faults(horizon))
 
 
 def _clearly_off(block: Mapping[str, Any], name: str) -> float | None:
