@@ -33,7 +33,10 @@ DEFAULT_LIMITS = JobLimits()
 
 def check(spec: JobSpec, table: Table, limits: JobLimits = DEFAULT_LIMITS) -> JobSpec:
     """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
-    return checked_study(spec, table, limits).spec
+    settled = checked_study(spec, table, limits).spec
+    # A default horizon is left to the fit, so that the model can say that it was chosen.
+    outcome = settled.outcome.model_copy(update={"horizons": spec.outcome.horizons})
+    return settled.model_copy(update={"outcome": outcome})
 
 
 def checked_study(spec: JobSpec, table: Table, limits: JobLimits) -> Study:
