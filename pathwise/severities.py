@@ -27,6 +27,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
+        *("late_entry", "periods_joined", "inputs_held"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
         "depends_on_coding",
         "default_horizon",

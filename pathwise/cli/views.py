@@ -66,6 +66,11 @@ def show_model(model: Json) -> None:
     say(", ".join([count, *stated("intercept", "threshold")]))
     say(performance(model), "bold")
     _show_coefficients(model)
+    if fit := model.get("competing"):
+        other = model["other_predictors"]["competing"]
+        sizes = other["standardized_coefficients"]
+        say(f"The model of the {fit['events']} competing events", "bold")
+        _show_coefficients(other | fit | {"ranking": sorted(sizes, key=lambda name: -abs(sizes[name]))})
     blocks = {title: block for name, title in BLOCKS.items() if (block := model["metrics"].get(name))}
     _show_blocks(blocks)
     if model.get("median_follow_up") is not None:

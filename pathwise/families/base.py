@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, cast, get_args
 
@@ -18,6 +18,7 @@ from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import Population
 from pathwise.metrics.scores import PAIRWISE, Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
+from pathwise.metrics.survival import FollowUp
 from pathwise.weighting import mean
 
 FamilyName = Literal["binomial", "gaussian", "cox"]
@@ -54,6 +55,20 @@ class Response:
         }
         return type(self)(**taken)
 
+    def for_competing(self) -> Self:
+        """The same rows with the two causes exchanged. An offset speaks of the event alone."""
+        assert self.competing is not None
+        return replace(self, y=self.competing, competing=self.y, offset=None)
+
+    @property
+    def clusters(self) -> Indices | None:
+        """The patients, if standard errors must be summed over them."""
+        return (
+            None
+            if self.time is None
+            else FollowUp(self.y, self.time, weights=self.weights, patients=self.patients).clusters
+        )
+
     @property
     def weightless(self) -> Mask:
         return np.zeros(len(self.y), bool) if self.weights is None else self.weights == 0
@@ -76,6 +91,8 @@ class Outcomes:
     response: Response
     observed: Floats  # `response.y` before any transform
     classes: Classes | None = None
+    late: Mask | None = None  # rows left out since they start after follow-up is censored
+    joined: Mask | None = None  # rows that became part of their patient's next period
 
     @cached_property
     def rows(self) -> Indices:

@@ -24,6 +24,7 @@ class Classes(Stored):
 
     positive: Annotated[list[str], Field(min_length=1)]
     negative: list[str]
+    competing: list[str] = Field([], exclude_if=lambda levels: not levels)
 
     @property
     def labels(self) -> tuple[str, str]:
@@ -43,6 +44,8 @@ class OutcomeColumns:
     negative: tuple[object, ...] = ()  # none means every class that is not positive
     categorical: bool = False  # the job says that the column's numbers are codes
     patients: Indices | None = None  # in a long table of visits, a value on one of a patient's rows counts for all
+    competing: tuple[object, ...] = ()
+    start: str | None = None
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -54,21 +57,27 @@ class OutcomeColumns:
     def events(self) -> tuple[Floats, Classes]:
         """1 for a positive class and 0 for a negative one. One alone is allowed, as in a small external cohort."""
         levels, positive = self.levels, self._positive_levels()
-        negative = self._spelled(self.negative) or [level for level in levels if level not in positive]
+        competing = self._spelled(self.competing)
+        negative = self._spelled(self.negative) or [level for level in levels if level not in positive + competing]
+        for side, named in [("positive", positive), ("negative", negative)]:
+            if not set(competing).isdisjoint(named):
+                fault = f"has a class that is both {side} and competing. Name each in just one of"
+                raise self.refusal("conflicting_classes", f"{fault} `outcome.{side}` and `outcome.competing`.")
         if not set(positive).isdisjoint(negative):
             fault = "has a class that is both positive and negative. Name each in just one of"
             raise self.refusal("conflicting_classes", f"{fault} `outcome.positive` and `outcome.negative`.")
-        sides = np.select([np.isin(levels, positive), np.isin(levels, negative)], [1.0, 0.0], np.nan)
-        return np.r_[sides, np.nan][self._codes()], Classes(positive=positive, negative=negative)
+        sides = np.select([np.isin(levels, positive), np.isin(levels, negative + competing)], [1.0, 0.0], np.nan)
+        return np.r_[sides, np.nan][self._codes()], Classes(positive=positive, negative=negative, competing=competing)
+
+    def in_classes(self, levels: list[str]) -> Floats:
+        return np.append(np.isin(self.levels, levels), 0.0)[self._codes()]
 
     def in_other_classes(self, y: Floats) -> Mask:
         """The rows that `events` left without an outcome because their class is not named."""
         return np.isnan(y) & (self._codes() >= 0) if self.negative else np.zeros(len(y), bool)
 
-    def follow_up(self, y: Floats) -> Floats:
-        """The follow-up times. Every row that has an outcome in `y` needs one."""
-        assert self.time is not None
-        name = self.time
+    def times(self, name: str, y: Floats) -> Floats:
+        """The times at which follow-up starts or ends. Every row that has an outcome in `y` needs one."""
         if self.table.column(name).type == "date":
             detail = (
                 f"The follow-up column {name!r} holds dates. Give the time since each patient's start, as a number."
@@ -80,6 +89,14 @@ class OutcomeColumns:
                 detail = f"The follow-up time {name!r} is {fault} in {name_rows(rows)}. Correct or remove those rows."
                 raise InvalidInputError(code, detail, [name])
         return time
+
+    def strata(self, name: str, y: Floats) -> Indices:
+        """Each row's place among the column's levels. Every row that has an outcome in `y` needs one."""
+        codes = self._codes(name)
+        if (rows := np.flatnonzero((codes < 0) & ~np.isnan(y))).size:
+            detail = f"The stratum {name!r} is missing in {name_rows(rows)}. Fill it in, or remove those rows."
+            raise InvalidInputError("invalid_strata", detail, [name])
+        return codes
 
     def per_row(self, name: str, y: Floats, role: str, code: str) -> Floats:
         """A column of numbers that every row with an outcome in `y` must have."""
@@ -94,9 +111,10 @@ class OutcomeColumns:
         levels = Levels(self.levels)
         if any(levels.find(value) is None for value in self.positive):
             raise self.refusal("unknown_level", f"does not hold every value given as positive. {CHECK_POSITIVE}")
-        if any(levels.find(value) is None for value in self.negative):
-            cure = "Check `outcome.negative` against the dataset's summary of that column."
-            raise self.refusal("unknown_level", f"does not hold every value given as negative. {cure}")
+        for side, values in [("negative", self.negative), ("competing", self.competing)]:
+            if any(levels.find(value) is None for value in values):
+                cure = f"Check `outcome.{side}` against the dataset's summary of that column."
+                raise self.refusal("unknown_level", f"does not hold every value given as {side}. {cure}")
 
     def refusal(self, code: str, fault: str) -> InvalidInputError:
         return InvalidInputError(code, f"The outcome {self.column!r} {fault}", [self.column])
@@ -104,9 +122,9 @@ class OutcomeColumns:
     def _by_patient(self, values: Floats, column: str) -> Floats:
         return values if self.patients is None else per_patient(values, self.patients, column, "inconsistent_outcome")
 
-    def _codes(self) -> Indices:
-        codes = self.table.codes(self.column)[0]
-        known = self._by_patient(np.where(codes < 0, np.nan, codes), self.column)
+    def _codes(self, column: str | None = None) -> Indices:
+        codes = self.table.codes(column or self.column)[0]
+        known = self._by_patient(np.where(codes < 0, np.nan, codes), column or self.column)
         return np.nan_to_num(known, nan=-1).astype(np.intp)
 
     def _positive_levels(self) -> list[str]:

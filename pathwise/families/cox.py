@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathwise.arrays import Floats, Mask
+from pathwise.errors import InvalidInputError
 from pathwise.families.base import Family, Fold, Loss, Outcomes, Ratio, Response, RowKind, Threshold
 from pathwise.families.columns import CHECK_POSITIVE, Classes, OutcomeColumns
 from pathwise.metrics import survival
@@ -20,6 +21,7 @@ from pathwise.metrics.sample_size import SurvivalPopulation
 from pathwise.metrics.scores import Metric
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves
 from pathwise.metrics.survival import FollowUp, Ties
+from pathwise.tables.table import name_rows
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,16 @@ class Cox(Family):
 
     def read(self, columns: OutcomeColumns) -> Outcomes:
         y, classes = columns.events()
-        time = survival.tie_close_times(columns.follow_up(y))
+        start, time = _periods(columns, y)
+        competing, late = columns.in_classes(classes.competing) if classes.competing else None, None
         if self.censor_at is not None:
-            y, time = y * ~(time > self.censor_at * (1 + survival.TIED_WITHIN)), np.minimum(time, self.censor_at)
-        return Outcomes(Response(self, y, time), y, classes)
+            in_time = ~(time > self.censor_at * (1 + survival.TIED_WITHIN))
+            y, time = y * in_time, np.minimum(time, self.censor_at)
+            competing = None if competing is None else competing * in_time
+            if start is not None:
+                late = (start >= time) & ~np.isnan(y)
+                y = np.where(late, np.nan, y)
+        return Outcomes(Response(self, y, time, start=start, competing=competing), y, classes, late)
 
     def require_trainable(self, columns: OutcomeColumns, outcomes: Outcomes) -> None:
         if not outcomes.response.y[outcomes.rows].any():
@@ -69,8 +77,9 @@ class Cox(Family):
         return "hazard_ratio"
 
     def imputation_predictors(self, response: Response) -> Floats:
-        """The event and the Nelson-Aalen cumulative hazard (White and Royston, 2009)."""
-        return np.stack([response.y, survival.nelson_aalen(self.follow_up(response))])
+        """The event and the Nelson-Aalen cumulative hazard (White and Royston, 2009), for each cause."""
+        causes = [response] if response.competing is None else [response, response.for_competing()]
+        return np.vstack([(cause.y, survival.nelson_aalen(self.follow_up(cause))) for cause in causes])
 
     def baseline_hazards(self, response: Response, eta: Floats, strata: int) -> list[BaselineHazard]:
         follow_up = self.follow_up(response)
@@ -149,10 +158,25 @@ class Cox(Family):
         return SurvivalPopulation(float(np.average(response.y, weights=response.weights)), 1.0, 1.0)
 
     def gives(self, column: str, classes: Classes | None) -> str:
-        return "a risk relative to a patient at the training means, and survival at any chosen time"
+        return "a risk relative to a patient at the training means, and the risk and survival at any chosen time"
 
     def equation(self) -> str:
-        return "relative risk = exp(LP)\nsurvival at time t = S0(t) ^ exp(LP)"
+        return "relative risk = exp(LP)\nsurvival at time t = S0(t) ^ exp(LP)\nrisk by time t = 1 - survival"
 
     def group_labels(self, classes: Classes | None) -> tuple[str, str]:
-        return "censored", "event"
+        return "censored or competing" if classes and classes.competing else "censored", "event"
+
+
+def _periods(columns: OutcomeColumns, y: Floats) -> tuple[Floats | None, Floats]:
+    """When each row's follow-up starts, if the job says, and when it ends."""
+    assert columns.time is not None
+    if columns.start is None:
+        return None, survival.tie_close_times(columns.times(columns.time, y))
+    start, time = survival.tie_close_times(np.array([columns.times(name, y) for name in (columns.start, columns.time)]))
+    if (rows := np.flatnonzero((start >= time) & ~np.isnan(y))).size:
+        detail = (
+            f"The start {columns.start!r} is at or after the stop {columns.time!r} in {name_rows(rows)}, so no time is "
+            "at risk. Give both on the same clock, and correct or remove those rows."
+        )
+        raise InvalidInputError("invalid_interval", detail, [columns.start, columns.time])
+    return start, time

@@ -156,11 +156,17 @@ def _risk_of_log_hazard(log_hazard: Floats) -> Floats:
 
 
 def _cox(follow_up: FollowUp, design: Floats, start: Floats) -> Maximum:
+    patients = follow_up.clusters
+
+    def derivatives(beta: Floats) -> tuple[Floats, Floats]:
+        scores, information = cox_derivatives(follow_up, design, beta @ design)
+        return scores if patients is None else np.array([np.bincount(patients, row) for row in scores]), information
+
     return _newton(
         lambda beta: -cox_log_likelihood(follow_up, (beta @ design)[None])[0],
-        lambda beta: cox_derivatives(follow_up, design, beta @ design),
+        derivatives,
         start,
-        sandwich=follow_up.weights is not None,
+        sandwich=follow_up.weights is not None or patients is not None,
     )
 
 

@@ -27,9 +27,13 @@ def concordance(follow_up: FollowUp, eta: Floats) -> Floats:
 def concordance_with_variance(follow_up: FollowUp, eta: Floats, event_weights: Weights = None) -> Ranking:
     """The concordance of one set of predictions, and its infinitesimal jackknife variance."""
     value, influence = concordance_influence(follow_up, eta, event_weights)
-    events = follow_up.event == 1
+    events, size = follow_up.event == 1, effective_size(follow_up.weights, len(eta))
+    if follow_up.patients is not None:
+        _, firsts, patients = np.unique(follow_up.patients, return_index=True, return_inverse=True)
+        influence = np.bincount(patients, influence).astype(float)
+        size = effective_size(of_rows(follow_up.weights, firsts), len(firsts))
     cases = effective_size(of_rows(follow_up.weights, events), int(events.sum()))
-    return Ranking(value, float(influence @ influence), cases, effective_size(follow_up.weights, len(eta)))
+    return Ranking(value, float(influence @ influence), cases, size)
 
 
 def uno_concordance(follow_up: FollowUp, eta: Floats) -> Ranking:

@@ -38,6 +38,16 @@ class FollowUp:
         """The weights, or 1 for each row."""
         return or_ones(self.weights, len(self.time))
 
+    @property
+    def clusters(self) -> Indices | None:
+        """The patients, if standard errors must be summed over them.
+
+        A patient's periods count as independent rows do, unless they are weighted or hold several events.
+        """
+        if self.patients is None or (self.weights is None and np.bincount(self.patients, self.event).max() <= 1):
+            return None
+        return self.patients
+
     def each_stratum(self) -> Iterator[tuple[Indices | slice, Self]]:
         """The strata that have an event: their rows, and their follow-up."""
         if self.strata is None:

@@ -103,7 +103,7 @@ def run_bootstrap(cohort: Cohort, number: int, executor: Executor) -> BootstrapR
         selected=np.flatnonzero(fitted.coefficients),
         equation=fitted.pipeline.preprocessor.equation(fitted.intercept, fitted.coefficients),
         separating=fitted.separating,
-        converged=fitted.converged,
+        converged=all(cause.converged for cause in fitted.causes),
         at_horizons=_optimism_at_horizons(fitted, everyone, cohort.training) if cohort.spec.outcome.horizons else (),
     )
 

@@ -1,6 +1,7 @@
 """The rows that a job fits and resamples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from pathwise.arrays import Indices
 from pathwise.families import Response
@@ -21,3 +22,11 @@ class Cohort:
     fold_labels: Indices | None
     sites: Indices | None  # for `nested.by`
     training: Indices  # the rows that are not held out
+
+    @property
+    def causes(self) -> int:
+        """How many models the procedure fits."""
+        return 1 if self.response.competing is None else 2
+
+    def for_competing(self) -> Self:
+        return replace(self, response=self.response.for_competing())

@@ -51,7 +51,7 @@ class OuterFolds:
     @property
     def paths_each(self) -> int:
         """How many times one outer fold fits the grid, at most."""
-        return 1 + count_splits(self.cohort, repeated_tuning(self.cohort.spec))
+        return self.cohort.causes * (1 + count_splits(self.cohort, repeated_tuning(self.cohort.spec)))
 
     @property
     def inflation(self) -> float:

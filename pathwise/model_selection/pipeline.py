@@ -1,6 +1,7 @@
 """Prepare some rows and fit a grid on them. The final model and every resample go through this same code."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -38,6 +39,12 @@ class Pipeline:
         # All rows in order need no copy, which matters when the table is most of the memory.
         taken = None if not resample and len(rows) == len(cohort.response) else rows
         self.preprocessor = Preprocessor(cohort.encoded, taken, self.response, (*seed, Stream.IMPUTATION))
+
+    def for_competing(self) -> "Pipeline":
+        """For the competing events. It shares the preprocessing, since a model stores only one."""
+        other = copy(self)
+        other.cohort, other.response = self.cohort.for_competing(), self.response.for_competing()
+        return other
 
     @property
     def intercept_shift(self) -> float:
@@ -112,7 +119,8 @@ class Pipeline:
         return eta if self.response.offset is None else eta + self.offset(rows)
 
     def _solve(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> Path:
-        return solve(X, self.response, estimator, grid, tolerance=tolerance, checkpoint=self.checkpoint)
+        response, clusters = self.response, None if self.resample else self.response.clusters
+        return solve(X, response, estimator, grid, tolerance=tolerance, checkpoint=self.checkpoint, clusters=clusters)
 
     def _without_dependent(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> CopyPath:
         """Features can be dependent by accident, as two rare levels in one fold. The later ones then get 0."""

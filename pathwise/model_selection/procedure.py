@@ -28,6 +28,7 @@ class ChosenFit:
     chosen: int
     fits: list[CopyPath]
     tuned: TuningResult | None
+    competing: "ChosenFit | None" = None  # the model of the competing events
 
     @cached_property
     def intercept(self) -> float:
@@ -45,6 +46,10 @@ class ChosenFit:
     def trained(self) -> Floats:
         """The training rows' linear predictors."""
         return self.predict()
+
+    @property
+    def causes(self) -> list["ChosenFit"]:
+        return [self, self.competing] if self.competing else [self]
 
     @property
     def converged(self) -> bool:
@@ -89,27 +94,40 @@ class ChosenFit:
             return None
         response = self.pipeline.response if rows is None else self.pipeline.cohort.response.take(rows)
         eta = self.trained if rows is None else self.predict(rows)
-        return Prognosis([Baseline.of(hazard) for hazard in self.hazards], eta, response.strata)
+        if (other := self.competing) is None:
+            return Prognosis(list(map(Baseline.of, self.hazards)), eta, response.strata)
+        baselines = list(map(Baseline.of, self.hazards, other.hazards))
+        return Prognosis(baselines, eta, response.strata, other.trained if rows is None else other.predict(rows))
 
     def out_of_fold_prognosis(self) -> Prognosis | None:
         """For the rows of `tuned.predicted`: their held-out linear predictors, on this fit's baseline hazards."""
         if self.tuned is None or (own := self.prognosis()) is None:
             return None
+        if self.competing and self.competing.tuned:
+            own = replace(own, competing_eta=self.competing.tuned.out_of_fold[0])
         return replace(own, eta=self.tuned.out_of_fold[0]).take(self.tuned.predicted[0])
 
 
 class Procedure:
     """Making one prepares the sample's rows and lays out the grid."""
 
-    def __init__(self, cohort: Cohort, sample: Sample, executor: Executor) -> None:
-        self.pipeline = Pipeline(cohort, sample.rows, sample.seed, executor.checkpoint, resample=sample.resample)
-        self.grid, self._executor = self.pipeline.grid(), executor
+    def __init__(self, cohort: Cohort, sample: Sample, executor: Executor, prepared: Pipeline | None = None) -> None:
+        rows, seed = sample.rows, sample.seed
+        self.pipeline = prepared or Pipeline(cohort, rows, seed, executor.checkpoint, resample=sample.resample)
+        self.grid, self._executor, self._competing = self.pipeline.grid(), executor, sample.competing
         self.validator: CrossValidator | None = None
         if tuning := sample.tuning:
             self.validator = CrossValidator(self.pipeline, tuning, sample.splits, sample.metrics, sample.seed, executor)
 
     def run(self, fold_results: Callable[[], Sequence[FoldResult]] | None = None) -> ChosenFit:
         """`fold_results` fetches the grid's folds, if they are not to be fitted here."""
+        fitted = self._choose(fold_results)
+        if self._competing is None:
+            return fitted
+        other = self.pipeline.for_competing()
+        return replace(fitted, competing=Procedure(other.cohort, self._competing, self._executor, other).run())
+
+    def _choose(self, fold_results: Callable[[], Sequence[FoldResult]] | None) -> ChosenFit:
         # With nothing to choose, the model comes first: if it cannot be fitted, no time goes into its folds.
         fits = self._fit(self.grid) if len(self.grid) == 1 else None
         if self.validator is None:

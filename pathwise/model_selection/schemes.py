@@ -1,7 +1,7 @@
 """The splits that a tuning scheme makes of some of a cohort's rows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,10 +28,19 @@ class Sample:
     splits: Sequence[Split] = ()
     metrics: tuple[Metric, ...] = ()
     resample: bool = True  # false for the training rows themselves, which give the model
+    competing: "Sample | None" = None  # the same rows, with the splits that tune the model of the competing events
 
 
 def resample(cohort: Cohort, rows: Indices, seed: Seed, tuning: Tuning | None) -> Sample | None:
     """These rows with splits of their own, or None if they have too few events for the procedure."""
+    own = _resample(cohort, rows, seed, tuning)
+    if own is None or cohort.response.competing is None:
+        return own
+    other = _resample(cohort.for_competing(), rows, seed, tuning)
+    return None if other is None else replace(own, competing=other)
+
+
+def _resample(cohort: Cohort, rows: Indices, seed: Seed, tuning: Tuning | None) -> Sample | None:
     if not can_fit(cohort.response, rows):
         return None
     if tuning is None or tuning.metric is None:
@@ -79,7 +88,8 @@ def count_paths(cohort: Cohort) -> int:
     """How many times the job fits its grid, per imputed copy and without nested cross-validation."""
     spec = cohort.spec
     each_sample = 1 + count_splits(cohort, tuning_inside_validation(spec))
-    return 1 + count_splits(cohort, spec.tuning) + (spec.validation.bootstraps * each_sample if spec.validation else 0)
+    bootstraps = spec.validation.bootstraps if spec.validation else 0
+    return cohort.causes * (1 + count_splits(cohort, spec.tuning) + bootstraps * each_sample)
 
 
 def repeated_tuning(spec: JobSpec) -> Tuning | None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NotRequired, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed, ranked
 from pathwise.families import Response
+from pathwise.families.base import Outcomes
 from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.shapes import Block
 from pathwise.models.format import Model
@@ -16,6 +18,7 @@ from pathwise.models.horizons import settle_horizons
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
+from pathwise.preprocessing.intervals import join_periods, spare_periods
 from pathwise.preprocessing.outcomes import other_classes, outcome_columns, read_outcomes, zero_weights
 from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
@@ -42,14 +45,17 @@ def evaluate(
     """
     table = without_codes(table, model.missing_codes)
     given = table_input(model, table)
-    outcomes, unnamed = _outcomes(model, table, long=given.from_visits, reweight=reweight)
+    read, unnamed = _outcomes(model, table, given, reweight, by)
+    outcomes, (spare, about_periods) = read.response, spare_periods(read)
+    unnamed &= ~spare
     family, weightless = outcomes.family, outcomes.weightless[given.rows]
     known = ~np.isnan(outcomes.y[given.rows])
     empty = known & _empty(model, given)
     if not (known & ~empty).any():
         detail = f"No row has both an outcome in {model.spec.outcome.column!r} and inputs, so nothing can be evaluated."
         raise InvalidInputError("invalid_outcome", detail, [model.spec.outcome.column])
-    notices = _left_out(given.rows[~known & ~unnamed[given.rows] & ~weightless], "missing_outcome", "with no outcome")
+    unknown = ~known & ~(unnamed | spare)[given.rows] & ~weightless
+    notices = _left_out(given.rows[unknown], "missing_outcome", "with no outcome") + about_periods
     notices += other_classes(model.spec.outcome.column, given.rows[unnamed[given.rows]])
     notices += zero_weights(given.rows[weightless]) + (_weighting(model, outcomes) if reweight else [])
     notices += _left_out(given.rows[empty], "empty_rows", "with no input value")
@@ -57,6 +63,8 @@ def evaluate(
     given = given.take(known & ~empty)
     predictions = Scorer(model).score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
+    if predictions.prognosis:
+        response = replace(response, strata=predictions.prognosis.which)
     prognosis, outcome = predictions.prognosis, model.spec.outcome
     latest = float(prognosis.last_follow_up.min()) if prognosis else 0.0
     times, chosen = settle_horizons(horizons, response, latest, outcome.horizons or ())
@@ -78,12 +86,13 @@ def evaluate(
     return cast(Evaluation, answer)
 
 
-def _outcomes(model: Model, table: Table, long: bool, reweight: bool) -> tuple[Response, Mask]:
+def _outcomes(model: Model, table: Table, given: TableInput, reweight: bool, by: str | None) -> tuple[Outcomes, Mask]:
     """Each row's outcome, and the rows whose class the job left out."""
     spec, outcome = model.spec, model.spec.outcome
     if model.classes:
         # A class spelled another way would silently count as negative.
-        classes, (codes, levels) = Levels(model.classes.positive + model.classes.negative), table.codes(outcome.column)
+        classes = Levels(model.classes.positive + model.classes.negative + model.classes.competing)
+        codes, levels = table.codes(outcome.column)
         unknown = [code for code, level in enumerate(levels) if classes.position(level) is None]
         if unknown and model.classes.negative and outcome.negative is None:
             detail = (
@@ -92,15 +101,18 @@ def _outcomes(model: Model, table: Table, long: bool, reweight: bool) -> tuple[R
             )
             raise InvalidInputError("unknown_level", detail, [outcome.column])
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})
-    if not long:
+    if not given.from_visits:
         spec = spec.model_copy(update={"prepare": spec.prepare.model_copy(update={"visits": None})})
     weight = spec.columns.weight if reweight and spec.columns.weight and table.find(spec.columns.weight) else None
-    # The offset is read as an input, and is in the predictions already.
-    spec = spec.model_copy(update={"columns": spec.columns.model_copy(update={"weight": weight, "offset": None})})
+    patient = spec.columns.patient if given.from_visits or table.find(spec.columns.patient or "") else None
+    # The offset and the stratum are read as inputs, and are in the predictions already.
+    roles = {"weight": weight, "patient": patient, "offset": None, "strata": None}
+    spec = spec.model_copy(update={"columns": spec.columns.model_copy(update=roles)})
     family = (outcome if reweight else outcome.model_copy(update={"prevalence": None})).family(model.family_name)
     columns = outcome_columns(table, spec)
-    response = read_outcomes(columns, spec, family).response
-    return response, columns.in_other_classes(response.y) & ~response.weightless
+    read = read_outcomes(columns, spec, family)
+    unnamed = columns.in_other_classes(read.observed) & ~read.response.weightless
+    return join_periods(read, table, spec, [*given.read, *filter(None, (weight, by))]), unnamed
 
 
 def _weighting(model: Model, outcomes: Response) -> list[Notice]:

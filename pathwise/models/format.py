@@ -42,7 +42,8 @@ from pathwise.spec.job import Columns, JobSpec
 from pathwise.spec.methods import MethodName
 
 FORMAT = 2
-NOT_DESCRIBED = ("recipe", "features", "other_predictors")
+NOT_DESCRIBED = ("recipe", "features")
+COMPETING = "competing"
 
 
 # What scoring needs
@@ -87,6 +88,12 @@ class LinearPredictor(Stored):
     coefficients: dict[str, Bounded]
     standardized_coefficients: dict[str, Number]
     baseline_hazard: BaselineHazard | None = None
+    strata_hazards: dict[str, BaselineHazard] = {}
+    """With `columns.strata`, each stratum's baseline hazard, in place of the one."""
+
+    @property
+    def hazards(self) -> list[BaselineHazard]:
+        return [self.baseline_hazard] if self.baseline_hazard else list(self.strata_hazards.values())
 
     @model_validator(mode="after")
     def _sparse(self) -> Self:
@@ -105,7 +112,7 @@ class ScoringModel(LinearPredictor):
     classes: Classes | None = None
     threshold: Probability | None = None
     other_predictors: dict[str, LinearPredictor] = {}
-    """By name, for a family with several linear predictors on the same inputs, such as one per competing event."""
+    """By name, further linear predictors on the same inputs: `competing`, for the competing events together."""
     inputs: list[Input]
     recipe: Recipe = Recipe()
     missing_codes: dict[str, list[str]] = {}
@@ -128,7 +135,16 @@ class ScoringModel(LinearPredictor):
     @property
     def never_filled(self) -> list[str]:
         """The inputs that a record must have, even if the model has an imputer."""
-        return [self.inputs[place].name for step in self.recipe.steps for place in step.never_filled] + self.offsets
+        return [self.inputs[place].name for step in self.recipe.steps for place in step.never_filled] + self.as_given
+
+    @property
+    def as_given(self) -> list[str]:
+        """The last required inputs, which no step touches: the stratum and the offset, where there are any."""
+        return [name for name in (self.spec.columns.strata, self.spec.columns.offset) if name is not None]
+
+    @property
+    def predictors(self) -> list[LinearPredictor]:
+        return [self, *self.other_predictors.values()]
 
     @property
     def offsets(self) -> list[str]:
@@ -137,13 +153,13 @@ class ScoringModel(LinearPredictor):
 
     @property
     def baselines(self) -> list[Baseline]:
-        """A Cox model's hazards, as `Prognosis` takes them."""
-        return [Baseline.of(self.baseline_hazard)] if self.baseline_hazard else []
+        """A Cox model's hazards, as `Prognosis` takes them, in the order of the stratum's levels."""
+        return [Baseline.of(*each) for each in zip(*(one.hazards for one in self.predictors), strict=True)]
 
     @property
     def last_follow_up(self) -> float | None:
         """A Cox model's longest follow-up in training."""
-        return max((baseline.last_follow_up for baseline in self.baselines), default=None)
+        return max((hazard.last_follow_up for hazard in self.hazards), default=None)
 
     @property
     def carried_warnings(self) -> list[Notice]:
@@ -161,14 +177,33 @@ class ScoringModel(LinearPredictor):
         family, outcome = self.family, self.spec.outcome
         for part, needed, what in [
             (self.threshold, family.has_threshold, "threshold"),
-            (self.baseline_hazard, family.has_time, "baseline hazard"),
+            (self.hazards or None, family.has_time, "baseline hazard"),
             (outcome.time, family.has_time, "time column"),
         ]:
             require((part is not None) == needed, f"a {family.name} model has {'a' if needed else 'no'} {what}")
         require(self.classes is not None or not family.has_threshold, f"a {family.name} model needs its classes")
         require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
-        require(not self.other_predictors, f"a {family.name} model has one linear predictor")
+        require(family.has_time or outcome.start is None, f"a {family.name} model has no start column")
         require(self.method == self.spec.method, "the method must be that of the spec")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_hazards(self) -> Self:
+        competing, strata, levels = self.spec.outcome.competing is not None, self.spec.columns.strata, []
+        require(self.family.has_time or not (competing or strata), "only a cox model has strata or competing events")
+        require([*self.other_predictors] == [COMPETING] * competing, "only competing events have a second predictor")
+        require(bool(self.classes and self.classes.competing) == competing, "competing classes must match the spec")
+        if strata is not None:
+            placed = [item.name for item in self.inputs[-len(self.as_given) :]] == self.as_given
+            item = self.inputs[-len(self.as_given)] if placed else None
+            levels = (item and item.levels) or []
+            require(bool(levels), "the stratum is the last input but for an offset, and has levels")
+            unused = item and all(one.coefficients.keys().isdisjoint(item.terms) for one in self.predictors)
+            require(bool(unused), "a stratum has no coefficient")
+        for one in self.predictors:
+            require([*one.strata_hazards] == levels, "each stratum has a baseline hazard, in the order of the levels")
+            single = self.family.has_time and strata is None
+            require((one.baseline_hazard is not None) == single, "without strata, each cause has one baseline hazard")
         return self
 
     @model_validator(mode="after")
@@ -178,17 +213,18 @@ class ScoringModel(LinearPredictor):
         require(len(names) == len(every) and len(set(all_terms)) == len(all_terms), "inputs must have distinct names")
         terms = {term for item in self.inputs for term in item.terms}
         require(terms.isdisjoint(recipe.derived), "a derived feature cannot share its name with an input")
-        require(self.coefficients.keys() <= terms | recipe.derived.keys(), "a selected feature has no input")
+        selected = {name for one in self.predictors for name in one.coefficients}
+        require(selected <= terms | recipe.derived.keys(), "a selected feature has no input")
         require(all(one.weights.keys() <= terms for one in recipe.derived.values()), "a derived feature lacks an input")
         require(recipe.visit_inputs.keys() <= names, "visit_inputs may name only inputs")
         visits = visit_names(self.spec.prepare.visits) if self.spec.prepare.visits else []
         require(all(visit in visits for _, visit in recipe.visit_inputs.values()), "a visit is not in the spec")
         used = self.stability.terms if self.stability else []
         require(len(set(used) & set(all_terms)) == len(used), "a bootstrap term has no input")
-        last = [item.name for item in self.inputs[-1:] if not item.levels and item.name not in self.coefficients]
+        last = [item.name for item in self.inputs[-1:] if not item.levels and item.name not in selected]
         require(self.offsets in ([], last), "an offset is the last input, a number, and has no coefficient")
         for step in recipe.steps:
-            step.check(every, len(self.inputs) - len(self.offsets))
+            step.check(every, len(self.inputs) - len(self.as_given))
         return self
 
 
@@ -222,6 +258,15 @@ class Inference(Stored):
     low: Measure
     high: Measure
     profile: ProfileInterval | None = None
+
+
+class CompetingFit(Stored):
+    """How the model of the competing events was fitted. Its equation is in `other_predictors`."""
+
+    events: Count
+    lambda_: NonNegative | None = Field(None, alias="lambda")
+    lambda_fusion: NonNegative | None = None
+    inference: dict[str, Inference] | None = None
 
 
 class Metrics(Stored):
@@ -279,6 +324,8 @@ class Participants(Stored):
     other_classes: Count = 0
     zero_weight: Count = 0
     """Rows in a class that is neither positive nor negative."""
+    spare_periods: Count = 0
+    """Start-stop rows that were joined to the next, or that start after `censor_at`."""
     empty_rows: Count = 0
     holdout_rows: Count = 0
     patients: Count | None = None
@@ -372,6 +419,7 @@ class Model(ScoringModel):
     proportional_hazards: ProportionalHazards | None = None
     median_follow_up: NonNegative | None = None
     """Of a Cox model's training rows, by reverse Kaplan-Meier."""
+    competing: CompetingFit | None = None
     preparation: list[StepSummary] = []
     metrics: Metrics
     curves: dict[BlockName, Curves] = {}
@@ -428,7 +476,7 @@ class Model(ScoringModel):
     def for_scoring(self) -> ScoringModel:
         """What a server keeps. A spec can list every candidate too, so only the parts that scoring reads stay."""
         spec = self.spec
-        columns = Columns(id=spec.columns.id, patient=spec.columns.patient)
+        columns = Columns(**spec.columns.model_dump(include={"id", "patient", "strata", "offset"}))
         brief = JobSpec(
             dataset_id=spec.dataset_id, outcome=spec.outcome, method=spec.method, prepare=spec.prepare, columns=columns
         )

@@ -10,7 +10,7 @@ from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
-from pathwise.models.format import ScoringModel, Stability
+from pathwise.models.format import COMPETING, ScoringModel, Stability
 from pathwise.models.predictions import Explanation, Predictions, Refused
 from pathwise.models.records import Cells, Reader, Record
 from pathwise.models.table_input import TableInput, table_input
@@ -22,6 +22,10 @@ from pathwise.tables.table import Table
 STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
 LARGEST_VALUE = 1e100
+INPUTS_HELD = Notice(
+    "inputs_held",
+    "The risk is for a patient who is free of the event at time 0, and assumes that the inputs stay as given.",
+)
 
 Remark = TypeVar("Remark")
 
@@ -50,7 +54,12 @@ class Scorer:
         if stability := model.stability:
             number = {name: term for term, name in enumerate(names)}
             self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
-        self._baselines = model.baselines
+        self._baselines, self._competing = model.baselines, None
+        self._stratum = self._required - len(model.as_given) if model.spec.columns.strata else None
+        if other := model.other_predictors.get(COMPETING):
+            features = Combination.from_json(list(other.coefficients), model.recipe.derived, names)
+            coefficients = np.array(list(other.coefficients.values()), float)
+            self._competing = features.multiply_out(other.intercept, coefficients, len(names))
         self._labels = model.classes.labels if model.classes and model.family.has_threshold else None
         self._carried = tuple(model.carried_warnings)
 
@@ -141,7 +150,9 @@ class Scorer:
             labels = [self._labels[p >= self.model.threshold] for p in outputs["probability"].tolist()]
         predictions = Predictions(ids, outputs, labels, warnings, self._reader.inputs, values)
         if self._baselines:
-            predictions.prognosis = Prognosis(self._baselines, eta)
+            strata = None if self._stratum is None else values[:, self._stratum].astype(np.intp)
+            other = None if self._competing is None else terms @ self._competing[1] + self._competing[0]
+            predictions.prognosis = Prognosis(self._baselines, eta, strata, other)
         if times is not None:
             self._add_risks(predictions, times)
         if stability := self.model.stability:
@@ -186,6 +197,8 @@ class Scorer:
         chances = prognosis.chances(np.array(times, float))
         predictions.outputs |= {"survival": chances.survival, "risk": chances.risk}
         predictions.times = times
+        if self.model.spec.outcome.start is not None:
+            predictions.warn(INPUTS_HELD)
         for place, baseline in enumerate(self._baselines):
             if max(times, default=0) > baseline.last_follow_up:
                 predictions.warn(self._past_follow_up(baseline.last_follow_up), rows=prognosis.places == place)

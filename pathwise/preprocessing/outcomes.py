@@ -46,12 +46,15 @@ def zero_weights(rows: Indices) -> list[Notice]:
 
 
 def read_outcomes(columns: OutcomeColumns, spec: JobSpec, family: Family) -> Outcomes:
-    """The family's outcome, with each row's weight and offset."""
+    """The family's outcome, with each row's weight, offset and stratum."""
     outcomes = family.read(columns)
     if spec.columns.weight is not None:
         outcomes = _weighted(outcomes, columns, spec.columns.weight)
     if spec.columns.offset is not None:
         outcomes = _with_offset(outcomes, columns, spec.columns.offset)
+    if spec.columns.strata is not None:
+        strata = columns.strata(spec.columns.strata, outcomes.observed)
+        outcomes = replace(outcomes, response=replace(outcomes.response, strata=strata))
     return outcomes
 
 
@@ -99,9 +102,11 @@ def patients_of(table: Table, spec: JobSpec, rows: Indices) -> Indices:
 
 def _columns(table: Table, spec: JobSpec, patients: Indices | None = None) -> OutcomeColumns:
     outcome = spec.outcome
-    positive, negative = (
+    positive, negative, competing = (
         () if given is None else tuple(given) if isinstance(given, list) else (given,)
-        for given in (outcome.positive, outcome.negative)
+        for given in (outcome.positive, outcome.negative, outcome.competing)
     )
     categorical = table.column(outcome.column).name in spec.columns.categorical
-    return OutcomeColumns(table, outcome.column, outcome.time, positive, negative, categorical, patients)
+    return OutcomeColumns(
+        table, outcome.column, outcome.time, positive, negative, categorical, patients, competing, outcome.start
+    )

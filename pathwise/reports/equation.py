@@ -2,33 +2,24 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from pathwise.metrics.survival import step_at
-from pathwise.models.format import ScoringModel
+from pathwise.models.format import COMPETING, ScoringModel
 
 DIGITS = 10
-BASELINE_TIMES = 12
+AALEN_JOHANSEN = """relative risk = exp(LP)
+Start with risk = 0 and survival = 1. At each t in the table of baseline hazards, up to the time wanted:
+   a = h1(t) * exp(LP) and b = h2(t) * exp(LP2); if a + b > 1, divide both by that sum
+   risk = risk + survival * a
+   survival = survival * (1 - a - b)"""
 
 
 def equation(model: ScoringModel) -> str:
     """Square brackets hold an input's value; for `[column=level]` that is 1 at that level and else 0."""
     parts = [_sum("LP", model.intercept, model.coefficients | dict.fromkeys(model.offsets, 1.0)), _link(model)]
+    if other := model.other_predictors.get(COMPETING):
+        parts.insert(1, _sum("LP2", other.intercept, other.coefficients))
     parts += [_sum(f"[{name}]", made.offset, made.weights) for name, made in model.recipe.derived.items()]
     parts[:0] = [text for step in model.recipe.steps if (text := step.instructions(model.inputs, DIGITS))]
     return "\n\n".join(parts)
-
-
-def baseline_survival(model: ScoringModel) -> list[tuple[float, float]]:
-    """A Cox model's survival at LP = 0, at round times."""
-    hazard = model.baseline_hazard
-    if hazard is None or not hazard.last_follow_up:
-        return []
-    unit = 10.0 ** np.floor(np.log10(hazard.last_follow_up / BASELINE_TIMES))
-    step = next(size * unit for size in (1, 2, 5, 10) if size * unit * BASELINE_TIMES >= hazard.last_follow_up)
-    times = step * np.arange(1, hazard.last_follow_up // step + 1)
-    survival = np.exp(-step_at(np.array(hazard.time), np.array(hazard.cumulative), times))
-    return list(zip(times.tolist(), survival.tolist(), strict=True))
 
 
 def _sum(name: str, constant: float, weights: Mapping[str, float]) -> str:
@@ -39,4 +30,5 @@ def _sum(name: str, constant: float, weights: Mapping[str, float]) -> str:
 def _link(model: ScoringModel) -> str:
     # Unrounded, since a rule puts the threshold a hair below one case's probability.
     label = "" if model.threshold is None else f"\npositive when probability >= {model.threshold!r}"
-    return model.family.equation() + label
+    strata = f"\nUse the baseline of the patient's {model.spec.columns.strata}." if model.strata_hazards else ""
+    return (AALEN_JOHANSEN if model.other_predictors else model.family.equation()) + label + strata

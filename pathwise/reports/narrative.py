@@ -65,6 +65,37 @@ def preparation(model: Model) -> str:
     return " ".join(said)
 
 
+def follow_up(model: Model) -> str:
+    outcome = model.spec.outcome
+    said = [f"Follow-up is the column {outcome.time}; rows without an event are censored at that time."]
+    if model.classes and model.classes.competing:
+        said.append(f"A competing event, which prevents the event, is {' or '.join(model.classes.competing)}.")
+    if outcome.start:
+        said.append(f"A row is at risk only after the time in column {outcome.start}.")
+    if outcome.censor_at:
+        said.append(f"Later times were censored at {number(outcome.censor_at, 6)}.")
+    return " ".join(said)
+
+
+def _hazards(model: Model) -> list[str]:
+    said, spec = [], model.spec
+    if spec.columns.strata:
+        said.append(
+            f"Each level of {spec.columns.strata} had its own risk sets and baseline hazard, and concordance compares "
+            "rows within a level."
+        )
+    if fit := model.competing:
+        tuned = f", with its own tuning (λ = {number(fit.lambda_, 4)})" if spec.tuning and fit.lambda_ else ""
+        said.append(
+            f"Hazard ratios are cause-specific. A second model on the same candidates was fitted to the "
+            f"{counted(fit.events, 'competing event')}{tuned}, in every validation too. Predicted and observed risks "
+            "are Aalen-Johansen's."
+        )
+    if spec.outcome.start and spec.columns.patient and model.inference:
+        said.append("If rows had weights or a patient several events, standard errors are sandwich ones by patient.")
+    return said
+
+
 def sample_size(model: Model) -> str:
     events, needed = model.metrics.apparent.get("events"), model.sample_size
     had = f"The fit had {counted(model.rows, 'row')}{'' if events is None else ' and ' + counted(events, 'event')}"
@@ -99,6 +130,7 @@ def analysis(model: Model) -> str:
     alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha}{scaled})"
     ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
     said = [_holdout(model), f"A {model.family.title} model was fitted {METHODS[model.method].how}{alpha}{ties}."]
+    said += _hazards(model)
     if spec.penalty.edges:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
     if spec.penalty.unpenalized:
@@ -161,6 +193,8 @@ def imputation_limits(model: Model) -> str:
 
 def output(model: Model) -> str:
     gives = f"The model gives {model.family.gives(model.spec.outcome.column, model.classes)}"
+    if model.spec.outcome.start:
+        gives += ". It is for a patient who is free of the event at time 0, and assumes that the inputs stay as given"
     if model.threshold is None:
         return f"{gives}."
     rule, rows = model.spec.threshold or Threshold(value=0.5), "out-of-fold" if model.metrics.cv else "training"

@@ -9,7 +9,7 @@ import numpy as np
 from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
 from pathwise.metrics.shapes import AT_HORIZON
-from pathwise.models.format import Model
+from pathwise.models.format import COMPETING, Model
 from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, moment, number, p_value, percent
 
 
@@ -146,6 +146,16 @@ def proportional_hazards(model: Model) -> TextTable | None:
     rows = [Row(name, [Cell(fixed(one.change, 2)), Cell(p_value(one.p))]) for name, one in test.features.items()]
     header = [Cell("Change over the follow-up", "log hazard ratio per SD"), Cell("p")]
     return TextTable("Feature", header, [*rows, Row("All together", [Cell(""), Cell(p_value(test.p))])])
+
+
+def competing_coefficients(model: Model, most: int | None = None) -> TextTable:
+    """The same table as `coefficients`, for the model of the competing events. It has no rows if there is none."""
+    if (other := model.other_predictors.get(COMPETING)) is None:
+        return TextTable("Feature", [], [])
+    sizes = other.standardized_coefficients
+    ranking = sorted(sizes, key=lambda name: -abs(sizes[name]))
+    own = {"ranking": ranking, "selected": ranking, "inference": model.competing and model.competing.inference}
+    return coefficients(model.model_copy(update=dict(other) | own), most)
 
 
 def coefficients(model: Model, most: int | None = None) -> TextTable:

@@ -23,6 +23,8 @@ def settle(spec: JobSpec, family: Family) -> JobSpec:
     _only_if(method.selects, spec, "", ["refit"], f"{to_method}, which selects no features")
     _only_if(family.has_threshold, spec, "", ["threshold"], family.outcome_kind)
     _only_if(False, spec.outcome, "outcome.", spec.outcome.foreign_options(family.name), family.outcome_kind)
+    _only_if(family.has_time, spec.outcome, "outcome.", ["start", "competing"], family.outcome_kind)
+    _only_if(family.has_time, spec.columns, "columns.", ["strata"], family.outcome_kind)
     logit, impute = spec.outcome.link in (None, "logit"), spec.prepare.impute
     _only_if(logit, spec.outcome, "outcome.", ["prevalence"], "a link other than `logit`, whose slopes it would change")
     _only_if(

@@ -73,6 +73,10 @@ class Outcome(Section):
     Default: every class that is not positive."""
     time: str | None = None
     """The column of follow-up times, for a Cox model."""
+    start: str | None = None
+    """For a Cox model: the column of times at which rows come under observation. A row is at risk on (start, time]."""
+    competing: Value | Annotated[Items[Value], Field(min_length=1)] | None = None
+    """For a Cox model: the class or classes that prevent the event, as death does. Risks then allow for them."""
     ties: Ties | None = None
     """How a Cox model treats tied event times. Default: `efron`."""
     censor_at: Annotated[Number, Field(gt=0, le=1e100)] | None = None
@@ -115,6 +119,8 @@ class Columns(Section):
     """The column that says whose row it is. A patient's rows stay together in every split."""
     weight: str | None = None
     """A column of sampling weights, such as the inverse of each row's chance of being in the study."""
+    strata: str | None = None
+    """For a Cox model: a column whose levels each have their own baseline hazard, and no coefficient."""
     offset: str | None = None
     """A column that is added to the linear predictor with no coefficient, such as an existing model's log odds."""
 

@@ -11,7 +11,7 @@ from pathwise.model_selection.splits import Split, can_fit
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.spec.methods import METHODS
-from pathwise.tables.table import Table
+from pathwise.tables.table import Table, name_rows
 from pathwise.training.diagnostics.batches import require_batches
 from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
@@ -52,6 +52,29 @@ def checked_study(spec: JobSpec, table: Table, limits: JobLimits) -> Study:
 
 def require_resamplable(study: Study) -> None:
     """Refuse a study that has a split which could not be fitted or scored."""
+    _require_resamplable(study)
+    _require_events_in_strata(study)
+    if study.response.competing is not None:
+        try:
+            _require_resamplable(study.for_competing())
+        except InvalidInputError as error:
+            detail = f"The classes in `outcome.competing` are the event of a model of their own. {error.detail}"
+            raise InvalidInputError(error.code, detail, [study.spec.outcome.column]) from None
+
+
+def _require_events_in_strata(study: Study) -> None:
+    strata, column, training = study.response.strata, study.spec.columns.strata, study.training
+    if strata is None or column is None:
+        return
+    if (rows := study.encoded.rows[~np.isin(strata, strata[training][study.response.y[training] == 1])]).size:
+        detail = (
+            f"A stratum of {column!r} has no event in the training rows, so its risk would be 0: see "
+            f"{name_rows(rows)}. Merge it with another stratum, or remove those rows."
+        )
+        raise InvalidInputError("stratum_without_events", detail, [column])
+
+
+def _require_resamplable(study: Study) -> None:
     tuning = study.spec.tuning
     _require_enough_patients(study)
     if tuning is None:

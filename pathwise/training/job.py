@@ -30,6 +30,7 @@ from pathwise.training.diagnostics.fits import diagnose
 from pathwise.training.diagnostics.guards import guard
 from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
+from pathwise.training.hazards import competing_warnings, hazard_fields, stratum_input
 from pathwise.training.inference import wald_inference
 from pathwise.training.nesting import skipped
 from pathwise.training.performance import Measured, measure, median_follow_up
@@ -107,8 +108,9 @@ def _model(
     coefficients, standardized = fitted.coefficients, fitted.coefficients * fitted.scales
     selected, point = np.flatnonzero(coefficients), fitted.grid.take([fitted.chosen])
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
-    offset = offset_input(spec.columns.offset, pipeline.response)
-    serving = for_serving(pipeline.preprocessor, coefficients, [sample.equation for sample in bootstraps], offset)
+    as_given = [item for item in (stratum_input(study), offset_input(spec.columns.offset, pipeline.response)) if item]
+    used = np.abs([cause.coefficients for cause in fitted.causes]).sum(axis=0)
+    serving = for_serving(pipeline.preprocessor, used, [sample.equation for sample in bootstraps], as_given)
     chosen = [names[j] for j in selected.tolist()]
     inputs = serving.inputs + (serving.stability.inputs if serving.stability else [])
     free = not METHODS[spec.method].penalized
@@ -117,6 +119,7 @@ def _model(
     warnings = [
         *guard(table, study),
         *diagnose(study, fitted, bootstraps),
+        *competing_warnings(study, fitted),
         *review(study, fitted, serving.inputs),
         *changing_effects(over_time),
         *few_events(len(study.training), sample_size),
@@ -140,8 +143,8 @@ def _model(
         ranking=[names[j] for j in ranking.tolist()],
         regions=_regions(study, fitted),
         inputs=serving.inputs,
-        converged=fitted.converged,
-        separated=fitted.separating is not None,
+        converged=all(cause.converged for cause in fitted.causes),
+        separated=any(cause.separating is not None for cause in fitted.causes),
         objective=float(np.mean([path.objectives[0] for path in paths])),
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
@@ -152,7 +155,6 @@ def _model(
         recipe=serving.recipe,
         missing_codes=missing_codes_of(table, spec, (serving.recipe.column_of(item.name) for item in inputs)),
         threshold=fitted.threshold,
-        baseline_hazard=next(iter(fitted.hazards), None),
         metrics=performance.metrics,
         curves=performance.curves,
         selection_frequency=selection_frequency(names, bootstraps) if bootstraps else None,
@@ -162,6 +164,7 @@ def _model(
         profile=profile(pipeline.preprocessor, pipeline.response, study.classes, coefficients, table.feature_table),
         provenance=Provenance(versions=_versions()),
         warnings=ranked(warnings),
+        **hazard_fields(study, fitted),
     )
 
 

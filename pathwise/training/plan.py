@@ -5,7 +5,7 @@ result. So any process that makes the same plan can run any part, in any order.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from pathwise.errors import InvalidInputError, Notice
@@ -134,10 +134,15 @@ class BootstrapSample(Part[BootstrapResult]):
         return run_bootstrap(plan.study, self.number, plan.executor)
 
     def steps(self, plan: Plan) -> int:
-        return 1 + count_splits(plan.study, tuning_inside_validation(plan.study.spec))
+        return plan.study.causes * (1 + count_splits(plan.study, tuning_inside_validation(plan.study.spec)))
 
 
 def _training_sample(study: Study) -> Sample:
+    competing = None if study.response.competing is None else _sample_of_cause(study.for_competing())
+    return replace(_sample_of_cause(study), competing=competing)
+
+
+def _sample_of_cause(study: Study) -> Sample:
     rows, seed, tuning = study.training, (study.spec.seed,), study.spec.tuning
     if tuning is None:
         return Sample(rows, seed, resample=False)

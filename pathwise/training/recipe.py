@@ -27,9 +27,12 @@ class Serving:
 
 
 def for_serving(
-    preprocessor: Preprocessor, coefficients: Floats, bootstraps: Sequence[Equation] = (), offset: Input | None = None
+    preprocessor: Preprocessor,
+    coefficients: Floats,
+    bootstraps: Sequence[Equation] = (),
+    as_given: Sequence[Input] = (),
 ) -> Serving:
-    """Inputs that only the `bootstraps` use are optional. An `offset` comes last of the required ones."""
+    """Inputs that only the `bootstraps` use are optional. Those taken `as_given` end the required ones."""
     encoded, selected = preprocessor.encoded, np.flatnonzero(coefficients)
     required = np.unique(encoded.terms.sources[_terms_of(preprocessor, selected)])
     bootstrap_terms = np.unique(np.concatenate([np.empty(0, np.intp), *(one.terms for one in bootstraps)]))
@@ -45,14 +48,14 @@ def for_serving(
     inputs, levels = _inputs(preprocessor, every)
     places = np.full(len(encoded.inputs), -1)
     places[every] = np.arange(len(every))
-    places[every[len(required) :]] += offset is not None
+    places[every[len(required) :]] += len(as_given)
     stored: list[Any] = [step.restrict(Selection(required, places, levels)) for step in steps]
     derived, visit_inputs = _derived(preprocessor, selected), _visit_inputs(preprocessor, every)
     stability = None
     if bootstraps:
         stability = _stability(preprocessor, steps, bootstraps, bootstrap_terms, inputs[len(required) :])
     return Serving(
-        inputs[: len(required)] + ([offset] if offset else []),
+        [*inputs[: len(required)], *as_given],
         Recipe(steps=stored, derived=derived, visit_inputs=visit_inputs),
         stability,
     )

@@ -42,8 +42,8 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
 
     spec = spec.model_copy(
         update={
-            "outcome": respelled(spec.outcome, "column", "time"),
-            "columns": respelled(spec.columns, "categorical", "id", "patient", "weight", "offset"),
+            "outcome": respelled(spec.outcome, "column", "time", "start"),
+            "columns": respelled(spec.columns, "categorical", "id", "patient", "weight", "offset", "strata"),
             "prepare": spec.prepare.model_copy(
                 update={step: respelled(getattr(spec.prepare, step), "column") for step in ("visits", "harmonize")}
             ),
@@ -118,11 +118,19 @@ def assign_roles(table: Table, spec: JobSpec) -> Roles:
     return Roles(features, [name for name in features if name in coded], notices)
 
 
+def constant_in_a_period(spec: JobSpec) -> list[str]:
+    """The columns with another role whose change starts a new period of a patient's follow-up."""
+    own = ("outcome.column", "outcome.time", "outcome.start", "columns.id")
+    return [column for column, option in _other_roles(spec).items() if option not in own]
+
+
 def _other_roles(spec: JobSpec) -> dict[str, str]:
     """Each column that the spec names for something other than a feature, and the option that names it."""
     options = {
         "outcome.column": spec.outcome.column,
         "outcome.time": spec.outcome.time,
+        "outcome.start": spec.outcome.start,
+        "columns.strata": spec.columns.strata,
         "prepare.visits.column": spec.prepare.visit_column,
         "prepare.harmonize.column": spec.prepare.harmonize.column if spec.prepare.harmonize else None,
         "columns.id": spec.columns.id,

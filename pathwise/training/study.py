@@ -15,6 +15,7 @@ from pathwise.models.format import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.models.horizons import settle_horizons, shortest_follow_up
 from pathwise.preprocessing.encoding import encode
+from pathwise.preprocessing.intervals import join_periods, spare_periods
 from pathwise.preprocessing.outcomes import (
     detect_family,
     other_classes,
@@ -28,7 +29,7 @@ from pathwise.spec.job import JobSpec
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-from pathwise.training.roles import Roles, assign_roles, spelled_as_in
+from pathwise.training.roles import Roles, assign_roles, constant_in_a_period, spelled_as_in
 from pathwise.training.structure import Chain, describe_estimator, find_chains
 
 
@@ -42,6 +43,7 @@ class Study(Cohort):
     ids: list[str | None] | list[int]
     holdout: Indices
     site_names: tuple[str, ...]
+    strata_names: tuple[str, ...]
     participants: Participants
     notices: list[Notice]
 
@@ -59,6 +61,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     columns = outcome_columns(table, spec)
     outcomes = read_outcomes(columns, spec, family)
     family.require_trainable(columns, outcomes)
+    outcomes = join_periods(outcomes, table, spec, [*constant_in_a_period(spec), *roles.features])
     if most_levels is not None:
         _require_few_levels(table, roles, most_levels)
     patients = patients_of(table, spec, outcomes.rows)
@@ -84,7 +87,8 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
     response = replace(response, family=spec.outcome.family(family.name))
     site_column = spec.nested.by if spec.nested else None
     weightless = outcomes.response.weightless
-    unnamed = columns.in_other_classes(outcomes.observed) & ~weightless
+    spare, about_periods = spare_periods(outcomes)
+    unnamed = columns.in_other_classes(outcomes.observed) & ~weightless & ~spare
     return Study(
         spec=spec,
         encoded=encoded,
@@ -98,19 +102,27 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         fold_labels=_labels(table, spec.tuning.fold_column if spec.tuning else None, "fold", patients, rows, training),
         sites=_labels(table, site_column, "site", patients, rows, training),
         site_names=table.codes(site_column)[1] if site_column else (),
+        strata_names=table.codes(spec.columns.strata)[1] if spec.columns.strata else (),
         training=training,
         holdout=np.flatnonzero(held[rows]),
         participants=Participants(
             derivation=[Derivation.model_validate(change, from_attributes=True) for change in table.lineage],
             dataset_rows=table.rows,
-            without_outcome=table.rows - len(outcomes.rows) - int((unnamed | weightless).sum()),
+            without_outcome=table.rows - len(outcomes.rows) - int((unnamed | weightless | spare).sum()),
             other_classes=int(unnamed.sum()),
             zero_weight=int(weightless.sum()),
+            spare_periods=int((spare & ~weightless).sum()),
             empty_rows=encoded.empty_rows,
             holdout_rows=len(rows) - len(training),
             patients=len(np.unique(patients[rows[training]])) if spec.columns.patient else None,
         ),
-        notices=[*roles.notices, *_dropped_rows(spec, outcomes, unnamed), *encoded.notices, *chosen],
+        notices=[
+            *roles.notices,
+            *_dropped_rows(spec, outcomes, unnamed, spare),
+            *about_periods,
+            *encoded.notices,
+            *chosen,
+        ],
     )
 
 
@@ -164,10 +176,10 @@ def _ids(table: Table, spec: JobSpec, rows: Indices) -> list[str | None] | list[
     return [labels[row] for row in rows.tolist()]
 
 
-def _dropped_rows(spec: JobSpec, outcomes: Outcomes, unnamed: Mask) -> Iterator[Notice]:
+def _dropped_rows(spec: JobSpec, outcomes: Outcomes, unnamed: Mask, spare: Mask) -> Iterator[Notice]:
     column, weightless = spec.outcome.column, outcomes.response.weightless
     yield from zero_weights(np.flatnonzero(weightless))
-    if (rows := np.flatnonzero(np.isnan(outcomes.response.y) & ~unnamed & ~weightless)).size:
+    if (rows := np.flatnonzero(np.isnan(outcomes.response.y) & ~unnamed & ~weightless & ~spare)).size:
         message = (
             f"Rows with no outcome in {column!r} were left out: {name_rows(rows)}. "
             "Fill it in where it is known, since such patients often differ from the rest."

@@ -99,6 +99,8 @@ def _outcome(form: Controls, table: Table) -> Family:
     if column is None:
         return Binomial()
     positive = _positive(form, table, column, continuous=column in numeric and not time)
+    if time:
+        _follow_up(form, table, column, time, positive)
     outcome = Outcome(column=column, positive=[*positive] or None, time=time or None)
     try:
         family = detect_family(table, JobSpec(dataset_id="", outcome=outcome))
@@ -139,9 +141,29 @@ def _positive(form: Controls, table: Table, column: str, *, continuous: bool) ->
     return ticked
 
 
+def _follow_up(form: Controls, table: Table, column: str, time: str, positive: list[str]) -> None:
+    others = [level for level in table.codes(column)[1] if level not in positive]
+    if positive and len(others) > 1:
+        hint, name = "As death prevents a relapse. Risks then allow for it.", f"competing-{table.position(column)}"
+        form.several("outcome.competing", "Which values prevent the event?", others, hint, name=name)
+    free = [each for each in table.columns if each.name not in (column, time)]
+    for path, label, kinds, hint in [
+        (
+            "outcome.start",
+            "Start of follow-up",
+            ["numeric"],
+            "For delayed entry, or a patient's rows that are periods.",
+        ),
+        ("columns.strata", "Strata", ["numeric", "categorical"], "Each level gets its own baseline hazard."),
+    ]:
+        form.choose(path, label, {"": "None"} | {each.name: each.name for each in free if each.type in kinds}, hint)
+
+
 def _columns(form: Controls, table: Table, method: Method) -> None:
     taken = form.body.get("outcome", {})
-    free = [each for each in table.columns if each.name not in (taken.get("column"), taken.get("time"))]
+    free = [
+        each for each in table.columns if each.name not in (taken.get("column"), taken.get("time"), taken.get("start"))
+    ]
     features = [each.name for each in free if each.type in ("numeric", "categorical")]
     form.several("columns.exclude", "Leave out", features, "Anything that is not known when a prediction is made.")
     codes = [each.name for each in free if each.type == "numeric"]

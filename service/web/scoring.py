@@ -12,7 +12,7 @@ from pathwise.models.faults import OnError
 from pathwise.models.format import ScoringModel
 from pathwise.models.scoring_file import read_to_score
 from pathwise.preprocessing.inputs import Input
-from pathwise.reports.equation import baseline_survival
+from pathwise.reports.baselines import round_times
 from pathwise.reports.figures.catalogue import patient_figure
 from service.access import Predictor
 from service.http.dependencies import BackendDep
@@ -53,12 +53,13 @@ async def score_patient(request: Request, ref: str, backend: BackendDep, caller:
     record: dict[str, Any] = dict.fromkeys(each.name for each in model.inputs)
     record |= {each.name: values[name] for name, each in _fields(model).items() if values.get(name, "").strip()}
     try:
-        times = _times(values.get("times", "")) or [time for time, _ in baseline_survival(model)] or None
+        times = _times(values.get("times", "")) or _usual_times(model, record)
         answer = await predictions.predict(caller, served, [record], route="web", explain=True, times=times)
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, values, error=error)
     result = answer.records[0]
-    contributions = sorted(result["contributions"].items(), key=lambda pair: -abs(pair[1] or 0))
+    shares = [pair for pair in result["contributions"].items() if pair[0] != model.spec.columns.strata]
+    contributions = sorted(shares, key=lambda pair: -abs(pair[1] or 0))
     prognosis = answer.predictions.prognosis
     curve = await backend.run_heavy(patient_figure, model, prognosis) if prognosis else None
     return _page(
@@ -111,6 +112,15 @@ def _example_value(each: Input) -> str:
     value = mean + (high - mean) / 20
     whole = abs(value) >= 100 or (low.is_integer() and high.is_integer())
     return f"{value:.0f}" if whole else f"{value:.3g}"
+
+
+def _usual_times(model: ScoringModel, record: dict[str, Any]) -> list[float] | None:
+    """The horizon, which the page leads with, and then round times within the follow-up of the patient's stratum."""
+    own = model.strata_hazards.get(record.get(model.spec.columns.strata or "") or "")
+    if not (times := round_times(own.last_follow_up if own else model.last_follow_up)):
+        return [0.0] if model.hazards else None
+    horizons = model.spec.outcome.horizons or [model.spec.outcome.censor_at or times[len(times) // 2]]
+    return list(dict.fromkeys([*horizons, *times]))
 
 
 def _times(text: str) -> list[float] | None:

@@ -7,7 +7,8 @@ from statsmodels.stats.proportion import proportion_confint
 
 from pathwise.models.scorer import Scorer
 from pathwise.reports import narrative, tabulation, wording
-from pathwise.reports.equation import baseline_survival, equation
+from pathwise.reports.baselines import baseline_table
+from pathwise.reports.equation import equation
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.report import AuthorNotes, render_report
 from tests.reports.studies import FORMULA, MATH, SCRIPT
@@ -46,7 +47,8 @@ def test_the_printed_equation_gives_the_served_prediction(subject, name, output,
 
 def test_the_baseline_table_gives_the_served_survival(subject):
     model = subject("cox").model
-    times, baseline = zip(*baseline_survival(model), strict=True)
+    printed = [(float(row.label.replace(",", "")), float(row.cells[0].text)) for row in baseline_table(model).rows]
+    times, baseline = zip(*printed, strict=True)
     served = Scorer(model).score_records([PATIENT], times=times).records()[0]
     assert np.array(baseline) ** np.exp(by_hand(equation(model))) == pytest.approx(served["survival"], rel=1e-7)
 

@@ -74,8 +74,8 @@ FIGURES: dict[Kind, Entry] = {
         SMALL,
     ),
     "kaplan_meier": Entry(
-        "Survival by risk group",
-        "Kaplan-Meier curves with 95% intervals, for groups of rising predicted risk.",
+        "Outcome by risk group",
+        "Kaplan-Meier curves, or Aalen-Johansen's if events compete, with 95% intervals, by rising predicted risk.",
         "survival.kaplan_meier",
         "a survival outcome",
         lambda subject: curves_of(subject.model, "risk_groups"),

@@ -21,11 +21,15 @@ def kaplan_meier(axes: Axes, subject: Subject) -> None:
     names = GROUP_NAMES.get(len(groups)) or ["Lowest", *(f"Group {k}" for k in range(2, len(groups))), "Highest"]
     end = max(group.time[-1] for group in groups) or 1
     entries: list[tuple[Artist, str]] = []
+    competing = bool(subject.model.other_predictors)
     for index, (name, group) in enumerate(zip(names, groups, strict=True)):
         style = line_style(index)
-        axes.fill_between(group.time, group.low, group.high, step="post", color=style["color"], alpha=0.1, lw=0)
-        entries.append((axes.step(group.time, group.survival, where="post", **style)[0], name))
-    _frame(axes, subject.model, end, f"Survival ({BLOCKS[block].lower()})")
+        shown = np.array([group.survival, group.low, group.high])
+        estimate, *band = 1 - shown if competing else shown
+        axes.fill_between(group.time, band[0], band[1], step="post", color=style["color"], alpha=0.1, lw=0)
+        entries.append((axes.step(group.time, estimate, where="post", **style)[0], name))
+    what, highest = ("Observed risk", 1 - min(min(group.low) for group in groups)) if competing else ("Survival", 1)
+    _frame(axes, subject.model, end, f"{what} ({BLOCKS[block].lower()})", highest)
     canvas.legend_above(axes, entries)
 
     ticks = [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, end) if tick <= end]

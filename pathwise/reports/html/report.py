@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 from pathwise.reports import equation, narrative, tabulation
+from pathwise.reports.baselines import baseline_table
 from pathwise.reports.figures.catalogue import Kind, overview
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.templating import make_environment, stylesheet
@@ -80,7 +81,8 @@ def render_report(
         about_p_values=about_p_values(model.profile.characteristics),
         coefficients=tabulation.coefficients(model, most=50),
         equation=equation.equation(model),
-        baseline=equation.baseline_survival(model),
+        competing=tabulation.competing_coefficients(model, most=50),
+        baseline=baseline_table(model),
         figures=[(entry, figure(kind)) for kind, entry in overview(subject).items()],
         spec=model.spec.model_dump_json(indent=2, exclude_none=True, exclude={"tuning": {"samples"}}),
     )

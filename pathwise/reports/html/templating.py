@@ -22,7 +22,9 @@ def make_environment(*packages: str) -> Environment:
         auto_reload=False,
     )
     formats = (wording.number, wording.fixed, wording.percent, wording.risk, wording.p_value, wording.counted)
-    environment.filters.update({show.__name__: show for show in (*formats, tabulation.leading, data_url, ranked)})
+    environment.filters.update(
+        {show.__name__: show for show in (*formats, wording.moment, tabulation.leading, data_url, ranked)}
+    )
     environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
     return environment
 

@@ -42,7 +42,11 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
             "`metrics.corrected` is likely too good. Rely on `nested`, a holdout or external validation."
         )
         yield Notice("optimism_underestimated", message)
-    if not METHODS[spec.method].penalized and (study.participants.patients or rows) < rows:
+    if (
+        not METHODS[spec.method].penalized
+        and spec.outcome.start is None
+        and (study.participants.patients or rows) < rows
+    ):
         message = "Standard errors treat a patient's rows as independent, so intervals and p-values may be too small."
         yield Notice(
             "dependent_rows", f"{message} For inference, keep one row for each patient.", (spec.columns.patient or "",)

@@ -22,6 +22,8 @@ def diagnose(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult])
     yield from _grid_edges(study, fitted)
     if not fitted.coefficients.any():
         effect = "the offset alone decides" if study.spec.columns.offset else "every patient gets the same prediction"
+        if study.spec.columns.strata or fitted.competing:
+            effect = "none of them moves the hazard of the event"
         message = (
             f"No feature was selected, so {effect}. "
             "Check the features for wrong values, and try a weaker penalty or more data."

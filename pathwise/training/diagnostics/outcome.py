@@ -21,9 +21,9 @@ def misread_outcome(table: Table, study: Study) -> Iterator[Notice]:
             "That would turn every risk round. Say which value is the event in `outcome.positive`."
         )
         yield Notice("event_may_be_censoring", message, (outcome.column,))
-    if outcome.negative is None:
+    if outcome.negative is None and outcome.competing is None:
         yield from _pooled(table, study)
-    if family.has_time:
+    if family.has_time and outcome.start is None:
         yield from _interval_rows(table, study)
 
 
@@ -39,8 +39,8 @@ def _pooled(table: Table, study: Study) -> Iterator[Notice]:
     if study.response.family.has_time:
         message = (
             f"{count} classes of {column!r} all count as censored. If one of them prevents the event, as death does, "
-            "the predicted risks are too high. Add it to `outcome.positive` to predict either event, or name the "
-            "classes that are censored in `outcome.negative`."
+            "the predicted risks are too high. Name it in `outcome.competing`, add it to `outcome.positive` to "
+            "predict either event, or name the classes that are censored in `outcome.negative`."
         )
         yield Notice("competing_events", message, (column,))
     else:
@@ -67,8 +67,8 @@ def _interval_rows(table: Table, study: Study) -> Iterator[Notice]:
         if len(early) and (columns.patient or periods):
             message = (
                 f"One patient in {name!r} has several follow-up times, as in {name_rows(rows[early])}. Each row counts "
-                "as a patient followed from time 0, so periods of one follow-up give wrong hazards. Keep one row for "
-                "each patient, with the features at entry, the last time and the last status."
+                "as a patient followed from time 0, so periods of one follow-up give wrong hazards. Name the column "
+                "of their starts in `outcome.start`, or keep one row for each patient, with the features at entry."
             )
             yield Notice("interval_rows", message, (name,))
             return
