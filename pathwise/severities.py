@@ -18,6 +18,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("optimism_underestimated", "holdout_filled", "holdout_varies_by_visit", "unpenalized_dropped"),
         *("imputed_once", "dependent_rows", "preparation_not_resampled", "few_outcome_values", "missing_outcome"),
         *("skipped_description_rows", "skipped_legend_rows", "skipped_statistic_rows", "skipped_annotations"),
+        *("term_dropped", "empty_combination"),
         *("doubtful_rows", "partly_labelled", "gaps_in_identifier", "possible_codes"),
         *("batch_confounded", "batch_unadjusted"),
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
@@ -27,7 +28,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
-        *("late_entry", "periods_joined", "inputs_held"),
+        *("late_entry", "periods_joined", "inputs_held", "knots_merged"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
         "depends_on_coding",
         "default_horizon",

@@ -1,5 +1,8 @@
 """Restricted cubic splines, as in Harrell's Regression Modeling Strategies."""
 
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from pathwise.arrays import Floats
@@ -7,26 +10,55 @@ from pathwise.weighting import Weights, quantiles
 
 # The outer knots' quantile for each number of knots. The others are evenly spaced between.
 OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
+SMALLEST_GAP = 1e-100  # between knots, since the basis divides by it
+_POWERS = np.array([3.0, 3.0, 1.0])
 
 
 def quantile_knots(x: Floats, count: int, weights: Weights = None) -> Floats:
-    """Knots that tie are merged, so there may be fewer than `count`."""
+    """Knots that tie are merged, so there may be fewer than `count`. Several rows of `x` are averaged."""
     outer = OUTER_QUANTILE[count]
-    return np.unique(quantiles(x, np.linspace(outer, 1 - outer, count), weights))
+    knots: Floats = np.mean(
+        [quantiles(row, np.linspace(outer, 1 - outer, count), weights) for row in np.atleast_2d(x)], axis=0
+    )
+    return knots[np.diff(knots, prepend=-np.inf) >= SMALLEST_GAP]
 
 
-def restricted_cubic(x: Floats, knots: Floats) -> Floats:
-    """Rows by terms: x itself, and for each knot tⱼ but the last two, s and t,
+class Cubics(NamedTuple):
+    """Curved pieces of any number of splines. With s and t the last two knots, piece j, counted from 1, is
 
         [(x - tⱼ)₊³ - (x - s)₊³ (t - tⱼ) / (t - s) + (x - t)₊³ (s - tⱼ) / (t - s)] / (t - t₁)².
 
-    The curve is linear beyond the outer knots. With fewer than three knots it is x alone.
+    Past t the cubes cancel. To keep precision there, a piece is two cubes that stop at t, and a line from t.
+    Each array is pieces by those three parts.
     """
-    if len(knots) < 3:
-        return x[:, None]
-    inner, s, t = knots[:-2], knots[-2], knots[-1]
-    # Past the last knot the cubes cancel, so the line is written out to keep its precision.
-    cubes = np.maximum(np.minimum(x, t)[:, None] - knots[:-1], 0) ** 3
-    curved = cubes[:, :-1] - cubes[:, -1:] * (t - inner) / (t - s)
-    beyond = np.maximum(x - t, 0)[:, None] * 3 * (t - inner) * (s - inner)
-    return np.column_stack([x, (curved + beyond) / (t - knots[0]) ** 2])
+
+    starts: Floats
+    lengths: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, knots: Sequence[Sequence[float] | None], pieces: Sequence[int]) -> Self:
+        """One piece from each list of knots. A piece that its knots are too few for is 0."""
+        parts = np.zeros((3, len(pieces), 3))
+        for at, (own, piece) in enumerate(zip(knots, pieces, strict=True)):
+            if own is not None and piece <= len(own) - 2:
+                inner, s, t = own[piece - 1], own[-2], own[-1]
+                weights = np.array([1, -(t - inner) / (t - s), 3 * (t - inner) * (s - inner)]) / (t - own[0]) ** 2
+                parts[:, at] = (inner, s, t), (t - inner, t - s, np.inf), weights
+        return cls(*parts)
+
+    @classmethod
+    def stack(cls, several: Sequence[Self]) -> Self:
+        return cls(*np.stack(several, axis=1))
+
+    def at(self, x: Floats) -> Floats:
+        """The last two axes of `x` are broadcast to pieces by parts."""
+        parts = np.minimum(np.maximum(x - self.starts, 0.0), self.lengths)
+        pieces: Floats = np.vecdot(parts**_POWERS, self.weights)
+        return pieces
+
+
+def restricted_cubic(x: Floats, knots: Floats) -> Floats:
+    """Rows by terms: x itself, and a curved piece for each knot but the last two. Its tails are straight."""
+    pieces = range(1, len(knots) - 1)
+    return np.column_stack([x, Cubics.of([knots.tolist()] * len(pieces), pieces).at(x[:, None, None])])

@@ -31,6 +31,7 @@ from pathwise.metrics.sample_size import NeededRows
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock, ProportionalHazards
 from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.models.headline import BlockName, by_trust
+from pathwise.preprocessing.expansion import StoredTerms
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.step import Vector
@@ -40,6 +41,7 @@ from pathwise.preprocessing.visits import visit_names
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Columns, JobSpec
 from pathwise.spec.methods import MethodName
+from pathwise.spec.terms import Knots
 
 FORMAT = 2
 NOT_DESCRIBED = ("recipe", "features")
@@ -53,6 +55,7 @@ class Recipe(Stored):
     """How a record's inputs become the model's features. Steps number the inputs, with the optional ones last."""
 
     steps: list[StoredStep] = []
+    terms: StoredTerms = StoredTerms()
     derived: dict[str, Derived] = {}
     visit_inputs: dict[str, tuple[str, str]] = {}
     """For a model fitted on a long table: the column and the visit that each per-visit input came from."""
@@ -74,11 +77,14 @@ class Stability(StoredArrays):
     terms: list[str]
     intercepts: Vector
     weights: Annotated[Floats, as_lists(list[list[Bounded]])]
+    knots: dict[str, list[Knots | None]] = {}
+    """For each input whose knots were learned: every bootstrap model's own, or null where too few were distinct."""
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:
         shape = len(self.intercepts), len(self.terms)
         require(self.weights.shape == shape, "every bootstrap model has an intercept and one weight per term")
+        require(all(len(own) == shape[0] for own in self.knots.values()), "every bootstrap model has its own knots")
         return self
 
 
@@ -209,9 +215,13 @@ class ScoringModel(LinearPredictor):
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
         recipe, every = self.recipe, self.all_inputs
-        names, all_terms = {item.name for item in every}, [term for item in every for term in item.terms]
+        names, knots = {item.name for item in every}, self.stability.knots if self.stability else {}
+        recipe.terms.check(every)
+        require(knots.keys() <= recipe.terms.shapes.keys(), "bootstrap knots belong to no term")
+        all_terms = recipe.terms.expansion(every, knots)[1]
         require(len(names) == len(every) and len(set(all_terms)) == len(all_terms), "inputs must have distinct names")
-        terms = {term for item in self.inputs for term in item.terms}
+        terms = set(recipe.terms.expansion(self.inputs)[1] if self.stability else all_terms)
+        require(recipe.terms.means.keys() <= terms, "a mean belongs to no term")
         require(terms.isdisjoint(recipe.derived), "a derived feature cannot share its name with an input")
         selected = {name for one in self.predictors for name in one.coefficients}
         require(selected <= terms | recipe.derived.keys(), "a selected feature has no input")
@@ -223,8 +233,13 @@ class ScoringModel(LinearPredictor):
         require(len(set(used) & set(all_terms)) == len(used), "a bootstrap term has no input")
         last = [item.name for item in self.inputs[-1:] if not item.levels and item.name not in selected]
         require(self.offsets in ([], last), "an offset is the last input, a number, and has no coefficient")
+        require(recipe.terms.named.isdisjoint(self.as_given), "an offset or a stratum has no term")
+        shapes = {
+            at: recipe.terms.shapes[item.name] for at, item in enumerate(every) if item.name in recipe.terms.shapes
+        }
         for step in recipe.steps:
             step.check(every, len(self.inputs) - len(self.as_given))
+            step.check_shapes(shapes)
         return self
 
 
@@ -267,6 +282,13 @@ class CompetingFit(Stored):
     lambda_: NonNegative | None = Field(None, alias="lambda")
     lambda_fusion: NonNegative | None = None
     inference: dict[str, Inference] | None = None
+
+
+class JointTest(Stored):
+    """Wald's test that all the features of one column, or of one interaction, have the coefficient 0."""
+
+    df: Count
+    p: Measure
 
 
 class Metrics(Stored):
@@ -416,6 +438,7 @@ class Model(ScoringModel):
     kkt_residual: Measure
     iterations: list[NewtonStep] = []
     inference: dict[str, Inference] | None = None
+    joint_tests: dict[str, JointTest] | None = None
     proportional_hazards: ProportionalHazards | None = None
     median_follow_up: NonNegative | None = None
     """Of a Cox model's training rows, by reverse Kaplan-Meier."""
@@ -486,7 +509,7 @@ class Model(ScoringModel):
     def describe(self) -> dict[str, Any]:
         """The model as the API answers it: with its zeros, and without the bulk that only scoring and figures use."""
         bulk: dict[str, Any] = dict.fromkeys(NOT_DESCRIBED, True) | {
-            "stability": {"terms", "intercepts", "weights"},
+            "stability": {"terms", "intercepts", "weights", "knots"},
             "profile": {"class_means", "tracks", "correlated", "correlations"},
         }
         described = self.model_dump(mode="json", exclude=bulk)

@@ -18,7 +18,8 @@ BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `tim
 @dataclass(slots=True)
 class Explanation:
     baseline: float  # the linear predictor at the training means
-    contributions: Floats  # rows by required inputs
+    contributions: Floats  # rows by required inputs, and then interactions
+    interactions: Sequence[str] = ()
 
 
 class Refused(NamedTuple):
@@ -122,7 +123,8 @@ class Predictions:
 
     def _explained(self) -> list[str]:
         assert self.explanation is not None
-        return [item.name for item in self.read[: self.explanation.contributions.shape[1]]]
+        inputs = self.explanation.contributions.shape[1] - len(self.explanation.interactions)
+        return [*(item.name for item in self.read[:inputs]), *self.explanation.interactions]
 
 
 def _plain(values: Floats) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask
+from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
@@ -14,14 +14,15 @@ from pathwise.models.format import COMPETING, ScoringModel, Stability
 from pathwise.models.predictions import Explanation, Predictions, Refused
 from pathwise.models.records import Cells, Reader, Record
 from pathwise.models.table_input import TableInput, table_input
+from pathwise.preprocessing.expansion import MovedKnots
 from pathwise.preprocessing.inputs import Input
-from pathwise.preprocessing.terms import Combination, Terms
+from pathwise.preprocessing.shapes import LARGEST_VALUE
+from pathwise.preprocessing.terms import Combination, interaction_name
 from pathwise.tables.names import Names
 from pathwise.tables.table import Table
 
 STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
-LARGEST_VALUE = 1e100
 INPUTS_HELD = Notice(
     "inputs_held",
     "The risk is for a patient who is free of the event at time 0, and assumes that the inputs stay as given.",
@@ -40,20 +41,18 @@ class Scorer:
             item.name: own for item in inputs if (own := model.missing_codes.get(model.recipe.column_of(item.name)))
         }
         self._reader = Reader(model.inputs, inputs[self._required :], codes)
-        self._lowest, self._highest = np.array([_plausible(item) for item in inputs]).reshape(-1, 2).T.copy()
         self._steps = model.recipe.steps
-        self._terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), first_level=0)
-        self._means = np.array([mean for item in inputs for mean in item.shares or [item.mean or 0.0]])
-        names = [term for item in inputs for term in item.terms]
+        self._expansion, names = model.recipe.terms.expansion(inputs, model.stability.knots if model.stability else {})
+        self._set_ranges(inputs)
         features = Combination.from_json(list(model.coefficients), model.recipe.derived, names)
         coefficients = np.array(list(model.coefficients.values()), float)
         self._intercept, self._weights = features.multiply_out(model.intercept, coefficients, len(names))
         self._offset_term = names.index(model.offsets[0]) if model.offsets else None
         if self._offset_term is not None:
             self._weights[self._offset_term] = 1.0
+        self._set_explained(inputs, names)
         if stability := model.stability:
-            number = {name: term for term, name in enumerate(names)}
-            self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
+            self._set_bootstraps(stability, names)
         self._baselines, self._competing = model.baselines, None
         self._stratum = self._required - len(model.as_given) if model.spec.columns.strata else None
         if other := model.other_predictors.get(COMPETING):
@@ -62,6 +61,38 @@ class Scorer:
             self._competing = features.multiply_out(other.intercept, coefficients, len(names))
         self._labels = model.classes.labels if model.classes and model.family.has_threshold else None
         self._carried = tuple(model.carried_warnings)
+
+    def _set_ranges(self, inputs: list[Input]) -> None:
+        """Plausible values lie within the transforms' domains, so the usual record needs no second test."""
+        domains = np.repeat([[-math.inf], [math.inf]], len(inputs), axis=1)
+        for place, shape in self._expansion.shapes.items():
+            domains[:, place] = shape.domain
+        self._least, self._most = domains
+        lowest, highest = np.array([_plausible(item) for item in inputs]).reshape(-1, 2).T
+        self._lowest, self._highest = np.maximum(lowest, self._least), np.minimum(highest, self._most)
+
+    def _set_explained(self, inputs: list[Input], names: list[str]) -> None:
+        """The runs of terms that are explained together: each required input's, and each used interaction's."""
+        terms, means = self._expansion.terms, self.model.recipe.terms.means
+        plain = (terms.sources == terms.partners) & ~np.isin(terms.sources, list(self._expansion.shapes))
+        self._means = np.zeros(len(names))
+        self._means[~plain] = [means.get(names[term], 0.0) for term in np.flatnonzero(~plain).tolist()]
+        unshaped = (item for place, item in enumerate(inputs) if place not in self._expansion.shapes)
+        self._means[plain] = [mean for item in unshaped for mean in item.shares or [item.mean or 0.0]]
+        self._starts = np.flatnonzero(np.diff(terms.sources, prepend=-1) | np.diff(terms.partners, prepend=-1))
+        pairs = self.model.recipe.terms.interactions
+        sizes = np.add.reduceat(np.abs(self._weights), self._starts[len(inputs) :]) if pairs else np.empty(0)
+        self._interactions = [interaction_name(*pairs[at]) for at in np.flatnonzero(sizes).tolist()]
+        self._explained = np.concatenate([np.arange(self._required), len(inputs) + np.flatnonzero(sizes)])
+
+    def _set_bootstraps(self, stability: Stability, names: list[str]) -> None:
+        number = {name: term for term, name in enumerate(names)}
+        self._bootstrap_terms = np.array([number[name] for name in stability.terms], np.intp)
+        self._bootstrap_weights, self._moved = stability.weights, None
+        knots = {at: own for at, name in enumerate(self._reader.names) if (own := stability.knots.get(name))}
+        if knots and (moved := MovedKnots(self._expansion.terms, self._bootstrap_terms, knots)).moved.any():
+            self._moved, self._moved_weights = moved, stability.weights[:, moved.moved]
+            self._bootstrap_weights = np.where(moved.moved, 0.0, stability.weights)
 
     def score_records(
         self,
@@ -142,7 +173,7 @@ class Scorer:
         filled, lacks_optional = self._flag_rows(values, warnings) if unusual else (values, None)
         for step in self._steps:
             filled = step.transform(filled)
-        terms = self._terms.transform(filled)
+        terms = self._expansion.transform(filled)
         eta = terms @ self._weights + self._intercept
         outputs = {self._family.outputs[0]: self._family.predict(eta), "linear_predictor": eta}
         labels = None
@@ -173,12 +204,22 @@ class Scorer:
         for cells, code, message in checks:
             for record, fault in _by_row(cells, names, Fault, code, message):
                 faults.setdefault(record, fault)
+        if self._expansion.shapes:
+            for record, place in np.argwhere(self._outside_domain(values)[:, : self._required]).tolist():
+                detail = f"{self._expansion.shapes[place].requirement(names[place])}. Check {names[place]!r}."
+                faults.setdefault(record, Fault("outside_domain", detail, (names[place],)))
+
+    def _outside_domain(self, values: Floats) -> Mask:
+        outside: Mask = (values < self._least) | (values > self._most)
+        return outside
 
     def _flag_rows(self, values: Floats, warnings: list[tuple[Notice, ...]]) -> tuple[Floats, Mask]:
         """The values with 0 for an absent optional input, and the rows that lack one."""
         required, names = self._required, self._reader.names
         gaps = np.isnan(values)
         gaps[:, required:] |= np.abs(values[:, required:]) > LARGEST_VALUE
+        if self._expansion.shapes:
+            gaps |= self._outside_domain(values)
         filled, lacks_optional = values.copy(order="K"), np.asarray(gaps[:, required:].any(axis=1))
         filled[:, required:][gaps[:, required:]] = 0.0
         if (nulls := gaps[:, :required]).any():
@@ -216,9 +257,11 @@ class Scorer:
         # The nearest order statistics on the outside, so that few bootstrap models do not make the range too narrow.
         last = len(stability.intercepts) - 1
         ends = [math.floor(STABILITY_QUANTILES[0] * last), math.ceil(STABILITY_QUANTILES[1] * last)]
-        for start in range(0, len(rows), 4096):
-            block = rows[start : start + 4096]
-            etas = terms[block][:, self._bootstrap_terms] @ stability.weights.T + stability.intercepts
+        for part in blocks(len(rows), self._moved.cells if self._moved else len(stability.intercepts)):
+            block = rows[part]
+            etas = terms[block][:, self._bootstrap_terms] @ self._bootstrap_weights.T + stability.intercepts
+            if self._moved:
+                etas += np.vecdot(self._moved.transform(terms[block]), self._moved_weights)
             if self._offset_term is not None:
                 etas += terms[block, self._offset_term, None]
             etas.sort(axis=1)
@@ -226,10 +269,13 @@ class Scorer:
         return ranges
 
     def _explain(self, terms: Floats) -> Explanation:
-        starts = self._terms.sources.searchsorted(np.arange(self._required))
         shifts = (terms - self._means) * self._weights
-        contributions = np.add.reduceat(shifts, starts, axis=1) if self._required else shifts[:, :0]
-        return Explanation(float(self._intercept + self._means @ self._weights), contributions + 0.0)
+        contributions = (
+            np.add.reduceat(shifts, self._starts, axis=1)[:, self._explained] if self._required else shifts[:, :0]
+        )
+        return Explanation(
+            float(self._intercept + self._means @ self._weights), contributions + 0.0, self._interactions
+        )
 
 
 def _plausible(item: Input) -> tuple[float, float]:

@@ -9,11 +9,40 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import Notice
-from pathwise.preprocessing.inputs import indicator_name
-from pathwise.preprocessing.terms import Terms, VisitPlan
+from pathwise.preprocessing.shapes import Shape
+from pathwise.preprocessing.terms import Terms, VisitPlan, interaction_name
 from pathwise.spec.job import Prepare
+from pathwise.spec.terms import Term
 
-Kind = Literal["value", "level", "average", "difference"]
+Kind = Literal["value", "level", "average", "difference", "spline", "interaction"]
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The job's `terms`, by input."""
+
+    shaped: dict[int, Term] = field(default_factory=dict)
+    references: dict[int, int] = field(default_factory=dict)  # level codes
+    interactions: list[tuple[int, int]] = field(default_factory=list)
+
+    @staticmethod
+    def knot_count(term: Term) -> int:
+        return len(term.spline) if isinstance(term.spline, list) else term.spline or 0
+
+    @cached_property
+    def knot_counts(self) -> dict[int, int]:
+        """Of every spline, before any knots merge."""
+        return {place: self.knot_count(term) for place, term in self.shaped.items() if term.spline}
+
+    @cached_property
+    def at_quantiles(self) -> dict[int, int]:
+        """The knot counts of the splines whose knots are learned."""
+        return {place: term.spline for place, term in self.shaped.items() if isinstance(term.spline, int)}
+
+    @cached_property
+    def shapes(self) -> dict[int, Shape]:
+        """Without the knots that are learned."""
+        return {place: Shape.of(term) for place, term in self.shaped.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +57,7 @@ class Encoded:
     empty_rows: int = 0  # left out by `clean`
     notices: tuple[Notice, ...] = ()
     batch: int | None = None  # the input that `harmonize` reads. It makes no feature, and -1 stands for none
+    declared: Declared = field(default_factory=Declared)
 
     @cached_property
     def level_counts(self) -> Indices:
@@ -42,14 +72,21 @@ class Encoded:
     @cached_property
     def terms(self) -> Terms:
         # A column of one level has no term.
-        return Terms.of(np.where(np.arange(len(self.inputs)) == self.batch, 1, self.level_counts), first_level=1)
+        declared, counts = self.declared, np.where(np.arange(len(self.inputs)) == self.batch, 1, self.level_counts)
+        return Terms.of(counts, declared.references, declared.knot_counts, declared.interactions)
+
+    @cached_property
+    def labels(self) -> dict[int, str]:
+        """The names of the transformed inputs."""
+        return {place: shape.label(self.inputs[place]) for place, shape in self.declared.shapes.items()}
+
+    @property
+    def interaction_names(self) -> list[str]:
+        return [interaction_name(self.inputs[a], self.inputs[b]) for a, b in self.declared.interactions]
 
     @cached_property
     def term_names(self) -> list[str]:
-        return [
-            self.inputs[source] if level < 0 else indicator_name(self.inputs[source], self.levels[source][level])
-            for source, level in zip(self.terms.sources.tolist(), self.terms.levels.tolist(), strict=True)
-        ]
+        return self.terms.names(self.inputs, self.levels, self.labels)
 
     @cached_property
     def columns(self) -> list[str]:
@@ -96,6 +133,12 @@ class Encoded:
     def features(self) -> "Features":
         return _visit_features(self) if self.measurements else _plain_features(self)
 
+    @cached_property
+    def first_terms(self) -> Indices:
+        """Each feature's term, or one of those that it combines."""
+        plan = self.features.plan
+        return np.arange(len(self.names)) if plan is None else plan.terms.max(axis=1)
+
     @property
     def names(self) -> list[str]:
         return self.features.names
@@ -118,16 +161,19 @@ class Features:
     """Every candidate feature, whether or not a later step drops it."""
 
     names: list[str]
-    origins: list[str]  # the table's column, or the stem of a visit's columns
+    origins: list[str]  # the table's column, the stem of a visit's columns, or an interaction's name
     kinds: list[Kind]
     plan: VisitPlan | None = None
 
 
 def _plain_features(encoded: Encoded) -> Features:
-    origins = [encoded.columns[source] for source in encoded.terms.sources.tolist()]
-    return Features(
-        encoded.term_names, origins, ["value" if level < 0 else "level" for level in encoded.terms.levels.tolist()]
-    )
+    terms, columns, splines = encoded.terms, encoded.columns, encoded.declared.knot_counts
+    sources = terms.sources[: terms.own].tolist()
+    origins = [columns[source] for source in sources]
+    origins += [interaction_name(origins[first], origins[second]) for first, second in terms.factors.tolist()]
+    kinds: list[Kind] = ["level" if at in encoded.levels else "spline" if at in splines else "value" for at in sources]
+    kinds += ["interaction"] * len(terms.factors)
+    return Features(encoded.term_names, origins, kinds)
 
 
 def _visit_features(encoded: Encoded) -> Features:

@@ -8,14 +8,15 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, Notice, listed
+from pathwise.preprocessing.declared import with_terms
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.inputs import indicator_name
+from pathwise.preprocessing.shapes import LARGEST_VALUE
 from pathwise.preprocessing.visits import Schedule, across_visits, schedule, split_suffixes, unknown_visits, visit_names
 from pathwise.spec.job import Prepare, Visits
+from pathwise.spec.terms import Term
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-
-LARGEST_VALUE = 1e100  # beyond it, variances overflow
 
 
 def encode(
@@ -24,6 +25,7 @@ def encode(
     *,
     categorical: Collection[str] = (),
     prepare: Prepare,
+    terms: Sequence[Term] = (),
     patient: str | None = None,
     rows: Indices | None = None,
     held_out: Mask | None = None,
@@ -47,6 +49,9 @@ def encode(
     _refuse_clashes(encoded)
     _refuse_gaps(encoded)
     _refuse_huge(encoded)
+    if terms:
+        training = np.ones(len(encoded.rows), bool) if held_out is None else ~held_out[encoded.rows]
+        encoded = with_terms(encoded, terms, training)
     return encoded
 
 

@@ -4,6 +4,7 @@ A value of feature g in batch i is modelled as mean_g + sd_g * (shift_ig + sqrt(
 the features' shifts share a normal prior and their variances an inverse gamma one, both fitted by moments.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
 from pathwise.fields import Bounded, Count, as_lists, require, require_same_length
 from pathwise.preprocessing.imputation import Scale
 from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.shapes import Shape
 from pathwise.preprocessing.step import Positions, Selection, Step, Training, Vector
 
 FEWEST_ROWS = 2  # of a batch, for it to have a variance
@@ -93,6 +95,10 @@ class Harmonization(Step):
         require_same_length(self.adjusted, self.means)
         shape = len(inputs[self.batch].levels or ()), len(self.adjusted)
         require(self.centres.shape == self.scales.shape == shape, "every batch has a centre and a scale for each input")
+
+    def check_shapes(self, shapes: Mapping[int, Shape]) -> None:
+        floored = [place for place, shape in shapes.items() if shape.has_floor]
+        require(not np.isin(floored, self.adjusted).any(), "a harmonised value could leave its transform's domain")
 
     @property
     def never_filled(self) -> list[int]:

@@ -3,7 +3,7 @@
 It draws nothing and never sees an outcome. `imputers.py` learns it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import Field
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.fields import Count, Number, Probability, StoredArrays, as_lists, require, require_same_length
 from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.shapes import Shape
 from pathwise.preprocessing.step import Positions, Selection, Step, Vector
 
 CELLS_AT_ONCE = 10_000
@@ -118,6 +119,12 @@ class Imputation(Step):
             square = matrices.shape == (*self.neighbours.shape, self.neighbours.shape[-1]) and matrices.ndim == 3
             valid = square and np.allclose(matrices, matrices.mT) and np.linalg.eigvalsh(matrices).min() > -1e-8
             require(valid, "a correlation matrix is not valid")
+
+    def check_shapes(self, shapes: Mapping[int, Shape]) -> None:
+        for place, shape in shapes.items():
+            (least, most), fills = shape.domain, (self.centres, self.lows, self.highs)
+            inside = all(least <= own[place] <= most for own in fills if place < len(own))
+            require(inside, "a filled value must be in its transform's domain")
 
     def _fill_from_neighbours(self, filled: Floats, values: Floats, gaps: Mask) -> None:
         z = standardized(values, self.centres, self.scales, self.level_scales)

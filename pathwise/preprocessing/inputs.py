@@ -42,8 +42,3 @@ class Input:
             require(0 < len(levels) == len(set(levels)), "a categorical input needs distinct levels")
             require_same_length(levels, self.shares or [])
         return self
-
-    @property
-    def terms(self) -> list[str]:
-        """The names under which this input enters an equation."""
-        return [self.name] if self.levels is None else [indicator_name(self.name, level) for level in self.levels]

@@ -1,5 +1,6 @@
 """Median normalisation, which removes each array's overall shift."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.fields import Bounded, require
 from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.shapes import Shape
 from pathwise.preprocessing.step import Positions, Selection, Step, Training
 
 
@@ -51,6 +53,9 @@ class MedianNormalization(Step):
         require(len(numeric.intersection(shifted)) == len(shifted), "only numeric inputs are normalised, each once")
         require(0 < len(among) == len(set(among) & set(shifted)), "a row's median is taken over inputs that move")
         require(max(among) < required, "a row's median is taken over required inputs")
+
+    def check_shapes(self, shapes: Mapping[int, Shape]) -> None:
+        require(shapes.keys().isdisjoint(self.shifted.tolist()), "a normalised input enters as it is")
 
     def constants(self, inputs: Indices) -> Floats:
         return np.where(np.isin(inputs, self.shifted), self.median, 0.0)

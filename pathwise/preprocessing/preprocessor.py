@@ -12,9 +12,12 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.families import Response
 from pathwise.preprocessing.encoded import Encoded
+from pathwise.preprocessing.expansion import Expansion
+from pathwise.preprocessing.shapes import Shape
 from pathwise.preprocessing.step import Learned, Screening, Step, Training
 from pathwise.preprocessing.steps import FITS
 from pathwise.preprocessing.terms import Combination, varies
+from pathwise.splines import quantile_knots
 from pathwise.tables.correlations import correlated_groups, correlated_pairs
 from pathwise.weighting import for_correlations, mean
 
@@ -31,6 +34,7 @@ class Equation:
     intercept: float
     terms: Indices
     weights: Floats
+    knots: dict[int, list[float] | None]  # by input, those that were learned
 
 
 class Preprocessor:
@@ -51,9 +55,11 @@ class Preprocessor:
                 self.steps.append(step)
                 copies = step.transform_training(copies)
 
-        self.kept: Mask = self._training.usable[encoded.terms.sources]  # the features that no step dropped
+        terms, usable = encoded.terms, self._training.usable
+        self.expansion = Expansion(terms, self._learn_shapes(copies), count)
+        self.kept: Mask = usable[terms.sources] & usable[terms.partners]  # the features that no step dropped
         self.combination: Combination | None = None
-        copies = self._make_features([encoded.terms.transform(copy) for copy in copies])
+        copies = self._make_features([self.expansion.transform(copy) for copy in copies])
         self._screen_features(copies)
         # The training rows' features: one matrix per imputed copy, or just one if there was nothing to draw.
         self.distinct = [self._without_dropped(copy) for copy in copies]
@@ -69,7 +75,7 @@ class Preprocessor:
 
     def transform(self, rows: Indices) -> Floats:
         """These rows' features, made as a new patient's would be."""
-        terms = self.encoded.terms.transform(self.transform_inputs(rows))
+        terms = self.expansion.transform(self.transform_inputs(rows))
         return self._without_dropped(self.combination.transform(terms) if self.combination else terms)
 
     def transform_inputs(self, rows: Indices | None) -> Floats:
@@ -85,7 +91,8 @@ class Preprocessor:
             intercept, weights = self.combination.multiply_out(intercept, coefficients, len(sources))
         terms = np.flatnonzero(weights)
         added = sum(step.constants(sources[terms]) @ weights[terms] for step in self.steps if isinstance(step, Step))
-        return Equation(float(intercept + added), terms, weights[terms])
+        knots = {place: self.expansion.shapes[place].knots for place in self.encoded.declared.at_quantiles}
+        return Equation(float(intercept + added), terms, weights[terms], knots)
 
     def _screen_inputs(self) -> None:
         prepare, training = self.encoded.prepare, self._training
@@ -106,10 +113,21 @@ class Preprocessor:
             )
             training.note("sparse_columns", shares <= (prepare.max_missing if prepare.impute else 0))
 
+    def _learn_shapes(self, copies: list[Floats]) -> dict[int, Shape]:
+        """Imputed copies share their knots, since their coefficients are to be averaged."""
+        declared, shapes = self.encoded.declared, dict(self.encoded.declared.shapes)
+        for place, count in declared.at_quantiles.items():
+            x = shapes[place].apply(np.array([copy[:, place] for copy in copies]))
+            shapes[place] = Shape.of(declared.shaped[place], quantile_knots(x, count, self.weights).tolist())
+        return shapes
+
     def _make_features(self, copies: list[Floats]) -> list[Floats]:
         encoded = self.encoded
         if len(encoded.terms.indicators):
             self._drop_absent_levels(copies[0])
+        if encoded.declared.shaped or encoded.declared.interactions:
+            self.kept = encoded.terms.with_parents(self.kept & self.expansion.made)
+            copies = [self._without_dropped(copy) for copy in copies]
         if encoded.features.plan is None:
             return copies
         assert encoded.prepare.visits is not None
@@ -137,20 +155,29 @@ class Preprocessor:
         X = for_correlations(_stacked(copies), self.weights)
         if prepare.clean:
             self._keep_features("constant_columns", varies(_stacked(copies)))
-            columns, distinct = np.flatnonzero(self.kept), np.ones(len(self.kept), bool)
+            columns, distinct = self._screened(), np.ones(len(self.kept), bool)
             for _, later, _ in correlated_pairs(X[:, columns], COLLINEAR_ABOVE):
                 distinct[columns[later]] = False
             self._keep_features("collinear_columns", distinct)
         if prepare.drop_correlated is not None:
-            columns, distinct = np.flatnonzero(self.kept), np.ones(len(self.kept), bool)
+            columns, distinct = self._screened(), np.ones(len(self.kept), bool)
             for group in correlated_groups(X[:, columns], prepare.drop_correlated):
                 distinct[columns[group.drop]] = False
             self._keep_features("correlated_columns", distinct)
 
+    def _screened(self) -> Indices:
+        """Pieces and products correlate with their parents by design, so they go only when those do."""
+        terms, at = self.encoded.terms, self.encoded.first_terms
+        return np.flatnonzero(self.kept & (terms.pieces[at] == 0) & (at < terms.own))
+
     def _keep_features(self, step: str, keep: Mask) -> None:
-        before = self.kept
-        self.kept = before & keep
-        self.log.append(Screening(step, len(self._training.response), self.encoded.names, self.kept, before & ~keep))
+        before, terms, at = self.kept, self.encoded.terms, self.encoded.first_terms
+        alive = np.zeros(len(terms.sources), bool)
+        alive[at[before & keep]] = True
+        self.kept = before & keep & terms.with_parents(alive)[at]
+        self.log.append(
+            Screening(step, len(self._training.response), self.encoded.names, self.kept, before & ~self.kept)
+        )
 
     def _without_dropped(self, X: Floats) -> Floats:
         return X if self.kept.all() else np.where(self.kept, X, 0.0)

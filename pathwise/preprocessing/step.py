@@ -1,7 +1,7 @@
 """What a preprocessing step is. The object that transforms held-out rows is the one that a model stores and serves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Protocol, Self
 
@@ -12,6 +12,7 @@ from pathwise.families import Response
 from pathwise.fields import Bounded, Count, StoredArrays, as_lists
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.shapes import Shape
 
 Vector = Annotated[Floats, as_lists(list[Bounded])]
 Positions = Annotated[Indices, as_lists(list[Count], np.intp)]
@@ -98,6 +99,9 @@ class Step(StoredArrays, ABC):
     def never_filled(self) -> list[int]:
         """The inputs that a record must have, even if the model has an imputer."""
         return []
+
+    def check_shapes(self, shapes: Mapping[int, Shape]) -> None:
+        """Refuse an imported step that could take one of these inputs out of its transform's domain."""
 
     def constants(self, inputs: Indices) -> Floats:
         """The learned constant that it adds to each of these inputs. A bootstrap model's own may differ."""

@@ -1,45 +1,107 @@
-"""The linear part of preparation: inputs become terms, and terms become features.
+"""Which terms the inputs make, and which features the terms make.
 
-An input is a number or a level's code. A term is a numeric input, or the indicator of one level. A feature is a term,
-or, with visits, a weighted sum of terms.
+An input is a number or a level's code. A term is a numeric input, a curved piece of its spline, the indicator of one
+level, or the product of two of those. A feature is a term, or, with visits, a weighted sum of terms.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from pathwise.arrays import CONSTANT_BELOW, Floats, Indices, Mask
 from pathwise.fields import Bounded, Stored
+from pathwise.preprocessing.inputs import indicator_name
 from pathwise.weighting import Weights, mean, variance
+
+PRIME = "'"  # marks the curved pieces of a spline: x', x'' and so on
+
+
+def interaction_name(first: str, second: str) -> str:
+    return f"{first}:{second}"
 
 
 @dataclass(frozen=True)
 class Terms:
-    sources: Indices  # each term's input
-    levels: Indices  # the code that it indicates, or -1 for a numeric input
+    """Each input's own terms, in the inputs' order, and then each interaction's products."""
+
+    sources: Indices  # each term's input; for a product, that of its first factor
+    levels: Indices  # the code that it indicates, or -1
+    pieces: Indices  # which curved piece of a spline it is, from 1, or 0
+    factors: Indices  # products by their two terms
 
     @classmethod
-    def of(cls, level_counts: Indices, first_level: int) -> Self:
-        """One term per numeric input (a count of 0), and one per level from `first_level` on."""
-        sizes = np.where(level_counts == 0, 1, level_counts - first_level)
-        sources = np.repeat(np.arange(len(sizes)), sizes)
-        within = np.arange(len(sources)) - (sizes.cumsum() - sizes)[sources]
-        return cls(sources, np.where(level_counts[sources] == 0, -1, within + first_level))
+    def of(
+        cls,
+        level_counts: Indices,
+        references: Mapping[int, int] | None,
+        knot_counts: Mapping[int, int],
+        interactions: Sequence[tuple[int, int]] = (),
+    ) -> Self:
+        """A numeric input has a level count of 0. A level has no term if it is the reference, by default the first.
+
+        If `references` is None, every level has a term.
+        """
+        sizes = np.where(level_counts == 0, 1, level_counts - (references is not None))
+        sizes[list(knot_counts)] = [max(count - 1, 1) for count in knot_counts.values()]
+        sources, starts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
+        within, numeric = np.arange(len(sources)) - starts[sources], level_counts[sources] == 0
+        levels, pieces = np.where(numeric, -1, within), np.where(numeric, within, 0)
+        if references is not None:
+            skipped = np.zeros(len(sizes), np.intp)
+            skipped[list(references)] = list(references.values())
+            levels += levels >= skipped[sources]
+        members = [[range(starts[place], starts[place] + sizes[place]) for place in pair] for pair in interactions]
+        factors = np.array([two for pair in members for two in product(*pair)], np.intp).reshape(-1, 2)
+        none = np.zeros(len(factors), np.intp)
+        return cls(np.r_[sources, sources[factors[:, 0]]], np.r_[levels, none - 1], np.r_[pieces, none], factors)
+
+    @cached_property
+    def own(self) -> int:
+        """How many terms come before the products."""
+        return len(self.sources) - len(self.factors)
+
+    @cached_property
+    def partners(self) -> Indices:
+        """Each term's input; for a product, that of its second factor."""
+        return np.concatenate([self.sources[: self.own], self.sources[self.factors[:, 1]]])
 
     @cached_property
     def indicators(self) -> Indices:
         return np.flatnonzero(self.levels >= 0)
 
+    def inputs_of(self, terms: Indices) -> Indices:
+        return np.union1d(self.sources[terms], self.partners[terms])
+
+    def names(self, inputs: Sequence[str], levels: Mapping[int, Sequence[str]], labels: Mapping[int, str]) -> list[str]:
+        """`labels` has the names of the transformed inputs."""
+        own = zip(*(array[: self.own].tolist() for array in (self.sources, self.levels, self.pieces)), strict=True)
+        names = [
+            labels.get(at, inputs[at]) + PRIME * piece if level < 0 else indicator_name(inputs[at], levels[at][level])
+            for at, level, piece in own
+        ]
+        return names + [interaction_name(names[first], names[second]) for first, second in self.factors.tolist()]
+
+    def with_parents(self, kept: Mask) -> Mask:
+        """The `kept` terms, less the pieces of a dropped input and the products of a dropped term."""
+        left: Mask = kept & kept[np.arange(len(kept)) - self.pieces]
+        left[self.own :] &= left[self.factors].all(axis=1)
+        return left
+
     def transform(self, values: Floats) -> Floats:
-        """Rows by terms; `values` itself if every input is numeric."""
-        if not len(self.indicators) and len(self.sources) == values.shape[1]:
-            return values
+        """Rows by terms, with pieces and products still to be filled in; `values` itself if each input is one term."""
+        if not len(self.indicators):
+            return values if len(self.sources) == values.shape[1] == self._straight else values[:, self.sources]
         terms = values[:, self.sources]
         terms[:, self.indicators] = terms[:, self.indicators] == self.levels[self.indicators]
         return terms
+
+    @cached_property
+    def _straight(self) -> int:
+        return self.own - int(np.count_nonzero(self.pieces))
 
 
 class Derived(Stored):

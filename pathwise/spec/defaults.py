@@ -7,8 +7,9 @@ from pathwise.errors import InvalidInputError, listed
 from pathwise.families import FAMILIES, Family
 from pathwise.families.base import Scheme
 from pathwise.families.binomial import DEFAULT_THRESHOLD
-from pathwise.spec.job import JobSpec, Nested, Penalty, Prepare, Section, Threshold, Tuning
+from pathwise.spec.job import JobSpec, Nested, Penalty, Prepare, Threshold, Tuning
 from pathwise.spec.methods import DEFAULT_ALPHA, METHODS
+from pathwise.spec.section import Section
 
 DEFAULT_NESTED = Nested(folds=5, repeats=1)
 

@@ -7,7 +7,7 @@ it does not apply. A settled spec can therefore be sent again.
 from dataclasses import fields
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from pathwise.families import FAMILIES, Family, FamilyName
 from pathwise.families.base import Scheme
@@ -18,6 +18,8 @@ from pathwise.metrics.scores import Metric
 from pathwise.metrics.survival import Ties
 from pathwise.severities import CODES, SEVERITIES
 from pathwise.spec.methods import FACTOR_RANGE, MethodName, Solver
+from pathwise.spec.section import Section, Value
+from pathwise.spec.terms import Term
 
 Rule = Literal["best", "one_se", "minimax"]
 
@@ -26,7 +28,6 @@ NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 Item = TypeVar("Item")
 # Checking stops at the first bad item, or a long list of them would cost an error each.
 Items = Annotated[list[Item], Field(fail_fast=True)]
-Value = StrictBool | StrictInt | Number | StrictStr
 Strength = Annotated[Number, Field(ge=0, le=1e100)]
 Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length=10_000)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
@@ -51,12 +52,6 @@ def _zero_or_in_range(factor: float) -> float:
 
 
 Factor = Annotated[Number, Field(ge=0), AfterValidator(_zero_or_in_range)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, serialize_by_alias=True, use_attribute_docstrings=True, hide_input_in_errors=True
-    )
 
 
 class Outcome(Section):
@@ -310,6 +305,8 @@ class JobSpec(Section):
     method: MethodName = "lasso"
     """The estimator. `newton` and `firth` have no penalty to choose."""
     columns: Columns = Columns()
+    terms: Items[Term] = Field([], exclude_if=lambda terms: not terms)
+    """Transforms, limits, splines, reference levels and interactions. Default: every number is a straight line."""
     prepare: Prepare = Prepare()
     penalty: Penalty = Penalty()
     solver: Solver = "auto"

@@ -9,7 +9,7 @@ from pathwise.errors import InvalidInputError
 from pathwise.families import FAMILIES, FamilyName
 from pathwise.fields import Number
 from pathwise.metrics.sample_size import CRITERIA, MOST_ROWS, Population, SampleSize
-from pathwise.spec.job import Section
+from pathwise.spec.section import Section
 
 Positive = Annotated[Number, Field(ge=1e-30, le=1e30)]
 Share = Annotated[Number, Field(ge=1e-9, lt=1)]

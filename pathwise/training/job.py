@@ -31,7 +31,7 @@ from pathwise.training.diagnostics.guards import guard
 from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.hazards import competing_warnings, hazard_fields, stratum_input
-from pathwise.training.inference import wald_inference
+from pathwise.training.inference import joint_tests, wald_inference
 from pathwise.training.nesting import skipped
 from pathwise.training.performance import Measured, measure, median_follow_up
 from pathwise.training.plan import Part, Plan
@@ -149,6 +149,7 @@ def _model(
         kkt_residual=float(np.max([path.kkt_residuals[0] for path in paths])),
         iterations=[NewtonStep(**asdict(step)) for step in paths[0].iterations] if free else [],
         inference=with_profiles(wald_inference(names, pipeline.response, paths), fitted) if free else None,
+        joint_tests=joint_tests(study.encoded.origins, pipeline.response, paths) if spec.method == "newton" else None,
         proportional_hazards=over_time,
         median_follow_up=median_follow_up(pipeline.response),
         preparation=summarize_steps(pipeline.preprocessor),

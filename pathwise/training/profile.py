@@ -9,6 +9,7 @@ from pathwise.arrays import Floats, Indices, blocks
 from pathwise.families import Response
 from pathwise.families.columns import Classes
 from pathwise.models.format import Characteristic, Profile, Spread, Track
+from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
@@ -51,7 +52,7 @@ def profile(
             for label, rows in members.items()
             if rows.sum() >= SMALLEST_GROUP
         },
-        tracks=_tracks(feature_table, set(encoded.names)) if feature_table else [],
+        tracks=_tracks(feature_table, encoded) if feature_table else [],
         correlated=[encoded.names[j] for j in features],
         correlations=correlation_matrix(for_correlations(X[:, features], response.weights)).round(4).tolist(),
     )
@@ -80,7 +81,8 @@ def _summary(
     terms = np.arange(len(sizes))[:, None] if plan is None else plan.terms
     features, places = np.nonzero(terms >= 0)
     weights = np.zeros(len(encoded.inputs))
-    np.maximum.at(weights, encoded.terms.sources[terms[features, places]], sizes[features])
+    for sources in (encoded.terms.sources, encoded.terms.partners):
+        np.maximum.at(weights, sources[terms[features, places]], sizes[features])
     shown = _weightiest(weights, MOST_CHARACTERISTICS).tolist()
     columns = [
         Column(encoded.inputs[j], "categorical" if j in encoded.levels else "numeric", encoded.levels.get(j))
@@ -112,8 +114,12 @@ def _weightiest(weights: Floats, count: int) -> Indices:
     return np.sort(np.argsort(-weights, kind="stable")[:count])
 
 
-def _tracks(table: FeatureTable, known: set[str]) -> list[Track]:
-    entries = [entry for entry in zip(table.groups, table.features, table.positions, strict=True) if entry[1] in known]
+def _tracks(table: FeatureTable, encoded: Encoded) -> list[Track]:
+    """A spline has no one coefficient to draw at its position."""
+    known = {name for name, kind in zip(encoded.names, encoded.kinds, strict=True) if kind != "spline"}
+    labels = {encoded.inputs[place]: label for place, label in encoded.labels.items()}
+    names = [labels.get(name, name) for name in table.features]
+    entries = [entry for entry in zip(table.groups, names, table.positions, strict=True) if entry[1] in known]
     tracks = []
     for group, members in groupby(entries, key=lambda entry: entry[0]):
         _, features, positions = zip(*members, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
 from pathwise.models.format import Recipe, Stability, StepSummary
+from pathwise.preprocessing.expansion import StoredTerms
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.preprocessor import Equation, Preprocessor
 from pathwise.preprocessing.step import Selection, Step
@@ -34,9 +35,9 @@ def for_serving(
 ) -> Serving:
     """Inputs that only the `bootstraps` use are optional. Those taken `as_given` end the required ones."""
     encoded, selected = preprocessor.encoded, np.flatnonzero(coefficients)
-    required = np.unique(encoded.terms.sources[_terms_of(preprocessor, selected)])
+    required = encoded.terms.inputs_of(used := _terms_of(preprocessor, selected))
     bootstrap_terms = np.unique(np.concatenate([np.empty(0, np.intp), *(one.terms for one in bootstraps)]))
-    wanted = np.unique(encoded.terms.sources[bootstrap_terms])
+    wanted = encoded.terms.inputs_of(bootstrap_terms)
     steps: list[Step] = []
     # From the last step back, since what a step reads must itself pass through those before it.
     for learned in reversed(preprocessor.steps):
@@ -54,9 +55,10 @@ def for_serving(
     stability = None
     if bootstraps:
         stability = _stability(preprocessor, steps, bootstraps, bootstrap_terms, inputs[len(required) :])
+    terms = _stored_terms(preprocessor, used, np.union1d(used, bootstrap_terms))
     return Serving(
         [*inputs[: len(required)], *as_given],
-        Recipe(steps=stored, derived=derived, visit_inputs=visit_inputs),
+        Recipe(steps=stored, terms=terms, derived=derived, visit_inputs=visit_inputs),
         stability,
     )
 
@@ -106,6 +108,24 @@ def _inputs(preprocessor: Preprocessor, places: Indices) -> tuple[list[Input], d
     return inputs, seen
 
 
+def _stored_terms(preprocessor: Preprocessor, own: Indices, every: Indices) -> StoredTerms:
+    """`own` are the terms of the model itself, and `every` has those of its bootstrap models too."""
+    encoded, expansion = preprocessor.encoded, preprocessor.expansion
+    if not expansion.shapes and not encoded.declared.interactions:
+        return StoredTerms()
+    terms, names = encoded.terms, encoded.inputs
+    places = set(terms.inputs_of(every).tolist())
+    pairs = set(zip(terms.sources[every].tolist(), terms.partners[every].tolist(), strict=True))
+    declared = own[np.isin(terms.sources[own], list(expansion.shapes)) | (own >= terms.own)]
+    values = expansion.transform(preprocessor.transform_inputs(preprocessor.rows))[:, declared]
+    means = mean(values, preprocessor.weights, axis=0)
+    return StoredTerms(
+        shapes={names[place]: shape for place, shape in sorted(expansion.shapes.items()) if place in places},
+        interactions=[(names[a], names[b]) for a, b in encoded.declared.interactions if (a, b) in pairs],
+        means=dict(zip((encoded.term_names[term] for term in declared.tolist()), means.tolist(), strict=True)),
+    )
+
+
 def _derived(preprocessor: Preprocessor, selected: Indices) -> dict[str, Derived]:
     encoded, combination = preprocessor.encoded, preprocessor.combination
     if combination is None or encoded.features.plan is None:
@@ -133,4 +153,6 @@ def _stability(
     for step in steps:
         intercepts -= weights @ step.constants(encoded.terms.sources[terms])
     names = [encoded.term_names[term] for term in terms.tolist()]
-    return Stability(inputs=optional, terms=names, intercepts=intercepts, weights=weights)
+    splines = encoded.declared.at_quantiles.keys() & encoded.terms.inputs_of(terms).tolist()
+    knots = {encoded.inputs[place]: [equation.knots[place] for equation in bootstraps] for place in sorted(splines)}
+    return Stability(inputs=optional, terms=names, intercepts=intercepts, weights=weights, knots=knots)

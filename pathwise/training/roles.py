@@ -2,11 +2,12 @@
 
 import fnmatch
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from pathwise.errors import InvalidInputError, Notice, listed
-from pathwise.spec.job import JobSpec, Section
+from pathwise.spec.job import JobSpec
+from pathwise.spec.section import Section
 from pathwise.tables.table import Table
 
 # Roles that one column may combine: a site can mark both the holdout and the folds, and a patient can be a fold.
@@ -37,8 +38,10 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
         given = {field: value for field in fields if (value := getattr(section, field)) is not None}
         return section.model_copy(update={field: spelling(value) for field, value in given.items()})
 
-    def spelling(names: str | list[str]) -> str | list[str]:
-        return table.column(names).name if isinstance(names, str) else [table.column(name).name for name in names]
+    def spelling(names: str | list[str] | tuple[str, ...]) -> str | Sequence[str]:
+        if isinstance(names, str):
+            return table.column(names).name
+        return type(names)(table.column(name).name for name in names)
 
     spec = spec.model_copy(
         update={
@@ -47,6 +50,7 @@ def spelled_as_in(table: Table, spec: JobSpec) -> JobSpec:
             "prepare": spec.prepare.model_copy(
                 update={step: respelled(getattr(spec.prepare, step), "column") for step in ("visits", "harmonize")}
             ),
+            "terms": [respelled(term, "column", "interaction") for term in spec.terms],
             "tuning": respelled(spec.tuning, "fold_column"),
             "holdout": respelled(spec.holdout, "column"),
             "nested": respelled(spec.nested, "by") if spec.nested else spec.nested,

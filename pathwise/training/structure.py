@@ -15,6 +15,9 @@ from pathwise.spec.methods import METHODS
 from pathwise.tables.names import Names, suggestion
 from pathwise.tables.table import Table
 
+# Their coefficients are not on the scale of their neighbours'.
+UNCHAINED = frozenset({"spline", "interaction"})
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -37,8 +40,13 @@ def find_chains(table: Table, encoded: Encoded, spec: JobSpec) -> list[Chain] | 
         places = list(dict.fromkeys((group, j) for column, group in in_order for j in made_from.get(column, ())))
     for group, j in places:
         kind = encoded.kinds[j]
-        chains[group, "value" if kind == "level" else kind].append(j)
-    if order is not None and not any(len(chain) > 1 for chain in chains.values()):
+        if kind not in UNCHAINED:
+            chains[group, "value" if kind == "level" else kind].append(j)
+    unfused = not any(len(chain) > 1 for chain in chains.values())
+    if unfused and order is None and not UNCHAINED.isdisjoint(encoded.kinds):
+        detail = "Splines and interactions are not fused, and no two other features are left to fuse. Use `lasso`."
+        raise InvalidInputError("nothing_to_fuse", detail)
+    if unfused and order is not None:
         detail = (
             "No two of this job's features share a group of the feature table, so nothing can be fused. Use `lasso`."
         )

@@ -72,6 +72,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
         roles.features,
         categorical=roles.categorical,
         prepare=spec.prepare,
+        terms=spec.terms,
         patient=spec.columns.patient,
         rows=outcomes.rows,
         held_out=held,

@@ -1,8 +1,11 @@
-"""Whatever steps are asked for, on however ragged a table, the stored model scores as the learned preparation does."""
+"""Whatever steps and terms are asked for, on however ragged a table, the stored model scores as training did."""
+
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
+from pathwise.errors import InvalidInputError
 from pathwise.models.scorer import Scorer
 from pathwise.tables.table import Column, Table
 from pathwise.training.profile import profile
@@ -40,11 +43,37 @@ def any_steps(rng):
     return steps | {"min_icc": either(None, 0.3) if steps["visits"] else None}
 
 
-@pytest.mark.parametrize("seed", range(60))
+def any_terms(rng):
+    shape = {"clip": [0.01, None], "transform": ["log", "log1p", "sqrt", -2, 0.5, 2][rng.integers(6)]}
+    terms = [
+        {"column": "age", **shape},
+        {"column": "age", "spline": int(rng.integers(3, 6))},
+        {"column": "twin", "spline": 4},
+        {"column": "arm", "reference": "c"},
+        *({"interaction": pair} for pair in [("age", "arm"), ("twin", "age"), ("stage_fu", "arm")]),
+    ]
+    return [term for term in terms if rng.random() < 0.7]
+
+
+def with_terms(rng):
+    """Drawn again while the terms are refused, as they are for a column that is nearly empty."""
+    while True:
+        table, steps = ragged_table(rng), any_steps(rng) | {"median_normalize": False}
+        table.values[:, table.position("age")] = np.abs(table.numbers("age"))
+        spec = spec_of({"column": "y"}, columns={}, prepare=steps, terms=any_terms(rng))
+        with suppress(InvalidInputError):
+            prepared(table, spec)
+            return table, spec
+
+
+@pytest.mark.parametrize("seed", range(120))
 @pytest.mark.filterwarnings("error")
 def test_stored_and_learned_preparation_agree(seed):
     rng = np.random.default_rng(seed)
-    table, spec = ragged_table(rng), spec_of({"column": "y"}, columns={}, prepare=any_steps(rng))
+    if seed < 60:
+        table, spec = ragged_table(rng), spec_of({"column": "y"}, columns={}, prepare=any_steps(rng))
+    else:
+        table, spec = with_terms(rng)
     rows = np.arange(2, table.rows)
     preprocessor, response, _ = prepared(table, spec, rows)
     sample = prepared(table, spec, rng.choice(rows, len(rows)))[0]

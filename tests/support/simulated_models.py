@@ -53,6 +53,7 @@ def prepared(table, spec, rows=None, seed=0):
         roles.features,
         categorical=roles.categorical,
         prepare=spec.prepare,
+        terms=spec.terms,
         patient=spec.columns.patient,
         rows=outcomes.rows,
     )

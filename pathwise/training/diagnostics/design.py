@@ -9,11 +9,13 @@ from pathwise.model_selection.procedure import ChosenFit
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import name_rows
+from pathwise.training.diagnostics.terms import review_terms
 from pathwise.training.recipe import summarize_steps
 from pathwise.training.study import Study
 
 FEW_HELD_OUT = 10
 FEW_VALUES = 5
+PARTS = ("level", "spline", "interaction")  # the kinds of feature that a column or an interaction has several of
 
 
 def review(study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Notice]:
@@ -22,6 +24,7 @@ def review(study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Not
     yield from _design(study, candidates)
     yield from _named_dropped(fitted)
     yield from _unpenalized_dropped(fitted)
+    yield from review_terms(fitted.pipeline.preprocessor)
     yield from _holdout_filled(study, inputs)
     yield from _imputed_once(fitted, inputs)
 
@@ -53,7 +56,7 @@ def _design(study: Study, candidates: int) -> Iterator[Notice]:
         )
     prepare = spec.prepare
     learns = prepare.impute or prepare.drop_correlated or prepare.median_normalize or prepare.max_missing
-    compares_rows = prepare.harmonize or prepare.min_icc
+    compares_rows = prepare.harmonize or prepare.min_icc or study.encoded.declared.at_quantiles
     scales_visits = prepare.visits and prepare.visits.scale
     if spec.tuning and spec.tuning.scheme == "approximate_loo" and (learns or compares_rows or scales_visits):
         message = "`approximate_loo` prepares all training rows once, not again without each. Use `loo` for that."
@@ -88,8 +91,9 @@ def _unpenalized_dropped(fitted: ChosenFit) -> Iterator[Notice]:
     if not dropped:
         return
     # A level that training lacks, or that stands in as the reference, is no loss while its column stays.
+    # Nor is its product, or a piece of a spline whose knots merged.
     staying = {encoded.origins[j] for j in np.flatnonzero(preprocessor.kept).tolist()}
-    levels = {encoded.names[j] for j in dropped if encoded.kinds[j] == "level" and encoded.origins[j] in staying}
+    levels = {encoded.names[j] for j in dropped if encoded.kinds[j] in PARTS and encoded.origins[j] in staying}
     levels -= {name for step in summarize_steps(preprocessor) if step.step != "visit_features" for name in step.dropped}
     if names := [encoded.names[j] for j in dropped if encoded.names[j] not in levels]:
         message = (
