@@ -1,6 +1,7 @@
 """Pages that judge models: side by side, and on another dataset."""
 
 from fastapi import Request, Response
+from pydantic import ValidationError
 
 from pathwise.db import datasets, models
 from pathwise.errors import InvalidInputError
@@ -62,9 +63,12 @@ async def evaluation_page(
     def page() -> Response:
         record, model = open_model(backend, ref, caller=caller)
         times = [as_number(word) for word in horizons.replace(";", " ").split()]
-        asked = EvaluationRequest.model_validate(
-            {"dataset_id": dataset_id, "by": by.strip() or None, "reweight": not cohort, "horizons": times or None}
-        )
+        fields = {"dataset_id": dataset_id, "by": by.strip() or None, "reweight": not cohort, "horizons": times or None}
+        try:
+            asked = EvaluationRequest.model_validate(fields)
+        except ValidationError:
+            detail = "Give up to 10 horizons: numbers above 0, with spaces between."
+            raise InvalidInputError("invalid_horizon", detail) from None
         found = evaluate_model(backend, record.id, asked, caller=caller)
         dataset = datasets.entry(backend.database, dataset_id=dataset_id)
         groups = {f"{by} = {level}": block for level, block in found.get("by", {}).items()}

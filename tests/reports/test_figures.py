@@ -26,7 +26,7 @@ def texts(svg):
     [
         ("lasso", "roc calibration decision importance selection correlations path cv"),
         ("newton", "roc calibration decision importance correlations newton"),
-        ("cox", "kaplan_meier calibration importance selection correlations path cv"),
+        ("cox", "kaplan_meier horizon_calibration calibration decision importance selection correlations path cv"),
         ("lars", "calibration importance selection correlations path cv"),
         ("fused", "roc calibration decision importance coefficients profile correlations path cv"),
     ],

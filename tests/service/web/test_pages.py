@@ -279,3 +279,19 @@ def test_the_sample_size_page_answers_or_says_what_is_wrong(admin):
         assert page.status_code == 422
         assert "<code>mean_follow_up</code>" in page.text
         assert 'value="0.065"' in page.text
+
+
+def test_a_cox_model_is_validated_at_a_horizon(admin, client, hostile):
+    model = client.get("/models/pages-cox@latest").json()
+    [horizon] = model["spec"]["outcome"]["horizons"]
+    page = admin.get(f"/ui/models/{model['id']}").text
+    assert f"Observed / expected by {horizon:g}" in page
+    assert "Proportional hazards" in page
+    path, asked = f"/ui/models/{model['id']}/evaluate", {"dataset_id": model["spec"]["dataset_id"]}
+    page = admin.get(path, params=asked | {"horizons": f"{horizon / 2:g}; {horizon:g}"}).text
+    assert f"AUC by {horizon / 2:g}" in page
+    assert "Calibration at the horizon" in page
+    for horizons in ("1e9", "soon", "-1"):
+        refused = admin.get(path, params=asked | {"horizons": horizons})
+        assert refused.status_code == 422
+        assert "horizon" in refused.text
