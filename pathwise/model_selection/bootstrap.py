@@ -81,7 +81,8 @@ def _interval(name: str, apparent: Mapping[str, Any], corrected: Mapping[str, An
         return {f"{name}_low": None, f"{name}_high": None}
     below, above = (fold_inflation(5) * abs(end - apparent[name]) for end in (low, high))
     least, most = RANGES[name]
-    low, high = min(value - below, apparent[name]), max(value + above, apparent[name])
+    # An interval that was cut off at the least value no longer shows its width.
+    low, high = min(value - below, apparent[name]) if low > least else least, max(value + above, apparent[name])
     return {f"{name}_low": max(low, least), f"{name}_high": min(high, most)}
 
 

@@ -77,10 +77,10 @@ def measure(block: Mapping[str, Any], name: str) -> Cell:
 
 
 def headlines(family: Family, block: Mapping[str, Any]) -> dict[str, Cell]:
-    """A Cox model's include discrimination and calibration at its first horizon."""
+    """A Cox model's include calibration at its first horizon."""
     shown = {MEASURES[name][0]: measure(block, name) for name in family.leading_metrics if name in block}
     for horizon in block.get("horizons", [])[:1]:
-        shown |= {_by(name, horizon["time"]): measure(horizon, name) for name in ("auc", "observed_expected", "ici")}
+        shown |= {_by(name, horizon["time"]): measure(horizon, name) for name in ("observed_expected", "ici")}
     return dict(sorted(shown.items(), key=lambda item: item[0] == MEASURES["events"][0]))
 
 

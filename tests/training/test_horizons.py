@@ -42,6 +42,7 @@ def test_every_block_has_every_horizon_with_intervals():
         for one in block["horizons"]:
             assert all(one[f"{name}_low"] <= one[name] < one[f"{name}_high"] for name in AT_HORIZON)
     assert model.metrics.corrected["horizons"][0]["brier"] != model.metrics.apparent["horizons"][0]["brier"]
+    assert model.metrics.corrected["horizons"][0]["ici_low"] == model.metrics.apparent["horizons"][0]["ici_low"] == 0
     assert "Observed / expected by 5" in headlines(model.family, model.metrics.holdout)
     assert b"years = 2" in model_figure("decision", Subject(model, time=2))
     with pytest.raises(InvalidInputError, match="horizons: 5, 2"):
