@@ -132,3 +132,27 @@ def test_concordances_on_a_shared_holdout_are_tested():
     first, second = (one.model.metrics.holdout["concordance"] for one in results)
     assert test["concordance_difference"] == pytest.approx(first - second)
     assert test["p"] < 0.01
+
+
+def test_competing_events_and_strata_reach_the_horizon():
+    table = patients(count=900)
+    death = np.random.default_rng(0).exponential(6, 900)
+    table["recurred"] = np.where(death < table["years"], 2, table["recurred"])
+    table["years"] = np.minimum(death, table["years"])
+    outcome = OUTCOME | {"positive": 1, "competing": [2], "horizons": [5]}
+    model = fit(table, outcome=outcome, columns={"strata": "grade"}, nested={"folds": 3}).model
+    assert model.curves["nested"].horizons[0].smoother == "weighted_logistic"
+    assert model.metrics.nested["horizons"][0]["observed_expected"] == pytest.approx(1, abs=0.05)
+    assert evaluate(model, table_of(table))["horizons"] == [pytest.approx(model.metrics.apparent["horizons"][0])]
+
+
+def test_entry_times_have_no_horizon():
+    table = patients()
+    table["entry"] = table["years"] * np.random.default_rng(0).uniform(0, 0.5, 400)
+    model = fit(table, outcome=OUTCOME | {"start": "entry"}, validation={"bootstraps": 2}).model
+    assert "horizons" not in model.metrics.apparent
+    assert model.proportional_hazards.p > 0
+    with pytest.raises(InvalidInputError, match="cannot be used with"):
+        fit(table, outcome=OUTCOME | {"start": "entry", "horizons": [5]})
+    with pytest.raises(InvalidInputError, match="cannot be used with"):
+        evaluate(model, table_of(table), horizons=[5])
