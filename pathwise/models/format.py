@@ -33,7 +33,7 @@ from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.models.headline import BlockName, by_trust
 from pathwise.preprocessing.expansion import StoredTerms
 from pathwise.preprocessing.imputation import Imputation
-from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.inputs import Input, indicator_name
 from pathwise.preprocessing.step import Vector
 from pathwise.preprocessing.steps import StoredStep
 from pathwise.preprocessing.terms import Derived
@@ -204,7 +204,10 @@ class ScoringModel(LinearPredictor):
             item = self.inputs[-len(self.as_given)] if placed else None
             levels = (item and item.levels) or []
             require(bool(levels), "the stratum is the last input but for an offset, and has levels")
-            unused = item and all(one.coefficients.keys().isdisjoint(item.terms) for one in self.predictors)
+            unused = item and all(
+                one.coefficients.keys().isdisjoint([indicator_name(item.name, level) for level in item.levels or ()])
+                for one in self.predictors
+            )
             require(bool(unused), "a stratum has no coefficient")
         for one in self.predictors:
             require([*one.strata_hazards] == levels, "each stratum has a baseline hazard, in the order of the levels")
