@@ -222,6 +222,9 @@ def test_refusals(change, outcome, roles, code, said):
         lambda m: m["classes"].pop("competing"),
         lambda m: m.update(baseline_hazard=m["strata_hazards"]["north"]),
         lambda m: m["other_predictors"].clear(),
+        lambda m: m["other_predictors"]["competing"].update(
+            coefficients={"centre=south": 1}, standardized_coefficients={"centre=south": 1}
+        ),
         lambda m: m["other_predictors"]["competing"]["strata_hazards"].pop("south"),
         lambda m: m["other_predictors"]["competing"].update(coefficients={"z": 1}, standardized_coefficients={"z": 1}),
     ],
@@ -232,3 +235,18 @@ def test_a_damaged_model_is_refused(stratified, damage):
     damage(document)
     with pytest.raises(InvalidInputError, match="not a sound"):
         load_model(document)
+
+
+@pytest.mark.parametrize("method", ["group_lasso", "lasso"])
+def test_terms_that_only_the_competing_model_uses_are_served_and_written_out(method):
+    columns = cohort(300)
+    columns["x1"] = np.exp(columns["x1"])
+    terms = [{"column": "x1", "transform": "log", "spline": 3}, {"interaction": ["x1", "x2"]}]
+    options = {"columns": {"strata": "centre"}, "terms": terms, "method": method, "penalty": {"lambda": 0.12}}
+    model = run(columns, outcome=COMPETING, validation={"bootstraps": 2}, **options).model
+    assert "log(x1)'" in model.other_predictors["competing"].coefficients.keys() - model.coefficients.keys()
+    assert "[log(x1)] = log([x1])" in equation(model)
+    evaluated = evaluate(load_model(model.model_dump_json()), table_of(columns))
+    assert evaluated["horizons"][0] == pytest.approx(model.metrics.apparent["horizons"][0])
+    for record in Scorer(model).score_table(table_of(columns), explain=True).records()[:3]:
+        assert record["baseline"] + sum(record["contributions"].values()) == pytest.approx(record["linear_predictor"])
