@@ -67,6 +67,34 @@ def serving(run: Run) -> None:
         _during(run, single, f"{len(table) / 1e6:.0f} MB uploads", lambda: admin.post("/datasets", content=table))
 
 
+@benchmark("serving-spline")
+def serving_spline(run: Run) -> None:
+    """/predict on a model with splines, and on one with every kind of term, beside a linear one of the same inputs."""
+    wrk()
+    record = {"radius_mean": 14.2, "texture_mean": 19.6, "smoothness_mean": 0.1, "area_se": 35.0, "symmetry_mean": 0.18}
+    splines = [{"column": name, "spline": 4} for name in ("radius_mean", "texture_mean", "smoothness_mean")]
+    others = [
+        {"column": "area_se", "clip": [None, 200], "transform": "log"},
+        {"interaction": ["radius_mean", "symmetry_mean"]},
+    ]
+    models = {"linear": [], "splines": splines, "every-term": [*splines, *others]}
+    with Service(run.scratch / "pathwise") as service:
+        admin = service.start().client()
+        job = {"dataset_id": upload(admin, WDBC)["id"], "outcome": WDBC_OUTCOME, "columns": {"features": [*record]}}
+        for name, terms in models.items():
+            fit(admin, job | {"name": name, "terms": terms, "method": "ridge", "penalty": {"lambda": 0.01}})
+            admin.post("/predict", json={"model": name, "records": [record]}).raise_for_status()
+        service.worker.stop()
+        key = admin.post("/keys", json={"name": "wrk", "role": "predict"}).json()["key"]
+        run.note(f"one record of {len(record)} inputs, {CONNECTIONS} connections")
+        loads = _rounds(
+            run, [Target(service.port, "/predict", {"model": name, "records": [record]}, key) for name in models]
+        )
+    linear, curved, every = (_show(run, name, own).rate for name, own in zip(models, loads, strict=True))
+    run.figure("of the linear model's requests a second, with three splines", curved / linear, at_least=0.9)
+    run.figure("of them with limits, a logarithm and an interaction too", every / linear)
+
+
 def _rounds(run: Run, targets: list[Target]) -> list[list[Load]]:
     """Each target's loads, of which the first is a warm-up. They take turns, since a machine's speed drifts."""
     loads: list[list[Load]] = [[] for _ in targets]

@@ -11,6 +11,7 @@ import typer
 from pathwise.cli.datasets import find_dataset
 from pathwise.cli.options import AsJson, Limit, Reading, connect, pairs, read_json, read_options
 from pathwise.cli.printing import emit, listing, say, warn
+from pathwise.cli.terms import terms_of
 from pathwise.cli.views import reference, show_model
 from pathwise.errors import InvalidInputError
 
@@ -40,6 +41,16 @@ def fit(
     method: Annotated[str | None, typer.Option(help="lasso (default), ridge, newton, firth, lars and others.")] = None,
     exclude: Annotated[Names, typer.Option(help="A column to leave out. Repeatable.")] = None,
     categorical: Annotated[Names, typer.Option(help="A numeric column of codes. Repeatable.")] = None,
+    log: Annotated[
+        Names, typer.Option(metavar="COLUMN", help="A column to enter as its logarithm. Repeatable.")
+    ] = None,
+    spline: Annotated[
+        Names, typer.Option(metavar="COLUMN=KNOTS", help="As in age=4 or age=40,60,80. Repeatable.")
+    ] = None,
+    references: Annotated[
+        Names, typer.Option("--reference", metavar="COLUMN=LEVEL", help="A reference level. Repeatable.")
+    ] = None,
+    interaction: Annotated[Names, typer.Option(metavar="COLUMN:COLUMN", help="An interaction. Repeatable.")] = None,
     patient: Annotated[str | None, typer.Option(help="The column that says whose row it is.")] = None,
     weight: Annotated[str | None, typer.Option(help="The column of sampling weights.")] = None,
     offset: Annotated[str | None, typer.Option(help="A column to add to the linear predictor as it is.")] = None,
@@ -81,6 +92,7 @@ def fit(
         "method": method,
         "columns.exclude": exclude,
         "columns.categorical": categorical,
+        "terms": terms_of(log, spline, references, interaction) or None,
         "columns.patient": patient,
         "columns.weight": weight,
         "columns.offset": offset,

@@ -66,6 +66,7 @@ def show_model(model: Json) -> None:
     say(", ".join([count, *stated("intercept", "threshold")]))
     say(performance(model), "bold")
     _show_coefficients(model)
+    _show_terms(model)
     if fit := model.get("competing"):
         other = model["other_predictors"]["competing"]
         sizes = other["standardized_coefficients"]
@@ -98,6 +99,15 @@ def _show_blocks(blocks: dict[str, Json]) -> None:
     labels = dict.fromkeys([*METRICS.values(), *(label for column in columns for label in column)])
     rows = [[label, *(column.get(label) for column in columns)] for label in labels]
     table(["", *blocks], [row for row in rows if any(cell is not None for cell in row[1:])])
+
+
+def _show_terms(model: Json) -> None:
+    for name, shape in model.get("terms", {}).get("shapes", {}).items():
+        if shape["knots"]:
+            scale = " (transformed)" if shape["transform"] else ""
+            say(f"Knots of {name}{scale}: {', '.join(map(plain, shape['knots']))}")
+    if several := [[name, *test.values()] for name, test in (model.get("joint_tests") or {}).items() if test["df"] > 1]:
+        table(["Joint test", "df", "p"], several)
 
 
 def _show_sites(nested: Json) -> None:

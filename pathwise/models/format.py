@@ -519,4 +519,5 @@ class Model(ScoringModel):
         for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
             if described[name] is not None:
                 described[name] = self.with_zeros(described[name])
+        described["terms"] = self.recipe.terms.model_dump(mode="json", exclude={"means"})
         return described | {"headline": self.headline, "performance": self.performance.model_dump()}

@@ -11,7 +11,7 @@ from pathwise.errors import InvalidInputError, listed
 from pathwise.preprocessing.encoded import Declared, Encoded
 from pathwise.preprocessing.shapes import LARGEST_VALUE, Shape
 from pathwise.preprocessing.terms import Terms
-from pathwise.spec.terms import FEWEST_KNOTS, MOST_INTERACTIONS, MOST_PRODUCTS, Term
+from pathwise.spec.terms import FEWEST_KNOTS, MOST_INTERACTIONS, MOST_PRODUCTS, Term, by_column
 from pathwise.splines import quantile_knots, restricted_cubic
 from pathwise.tables.names import Levels
 from pathwise.tables.table import name_rows
@@ -23,7 +23,7 @@ def with_terms(encoded: Encoded, terms: Sequence[Term], training: Mask) -> Encod
     """`terms` spell columns as the table does. Every row must be in a transform's domain, held out or not."""
     finder = _InputFinder(encoded)
     shaped, references = dict[int, Term](), dict[int, int]()
-    for column, term in _by_column(terms).items():
+    for column, term in by_column(terms).items():
         if term.shapes:
             shaped[finder.numeric(column)] = term
         if term.reference is not None:
@@ -42,19 +42,6 @@ def with_terms(encoded: Encoded, terms: Sequence[Term], training: Mask) -> Encod
 
 def _invalid(detail: str, *columns: str) -> InvalidInputError:
     return InvalidInputError("invalid_term", detail, columns)
-
-
-def _by_column(terms: Sequence[Term]) -> dict[str, Term]:
-    """Several terms on one column are merged, unless they disagree."""
-    merged: dict[str, Term] = {}
-    for term in terms:
-        if (column := term.column) is not None:
-            earlier, given = merged.get(column, term), {field: value for field, value in term if value is not None}
-            if clashing := [field for field, value in given.items() if getattr(earlier, field) not in (None, value)]:
-                detail = f"Two terms give {column!r} a different `{clashing[0]}`. Keep one of them."
-                raise InvalidInputError("conflicting_terms", detail, [column])
-            merged[column] = earlier.model_copy(update=given)
-    return merged
 
 
 def _interactions(terms: Sequence[Term]) -> list[tuple[str, str]]:

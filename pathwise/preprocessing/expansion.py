@@ -15,7 +15,7 @@ from pathwise.fields import Bounded, Stored, require
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.shapes import Shape, function_of
 from pathwise.preprocessing.terms import Terms, interaction_name
-from pathwise.spec.terms import MOST_INTERACTIONS, MOST_PRODUCTS, Knots, Term
+from pathwise.spec.terms import MOST_INTERACTIONS, MOST_PRODUCTS, Knots, Term, by_column
 from pathwise.splines import Cubics
 
 # By input, the knots of each bootstrap model; None where too few were distinct.
@@ -98,11 +98,9 @@ class StoredTerms(Stored):
 
     @classmethod
     def from_spec(cls, terms: Sequence[Term]) -> Self:
-        """For an equation that comes without data. Each column has one term, and each spline lists its knots."""
+        """For an equation that comes without data. Columns are spelled as its inputs are."""
         require(not any(isinstance(term.spline, int) for term in terms), "without data, a spline must list its knots")
-        shaped = [term for term in terms if term.shapes]
-        shapes = {term.columns[0]: Shape.of(term) for term in shaped}
-        require(len(shapes) == len(shaped), "give each column one term")
+        shapes = {column: Shape.of(term) for column, term in by_column(terms).items() if term.shapes}
         return cls(shapes=shapes, interactions=[term.interaction for term in terms if term.interaction])
 
     @property

@@ -2,6 +2,7 @@
 
 from pathwise.families import Family
 from pathwise.models.format import Model
+from pathwise.reports.terms import how_columns_enter
 from pathwise.reports.wording import SCORES, counted, number, percent
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Nested, Threshold, Tuning
@@ -56,7 +57,7 @@ def preparation(model: Model) -> str:
         )
     elif prepare.standardize and METHODS[model.method].penalized:
         said.append("Features were scaled to unit standard deviation for the penalty.")
-    said.append("Numbers enter the model linearly, and categories as indicators against their first level.")
+    said.append(how_columns_enter(model))
     if model.spec.tuning and model.spec.tuning.scheme == "approximate_loo":
         again = ", but was learned again in every bootstrap sample" if model.spec.validation else ""
         said.append(f"Preparation was not repeated without each left-out row{again}.")

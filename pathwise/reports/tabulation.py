@@ -176,3 +176,11 @@ def coefficients(model: Model, most: int | None = None) -> TextTable:
             cells += [Cell(number(estimate, 4), bounds), Cell(p_value(best.p))]
         rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
     return TextTable("Feature", header, rows)
+
+
+def joint_tests(model: Model, most: int | None = None) -> TextTable:
+    """Empty if no test covers several features, since the coefficients' table then has them all."""
+    tests = model.joint_tests or {}
+    shown = sorted(tests, key=lambda name: tests[name].df == 1) if any(test.df > 1 for test in tests.values()) else []
+    rows = [Row(name, [Cell(str(tests[name].df)), Cell(p_value(tests[name].p))]) for name in shown[:most]]
+    return TextTable("Column or interaction", [Cell("Degrees of freedom"), Cell("p")], rows)

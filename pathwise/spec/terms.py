@@ -1,10 +1,12 @@
 """The `terms` of a job: how columns enter the model, where that is not as a straight line."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictInt, model_validator
 
+from pathwise.errors import InvalidInputError
 from pathwise.fields import Number, require
 from pathwise.spec.section import Section, Value
 from pathwise.splines import SMALLEST_GAP
@@ -78,3 +80,16 @@ class Term(Section):
             one_kind = self.shapes != (self.reference is not None)
             require(one_kind, "give `clip`, `transform` or `spline` for numbers, or else `reference` for levels")
         return self
+
+
+def by_column(terms: Sequence[Term]) -> dict[str, Term]:
+    """Several terms on one column are merged, unless they disagree."""
+    merged: dict[str, Term] = {}
+    for term in terms:
+        if (column := term.column) is not None:
+            earlier, given = merged.get(column, term), {field: value for field, value in term if value is not None}
+            if clashing := [field for field, value in given.items() if getattr(earlier, field) not in (None, value)]:
+                detail = f"Two terms give {column!r} a different `{clashing[0]}`. Keep one of them."
+                raise InvalidInputError("conflicting_terms", detail, [column])
+            merged[column] = earlier.model_copy(update=given)
+    return merged

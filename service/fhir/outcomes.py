@@ -26,6 +26,7 @@ ISSUE_TYPES_BY_CODE = {
     "value_with_comparator": "value",
     "invalid_value": "value",
     "unknown_level": "code-invalid",
+    "outside_domain": "value",
     "mixed_patients": "business-rule",
     "ambiguous_observations": "multiple-matches",
     "unknown_modifier": "extension",

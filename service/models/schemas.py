@@ -43,7 +43,7 @@ _DESCRIBED: dict[str, Any] = {
     name: (field.annotation, field)
     for name, field in Model.model_fields.items()
     if name not in (*NOT_DESCRIBED, "family_name")
-} | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...)}
+} | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...), "terms": (dict[str, Any], ...)}
 ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted model.", **_DESCRIBED)
 
 

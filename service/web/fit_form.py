@@ -17,6 +17,7 @@ from pathwise.training.nesting import MOST_SITES
 from service.jobs.actions import model_name
 from service.web.controls import Controls
 from service.web.pages import Fields
+from service.web.term_controls import add_terms
 
 OUTCOME_NAME = re.compile(r"outcome|diagnosis|event|status|class|label|target|response|death|died|y", re.I)
 EVENT_NAME = re.compile(r"event|status|death|died", re.I)
@@ -176,6 +177,7 @@ def _columns(form: Controls, table: Table, method: Method) -> None:
     form.choose("columns.weight", "Sampling weights", numbers, "For a case-cohort study or a survey.")
     form.choose("columns.offset", "Offset", numbers, "Added to the linear predictor as it is, with no coefficient.")
     form.choose("prepare.visits.column", "Visit column", columns, "If each row is one visit of a patient.")
+    add_terms(form, table, features)
 
 
 def _preparation(form: Controls, table: Table) -> None:

@@ -194,3 +194,17 @@ def test_firths_profile_interval_is_printed_in_place_of_walds(pathwise, tmp_path
     wald = pathwise("models", "cli-firth", "--json")["inference"]["x"]
     assert all(f"{value:.4g}" in printed for value in wald["profile"].values())
     assert f"{wald['high']:.4g}" not in printed
+
+
+def test_fit_takes_terms_and_prints_joint_tests(pathwise):
+    options = ["--log", "area_mean", "--spline", "texture_mean=3", "--interaction", "area_mean:texture_mean"]
+    options += ["--set", 'columns.features=["area_mean", "texture_mean"]', "--method", "newton", "--name", "cli-terms"]
+    printed = pathwise(*FIT[:6], *options).out
+    tests = pathwise("models", "cli-terms", "--json")["joint_tests"]
+    assert {name: test["df"] for name, test in tests.items()} == {
+        "texture_mean": 2,
+        "area_mean": 1,
+        "area_mean:texture_mean": 2,
+    }
+    assert all(text in printed for text in ("Joint test", "log(area_mean)", "Knots of texture_mean"))
+    assert "number of knots" in pathwise(*FIT, "--spline", "area_mean=few", code=2).err

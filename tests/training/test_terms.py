@@ -341,3 +341,36 @@ def test_terms_with_listed_knots_need_no_data(model):
     assert terms["nodes'"] == pytest.approx(harrell(np.array([9.0]), [0, 2, 6])[0, 1])
     with pytest.raises(ValueError, match="must list its knots"):
         StoredTerms.from_spec(spec_of(terms=TERMS).terms)
+
+
+def test_whole_number_weights_place_knots_and_centre_explanations_as_repeated_rows_do():
+    columns, weights = curved(), np.random.default_rng(0).integers(1, 4, 300)
+    weighted = run(columns | {"w": weights}, method="newton", terms=TERMS, columns={"weight": "w"}).model
+    repeated = run(
+        {name: values.repeat(weights) for name, values in columns.items()}, method="newton", terms=TERMS
+    ).model
+    assert weighted.recipe.terms.shapes["age"].knots == pytest.approx(repeated.recipe.terms.shapes["age"].knots)
+    assert weighted.coefficients == pytest.approx(repeated.coefficients, rel=1e-5)
+    assert weighted.recipe.terms.means == pytest.approx(repeated.recipe.terms.means)
+
+
+def test_terms_are_served_beside_a_batch_a_stratum_an_offset_and_competing_events():
+    rng = np.random.default_rng(1)
+    columns = curved("cox") | {name: rng.choice(["a", "b"], 300) for name in ("scanner", "centre")}
+    columns |= {"o": rng.normal(size=300) / 4, "y": rng.choice(3, 300, p=[0.2, 0.5, 0.3])}
+    options = {
+        "method": "newton",
+        "outcome": SURVIVAL | {"positive": 1, "competing": [2]},
+        "columns": {"offset": "o", "strata": "centre"},
+        "prepare": {"harmonize": {"column": "scanner"}},
+    }
+    with pytest.raises(InvalidInputError, match="can move 'bili' below that"):
+        run(columns, terms=TERMS, **options)
+    terms = [*TERMS, {"column": "bili", "clip": [0.1, None]}]
+    model = run(columns, terms=terms, validation={"bootstraps": 3}, **options).model
+    X = prepared(table_of(columns), model.spec)[0].matrices[0]
+    expected = X @ list(model.with_zeros(model.coefficients).values()) + model.intercept + columns["o"]
+    served = Scorer(load_model(model.model_dump_json())).score_table(table_of(columns), explain=True, times=[50])
+    assert served.outputs["linear_predictor"] == pytest.approx(expected)
+    assert served.explanation.contributions.sum(axis=1) + served.explanation.baseline == pytest.approx(expected)
+    assert np.isfinite([*served.stability.T, *served.outputs["risk"].T]).all()

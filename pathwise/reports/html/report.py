@@ -79,6 +79,7 @@ def render_report(
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
         table_one=table_one(model.profile.groups, model.profile.characteristics),
         about_p_values=about_p_values(model.profile.characteristics),
+        joint_tests=tabulation.joint_tests(model, most=50),
         coefficients=tabulation.coefficients(model, most=50),
         equation=equation.equation(model),
         competing=tabulation.competing_coefficients(model, most=50),
