@@ -109,6 +109,21 @@ def report(
 
 
 @commands.command()
+def plot(
+    model: ModelRef,
+    kind: Annotated[str, typer.Argument(help="effects, nomogram, points, roc, calibration or another figure.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION-KIND.svg.")] = None,
+    time: Annotated[float | None, typer.Option(help="Cox: the time for calibration, nomogram or points.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write one of a model's figures as SVG."""
+    client = connect()
+    found = client.model(model)
+    figure = client.plot(found, kind, time=time)
+    save(figure.encode(), output or Path(f"{found['name']}-{found['version']}-{kind}.svg"), as_json=as_json)
+
+
+@commands.command()
 def export(
     model: ModelRef,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION.json.")] = None,

@@ -187,6 +187,14 @@ class Client:
         """One self-contained HTML page. `statements` are what only the author knows, such as `intended_use`."""
         return self._service.send("GET", "models", _id(model), "report", query=statements).text
 
+    def plot(self, model: Ref, kind: str, *, time: float | None = None) -> str:
+        """One figure as SVG, such as `roc`, `effects` or `nomogram`."""
+        return self._service.send("GET", "models", _id(model), "plots", f"{kind}.svg", query={"time": time}).text
+
+    def points(self, model: Ref, *, time: float | None = None) -> Json:
+        """The model as a table of whole points, the prediction for each total, and what the rounding costs."""
+        return self._service.call("GET", "models", _id(model), "points", query={"time": time})
+
     def export_model(self, model: Ref) -> Json:
         return self._service.call("GET", "models", _id(model), "export")
 

@@ -29,6 +29,7 @@ from pathwise.fields import (
 from pathwise.metrics.prognosis import Baseline
 from pathwise.metrics.sample_size import NeededRows
 from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock, ProportionalHazards
+from pathwise.models.aids import Covariance, Distribution, Points
 from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.models.headline import BlockName, by_trust
 from pathwise.preprocessing.expansion import StoredTerms
@@ -44,7 +45,7 @@ from pathwise.spec.methods import MethodName
 from pathwise.spec.terms import Knots
 
 FORMAT = 2
-NOT_DESCRIBED = ("recipe", "features")
+NOT_DESCRIBED = ("recipe", "features", "distributions", "covariance", "points")
 COMPETING = "competing"
 
 
@@ -453,6 +454,10 @@ class Model(ScoringModel):
     participants: Participants | None = None
     sample_size: NeededRows | None = None
     profile: Profile = Profile()
+    distributions: dict[str, Distribution] = {}
+    covariance: Covariance | None = None
+    points: Points | None = None
+    """These three are kept only for a model with few inputs."""
     provenance: Provenance = Provenance()
 
     @model_validator(mode="after")
@@ -465,6 +470,8 @@ class Model(ScoringModel):
         require(features.issuperset(named), "coefficients, rankings and regions may name only the model's features")
         means = self.profile.class_means.values()
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
+        size = len(self.coefficients) + 1
+        require(not self.covariance or len(self.covariance.matrix) == size, "the covariance covers every coefficient")
         return self
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,9 +45,9 @@ class Scorer:
         self._steps = model.recipe.steps
         self._expansion, names = model.recipe.terms.expansion(inputs, model.stability.knots if model.stability else {})
         self._set_ranges(inputs)
-        features = Combination.from_json(list(model.coefficients), model.recipe.derived, names)
+        self._features = Combination.from_json(list(model.coefficients), model.recipe.derived, names)
         coefficients = np.array(list(model.coefficients.values()), float)
-        self._intercept, self._weights = features.multiply_out(model.intercept, coefficients, len(names))
+        self._intercept, self._weights = self._features.multiply_out(model.intercept, coefficients, len(names))
         self._offset_term = names.index(model.offsets[0]) if model.offsets else None
         if self._offset_term is not None:
             self._weights[self._offset_term] = 1.0
@@ -141,6 +142,20 @@ class Scorer:
         predictions = self._score(values, given.ids(), faults, explain, times, on_error, given.rows)
         predictions.warn(*given.notices)
         return predictions
+
+    @cached_property
+    def structure(self) -> tuple[list[int], list[tuple[int, int]]]:
+        """The inputs that the linear predictor uses, and the pairs of them that interact."""
+        terms, used = self._expansion.terms, np.flatnonzero(self._weights)
+        products = used[used >= terms.own]
+        pairs = zip(terms.sources[products].tolist(), terms.partners[products].tolist(), strict=True)
+        return terms.inputs_of(used).tolist(), [*dict.fromkeys(pairs)]
+
+    def features(self, prepared: Floats) -> Floats:
+        """The selected features of complete rows of the required inputs, which have passed through the steps."""
+        optional = len(self._reader.names) - self._required
+        values = np.hstack([prepared, np.zeros((len(prepared), optional))])
+        return self._features.transform(self._expansion.transform(values))
 
     def _score(
         self,

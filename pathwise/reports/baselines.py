@@ -7,6 +7,7 @@ from pathwise.models.format import ScoringModel
 from pathwise.reports.equation import DIGITS
 from pathwise.reports.tabulation import Cell, Row, TextTable
 from pathwise.reports.wording import UNDEFINED, fixed, number
+from pathwise.round_numbers import round_step
 
 ROUND_TIMES = 12
 MOST_STEPS = 2000
@@ -16,8 +17,7 @@ def round_times(end: float | None) -> list[float]:
     """A dozen at most, evenly spaced up to `end`."""
     if not end:
         return []
-    unit = 10.0 ** np.floor(np.log10(end / ROUND_TIMES))
-    step = next(size * unit for size in (1, 2, 5, 10) if size * unit * ROUND_TIMES >= end)
+    step = round_step(end / ROUND_TIMES)
     return [float(f"{step * count:.12g}") for count in range(1, int(end // step) + 1)]
 
 

@@ -1,6 +1,7 @@
 """Numbers and names as people read them, the same in pages, figures and the report."""
 
 import math
+from collections.abc import Mapping
 
 from pathwise.models.format import ScoringModel
 from pathwise.models.headline import BlockName
@@ -71,6 +72,11 @@ def moment(time: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def condition(given: Mapping[str, str]) -> str:
+    """To follow a name, as in "age (sex = m)"."""
+    return f" ({', '.join(f'{name} = {value}' for name, value in given.items())})" if given else ""
 
 
 def outcome_of(model: ScoringModel) -> str:

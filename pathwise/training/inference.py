@@ -9,6 +9,7 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
+from pathwise.models.aids import Covariance
 from pathwise.models.format import Inference, JointTest
 from pathwise.solvers.problem import Path
 
@@ -36,6 +37,25 @@ def wald_inference(names: Sequence[str], response: Response, paths: Sequence[Pat
         names[feature]: Inference(**{name: float(values[at]) for name, values in fields.items()})
         for at, feature in enumerate(fitted.tolist())
     }
+
+
+def pooled_covariance(response: Response, paths: Sequence[Path], features: Indices) -> Covariance | None:
+    """Of the intercept and these features. Its intervals take the fewest degrees of freedom of any coefficient."""
+    places = np.r_[0, features + 1]
+    within = np.array([path.covariance[np.ix_(places, places)] for path in paths if path.covariance is not None])
+    estimates = np.array([np.r_[path.intercepts[0], path.coefficients[0, features]] for path in paths])
+    if len(within) < len(paths):
+        return None
+    if response.family.has_time:  # its intercept only centres the linear predictor
+        within[:, 0], within[:, :, 0], estimates[:, 0] = 0, 0, 0
+    deviations, copies = estimates - estimates.mean(axis=0), len(paths)
+    total = within.mean(axis=0) + (1 + 1 / copies) * deviations.T @ deviations / max(copies - 1, 1)
+    residual_freedom = response.family.residual_freedom(len(response), len(_fitted(paths)) + 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        freedom = _pool(estimates[:, 1:], within.diagonal(axis1=1, axis2=2)[:, 1:], residual_freedom)[1].min()
+    quantile = float(stdtrit(min(freedom, LIKE_NORMAL), 0.975))
+    sound = quantile < 1e6 and (np.abs(total) < 1e100).all()
+    return Covariance(matrix=total.tolist(), quantile=quantile) if sound else None
 
 
 def joint_tests(origins: Sequence[str], response: Response, paths: Sequence[Path]) -> dict[str, JointTest] | None:

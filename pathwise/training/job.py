@@ -22,6 +22,7 @@ from pathwise.solvers.threads import one_blas_thread
 from pathwise.spec.job import JobSpec
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table
+from pathwise.training.aids import with_aids
 from pathwise.training.checks import DEFAULT_LIMITS, JobLimits
 from pathwise.training.diagnostics.batches import unadjusted_rows
 from pathwise.training.diagnostics.coding import depends_on_coding
@@ -81,7 +82,7 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
         nested = plan.outer, outer_results
         study = replace(study, spec=study.spec.model_copy(update={"nested": plan.outer.settings}))
     performance = measure(study, fitted, bootstraps, nested)
-    model = _model(plan.table, study, fitted, bootstraps, performance)
+    model = with_aids(_model(plan.table, study, fitted, bootstraps, performance), study, fitted)
     if study.spec.prepare.harmonize:
         notices = [*notices, *unadjusted_rows(study, _resamples(plan, fitted))]
     # The headline depends on the first of these warnings, and the last depend on the headline.

@@ -35,7 +35,7 @@ def list_models(request: Request, backend: BackendDep, cursor: str | None = None
 @router.get("/models/{ref}")
 def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer, time: str = "") -> Response:
     record, model = open_model(backend, ref, caller=caller)
-    blocks, error = model.blocks, None
+    subject, blocks, error = reporting.subject_of(backend, record, model), model.blocks, None
     versions = models.page(backend.database, name=record.name)
     try:
         require_time(model, _time(time))
@@ -54,7 +54,8 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         competing=tabulation.competing_coefficients(model, MOST_COEFFICIENTS),
         joint_tests=tabulation.joint_tests(model, MOST_COEFFICIENTS),
         coefficients=tabulation.coefficients(model, MOST_COEFFICIENTS),
-        figures=overview(reporting.subject_of(backend, record, model)),
+        subject=subject,
+        figures=overview(subject),
         time=time.strip(),
         stored_time=next((each.calibration_time for each in curves_of(model, "calibration").values()), None),
         narrative=narrative,

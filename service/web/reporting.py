@@ -8,11 +8,12 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from pathwise.db.models import ModelRecord
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, listed
 from pathwise.models.format import Model
-from pathwise.reports.figures.catalogue import Kind, model_figure, roc_figure
+from pathwise.reports.figures.catalogue import TIMED, Kind, model_figure, require_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.report import POLICY, AuthorNotes, render_report
+from pathwise.reports.points import PointsTable, points_table
 from service.access import Trainer
 from service.http.dependencies import Backend, BackendDep
 from service.jobs.actions import load_cv, load_path
@@ -21,6 +22,11 @@ from service.models.routes import Reference, ReferenceLists
 
 MODELS_WITH_CACHED_FIGURES = 32
 SVG_RESPONSE: dict[int | str, dict[str, Any]] = {200: {"content": {"image/svg+xml": {"schema": {"type": "string"}}}}}
+
+Time = Annotated[
+    float | None,
+    Query(gt=0, allow_inf_nan=False, description="For a Cox model's calibration, nomogram or points: by which time."),
+]
 
 router = APIRouter(tags=["models"])
 
@@ -39,13 +45,11 @@ async def get_figure(
     kind: Kind,
     backend: BackendDep,
     caller: Trainer,
-    time: Annotated[
-        float | None, Query(gt=0, allow_inf_nan=False, description="For a Cox model's `calibration`: by which time.")
-    ] = None,
+    time: Time = None,
 ) -> Response:
     """One figure. A 404 says what the figure needs, and which ones this model has."""
-    if time is not None and kind != "calibration":
-        raise InvalidInputError("option_not_applicable", "`time` applies only to `calibration`. Leave it out.")
+    if time is not None and kind not in TIMED:
+        raise InvalidInputError("option_not_applicable", f"`time` applies only to {listed(TIMED)}. Leave it out.")
 
     def draw() -> bytes:
         record, model = open_model(backend, ref, caller=caller)
@@ -55,6 +59,14 @@ async def get_figure(
         )
 
     return svg(await backend.run_heavy(draw))
+
+
+@router.get("/models/{ref}/points")
+def get_points(ref: Reference, backend: BackendDep, caller: Trainer, time: Time = None) -> PointsTable:
+    """The model as a table of whole points, the prediction for each total, and what the rounding costs."""
+    _, model = open_model(backend, ref, caller=caller)
+    require_figure("points", Subject(model, time=time))
+    return points_table(model, time)
 
 
 @router.get("/compare/roc.svg", response_class=Response, responses=SVG_RESPONSE)

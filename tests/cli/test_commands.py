@@ -208,3 +208,10 @@ def test_fit_takes_terms_and_prints_joint_tests(pathwise):
     }
     assert all(text in printed for text in ("Joint test", "log(area_mean)", "Knots of texture_mean"))
     assert "number of knots" in pathwise(*FIT, "--spline", "area_mean=few", code=2).err
+
+
+def test_plot_writes_a_figure_or_says_which_there_are(pathwise, tmp_path):
+    pathwise(*FIT, "--name", "cli-plot")
+    pathwise("plot", "cli-plot:1", "nomogram")
+    assert "Total points" in (tmp_path / "cli-plot-1-nomogram.svg").read_text(encoding="utf-8")
+    assert "effects" in pathwise("plot", "cli-plot:1", "kaplan_meier", code=5).err

@@ -202,3 +202,13 @@ def test_no_server_and_no_address_name_the_cure():
     assert "secret" not in str(refusal.value)
     with pytest.raises(pathwise.InvalidInputError, match="PATHWISE_URL"):
         pathwise.Client("localhost:8000")
+
+
+def test_the_points_table_covers_the_inputs_and_reaches_the_report(api, model):
+    table = api.points(model)
+    assert [item["input"] for item in table["items"]] == [item["name"] for item in model["inputs"]]
+    assert table["exact"]["auc"] == model["metrics"]["apparent"]["auc"]
+    assert table["totals"][0]["probability"] < table["totals"][-1]["probability"]
+    assert "What rounding to points costs" in api.report(model)
+    with pytest.raises(pathwise.InvalidInputError, match="only to a Cox model"):
+        api.points(model, time=1)

@@ -24,10 +24,13 @@ def texts(svg):
 @pytest.mark.parametrize(
     ("name", "kinds"),
     [
-        ("lasso", "roc calibration decision importance selection correlations path cv"),
-        ("newton", "roc calibration decision importance correlations newton"),
-        ("cox", "kaplan_meier horizon_calibration calibration decision importance selection correlations path cv"),
-        ("lars", "calibration importance selection correlations path cv"),
+        ("lasso", "roc calibration decision effects importance selection correlations path cv"),
+        ("newton", "roc calibration decision effects importance correlations newton"),
+        (
+            "cox",
+            "kaplan_meier horizon_calibration calibration decision effects importance selection correlations path cv",
+        ),
+        ("lars", "calibration effects importance selection correlations path cv"),
         ("fused", "roc calibration decision importance coefficients profile correlations path cv"),
     ],
 )
@@ -61,7 +64,7 @@ def test_a_figure_is_labelled_and_stays_small(subject, name, kind, expected):
     assert len(svg) < 400_000
 
 
-@pytest.mark.parametrize("kind", ["path", "importance", "correlations"])
+@pytest.mark.parametrize("kind", ["path", "importance", "correlations", "effects", "nomogram", "points"])
 def test_hostile_names_stay_text(subject, kind):
     assert set(HOSTILE) <= set(texts(model_figure(kind, subject("lars"))))
 

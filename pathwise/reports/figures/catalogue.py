@@ -9,6 +9,7 @@ from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.shapes import HorizonCurves
+from pathwise.models.effects import MOST_INPUTS, MOST_INTERACTIONS
 from pathwise.models.format import Model, ScoringModel
 from pathwise.reports.figures.subject import Subject, at_horizons, curves_of
 from pathwise.reports.wording import BLOCKS, number
@@ -22,6 +23,9 @@ Kind = Literal[
     "calibration",
     "decision",
     "schoenfeld",
+    "effects",
+    "nomogram",
+    "points",
     "importance",
     "selection",
     "coefficients",
@@ -33,6 +37,9 @@ Kind = Literal[
 ]
 # In inches, which the pages show at about 100 pixels each.
 SMALL, HALF, TALL, WIDE, LARGE = (4.3, 3.9), (5.2, 4.1), (5.2, 5.0), (10.8, 3.9), (7.4, 6.4)
+BY_HAND: tuple[Kind, ...] = ("nomogram", "points")
+TIMED: tuple[Kind, ...] = ("calibration", *BY_HAND)
+FEW_INPUTS = f"a model with 1 to {MOST_INPUTS} inputs and at most {MOST_INTERACTIONS} interactions"
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Entry:
     drawing: str  # module.function, in this package
     needs: str
     exists: Callable[[Subject], object]
-    size: tuple[float, float] = HALF
+    size: tuple[float, float] = HALF  # a drawing of many lines or panels sets its own height
 
     @property
     def wide(self) -> bool:
@@ -114,6 +121,32 @@ FIGURES: dict[Kind, Entry] = {
         "a Cox model fitted by `newton`, with at least 20 events",
         lambda subject: (test := subject.model.proportional_hazards) and test.times,
     ),
+    "effects": Entry(
+        "Effect of each input",
+        "The prediction as one input changes, with the others at their typical values; for survival, the hazard ratio "
+        "to that typical patient. Any bands and bars are pointwise 95% Wald intervals. Grey shows the training rows.",
+        "effects.effects",
+        FEW_INPUTS,
+        lambda subject: subject.effects,
+        WIDE,
+    ),
+    "nomogram": Entry(
+        "Nomogram",
+        "Find each value on one of its input's lines, and read its points straight above. Add them up, and read the "
+        "prediction straight below the total.",
+        "by_hand.nomogram",
+        FEW_INPUTS,
+        lambda subject: subject.effects and not subject.effects.obstacle,
+        WIDE,
+    ),
+    "points": Entry(
+        "Points table",
+        "For each input, take the last cell that fits the patient. Add up the points, and look up the total.",
+        "by_hand.points_table",
+        f"{FEW_INPUTS}, fitted by release 0.2 or later",
+        lambda subject: subject.model.points,
+        WIDE,
+    ),
     "importance": Entry(
         "Importance",
         "The change in the linear predictor for one standard deviation of each feature.",
@@ -177,13 +210,16 @@ FIGURES: dict[Kind, Entry] = {
 
 
 def overview(subject: Subject) -> dict[Kind, Entry]:
-    """The figures worth showing. Those along the features say little about a few columns in no order."""
+    """The figures worth showing. Those along the features say little about a few columns in no order.
+
+    Those for predicting by hand have a section of their own.
+    """
     model = subject.model
     ordered = model.profile.tracks or METHODS[model.method].fusion or len(model.features) > 200
     return {
         kind: entry
         for kind, entry in FIGURES.items()
-        if entry.exists(subject) and (ordered or kind not in ("coefficients", "profile"))
+        if kind not in BY_HAND and entry.exists(subject) and (ordered or kind not in ("coefficients", "profile"))
     }
 
 
@@ -197,14 +233,20 @@ def require_time(model: Model, time: float | None) -> None:
         raise InvalidInputError("invalid_time", detail)
 
 
+def require_figure(kind: Kind, subject: Subject) -> None:
+    if not (entry := FIGURES[kind]).exists(subject):
+        others = ", ".join(other for other, each in FIGURES.items() if each.exists(subject))
+        obstacle = kind in BY_HAND and subject.effects and subject.effects.obstacle
+        why = f"cannot be drawn, since {obstacle}" if obstacle else f"needs {entry.needs}"
+        raise NotFoundError("no_such_figure", f"The figure `{kind}` {why}. This model has: {others}.")
+    require_time(subject.model, subject.time)
+
+
 def model_figure(kind: Kind, subject: Subject, *, narrow: bool = False) -> bytes:
     """`narrow` lays a wide figure out for a phone."""
+    require_figure(kind, subject)
     entry = FIGURES[kind]
-    if not entry.exists(subject):
-        others = ", ".join(other for other, each in FIGURES.items() if each.exists(subject))
-        raise NotFoundError("no_such_figure", f"The figure `{kind}` needs {entry.needs}. This model has: {others}.")
-    require_time(subject.model, subject.time)
-    return _draw(entry.title, entry.drawing, HALF if narrow else entry.size, subject)
+    return _draw(entry.title, entry.drawing, HALF if narrow and kind not in BY_HAND else entry.size, subject)
 
 
 def roc_figure(models: Mapping[str, Model]) -> bytes:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from pathwise.errors import InvalidInputError
 from pathwise.metrics.shapes import Curves, HorizonCurves
+from pathwise.models.effects import Effects
 from pathwise.models.format import Model
 from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredCV, StoredPath
@@ -17,7 +19,11 @@ class Subject:
     model: Model
     path: Callable[[], StoredPath] | None = None
     cv: Callable[[], StoredCV] | None = None
-    time: float | None = None  # for a Cox model's calibration; default: the stored one
+    time: float | None = None  # for a Cox model's calibration, nomogram and points; each has a default
+
+    @cached_property
+    def effects(self) -> Effects | None:
+        return Effects.of(self.model)
 
 
 def curves_of(model: Model, part: str) -> dict[BlockName, Curves]:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pathwise.reports import equation, narrative, tabulation
 from pathwise.reports.baselines import baseline_table
-from pathwise.reports.figures.catalogue import Kind, overview
+from pathwise.reports.figures.catalogue import FIGURES, Kind, overview
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.templating import make_environment, stylesheet
 from pathwise.reports.table_one import about_p_values, table_one
@@ -68,6 +68,7 @@ def render_report(
         name=name,
         version=version,
         model=model,
+        subject=subject,
         imported=subject.path is None,
         notes=notes,
         questions=AuthorNotes.model_fields,
@@ -85,5 +86,6 @@ def render_report(
         competing=tabulation.competing_coefficients(model, most=50),
         baseline=baseline_table(model),
         figures=[(entry, figure(kind)) for kind, entry in overview(subject).items()],
+        nomogram=figure("nomogram") if FIGURES["nomogram"].exists(subject) else None,
         spec=model.spec.model_dump_json(indent=2, exclude_none=True, exclude={"tuning": {"samples"}}),
     )

@@ -7,7 +7,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from pathwise.errors import ranked
 from pathwise.families import FAMILIES
-from pathwise.reports import tabulation, wording
+from pathwise.reports import points, tabulation, wording
+from pathwise.reports.figures.catalogue import FIGURES
 from pathwise.spec.methods import METHODS
 
 
@@ -26,6 +27,7 @@ def make_environment(*packages: str) -> Environment:
         {show.__name__: show for show in (*formats, wording.moment, tabulation.leading, data_url, ranked)}
     )
     environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
+    environment.globals.update(points=points, FIGURES=FIGURES)
     return environment
 
 
