@@ -43,7 +43,9 @@ def test_it_leads_by_default_and_never_changes_the_model(family, metric):
     assert (plain.headline, plain.performance.caveat) == ("cv", "the same folds chose the penalty")
     for leading in (model.performance, plain.performance):
         assert model.family.chance < leading.low < leading.value < leading.high < 1
-    assert run(simulate(family), **model.spec.model_dump()).model == model
+    # Its spec names the horizon that was chosen, so a second fit has none to announce.
+    others = [notice for notice in model.warnings if notice.code != "default_horizon"]
+    assert run(simulate(family), **model.spec.model_dump()).model == model.model_copy(update={"warnings": others})
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "cox"])
