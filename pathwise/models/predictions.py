@@ -1,6 +1,6 @@
 """What scoring answers, held in arrays, and its views as records and as columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from pathwise.models.faults import Fault
 from pathwise.preprocessing.inputs import Input
 
 BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `times`
+LAST = ("risk",)  # in CSV and tensors it follows `warnings`, so that the others keep the places that 0.1.0 gave them
 
 
 @dataclass(slots=True)
@@ -77,10 +78,8 @@ class Predictions:
     def columns(self) -> dict[str, list[Any]]:
         """One flat column per answer, for a spreadsheet."""
         columns = {"id": list(self.ids), **self._answers()}
-        for output in BY_TIME:
-            if columns.pop(output, None) is not None:
-                names = [f"{output}_{time:.15g}" for time in self.times]
-                columns.update(zip(names, self.outputs[output].T.tolist(), strict=True))
+        by_time = [output for output in BY_TIME if columns.pop(output, None) is not None]
+        columns |= self._by_time(output for output in by_time if output not in LAST)
         if self.stability is not None:
             columns["stability_low"], columns["stability_high"] = _plain(self.stability.T)
         if self.explanation:
@@ -88,6 +87,7 @@ class Predictions:
             names = [f"contribution_{name}" for name in self._explained()]
             columns.update(zip(names, self.explanation.contributions.T.tolist(), strict=True))
         columns["warnings"] = ["; ".join(map(_in_brief, notices)) for notices in self.warnings]
+        columns |= self._by_time(output for output in by_time if output in LAST)
         if self.refused is not None:
             blank = [None] * len(self)
             columns = {name: self._in_place(cells, lambda _: None) for name, cells in columns.items()} | {
@@ -96,6 +96,13 @@ class Predictions:
                 "error_detail": self._in_place(blank, lambda one: one.fault.as_json()["detail"]),
             }
         return columns
+
+    def _by_time(self, outputs: Iterable[str]) -> dict[str, list[Any]]:
+        return {
+            f"{output}_{time:.15g}": column
+            for output in outputs
+            for time, column in zip(self.times, self.outputs[output].T.tolist(), strict=True)
+        }
 
     def inputs(self) -> list[dict[str, Any]]:
         """Each record's values as they were understood, under the model's names; null where there was none.

@@ -6,21 +6,21 @@ import orjson
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.models.format import ScoringModel
-from pathwise.models.predictions import BY_TIME
+from pathwise.models.predictions import BY_TIME, LAST
 from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode
 from service.serving.predictions import Answer
 
 
 def describe_outputs(model: ScoringModel) -> dict[str, TensorMetadata]:
-    stability = ["stability"] if model.stability else []
+    names = [*model.family.outputs, "linear_predictor", *(["stability"] if model.stability else []), "warnings"]
     return {
         name: TensorMetadata(
             name=name,
             datatype="BYTES" if name in ("label", "warnings") else "FP64",
             shape=[-1, -1] if name in BY_TIME else [-1, 2] if name == "stability" else [-1],
         )
-        for name in (*model.family.outputs, "linear_predictor", *stability, "warnings")
+        for name in sorted(names, key=LAST.__contains__)
     }
 
 

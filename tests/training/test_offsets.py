@@ -19,7 +19,7 @@ def outcome_of(family):
 
 
 def predictors(model, columns):
-    return Scorer(model).score_table(table_of(columns)).outputs["linear_predictor"]
+    return Scorer(model.for_scoring()).score_table(table_of(columns)).outputs["linear_predictor"]
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "cox"])
@@ -37,7 +37,9 @@ def test_an_offset_that_copies_a_feature_takes_its_share_and_changes_no_predicti
     for name, block in plain.model.blocks.items():
         assert with_offset.model.blocks[name][leading] == pytest.approx(block[leading], abs=1e-6), name
     asked = {"times": [0.5]} if family == "cox" else {}
-    got, expected = (Scorer(one.model).score_table(table_of(shifted), **asked) for one in (with_offset, plain))
+    got, expected = (
+        Scorer(one.model.for_scoring()).score_table(table_of(shifted), **asked) for one in (with_offset, plain)
+    )
     shown = "survival" if family == "cox" else "linear_predictor"
     assert got.outputs[shown] == pytest.approx(expected.outputs[shown], abs=1e-6)
     assert evaluate(with_offset.model, table_of(shifted))[leading] == pytest.approx(
@@ -67,7 +69,7 @@ def test_an_offset_is_served_beside_steps_and_optional_inputs():
     assert model.inputs[-1].name == "o"
     assert model.stability.inputs
     assert evaluate(model, table_of(columns))["deviance"] == pytest.approx(model.metrics.apparent["deviance"])
-    scored = Scorer(model).score_table(table_of(columns), explain=True)
+    scored = Scorer(model.for_scoring()).score_table(table_of(columns), explain=True)
     assert scored.explanation.contributions[:, -1] == pytest.approx(NOISE - NOISE.mean())
     assert "+ 1 * [o]" in equation(model)
     with pytest.raises(InvalidInputError, match="'o' has no value, and is never imputed"):
