@@ -13,7 +13,7 @@ from pathwise.db.pagination import Page, read_page
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
 from pathwise.db.schema import Now, aliases, models, new_id
 from pathwise.errors import InvalidInputError, NotFoundError
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 
 

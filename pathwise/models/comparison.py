@@ -14,7 +14,7 @@ from pathwise.metrics.discrimination import paired_delong
 from pathwise.metrics.intervals import wald
 from pathwise.metrics.scores import PAIRWISE
 from pathwise.metrics.survival import FollowUp
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.results import StoredHoldout
 from pathwise.weighting import or_ones
 

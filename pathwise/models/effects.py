@@ -11,8 +11,8 @@ import numpy as np
 
 from pathwise.arrays import Floats
 from pathwise.errors import listed
-from pathwise.models.aids import Distribution
-from pathwise.models.format import Model
+from pathwise.models.format.aids import Distribution
+from pathwise.models.format.model import Model
 from pathwise.models.scorer import Scorer
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input

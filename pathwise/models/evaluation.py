@@ -13,7 +13,7 @@ from pathwise.families import Response
 from pathwise.families.base import Outcomes
 from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.shapes import Block
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.horizons import settle_horizons
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer

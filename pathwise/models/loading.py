@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import FORMAT, Model
+from pathwise.models.format.model import FORMAT, Model
 
 Document = dict[str, Any]
 

@@ -13,7 +13,7 @@ from pathwise.models.faults import Fault
 from pathwise.preprocessing.inputs import Input
 
 BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `times`
-LAST = ("risk",)  # in CSV and tensors it follows `warnings`, so that the others keep the places that 0.1.0 gave them
+LAST = ("risk",)  # in CSV and tensors it follows the others, so that they keep the places that 0.1.0 gave them
 
 
 @dataclass(slots=True)
@@ -75,8 +75,8 @@ class Predictions:
             record["warnings"] = [notice.as_json() for notice in notices] if notices else []
         return self._in_place(records, Refused.as_json)
 
-    def columns(self) -> dict[str, list[Any]]:
-        """One flat column per answer, for a spreadsheet."""
+    def columns(self, model: str | None = None) -> dict[str, list[Any]]:
+        """One flat column per answer, for a spreadsheet, and one with the `model`'s name if that is given."""
         columns = {"id": list(self.ids), **self._answers()}
         by_time = [output for output in BY_TIME if columns.pop(output, None) is not None]
         columns |= self._by_time(output for output in by_time if output not in LAST)
@@ -87,11 +87,13 @@ class Predictions:
             names = [f"contribution_{name}" for name in self._explained()]
             columns.update(zip(names, self.explanation.contributions.T.tolist(), strict=True))
         columns["warnings"] = ["; ".join(map(_in_brief, notices)) for notices in self.warnings]
+        columns |= {} if model is None else {"model": [model] * len(self)}
         columns |= self._by_time(output for output in by_time if output in LAST)
         if self.refused is not None:
             blank = [None] * len(self)
             columns = {name: self._in_place(cells, lambda _: None) for name, cells in columns.items()} | {
                 "id": self._in_place(columns["id"], lambda one: one.id),
+                **({} if model is None else {"model": self._in_place(columns["model"], lambda _: model)}),
                 "error": self._in_place(blank, lambda one: one.fault.code),
                 "error_detail": self._in_place(blank, lambda one: one.fault.as_json()["detail"]),
             }

@@ -17,7 +17,7 @@ from pathwise import arrays
 from pathwise.families import FamilyName
 from pathwise.families.base import Scheme
 from pathwise.metrics.scores import Metric
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.solvers.problem import Iteration
 from pathwise.spec.job import Rule
 

@@ -11,7 +11,7 @@ from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
-from pathwise.models.format import COMPETING, ScoringModel, Stability
+from pathwise.models.format.scoring import COMPETING, ScoringModel, Stability
 from pathwise.models.predictions import Explanation, Predictions, Refused
 from pathwise.models.records import Cells, Reader, Record
 from pathwise.models.table_input import TableInput, table_input

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.table_input import id_column
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.names import level_key

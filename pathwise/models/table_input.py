@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Indices, Mask
 from pathwise.errors import Notice
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.records import Cells
 from pathwise.preprocessing.visits import Schedule, schedule, visit_names
 from pathwise.tables.missing_codes import without_codes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathwise.metrics.survival import step_at
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.reports.equation import DIGITS
 from pathwise.reports.tabulation import Cell, Row, TextTable
 from pathwise.reports.wording import UNDEFINED, fixed, number

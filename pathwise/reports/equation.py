@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from pathwise.models.format import COMPETING, ScoringModel
+from pathwise.models.format.scoring import COMPETING, ScoringModel
 from pathwise.preprocessing.terms import PRIME
 
 DIGITS = 10

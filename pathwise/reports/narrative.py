@@ -1,7 +1,7 @@
 """The report's methods, written from a model's settled spec."""
 
 from pathwise.families import Family
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.reports.terms import how_columns_enter
 from pathwise.reports.wording import SCORES, counted, number, percent
 from pathwise.spec.defaults import grid_size

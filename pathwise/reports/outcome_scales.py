@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathwise.arrays import Floats
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.reports.wording import number, outcome_of
 from pathwise.round_numbers import round_step
 

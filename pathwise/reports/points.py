@@ -8,8 +8,8 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from pathwise.arrays import Floats
-from pathwise.models.aids import Points, PointsItem
-from pathwise.models.format import Model
+from pathwise.models.format.aids import Points, PointsItem
+from pathwise.models.format.model import Model
 from pathwise.reports.outcome_scales import outcome_scales, telling
 from pathwise.reports.tabulation import Cell, Row, TextTable, performance
 from pathwise.reports.wording import condition, number, risk

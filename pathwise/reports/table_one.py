@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from pathwise.models.format import Characteristic, Spread
+from pathwise.models.format.description import Characteristic, Spread
 from pathwise.reports.tabulation import Cell, Row, TextTable
 from pathwise.reports.wording import UNDEFINED, number, p_value, percent
 from pathwise.tables.summary import BINARY

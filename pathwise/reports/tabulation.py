@@ -9,7 +9,8 @@ import numpy as np
 from pathwise.families import Family
 from pathwise.metrics.intervals import wilson
 from pathwise.metrics.shapes import AT_HORIZON
-from pathwise.models.format import COMPETING, Model
+from pathwise.models.format.model import Model
+from pathwise.models.format.scoring import COMPETING
 from pathwise.reports.wording import SCORES, UNDEFINED, discrimination, fixed, moment, number, p_value, percent
 
 

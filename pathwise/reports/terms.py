@@ -1,6 +1,6 @@
 """How each column enters a model, in words."""
 
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.preprocessing.shapes import Shape
 from pathwise.reports.wording import number
 from pathwise.spec.terms import Term, by_column

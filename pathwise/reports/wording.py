@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.headline import BlockName
 
 UNDEFINED = "\N{EN DASH}"

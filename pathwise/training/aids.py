@@ -5,9 +5,9 @@ import numpy as np
 from pathwise.arrays import CONSTANT_BELOW, Floats
 from pathwise.families import Response
 from pathwise.model_selection.procedure import ChosenFit
-from pathwise.models.aids import Distribution, Points, PointsItem
 from pathwise.models.effects import Effects, Variable, extremes
-from pathwise.models.format import Model
+from pathwise.models.format.aids import Distribution, Points, PointsItem
+from pathwise.models.format.model import Model
 from pathwise.round_numbers import multiples, round_step, to_multiple
 from pathwise.training.inference import pooled_covariance
 from pathwise.training.study import Study

@@ -7,7 +7,8 @@ import numpy as np
 
 from pathwise.errors import Notice
 from pathwise.model_selection.procedure import ChosenFit
-from pathwise.models.format import COMPETING, CompetingFit, LinearPredictor
+from pathwise.models.format.description import CompetingFit
+from pathwise.models.format.scoring import COMPETING, LinearPredictor
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.methods import METHODS
 from pathwise.training.diagnostics.fits import diagnose

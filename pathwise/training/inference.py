@@ -9,8 +9,8 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
-from pathwise.models.aids import Covariance
-from pathwise.models.format import Inference, JointTest
+from pathwise.models.format.aids import Covariance
+from pathwise.models.format.description import Inference, JointTest
 from pathwise.solvers.problem import Path
 
 LIKE_NORMAL = 1e9  # degrees of freedom beyond which F is χ², and its own routine loses precision

@@ -15,7 +15,8 @@ from pathwise.model_selection.bootstrap import BootstrapResult, draw_sample, sel
 from pathwise.model_selection.cross_validation import FoldResult
 from pathwise.model_selection.executor import Progress
 from pathwise.model_selection.procedure import ChosenFit
-from pathwise.models.format import Model, NewtonStep, Provenance, Region
+from pathwise.models.format.description import NewtonStep, Provenance, Region
+from pathwise.models.format.model import Model
 from pathwise.models.results import JobResult
 from pathwise.solvers.problem import Path
 from pathwise.solvers.threads import one_blas_thread

@@ -16,7 +16,7 @@ from pathwise.model_selection.bootstrap import BootstrapResult, corrected
 from pathwise.model_selection.nested import OuterFolds, OuterResult
 from pathwise.model_selection.procedure import ChosenFit
 from pathwise.model_selection.tuning import TuningResult
-from pathwise.models.format import Metrics
+from pathwise.models.format.description import Metrics
 from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredHoldout
 from pathwise.training.study import Study

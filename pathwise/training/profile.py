@@ -8,7 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, blocks
 from pathwise.families import Response
 from pathwise.families.columns import Classes
-from pathwise.models.format import Characteristic, Profile, Spread, Track
+from pathwise.models.format.description import Characteristic, Profile, Spread, Track
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.preprocessor import Preprocessor
 from pathwise.tables.correlations import correlation_matrix

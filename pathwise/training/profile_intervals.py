@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from pathwise.model_selection.procedure import ChosenFit
-from pathwise.models.format import Inference, ProfileInterval
+from pathwise.models.format.description import Inference, ProfileInterval
 from pathwise.solvers.design import make_design
 from pathwise.solvers.profile_likelihood import NoProfileError, ProfileLikelihood
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
-from pathwise.models.format import Recipe, Stability, StepSummary
+from pathwise.models.format.description import StepSummary
+from pathwise.models.format.scoring import Recipe, Stability
 from pathwise.preprocessing.expansion import StoredTerms
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.preprocessor import Equation, Preprocessor

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, listed
-from pathwise.models.format import Region
+from pathwise.models.format.description import Region
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.solvers.problem import Estimator
 from pathwise.spec.job import JobSpec, Penalty

@@ -11,7 +11,7 @@ from pathwise.families.base import Outcomes
 from pathwise.families.columns import Classes
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
-from pathwise.models.format import Derivation, Participants
+from pathwise.models.format.description import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.models.horizons import settle_horizons, shortest_follow_up
 from pathwise.preprocessing.encoding import encode

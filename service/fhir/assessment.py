@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from service.fhir.bindings import DAYS, Bindings
 from service.fhir.reading import Case
 from service.serving.predictions import Answer

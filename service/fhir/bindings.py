@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from pathwise.errors import InvalidInputError, listed
 from pathwise.fields import Number
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.preprocessing.inputs import Input
 from pathwise.tables.names import Levels
 

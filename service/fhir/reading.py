@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pathwise.errors import InvalidInputError
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from service.fhir import patients
 from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation
 from service.fhir.observations import Observations, refuse_modifiers

@@ -5,7 +5,7 @@ from typing import Any
 import orjson
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.predictions import BY_TIME, LAST
 from service.inference.schemas import InferenceRequest, TensorMetadata
 from service.inference.tensors import encode

@@ -9,7 +9,7 @@ from pathwise.db.references import parse_reference
 from pathwise.errors import InvalidInputError
 from pathwise.models.comparison import Candidate, Comparison, compare
 from pathwise.models.evaluation import Evaluation, evaluate
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 from pathwise.models.results import StoredHoldout
 from service.access import Caller

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 
 from pathwise.families import FamilyName
-from pathwise.models.format import NOT_DESCRIBED, Model, Performance
+from pathwise.models.format.description import Performance
+from pathwise.models.format.model import NOT_DESCRIBED, Model
 from pathwise.models.headline import BlockName
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.job import Horizons

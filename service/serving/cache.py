@@ -17,7 +17,7 @@ from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.references import Reference, parse_reference
 from pathwise.errors import UnavailableError
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from service.access import Caller

@@ -39,8 +39,7 @@ class Answer:
         return {"request_id": self.request_id, "model": vars(self.model), "predictions": self.records}
 
     def csv(self) -> bytes:
-        version = f"{self.model.name}:{self.model.version}"
-        columns = {**self.predictions.columns(), "model": [version] * len(self.records)}
+        columns = self.predictions.columns(f"{self.model.name}:{self.model.version}")
         return write_csv(columns, zip(*columns.values(), strict=True))
 
 

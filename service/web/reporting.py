@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse
 
 from pathwise.db.models import ModelRecord
 from pathwise.errors import InvalidInputError, listed
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.reports.figures.catalogue import TIMED, Kind, model_figure, require_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.report import POLICY, AuthorNotes, render_report

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
 from pathwise.models.faults import OnError
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.scoring_file import read_to_score
 from pathwise.preprocessing.inputs import Input
 from pathwise.reports.baselines import round_times

@@ -46,7 +46,7 @@ def test_zeros_are_answered_but_not_stored():
         (["recipe", "steps", 0, "among_neighbours", 0, 0, 0], -1.0, "correlation matrix"),
         (["stability", "terms", 0], "renamed", "no input"),
         (["coefficients", "a"], 0.0, "non-zero"),
-        (["other_predictors"], {"death": LINEAR_PREDICTOR}, "one linear predictor"),
+        (["other_predictors"], {"death": LINEAR_PREDICTOR}, "only competing events have a second predictor"),
         (["pickle"], "secret", "pickle"),
     ],
 )

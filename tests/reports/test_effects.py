@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 
 from pathwise.errors import NotFoundError
 from pathwise.models.effects import Effects
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from pathwise.reports.figures.catalogue import model_figure

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.outcomes import detect_family, outcome_columns, read_outcomes

@@ -5,7 +5,7 @@ import pytest
 
 from pathwise.errors import InvalidInputError
 from pathwise.models.evaluation import evaluate
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.scorer import Scorer
 from pathwise.reports.equation import equation
 from tests.support.jobs import SURVIVAL, coefficients_of, run, simulate, table_of, with_gaps

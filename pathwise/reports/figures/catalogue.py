@@ -10,7 +10,8 @@ from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.shapes import HorizonCurves
 from pathwise.models.effects import MOST_INPUTS, MOST_INTERACTIONS
-from pathwise.models.format import Model, ScoringModel
+from pathwise.models.format.model import Model
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.reports.figures.subject import Subject, at_horizons, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.spec.defaults import grid_size

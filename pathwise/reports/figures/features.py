@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
 
 from pathwise.arrays import Floats, Indices
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import BAND, BLUE, FAINT, INK, ORANGE, line_style, short
 from pathwise.reports.figures.subject import Subject

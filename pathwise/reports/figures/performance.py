@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from pathwise.metrics.curves import calibration_at
 from pathwise.metrics.shapes import Block, Calibration, Decision, HorizonCurves, RiskDistribution, Roc, SmoothCurve
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, ORANGE, line_style, short
 from pathwise.reports.figures.subject import Subject, curves_of, horizon_of

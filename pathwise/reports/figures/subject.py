@@ -7,7 +7,7 @@ from functools import cached_property
 from pathwise.errors import InvalidInputError
 from pathwise.metrics.shapes import Curves, HorizonCurves
 from pathwise.models.effects import Effects
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 from pathwise.models.headline import BlockName
 from pathwise.models.results import StoredCV, StoredPath
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pathwise.metrics.prognosis import Prognosis
-from pathwise.models.format import ScoringModel
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
 from pathwise.reports.figures.subject import Subject, curves_of

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pathwise.errors import Notice
-from pathwise.models.format import Model
+from pathwise.models.format.model import Model
 
 # A pooled AUC that is lower than this because of its pooling is not shown first.
 TOLERABLE_BIAS = 0.02

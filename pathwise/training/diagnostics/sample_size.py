@@ -7,7 +7,7 @@ import numpy as np
 from pathwise.errors import Notice
 from pathwise.metrics.sample_size import ASSUMED_R2_SHARE, NeededRows
 from pathwise.model_selection.procedure import ChosenFit
-from pathwise.models.format import Metrics
+from pathwise.models.format.description import Metrics
 
 # The blocks that are scored on rows unseen, or corrected for being seen, the most trusted first. The holdout
 # is not among them, since it must change nothing else that a job reports.

@@ -1,37 +1,26 @@
-"""The model format: a fitted model as plain JSON, which holds aggregates and no patient's row.
+"""The part of a stored model that scoring needs."""
 
-Steps and metrics bring their own JSON forms. `loading.py` reads this format and every earlier one.
-"""
-
-from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from pathwise.arrays import Floats
-from pathwise.errors import Notice, ranked
+from pathwise.errors import Notice
 from pathwise.families import Family, FamilyName
 from pathwise.families.columns import Classes
 from pathwise.fields import (
     Bounded,
-    Count,
-    Measure,
-    NonNegative,
     Number,
     Probability,
     Stored,
     StoredArrays,
     as_lists,
     require,
-    require_same_length,
 )
 from pathwise.metrics.prognosis import Baseline
-from pathwise.metrics.sample_size import NeededRows
-from pathwise.metrics.shapes import BaselineHazard, Block, Curves, NestedBlock, ProportionalHazards
-from pathwise.models.aids import Covariance, Distribution, Points
+from pathwise.metrics.shapes import BaselineHazard
 from pathwise.models.carried import OF_THE_FIT, for_callers
-from pathwise.models.headline import BlockName, by_trust
 from pathwise.preprocessing.expansion import StoredTerms
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input, indicator_name
@@ -39,17 +28,11 @@ from pathwise.preprocessing.step import Vector
 from pathwise.preprocessing.steps import StoredStep
 from pathwise.preprocessing.terms import Derived
 from pathwise.preprocessing.visits import visit_names
-from pathwise.spec.defaults import grid_size
-from pathwise.spec.job import Columns, JobSpec
+from pathwise.spec.job import JobSpec
 from pathwise.spec.methods import MethodName
 from pathwise.spec.terms import Knots
 
-FORMAT = 2
-NOT_DESCRIBED = ("recipe", "features", "distributions", "covariance", "points")
 COMPETING = "competing"
-
-
-# What scoring needs
 
 
 class Recipe(Stored):
@@ -245,286 +228,3 @@ class ScoringModel(LinearPredictor):
             step.check(every, len(self.inputs) - len(self.as_given))
             step.check_shapes(shapes)
         return self
-
-
-# What readers need besides
-
-
-class StepSummary(Stored):
-    """What remained after one step of preparation."""
-
-    step: str
-    rows: Count
-    columns: Count
-    dropped: list[str] = []
-
-
-class ProfileInterval(Stored):
-    """The 95% interval and the test from Firth's penalised likelihood ratio, on the scale of Wald's."""
-
-    low: Measure
-    high: Measure
-    p: Measure
-
-
-class Inference(Stored):
-    """Wald inference. `low` and `high` bound the ratio where there is one, and else the coefficient."""
-
-    se: Measure
-    p: Measure
-    odds_ratio: Measure = None
-    hazard_ratio: Measure = None
-    low: Measure
-    high: Measure
-    profile: ProfileInterval | None = None
-
-
-class CompetingFit(Stored):
-    """How the model of the competing events was fitted. Its equation is in `other_predictors`."""
-
-    events: Count
-    lambda_: NonNegative | None = Field(None, alias="lambda")
-    lambda_fusion: NonNegative | None = None
-    inference: dict[str, Inference] | None = None
-
-
-class JointTest(Stored):
-    """Wald's test that all the features of one column, or of one interaction, have the coefficient 0."""
-
-    df: Count
-    p: Measure
-
-
-class Metrics(Stored):
-    apparent: Block
-    cv: Block | None = None
-    nested: NestedBlock | None = None
-    holdout: Block | None = None
-    corrected: Block | None = None
-
-
-class Performance(Stored):
-    """The first metric of a model's headline, with its 95% interval."""
-
-    metric: str
-    value: Measure
-    low: Measure
-    high: Measure
-    caveat: str | None
-    """Why it is optimistic, if it is."""
-
-
-class Region(Stored):
-    """A run of neighbouring selected features with one sign."""
-
-    group: str | None
-    first: str
-    last: str
-    sign: Literal[-1, 1]
-    size: Count
-
-
-class NewtonStep(Stored):
-    objective: Measure
-    kkt_residual: Measure
-    step: Measure
-
-
-class Derivation(Stored):
-    """One step on the way from the uploaded files to the dataset."""
-
-    step: str
-    summary: str
-    rows_before: Count
-    rows_after: Count
-    branch: str | None = None
-    """The name of a dataset that was joined or stacked later, if the step was done to that."""
-
-
-class Participants(Stored):
-    """How the uploaded rows became the dataset's, and those the training rows."""
-
-    derivation: list[Derivation] = []
-    dataset_rows: Count
-    without_outcome: Count = 0
-    other_classes: Count = 0
-    zero_weight: Count = 0
-    """Rows in a class that is neither positive nor negative."""
-    spare_periods: Count = 0
-    """Start-stop rows that were joined to the next, or that start after `censor_at`."""
-    empty_rows: Count = 0
-    holdout_rows: Count = 0
-    patients: Count | None = None
-
-
-class Provenance(Stored):
-    dataset_sha256: str | None = None
-    versions: dict[str, str] = {}
-
-
-class Spread(Stored):
-    """One characteristic in one group: mean and SD for a number, quartiles if it is skewed, and counts for levels
-    or for 0 and 1."""
-
-    n: Count
-    mean: Measure = None
-    sd: Measure = None
-    q1: Measure = None
-    median: Measure = None
-    q3: Measure = None
-    counts: dict[str, Count] | None = None
-
-
-class Characteristic(Stored):
-    """A row of Table 1."""
-
-    missing: Count
-    by: dict[str, Spread]
-    overall: Spread | None = None
-    p: Measure = None
-    test: str | None = None
-
-
-class Track(Stored):
-    """One group of the feature table, such as a chromosome, in order of position."""
-
-    group: str
-    features: list[str]
-    positions: list[Number]
-
-    @model_validator(mode="after")
-    def _parallel(self) -> Self:
-        require_same_length(self.features, self.positions)
-        return self
-
-
-class Profile(Stored):
-    """Aggregates of the training rows, kept so that the report outlives the dataset."""
-
-    groups: dict[str, Count] = {}
-    """Training rows per class; one group, `all`, for a continuous outcome."""
-    characteristics: dict[str, Characteristic] = {}
-    """Table 1. On wide data it covers the inputs that weigh most."""
-    columns: Count = 0
-    incomplete_columns: Count = 0
-    incomplete_rows: Count = 0
-    missing_cells: Count = 0
-    class_means: dict[str, list[Measure]] = {}
-    """Per class, each feature's mean in the order of the model's `features`; null for a dropped feature."""
-    tracks: list[Track] = []
-    correlated: list[str] = []
-    """The features that weigh most, which label `correlations`."""
-    correlations: list[list[Measure]] = []
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        require_same_length(self.correlated, self.correlations, *self.correlations)
-        same = all(row.by.keys() == self.groups.keys() for row in self.characteristics.values())
-        require(same, "every characteristic must cover every group")
-        return self
-
-
-class Model(ScoringModel):
-    format: Literal[2] = 2
-    rows: Count
-    lambda_: NonNegative | None = Field(None, alias="lambda")
-    alpha: Probability | None = None
-    """For `elastic_net`: the one that goes with `lambda`. Given together, the two fit this model again."""
-    lambda_fusion: NonNegative | None = None
-    l1_norm: NonNegative | None = None
-    features: list[str]
-    """Every candidate feature, in order. One that `coefficients` lacks has the coefficient 0."""
-    selected: list[str]
-    ranking: list[str] = []
-    """The selected features, by falling size of their standardised coefficient."""
-    regions: list[Region] | None = None
-    objective: Measure
-    kkt_residual: Measure
-    iterations: list[NewtonStep] = []
-    inference: dict[str, Inference] | None = None
-    joint_tests: dict[str, JointTest] | None = None
-    proportional_hazards: ProportionalHazards | None = None
-    median_follow_up: NonNegative | None = None
-    """Of a Cox model's training rows, by reverse Kaplan-Meier."""
-    competing: CompetingFit | None = None
-    preparation: list[StepSummary] = []
-    metrics: Metrics
-    curves: dict[BlockName, Curves] = {}
-    selection_frequency: dict[str, Probability] | None = None
-    participants: Participants | None = None
-    sample_size: NeededRows | None = None
-    profile: Profile = Profile()
-    distributions: dict[str, Distribution] = {}
-    covariance: Covariance | None = None
-    points: Points | None = None
-    """These three are kept only for a model with few inputs."""
-    provenance: Provenance = Provenance()
-
-    @model_validator(mode="after")
-    def _names_agree(self) -> Self:
-        features = set(self.features)
-        require(len(features) == len(self.features), "features must have distinct names")
-        require(sorted(self.selected) == sorted(self.coefficients), "selected must list the non-zero coefficients")
-        named = [*self.selected, *self.ranking, *(self.selection_frequency or ())]
-        named += [name for region in self.regions or () for name in (region.first, region.last)]
-        require(features.issuperset(named), "coefficients, rankings and regions may name only the model's features")
-        means = self.profile.class_means.values()
-        require(all(len(row) == len(features) for row in means), "class means must cover every feature")
-        size = len(self.coefficients) + 1
-        require(not self.covariance or len(self.covariance.matrix) == size, "the covariance covers every coefficient")
-        return self
-
-    @property
-    def blocks(self) -> dict[BlockName, Block]:
-        """The metrics that it has, the most trustworthy first."""
-        found: dict[Any, Any] = {name: block for name, block in self.metrics if block is not None}
-        ordered = by_trust(found, self.family, len(self.features), {notice.code for notice in self.warnings})
-        return {name: found[name] for name in ordered}
-
-    @property
-    def headline(self) -> BlockName:
-        return next(iter(self.blocks))
-
-    @property
-    def headline_caveat(self) -> str | None:
-        """Why the headline is optimistic, if it is."""
-        if self.headline == "apparent":
-            return "the same rows fitted the model"
-        tuned = self.headline == "cv" and grid_size(self.spec.penalty) > 1
-        return "the same folds chose the penalty" if tuned else None
-
-    @property
-    def performance(self) -> Performance:
-        metric, block = self.family.leading_metrics[0], dict[str, Any](self.blocks[self.headline])
-        value, low, high = (block.get(metric + end) for end in ("", "_low", "_high"))
-        return Performance(metric=metric, value=value, low=low, high=high, caveat=self.headline_caveat)
-
-    def with_zeros(self, values: Mapping[str, float]) -> dict[str, float]:
-        """A value for every feature, in their order."""
-        return dict.fromkeys(self.features, 0.0) | dict(values)
-
-    def with_warnings(self, more: Iterable[Notice]) -> Self:
-        return self.model_copy(update={"warnings": ranked([*self.warnings, *more])})
-
-    def for_scoring(self) -> ScoringModel:
-        """What a server keeps. A spec can list every candidate too, so only the parts that scoring reads stay."""
-        spec = self.spec
-        columns = Columns(**spec.columns.model_dump(include={"id", "patient", "strata", "offset"}))
-        brief = JobSpec(
-            dataset_id=spec.dataset_id, outcome=spec.outcome, method=spec.method, prepare=spec.prepare, columns=columns
-        )
-        fields = {name: getattr(self, name) for name in ScoringModel.model_fields}
-        return ScoringModel.model_validate(fields | {"spec": brief, "warnings": self.carried_warnings})
-
-    def describe(self) -> dict[str, Any]:
-        """The model as the API answers it: with its zeros, and without the bulk that only scoring and figures use."""
-        bulk: dict[str, Any] = dict.fromkeys(NOT_DESCRIBED, True) | {
-            "stability": {"terms", "intercepts", "weights", "knots"},
-            "profile": {"class_means", "tracks", "correlated", "correlations"},
-        }
-        described = self.model_dump(mode="json", exclude=bulk)
-        for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
-            if described[name] is not None:
-                described[name] = self.with_zeros(described[name])
-        described["terms"] = self.recipe.terms.model_dump(mode="json", exclude={"means"})
-        return described | {"headline": self.headline, "performance": self.performance.model_dump()}
