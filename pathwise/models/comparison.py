@@ -129,7 +129,8 @@ def _test(a: Candidate, b: Candidate) -> PairedTest:
         )
         difference, se, p = paired_concordance(rows, *both)
     low, high = map(defined, wald(difference, se, -1, 1))
-    auc, concordance = (defined(difference), None) if held.time is None else (None, defined(difference))
+    # Programs written for 0.1.0 read `auc_difference` from every test, so a Cox pair has it too.
+    auc, concordance = defined(difference), None if held.time is None else defined(difference)
     return PairedTest(
         a=a.name, b=b.name, auc_difference=auc, concordance_difference=concordance, low=low, high=high, p=defined(p)
     )

@@ -130,7 +130,7 @@ def test_concordances_on_a_shared_holdout_are_tested():
     ]
     [test] = compare([Candidate(str(at), one.model, one.holdout) for at, one in enumerate(results)])["tests"]
     first, second = (one.model.metrics.holdout["concordance"] for one in results)
-    assert test["concordance_difference"] == pytest.approx(first - second)
+    assert test["concordance_difference"] == test["auc_difference"] == pytest.approx(first - second)
     assert test["p"] < 0.01
 
 
