@@ -8,11 +8,13 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
 from scipy.special import entr, expit, logit, ndtri, stdtrit
 
+from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError
 from pathwise.fields import Count, Probability, Stored
 
@@ -122,7 +124,7 @@ class BinaryPopulation(Population):
         As in Riley, Van Calster and Collins (2021), the linear predictor is normal in each class, with one variance.
         The means are then √2 Φ⁻¹(AUC) SDs apart, and g is found by Gauss-Hermite quadrature.
         """
-        nodes, weights = np.polynomial.hermite_e.hermegauss(150)
+        nodes, weights = _gauss_hermite()
         distance, gain = math.sqrt(2) * ndtri(auc), 0.0
         for share in (self.prevalence, 1 - self.prevalence):
             risk_of_own_class = expit(logit(share) + distance**2 / 2 + distance * nodes)
@@ -207,6 +209,11 @@ class ContinuousPopulation(Population):
                 parameters + 2,
             )
         return criteria
+
+
+@cache
+def _gauss_hermite() -> tuple[Floats, Floats]:
+    return np.polynomial.hermite_e.hermegauss(150)
 
 
 def _overfitting(parameters: int, r2: float, largest_r2: float) -> dict[Criterion, float]:
