@@ -11,7 +11,6 @@ from pathwise.weighting import Weights, quantiles
 # The outer knots' quantile for each number of knots. The others are evenly spaced between.
 OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 SMALLEST_GAP = 1e-100  # between knots, since the basis divides by it
-_POWERS = np.array([3.0, 3.0, 1.0])
 
 
 def quantile_knots(x: Floats, count: int, weights: Weights = None) -> Floats:
@@ -33,18 +32,19 @@ class Cubics(NamedTuple):
     """
 
     starts: Floats
-    lengths: Floats
+    stops: Floats
+    powers: Floats
     weights: Floats
 
     @classmethod
     def of(cls, knots: Sequence[Sequence[float] | None], pieces: Sequence[int]) -> Self:
         """One piece from each list of knots. A piece that its knots are too few for is 0."""
-        parts = np.zeros((3, len(pieces), 3))
+        parts = np.zeros((4, len(pieces), 3))
         for at, (own, piece) in enumerate(zip(knots, pieces, strict=True)):
             if own is not None and piece <= len(own) - 2:
                 inner, s, t = own[piece - 1], own[-2], own[-1]
                 weights = np.array([1, -(t - inner) / (t - s), 3 * (t - inner) * (s - inner)]) / (t - own[0]) ** 2
-                parts[:, at] = (inner, s, t), (t - inner, t - s, np.inf), weights
+                parts[:, at] = (inner, s, t), (t, t, np.inf), (3, 3, 1), weights
         return cls(*parts)
 
     @classmethod
@@ -53,8 +53,8 @@ class Cubics(NamedTuple):
 
     def at(self, x: Floats) -> Floats:
         """The last two axes of `x` are broadcast to pieces by parts."""
-        parts = np.minimum(np.maximum(x - self.starts, 0.0), self.lengths)
-        pieces: Floats = np.vecdot(parts**_POWERS, self.weights)
+        parts = np.minimum(np.maximum(x, self.starts), self.stops) - self.starts
+        pieces: Floats = np.vecdot(parts**self.powers, self.weights)
         return pieces
 
 

@@ -1,6 +1,7 @@
 """Compute terms from inputs. Folds and /predict share this code, and a model stores what it is built from.
 
-A request has few rows, so its cost is the number of NumPy calls. All terms of one kind are computed together.
+A request has few rows, so its cost is the number of NumPy calls. All terms of one kind are computed together,
+and constants have the shape of one row, for which NumPy skips its broadcasting.
 """
 
 from collections import defaultdict
@@ -30,7 +31,7 @@ class Expansion:
         if any(shape.clip or shape.transform for shape in shapes.values()):
             self._bounds = np.repeat([[-np.inf], [np.inf]], inputs, axis=1)
             self._bounds[:, list(shapes)] = np.transpose([shape.bounds for shape in shapes.values()])
-            self._low, self._high = self._bounds
+            self._low, self._high = self._bounds[:, None]
         transformed = defaultdict(list)
         for place, shape in shapes.items():
             if shape.transform is not None:
@@ -38,7 +39,7 @@ class Expansion:
         self._functions = [(function_of(name).apply, np.array(places)) for name, places in transformed.items()]
         self._curved = np.flatnonzero(terms.pieces)
         knots = [shapes[source].knots for source in terms.sources[self._curved].tolist()]
-        self._cubics = Cubics.of(knots, terms.pieces[self._curved].tolist())
+        self._cubics = Cubics.stack([Cubics.of(knots, terms.pieces[self._curved].tolist())])
         self._cubed = terms.sources[self._curved, None].repeat(3, axis=1)
         self._first, self._second = terms.factors.T.copy()
 
@@ -46,7 +47,7 @@ class Expansion:
     def made(self) -> Mask:
         """Every term but the pieces that merged knots leave at 0."""
         made = np.ones(len(self.terms.sources), bool)
-        made[self._curved] = self._cubics.weights.any(axis=1)
+        made[self._curved] = self._cubics.weights[0].any(axis=1)
         return made
 
     def transform(self, values: Floats) -> Floats:

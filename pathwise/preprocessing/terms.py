@@ -93,10 +93,11 @@ class Terms:
 
     def transform(self, values: Floats) -> Floats:
         """Rows by terms, with pieces and products still to be filled in; `values` itself if each input is one term."""
-        if not len(self.indicators):
-            return values if len(self.sources) == values.shape[1] == self._straight else values[:, self.sources]
-        terms = values[:, self.sources]
-        terms[:, self.indicators] = terms[:, self.indicators] == self.levels[self.indicators]
+        if not len(self.indicators) and len(self.sources) == values.shape[1] == self._straight:
+            return values
+        terms = values.take(self.sources, axis=1) if len(values) == 1 else values[:, self.sources]  # the faster way
+        if len(self.indicators):
+            terms[:, self.indicators] = terms[:, self.indicators] == self.levels[self.indicators]
         return terms
 
     @cached_property
