@@ -52,6 +52,7 @@ NEEDS = {
         "GET /models",
         "POST /models/{}/evaluate",
         "GET /models/{}/report",
+        "GET /models/{}/points",
         "GET /models/{}/plots/{}.svg",
         "GET /models/{}/export",
         "POST /models/import",
