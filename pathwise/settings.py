@@ -1,5 +1,6 @@
 """Every PATHWISE_* setting and limit. docs/operations.md explains them."""
 
+import re
 import secrets
 from pathlib import Path
 from typing import Literal
@@ -33,6 +34,7 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=lambda: user_data_path("pathwise", appauthor=False))
     api_key: SecretStr | None = None
     url: str = "http://127.0.0.1:8000"
+    root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     lease_seconds: PositiveFloat = 30
@@ -73,6 +75,14 @@ class Settings(BaseSettings):
         if url is not None and not url.startswith(("redis://", "rediss://")):
             raise ValueError("it must start with redis:// or rediss://, or be unset for the embedded broker")
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _require_plain_path(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("it must be a path such as /pathwise, made of letters, digits and . _ ~ -")
+        return path
 
     @field_validator("data_dir")
     @classmethod

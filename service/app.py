@@ -16,12 +16,14 @@ from service.access import routes as keys
 from service.audit import routes as audit
 from service.datasets import routes as datasets
 from service.fhir import routes as fhir
+from service.http.paths import route_path
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.inference import routes as inference
 from service.jobs import routes as jobs
 from service.lifespan import lifespan
 from service.middleware.access_log import AccessLog
 from service.middleware.authentication import Authentication
+from service.middleware.prefix import PathPrefix
 from service.middleware.refusals import refusal_response
 from service.models import routes as models
 from service.models import transfer
@@ -32,11 +34,12 @@ from service.web.mount import add_pages
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or load_settings()
     app = FastAPIOffline(
         title="Pathwise",
         version=version("pathwise"),
         description=DESCRIPTION,
-        lifespan=partial(lifespan, settings or load_settings()),
+        lifespan=partial(lifespan, settings),
         generate_unique_id_function=operation_id,
         docs_url=None,
         redoc_url=None,
@@ -47,7 +50,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for kind in (PathwiseError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Authentication)
-    app.add_middleware(AccessLog)  # added last, so it runs first
+    app.add_middleware(AccessLog)  # added later, so it runs earlier
+    if settings.root_path:
+        app.add_middleware(PathPrefix, prefix=settings.root_path)
     # /predict is matched first, and without the cost of an included router.
     app.router.routes[:0] = predict.router.routes
     for router in (
@@ -69,4 +74,4 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    return refusal_response(request.scope["path"], error)
+    return refusal_response(route_path(request.scope), error)

@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.routing import APIRoute
 
+from service.http.paths import link
 from service.http.problems import MEDIA_TYPE, Problem
 from service.middleware.authentication import is_open
 
@@ -40,7 +41,7 @@ def add_docs(app: FastAPI) -> None:
 
 
 async def _docs_page(request: Request) -> Response:
-    root = request.scope.get("root_path", "")
+    root = link(request, "")
     return get_swagger_ui_html(
         title="Pathwise API",
         openapi_url=f"{root}/openapi.json",

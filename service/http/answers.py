@@ -6,6 +6,7 @@ import orjson
 from fastapi import Request, Response
 
 from service.http.dependencies import Backend
+from service.http.paths import link
 
 
 def json_answer(content: object, status: int = 200) -> Response:
@@ -22,5 +23,5 @@ async def heavy_answer(backend: Backend, make: Callable[[], object]) -> Response
 def located_answer(request: Request, path: str, content: object, status: int) -> Response:
     """The answer for something new, with the Location at which it can be read again."""
     answer = json_answer(content, status)
-    answer.headers["Location"] = request.scope.get("root_path", "") + path
+    answer.headers["Location"] = link(request, path)
     return answer

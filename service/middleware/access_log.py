@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pathwise import logs
 from pathwise.db.schema import new_id
+from service.http.paths import route_path
 from service.middleware.refusals import refusal_response
 
 log = structlog.get_logger()
@@ -38,7 +39,7 @@ class AccessLog:
         try:
             await self.app(scope, receive, send_with_id)
         except Exception as error:
-            response = refusal_response(scope["path"], error)
+            response = refusal_response(route_path(scope), error)
             if response.status_code >= 500:
                 log.error("request failed", exc_info=error)
             if not status:  # otherwise the server cuts the unfinished answer off, which the client can see

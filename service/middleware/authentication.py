@@ -6,6 +6,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from pathwise.errors import PathwiseError
 from service.access.callers import Caller, no_key
 from service.access.keyring import sign_in
+from service.http.paths import route_path
 from service.middleware.refusals import refusal_response
 
 OPEN_PATHS = frozenset({"/health", "/ready", "/docs", "/openapi.json", "/", "/favicon.ico", "/ui"})
@@ -18,11 +19,11 @@ class Authentication:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and not is_open(scope["path"]):
+        if scope["type"] == "http" and not is_open(route_path(scope)):
             try:
                 scope["caller"] = await _identify(scope)
             except PathwiseError as error:
-                return await refusal_response(scope["path"], error)(scope, receive, send)
+                return await refusal_response(route_path(scope), error)(scope, receive, send)
         return await self.app(scope, receive, send)
 
 

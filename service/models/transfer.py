@@ -16,6 +16,7 @@ from pathwise.models.scorer import Scorer
 from service.access import Caller, Trainer
 from service.http.bodies import read_json
 from service.http.dependencies import BackendDep
+from service.http.paths import link
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.serving.cache import follow_aliases
 
@@ -57,7 +58,7 @@ async def import_model(
 ) -> ModelLabel:
     """Check an exported model and add it as the next version of its name. It gets no alias until it is promoted."""
     label = await backend.run_heavy(_import, backend.database, await read_json(request), name, caller)
-    response.headers["Location"] = f"/models/{label.id}"
+    response.headers["Location"] = link(request, f"/models/{label.id}")
     return label
 
 

@@ -18,6 +18,7 @@ from pathwise.reports.html.templating import make_environment
 from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
 from service.http.bodies import read_body
+from service.http.paths import link
 from service.http.problems import refusal_of
 from service.http.uploads import Upload, receive_upload
 from service.web import sessions
@@ -92,6 +93,7 @@ def html(request: Request, template: str, problem: PathwiseError | None, context
     return environment.get_template(template).render(
         context,
         root=sessions.root_of(request),
+        api_root=link(request, ""),
         visitor=request.scope.get("caller"),  # Jinja keeps the name `caller` for itself
         csrf=sessions.form_token(request),
         problem=problem,

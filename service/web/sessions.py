@@ -10,13 +10,14 @@ from pathwise.db import sessions
 from pathwise.errors import ForbiddenError, UnauthenticatedError
 from service.access import Caller, keyring_of
 from service.http.dependencies import backend_of
+from service.http.paths import link
 
 COOKIE = "pathwise_session"
 
 
 def root_of(request: Request) -> str:
     """Where the pages are, as the browser sees it."""
-    return f"{request.scope.get('root_path', '')}/ui"
+    return link(request, "/ui")
 
 
 async def begin(request: Request, response: Response, key_digest: str) -> None:
