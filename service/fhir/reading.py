@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, Notice
 from pathwise.models.format.scoring import ScoringModel
 from service.fhir import patients
-from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation
+from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation, FromSex
 from service.fhir.observations import Observations, refuse_modifiers
 from service.fhir.resources import Bundle, Observation, Patient
 
 MOST_INPUTS_NAMED = 8
+
+
+class MissingInputError(InvalidInputError):
+    """The resources lack an input, and nothing else is wrong with them."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Case:
     subject: dict[str, Any]
     record: dict[str, Any]
     basis: list[dict[str, Any]]  # References to the resources that were used
+    notes: tuple[Notice, ...] = ()
 
 
 def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datetime) -> Case:
@@ -34,7 +39,7 @@ def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datet
         if isinstance(binding, FromObservation) and observations.has(binding):
             record[name], used = observations.newest(name, binding, now.timestamp())
             basis[used.index] = used.reference
-        elif not isinstance(binding, FromObservation) and patient is not None:
+        elif isinstance(binding, FromAge | FromSex) and patient is not None:
             refuse_modifiers(patient.place, patient.resource)
             if isinstance(binding, FromAge):
                 record[name] = patients.age(name, binding, patient.resource, now.date())
@@ -48,13 +53,13 @@ def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datet
     return Case(subject, record, [basis[index] for index in sorted(basis)])
 
 
-def _missing(missing: dict[str, Binding]) -> InvalidInputError:
+def _missing(missing: dict[str, Binding]) -> MissingInputError:
     needs = [
         f"{name!r} needs a final, amended or corrected Observation with a value, coded {' or '.join(binding.codes)}."
         if isinstance(binding, FromObservation)
         else f"{name!r} needs the Patient resource."
         for name, binding in list(missing.items())[:MOST_INPUTS_NAMED]
     ]
-    return InvalidInputError(
+    return MissingInputError(
         "missing_input", f"The Bundle lacks {len(missing)} of the model's inputs. {' '.join(needs)}", list(missing)
     )
