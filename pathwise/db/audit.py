@@ -38,6 +38,7 @@ Action = Literal[
     "model.imported",
     "model.bound",
     "dataset.deleted",
+    "data.read",
     "key.created",
     "key.revoked",
     "audit.expired",

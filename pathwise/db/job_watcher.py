@@ -27,21 +27,21 @@ class JobWatcher:
         self._fast_until = 0.0
         self._tasks: list[asyncio.Task[None]] = []
 
-    async def wait(self, *, job_id: str, seconds: float) -> jobs.JobRecord:
-        """The job as soon as it has ended, or as it stands after that many seconds."""
+    async def wait(self, database: Database, *, job_id: str, seconds: float) -> jobs.JobRecord:
+        """The job as soon as it has ended, or as it stands after that many seconds. `database` is the caller's view."""
         self._start()
         deadline = time.monotonic() + seconds
         ended = asyncio.Event()
         self._waiting[ended] = job_id
         try:
-            job = await asyncio.to_thread(jobs.get, self._database, job_id=job_id)
+            job = await asyncio.to_thread(jobs.get, database, job_id=job_id)
             if job.ended or seconds <= 0:
                 return job
             self._fast_until = time.monotonic() + 1
             self._wanted.set()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(ended.wait(), deadline - time.monotonic())
-            return await asyncio.to_thread(jobs.get, self._database, job_id=job_id)
+            return await asyncio.to_thread(jobs.get, database, job_id=job_id)
         finally:
             del self._waiting[ended]
 

@@ -8,9 +8,10 @@ from typing import Any, Literal
 import orjson
 from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
 
-from pathwise.db import chunks, datasets
+from pathwise.db import chunks, datasets, models
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
+from pathwise.db.projects import place, scope_of, visible
 from pathwise.db.references import check_name
 from pathwise.db.schema import ID, Now, jobs, new_id
 from pathwise.errors import ConflictError, NotFoundError, TooManyError
@@ -38,6 +39,7 @@ class JobRecord:
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    project: str
 
     @property
     def ended(self) -> bool:
@@ -54,7 +56,6 @@ class JobRecord:
 
 _COLUMNS = [jobs.c[field.name] for field in fields(JobRecord)]
 # Building a statement costs more than running it, so those that every job passes through are built once.
-_BY_ID = select(*_COLUMNS).where(jobs.c.id == bindparam("id"))
 _COUNT_QUEUED = select(func.count()).where(jobs.c.status == "queued", jobs.c.key_id == bindparam("key_id"))
 _INSERT = (
     insert(jobs)
@@ -83,7 +84,8 @@ def submit(
     with database.write_locked(f"jobs of {key_id}") as connection:
         if job := repeated(database, key_id=key_id, idempotency_key=idempotency_key, request=request):
             return job, False
-        datasets.hold(connection, dataset_id=dataset_id, shared=True)
+        project = datasets.hold(database, dataset_id=dataset_id, shared=True)
+        models.require_name(database, name=name, project=project)
         if connection.execute(_COUNT_QUEUED, {"key_id": key_id}).scalar_one() >= max_queued:
             raise TooManyError(
                 "too_many_queued_jobs",
@@ -97,6 +99,7 @@ def submit(
                 "dataset_id": dataset_id,
                 "name": name,
                 "spec": spec,
+                "project": project,
                 "key_id": key_id,
                 "idempotency_hash": None if idempotency_key is None else _digest(idempotency_key),
                 "request_hash": _digest_of_request(request),
@@ -118,6 +121,8 @@ def repeated(
         row = connection.execute(query).first()
     if row is None:
         return None
+    if not scope_of(database).covers(row.project):  # an admin's key, or an issuer that was given another project
+        raise ConflictError("idempotency_key_reused", "This Idempotency-Key was used before. Send a new one.")
     if row.request_hash != _digest_of_request(request):
         raise ConflictError(
             "idempotency_key_reused",
@@ -128,9 +133,9 @@ def repeated(
 
 def get(database: Database, *, job_id: str) -> JobRecord:
     with database.read() as connection:
-        row = connection.execute(_BY_ID, {"id": _checked(job_id)}).mappings().first()
+        row = connection.execute(select(*_COLUMNS).where(_with_id(database, job_id))).mappings().first()
     if row is None:
-        raise _not_found()
+        raise _not_found(database)
     return JobRecord(**row)
 
 
@@ -142,7 +147,7 @@ def page(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[JobRecord]:
-    query = select(*_COLUMNS)
+    query = select(*_COLUMNS).where(visible(database, jobs))
     if status is not None:
         query = query.where(jobs.c.status == status)
     if dataset_id is not None:
@@ -152,15 +157,16 @@ def page(
 
 
 def counts(database: Database) -> dict[Status, int]:
+    query = select(jobs.c.status, func.count()).where(visible(database, jobs)).group_by("status")
     with database.read() as connection:
-        return {row[0]: row[1] for row in connection.execute(select(jobs.c.status, func.count()).group_by("status"))}
+        return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def cancel(database: Database, *, job_id: str) -> JobRecord:
     """End the job now. A worker that is running it sees the row change, stops, and can no longer write a result."""
     with database.write() as connection:
         active = jobs.c.status.in_(["queued", "running"])
-        end(connection, (jobs.c.id == _checked(job_id)) & active, status="cancelled")
+        end(connection, _with_id(database, job_id) & active, status="cancelled")
     job = get(database, job_id=job_id)
     if job.status != "cancelled":
         raise ConflictError("job_ended", f"The job has already {job.status}, so there is nothing to cancel.")
@@ -170,7 +176,8 @@ def cancel(database: Database, *, job_id: str) -> JobRecord:
 def result(database: Database, *, job_id: str, kind: ResultKind) -> bytes | None:
     """One stored result of a job, or None if the job made none of that kind."""
     with database.read() as connection:
-        return chunks.read(connection, owner_id=_checked(job_id), kind=kind)
+        found = connection.scalar(select(jobs.c.id).where(_with_id(database, job_id)))
+        return chunks.read(connection, owner_id=found, kind=kind) if found else None
 
 
 def replace_result(database: Database, *, job_id: str, kind: ResultKind, content: bytes | None) -> None:
@@ -196,11 +203,11 @@ def _digest_of_request(request: dict[str, Any]) -> str:
     return _digest(orjson.dumps(request, option=orjson.OPT_SORT_KEYS).decode())
 
 
-def _checked(job_id: str) -> str:
+def _with_id(database: Database, job_id: str) -> ColumnElement[bool]:
     if not ID.fullmatch(job_id):
-        raise _not_found()
-    return job_id
+        raise _not_found(database)
+    return (jobs.c.id == job_id) & visible(database, jobs)
 
 
-def _not_found() -> NotFoundError:
-    return NotFoundError("job_not_found", "No job has that id. GET /jobs lists them.")
+def _not_found(database: Database) -> NotFoundError:
+    return NotFoundError("job_not_found", f"No job{place(database)} has that id. GET /jobs lists them.")

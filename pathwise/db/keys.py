@@ -11,7 +11,7 @@ from sqlalchemy import JSON, Column, String, Table, Text, insert, select, update
 from pathwise.db import audit
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
-from pathwise.db.schema import Now, Timestamp, metadata, new_id
+from pathwise.db.schema import DEFAULT_PROJECT, Now, Timestamp, metadata, new_id, project_column
 from pathwise.errors import NotFoundError
 
 Role = Literal["predict", "train", "admin", "monitor"]
@@ -26,6 +26,7 @@ api_keys = Table(
     Column("models", JSON(none_as_null=True)),
     Column("created_at", Timestamp, nullable=False),
     Column("revoked_at", Timestamp),
+    project_column(),
 )
 
 
@@ -37,6 +38,7 @@ class KeyRecord:
     models: list[str] | None
     created_at: datetime
     revoked_at: datetime | None
+    project: str
 
 
 _COLUMNS = [api_keys.c[field.name] for field in fields(KeyRecord)]
@@ -47,10 +49,12 @@ def digest(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
 
 
-def create(database: Database, *, name: str, role: Role, models: list[str] | None, by: str) -> tuple[KeyRecord, str]:
+def create(
+    database: Database, *, name: str, role: Role, models: list[str] | None, by: str, project: str = DEFAULT_PROJECT
+) -> tuple[KeyRecord, str]:
     """Returns the record and the key itself, which cannot be had again."""
     key = f"pw_{secrets.token_urlsafe(32)}"
-    grant = {"id": new_id(), "name": name, "role": role, "models": models}
+    grant = {"id": new_id(), "name": name, "role": role, "models": models, "project": project}
     with database.write() as connection:
         added = insert(api_keys).values(digest=digest(key), created_at=Now(), **grant).returning(*_COLUMNS)
         record = KeyRecord(**connection.execute(added).mappings().one())

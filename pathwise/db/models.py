@@ -10,9 +10,10 @@ from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_
 
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
+from pathwise.db.projects import place, scope_of, visible
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
-from pathwise.db.schema import Now, aliases, models, new_id
-from pathwise.errors import InvalidInputError, NotFoundError
+from pathwise.db.schema import Now, aliases, jobs, models, new_id
+from pathwise.errors import ConflictError, InvalidInputError, NotFoundError
 from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 
@@ -48,6 +49,7 @@ class ModelRecord:
     created_at: datetime
     headline: str | None
     performance: dict[str, Any] | None
+    project: str
     aliases: tuple[str, ...] = ()
 
 
@@ -66,10 +68,11 @@ def add(
     """Add the next version. The first one that a job fits to convergence gets `production`; an import never does."""
     check_name(name)
     with database.write_locked(f"model {name}") as connection:
+        project = _project_for(database, name, job_id)
         version = select(func.coalesce(func.max(models.c.version), 0) + 1).where(models.c.name == name)
         row = connection.execute(
             insert(models)
-            .values(version=version.scalar_subquery(), created_at=Now())
+            .values(version=version.scalar_subquery(), created_at=Now(), project=project)
             .returning(*_RECORDS.selected_columns),
             {"id": model_id or new_id(), "name": name, "job_id": job_id, "dataset_id": dataset_id, **vars(model)},
         )
@@ -78,6 +81,30 @@ def add(
             connection.execute(insert(aliases), {"name": name, "alias": PRODUCTION, "model_id": record.id})
             return replace(record, aliases=(PRODUCTION,))
     return record
+
+
+def require_name(database: Database, *, name: str, project: str) -> None:
+    """A name is what a hospital asks for, so all its versions belong to one project: the first to store one."""
+    if _owner(database, name) not in (None, project):
+        raise ConflictError("name_taken", f"The name {name!r} belongs to another project. Choose another `name`.")
+
+
+def _project_for(database: Database, name: str, job_id: str | None) -> str:
+    """A fitted model goes to its job's project, and any other to the caller's. An admin's follows its name."""
+    scope = scope_of(database)
+    if job_id is not None:
+        with database.read() as connection:
+            project: str = connection.execute(select(jobs.c.project).where(jobs.c.id == job_id)).scalar_one()
+    else:
+        project = (scope.sees_all and _owner(database, name)) or scope.project
+    require_name(database, name=name, project=project)
+    return project
+
+
+def _owner(database: Database, name: str) -> str | None:
+    with database.read() as connection:
+        project: str | None = connection.scalar(select(models.c.project).where(models.c.name == name).limit(1))
+    return project
 
 
 def fill_headlines(connection: Connection) -> None:
@@ -96,12 +123,13 @@ def _leading(model: Model) -> dict[str, Any]:
 
 def resolve(database: Database, *, reference: str) -> ModelRecord:
     with database.read() as connection:
-        return _with_aliases(connection, [_find(connection, parse_reference(reference))])[0]
+        return _with_aliases(connection, [_find(database, connection, parse_reference(reference))])[0]
 
 
 def document(database: Database, *, model_id: str) -> str:
+    query = select(models.c.document).where(models.c.id == model_id, visible(database, models))
     with database.read() as connection:
-        return str(connection.execute(select(models.c.document).where(models.c.id == model_id)).scalar_one())
+        return str(connection.execute(query).scalar_one())
 
 
 def page(
@@ -109,7 +137,7 @@ def page(
 ) -> Page[ModelRecord]:
     query = _RECORDS if name is None else _RECORDS.where(models.c.name == name)
     with database.read() as connection:
-        found = read_page(connection, query, ModelRecord, cursor=cursor, limit=limit)
+        found = read_page(connection, query.where(visible(database, models)), ModelRecord, cursor=cursor, limit=limit)
         return Page(_with_aliases(connection, found.items), found.next)
 
 
@@ -133,7 +161,7 @@ def promote(database: Database, *, name: str, alias: str, version: int) -> tuple
     check_name(name)
     check_alias(alias)
     with database.write_locked(f"model {name}") as connection:
-        record = _find(connection, parse_reference(f"{name}:{version}"))
+        record = _find(database, connection, parse_reference(f"{name}:{version}"))
         previous = _version_with_alias(connection, name, alias)
         connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))
         connection.execute(insert(aliases), {"name": name, "alias": alias, "model_id": record.id})
@@ -146,7 +174,7 @@ def _version_with_alias(connection: Connection, name: str, alias: str) -> int | 
     return version
 
 
-def _find(connection: Connection, reference: Reference) -> ModelRecord:
+def _find(database: Database, connection: Connection, reference: Reference) -> ModelRecord:
     if reference.id is not None:
         query = _RECORDS.where(models.c.id == reference.id)
     elif reference.version is not None:
@@ -155,19 +183,21 @@ def _find(connection: Connection, reference: Reference) -> ModelRecord:
         query = _RECORDS.where(models.c.name == reference.name).order_by(models.c.version.desc()).limit(1)
     else:
         query = _RECORDS.join(aliases).where(aliases.c.name == reference.name, aliases.c.alias == reference.alias)
-    row = connection.execute(query).mappings().first()
+    row = connection.execute(query.where(visible(database, models))).mappings().first()
     if row is None:
-        raise NotFoundError("model_not_found", _why_not_found(connection, reference))
+        raise NotFoundError("model_not_found", _why_not_found(database, connection, reference))
     return ModelRecord(**row)
 
 
-def _why_not_found(connection: Connection, reference: Reference) -> str:
+def _why_not_found(database: Database, connection: Connection, reference: Reference) -> str:
     name = reference.name
     if name is None:
-        return "No model has that id. GET /models lists them."
-    newest = connection.scalar(select(func.max(models.c.version)).where(models.c.name == name))
+        return f"No model{place(database)} has that id. GET /models lists them."
+    newest = connection.scalar(
+        select(func.max(models.c.version)).where(models.c.name == name, visible(database, models))
+    )
     if newest is None:
-        return f"No model is named {name!r}. GET /models lists them."
+        return f"No model{place(database)} is named {name!r}. GET /models lists them."
     if reference.version is not None:
         return f"Model {name!r} has no version {reference.version}. Its newest is {newest}."
     return (

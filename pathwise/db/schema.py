@@ -27,6 +27,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 ID = re.compile(r"[0-9a-f]{32}")
+DEFAULT_PROJECT = "default"
 
 
 def new_id() -> str:
@@ -64,6 +65,10 @@ def _sqlite_now(*_: Any, **__: Any) -> str:
     return "((julianday('now') - 2440587.5) * 86400.0)"
 
 
+def project_column() -> Column[str]:
+    return Column("project", Text, nullable=False, server_default=DEFAULT_PROJECT)
+
+
 metadata = MetaData(
     naming_convention={
         "pk": "pk_%(table_name)s",
@@ -83,6 +88,7 @@ datasets = Table(
     Column("width", Integer, nullable=False),
     Column("created_at", Timestamp, nullable=False),
     Column("description", JSON, nullable=False),
+    project_column(),
 )
 
 # A dataset's Parquet and a job's results, in pieces, since both databases cap one value near 1 GB.
@@ -119,6 +125,7 @@ jobs = Table(
     Column("started_at", Timestamp),
     Column("finished_at", Timestamp),
     Column("spec", JSON, nullable=False),
+    project_column(),
     UniqueConstraint("key_id", "idempotency_hash"),
     Index(None, "status"),
 )
@@ -136,6 +143,7 @@ models = Table(
     Column("converged", Boolean, nullable=False),
     Column("created_at", Timestamp, nullable=False),
     Column("document", Text, nullable=False),
+    project_column(),
     Column("headline", Text),
     Column("performance", JSON),
     UniqueConstraint("name", "version"),

@@ -2,5 +2,6 @@
 
 from service.access.callers import Admin, Caller, Monitor, Predictor, Trainer
 from service.access.keyring import keyring_of, sign_in
+from service.access.reads import record_read
 
-__all__ = ["Admin", "Caller", "Monitor", "Predictor", "Trainer", "keyring_of", "sign_in"]
+__all__ = ["Admin", "Caller", "Monitor", "Predictor", "Trainer", "keyring_of", "record_read", "sign_in"]

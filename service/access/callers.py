@@ -1,11 +1,14 @@
 """The holder of a valid key, and the dependencies with which a route says which role it needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, Request
 
 from pathwise.db.keys import Role
+from pathwise.db.projects import Scope
+from pathwise.db.schema import DEFAULT_PROJECT
 from pathwise.errors import ForbiddenError, UnauthenticatedError
 
 INCLUDED_ROLES: dict[Role, frozenset[Role]] = {
@@ -21,6 +24,11 @@ class Caller:
     key_id: str
     role: Role
     models: frozenset[str] | None = None  # None: every model
+    project: str = DEFAULT_PROJECT
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(self.project, sees_all=self.role == "admin")
 
     def may(self, role: Role) -> bool:
         return role in INCLUDED_ROLES[self.role]

@@ -90,7 +90,7 @@ class Keyring:
 
 
 def _caller(record: keys.KeyRecord) -> Caller:
-    return Caller(record.id, record.role, None if record.models is None else frozenset(record.models))
+    return Caller(record.id, record.role, None if record.models is None else frozenset(record.models), record.project)
 
 
 def _wrong_key() -> UnauthenticatedError:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pathwise.db import keys
 from pathwise.db.references import NAME
+from pathwise.db.schema import DEFAULT_PROJECT
 from pathwise.errors import UnavailableError
 from service.access import Admin, keyring_of
 from service.http.bodies import JsonRoute
@@ -34,6 +35,8 @@ class KeyRequest(BaseModel):
     """`predict` scores; `train` also uploads and fits; `monitor` reads /metrics; `admin` does everything."""
     models: Annotated[list[ModelName], Field(min_length=1, max_length=1000)] | None = None
     """For `predict`: the names of the only models that the key may use. Default: all."""
+    project: ModelName = DEFAULT_PROJECT
+    """The team whose datasets, jobs and models the key sees. An admin sees every project."""
 
     @model_validator(mode="after")
     def _only_predict_is_limited(self) -> Self:
@@ -50,7 +53,7 @@ class NewKey(keys.KeyRecord):
 @router.post("/keys", status_code=201)
 def create_key(body: KeyRequest, request: Request, backend: BackendDep, caller: Admin) -> NewKey:
     """Make a key. This answer is the only place where the key itself appears."""
-    record, key = keys.create(backend.database, name=body.name, role=body.role, models=body.models, by=caller.key_id)
+    record, key = keys.create(backend.database, **body.model_dump(), by=caller.key_id)
     _refresh_keyring(request)
     return NewKey(**vars(record), key=key)
 

@@ -9,6 +9,7 @@ from typing import Any
 from pathwise.db import audit, datasets, jobs
 from pathwise.db.database import Database
 from pathwise.db.datasets import DatasetRecord
+from pathwise.db.projects import Scope
 from pathwise.errors import InvalidInputError
 from pathwise.models.results import StoredCV
 from pathwise.tables.deriving import derive, parse_steps
@@ -43,6 +44,7 @@ def create_dataset(
 
 
 def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> DatasetRecord:
+    backend = in_project_of(backend, dataset_id)
     name, left, right = _checked(request.name), _source(backend, dataset_id), _source(backend, request.dataset_id)
     limits = read_limits(backend.settings)
     joined = join(left.table, right.table, on=request.on, other_on=request.other_on, how=request.how, limits=limits)
@@ -61,23 +63,31 @@ def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> Da
 
 
 def derive_dataset(backend: Backend, dataset_id: str, request: DeriveRequest) -> DatasetRecord:
+    backend = in_project_of(backend, dataset_id)
     name = _checked(request.name) or datasets.entry(backend.database, dataset_id=dataset_id).name
     return _store(backend, derived_table(backend, dataset_id, request), name, sha256=None)
 
 
 def derived_table(backend: Backend, dataset_id: str, request: DeriveRequest) -> Table:
     steps = parse_steps(request.steps)
+    backend = in_project_of(backend, dataset_id)
     return derive(_source(backend, dataset_id), steps, partial(_source, backend), read_limits(backend.settings))
 
 
 def order_features(backend: Backend, dataset_id: str, upload: Upload, *, name: str | None = None) -> DatasetRecord:
     """A new dataset, since a job that is queued, retried or repeated must find the table that it was checked on."""
+    backend = in_project_of(backend, dataset_id)
     name, source = _checked(upload.fields.get("name") or name), _source(backend, dataset_id)
     # What was said of an earlier feature table goes with it.
     warnings = tuple(notice for notice in source.table.warnings if notice.code != "unplaced_features")
     table = attach_features(replace(source.table, warnings=warnings), upload.file, read_limits(backend.settings))
     change = _change(source, table, step="features", options={}, summary="Attached a feature table")
     return _store(backend, replace(table, lineage=bounded([*table.lineage, change])), name or source.name, sha256=None)
+
+
+def in_project_of(backend: Backend, dataset_id: str) -> Backend:
+    """What is made from a dataset stays in its project and draws on no other, even when an admin makes it."""
+    return backend.within(Scope(datasets.entry(backend.database, dataset_id=dataset_id).project))
 
 
 def load_table(backend: Backend, dataset_id: str) -> Table:

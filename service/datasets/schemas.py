@@ -45,6 +45,7 @@ class DatasetEntry(BaseModel):
         description="Of the uploaded file; for a dataset made from another, of the table as it is stored."
     )
     created_at: datetime
+    project: str
 
 
 class Column(BaseModel):

@@ -12,7 +12,7 @@ from fastapi.routing import APIRoute
 from starlette.requests import ClientDisconnect
 
 from pathwise.errors import InvalidInputError, TooLargeError
-from service.http.dependencies import backend_of
+from service.http.dependencies import settings_of
 
 MOST_KEYS = 10_000
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -43,7 +43,7 @@ def _too_large(limit: int, setting: str | None) -> TooLargeError:
 
 
 async def read_json(request: Request) -> Any:
-    settings = backend_of(request).settings
+    settings = settings_of(request)
     return parse_json(await read_body(request, settings.max_json_bytes), settings.max_json_depth)
 
 
@@ -85,7 +85,7 @@ class JsonRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def handle_json(request: Request) -> Response:
-            settings = backend_of(request).settings
+            settings = settings_of(request)
             body = await read_body(request, settings.max_json_bytes)
             if b"\\u0000" in body.replace(b"\\\\", b""):
                 raise InvalidInputError("invalid_request", "The body holds a NUL character (\\u0000). Remove it.")

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, ParamSpec, TypeVar
 
@@ -12,6 +12,7 @@ from starlette.requests import HTTPConnection
 
 from pathwise.db.database import Database
 from pathwise.db.job_watcher import JobWatcher
+from pathwise.db.projects import NOTHING, Scope, View
 from pathwise.db.queue import JobQueue
 from pathwise.settings import Settings
 
@@ -28,6 +29,9 @@ class Backend:
     queue: JobQueue
     watcher: JobWatcher
     _heavy_calls: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_CALLS_AT_ONCE))
+
+    def within(self, scope: Scope) -> "Backend":
+        return replace(self, database=View(self.database, scope))
 
     async def run_heavy(
         self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
@@ -52,8 +56,15 @@ async def open_backend(settings: Settings) -> AsyncIterator[Backend]:
 
 
 def backend_of(request: HTTPConnection) -> Backend:
+    """The backend as this request's caller sees it. With no caller, it shows no dataset, job or model."""
     backend: Backend = request.app.state["backend"]
-    return backend
+    caller = request.scope.get("caller")
+    return backend.within(caller.scope if caller else NOTHING)
+
+
+def settings_of(request: HTTPConnection) -> Settings:
+    backend: Backend = request.app.state["backend"]
+    return backend.settings
 
 
 async def _backend(request: Request) -> Backend:  # async, or FastAPI would spend a thread on it

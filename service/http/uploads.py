@@ -15,7 +15,7 @@ from python_multipart.multipart import parse_options_header
 from pathwise.errors import InvalidInputError
 from pathwise.settings import Settings
 from pathwise.tables.limits import ReadLimits
-from service.http.dependencies import backend_of
+from service.http.dependencies import settings_of
 from service.http.multipart import PartWriter
 
 FOLDER_PREFIX = "pathwise-upload-"
@@ -81,7 +81,7 @@ async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upl
 
 async def _stream_to(request: Request, write: Callable[[bytes], object], allowance: int) -> None:
     """Hand the body to `write` in blocks, on a thread, and stop as soon as it is known to be too large."""
-    limits = read_limits(backend_of(request).settings)
+    limits = read_limits(settings_of(request))
     if (declared := request.headers.get("content-length", "")).isdecimal():
         limits.check_bytes(int(declared) - allowance)
     chunks: list[bytes] = []

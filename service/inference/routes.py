@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Path, Request, Response
 from pathwise.errors import InvalidInputError
 from service.access import Predictor
 from service.http.bodies import parse_json, read_body
-from service.http.dependencies import backend_of
+from service.http.dependencies import settings_of
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.inference.outputs import choose_outputs, describe_outputs, write_outputs
 from service.inference.schemas import (
@@ -118,7 +118,7 @@ async def _read(request: Request) -> tuple[InferenceRequest, memoryview]:
     """The Content-Type is not looked at: Triton's client sends none."""
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InvalidInputError("invalid_request", "Compressed requests are not supported. Turn compression off.")
-    settings = backend_of(request).settings
+    settings = settings_of(request)
     body = await read_body(request, settings.max_json_bytes)
     length = request.headers.get(JSON_LENGTH, str(len(body)))
     if not (length.isdecimal() and len(length) < 20 and int(length) <= len(body)):

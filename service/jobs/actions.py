@@ -13,7 +13,7 @@ from pathwise.tables.table import Table
 from pathwise.training.checks import JobLimits, check, checked_study
 from pathwise.training.diagnostics.guards import guard
 from service.access import Caller
-from service.datasets.actions import load_table
+from service.datasets.actions import in_project_of, load_table
 from service.http.dependencies import Backend
 from service.jobs.fingerprint import fingerprint
 
@@ -24,6 +24,7 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
     # A retry gets its job even if the dataset has since been deleted, or a limit lowered.
     if job := jobs.repeated(backend.database, key_id=caller.key_id, idempotency_key=idempotency_key, request=request):
         return job
+    backend = in_project_of(backend, spec.dataset_id)
     resolved = resolve_spec(backend, spec, load_table(backend, spec.dataset_id))
     assert resolved.name is not None
     job, is_new = jobs.submit(

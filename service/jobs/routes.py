@@ -77,7 +77,7 @@ async def get_job(
     ] = 0,
 ) -> Job:
     """A job's status and progress. One call waits for 600 seconds at most."""
-    return Job.of(await backend.watcher.wait(job_id=job_id, seconds=min(wait, LONGEST_WAIT_SECONDS)))
+    return Job.of(await backend.watcher.wait(backend.database, job_id=job_id, seconds=min(wait, LONGEST_WAIT_SECONDS)))
 
 
 @router.post("/{job_id}/cancel")

@@ -36,6 +36,7 @@ class JobEntry(BaseModel):
     error: Failure | None
     timing: Timing
     created_at: datetime
+    project: str
 
     @classmethod
     def of(cls, job: JobRecord) -> Self:

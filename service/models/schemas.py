@@ -35,6 +35,7 @@ class ModelEntry(BaseModel):
     method: MethodName
     converged: bool
     created_at: datetime
+    project: str
     headline: BlockName | None = Field(description="The block of `metrics` to believe first.")
     performance: Performance | None
 

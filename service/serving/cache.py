@@ -15,6 +15,7 @@ from anyio import to_thread
 from pathwise.db import bindings, models
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
+from pathwise.db.projects import EVERYTHING, Scope, View
 from pathwise.db.references import Reference, parse_reference
 from pathwise.errors import UnavailableError
 from pathwise.models.format.scoring import ScoringModel
@@ -35,6 +36,7 @@ class Served:
     bindings: str | None  # JSON
     size: int  # bytes
     used_at: float
+    project: str
 
 
 class ModelCache:
@@ -54,8 +56,8 @@ class ModelCache:
         if reference.name is not None:  # before the look-up, which would tell whether the model exists
             caller.may_use(reference.name)
         served = self._served.get(self._ids.get(reference, ""))
-        if served is None:
-            served = await to_thread.run_sync(self._find, text)
+        if served is None or not caller.scope.covers(served.project):  # the look-up refuses both in the same words
+            served = await to_thread.run_sync(self._find, text, caller.scope)
         caller.may_use(served.label.name)
         served.used_at = time.monotonic()
         self._asked.add(reference)
@@ -64,7 +66,7 @@ class ModelCache:
     def refresh(self) -> None:
         """Follow aliases and bindings, and load a newly promoted version before anyone asks for it."""
         for model_id in self._follow():
-            self._find(model_id)
+            self._find(model_id, EVERYTHING)
 
     def _follow(self) -> set[str]:
         """Returns the ids of the versions that have taken an alias from a loaded one."""
@@ -80,9 +82,9 @@ class ModelCache:
                 served.bindings = documents.get(model_id)
             return wanted
 
-    def _find(self, text: str) -> Served:
-        record = models.resolve(self._database, reference=text)
-        served = self._served.get(record.id) or self._load(ModelLabel(record.id, record.name, record.version))
+    def _find(self, text: str, scope: Scope) -> Served:
+        record = models.resolve(View(self._database, scope), reference=text)
+        served = self._served.get(record.id) or self._load(record)
         with self._following:
             self._served[record.id] = served
             self._ids[Reference(id=record.id)] = record.id
@@ -98,11 +100,12 @@ class ModelCache:
             if served is not keep and (size > self._most_bytes or len(self._served) > MOST_MODELS):
                 size -= self._served.pop(served.label.id).size
 
-    def _load(self, label: ModelLabel) -> Served:
+    def _load(self, record: models.ModelRecord) -> Served:
+        label = ModelLabel(record.id, record.name, record.version)
         model = load_model(models.document(self._database, model_id=label.id)).for_scoring()
         bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
         scorer = Scorer(model)
-        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic())
+        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project)
 
 
 def _size_of(root: object) -> int:

@@ -18,7 +18,7 @@ from pathwise.tables.table import Table
 from service.access import Caller, Predictor
 from service.access.callers import Requires
 from service.http.bodies import parse_json, read_body
-from service.http.dependencies import backend_of
+from service.http.dependencies import backend_of, settings_of
 from service.http.negotiation import preferred_type
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.http.uploads import read_limits, receive_upload
@@ -127,7 +127,7 @@ def _refuse_options_in(table: Table) -> None:
 
 
 async def _predict_records(request: Request, caller: Caller) -> Answer:
-    predictions, settings = predictions_of(request), backend_of(request).settings
+    predictions, settings = predictions_of(request), settings_of(request)
     if request.headers.get("content-type", "").startswith(("text/csv", "multipart/")):
         raise InvalidInputError("invalid_request", "To score a file, name the model in the query: /predict?model=NAME.")
     sent = await read_body(request, settings.max_json_bytes)

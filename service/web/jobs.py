@@ -45,7 +45,7 @@ def list_jobs(request: Request, backend: BackendDep, cursor: str | None = None) 
 @router.get("/jobs/{job_id}")
 async def job_page(request: Request, job_id: str, backend: BackendDep) -> Response:
     """Waiting a moment paces the page's polling, and takes a quick fit straight to its model."""
-    job = await backend.watcher.wait(job_id=job_id, seconds=FOLLOW_SECONDS)
+    job = await backend.watcher.wait(backend.database, job_id=job_id, seconds=FOLLOW_SECONDS)
     if job.model_id:
         return redirect(request, f"/models/{job.model_id}")
     return await to_thread.run_sync(lambda: render(request, "job.html", job=job, spec=_pretty(job.spec)))

@@ -96,8 +96,8 @@ def test_wait_ends_with_its_own_job_or_at_its_time(database):
 
     async def scenario():
         watcher = JobWatcher(database)
-        waits = [asyncio.create_task(watcher.wait(job_id=each.id, seconds=600)) for each in (job, other)]
-        assert (await watcher.wait(job_id=job.id, seconds=0.1)).status == "queued"
+        waits = [asyncio.create_task(watcher.wait(database, job_id=each.id, seconds=600)) for each in (job, other)]
+        assert (await watcher.wait(database, job_id=job.id, seconds=0.1)).status == "queued"
         jobs.cancel(database, job_id=job.id)
         assert (await asyncio.wait_for(waits[0], 30)).status == "cancelled"
         assert not waits[1].done()
