@@ -11,8 +11,35 @@ def upgrade() -> None:
     _add_access()
     op.add_column("models", sa.Column("headline", sa.Text(), nullable=True))
     op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
+    _add_scores()
 
 
 def _add_access() -> None:
     for table in ("datasets", "jobs", "models", "api_keys"):
         op.add_column(table, sa.Column("project", sa.Text(), nullable=False, server_default="default"))
+
+
+def _add_scores() -> None:
+    op.create_table(
+        "scores",
+        sa.Column("model_id", sa.String(32), nullable=False),
+        sa.Column("event_id", sa.String(32), nullable=False),
+        sa.Column("position", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("time", sa.Double(), nullable=False),
+        sa.Column("subject", sa.BigInteger(), nullable=False),
+        sa.Column("linear_predictor", sa.Double(), nullable=True),
+        sa.Column("prediction", sa.Double(), nullable=True),
+        sa.Column("stratum", sa.Integer(), nullable=True),
+        sa.Column("competing_predictor", sa.Double(), nullable=True),
+        sa.Column("imputed", sa.Text(), nullable=True),
+        sa.Column("out_of_range", sa.Text(), nullable=True),
+        sa.Column("shadow_of", sa.String(32), nullable=True),
+        sa.Column("fault", sa.Text(), nullable=True),
+        sa.Column("outcome", sa.Double(), nullable=True),
+        sa.Column("follow_up", sa.Double(), nullable=True),
+        sa.Column("reported_at", sa.Double(), nullable=True),
+        sa.Column("contributions", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("model_id", "event_id", "position", name="pk_scores"),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("ix_scores_subject", "scores", ["subject"])

@@ -143,6 +143,11 @@ class Scorer:
         predictions.warn(*given.notices)
         return predictions
 
+    @property
+    def explained(self) -> list[str]:
+        """What each column of the contributions belongs to: the required inputs, and then the interactions."""
+        return [*self._reader.names[: self._required], *self._interactions]
+
     @cached_property
     def structure(self) -> tuple[list[int], list[tuple[int, int]]]:
         """The inputs that the linear predictor uses, and the pairs of them that interact."""

@@ -1,0 +1,219 @@
+"""Scores: one narrow row for each scored record, with its outcome once that is known.
+
+They are fed from the audit journal, in the transaction of their events, and are read by monitoring.
+"""
+
+import base64
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    Double,
+    FromClause,
+    Index,
+    Integer,
+    Select,
+    String,
+    Table,
+    Text,
+    case,
+    exists,
+    func,
+    null,
+    select,
+)
+
+from pathwise.arrays import Floats, Indices, Mask
+from pathwise.db.database import Database
+from pathwise.db.schema import metadata, models
+from pathwise.metrics.prognosis import Baseline, Prognosis
+
+NO_SUBJECT = 0
+COMPETING_EVENT = 2
+NEWEST_EXPLAINED = 20_000
+# Few enough that turning them into arrays does not keep a request waiting for the GIL.
+READ_AT_ONCE = 1000
+
+scores = Table(
+    "scores",
+    metadata,
+    Column("model_id", String(32), primary_key=True),
+    Column("event_id", String(32), primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),  # of the record in its request
+    Column("time", Double, nullable=False),
+    Column("subject", BigInteger, nullable=False),  # a digest of the record's id, or NO_SUBJECT
+    Column("linear_predictor", Double),  # null if a shadow could not score the record
+    Column("prediction", Double),
+    Column("stratum", Integer),
+    Column("competing_predictor", Double),
+    Column("imputed", Text),  # JSON: the names of the inputs
+    Column("out_of_range", Text),
+    Column("shadow_of", String(32)),  # the version that answered the caller, if this one did not
+    Column("fault", Text),  # why a shadow could not score the record
+    Column("outcome", Double),  # the value; or 1 for the event, 0 for none, and COMPETING_EVENT
+    Column("follow_up", Double),
+    Column("reported_at", Double),
+    Column("contributions", Text),  # see `packed`
+    Index(None, "subject"),
+    sqlite_with_rowid=False,
+)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One score for each patient, in the order in which they were made. NaN stands for what is not known."""
+
+    time: Floats  # Unix seconds
+    subject: NDArray[np.int64]
+    linear_predictor: Floats
+    prediction: Floats  # the probability, the value or the relative risk
+    stratum: Floats
+    competing_predictor: Floats
+    outcome: Floats  # the value, or 1 for the event and 0 for none
+    competing: Mask  # follow-up ended in a competing event
+    follow_up: Floats
+    imputed: NDArray[np.object_]  # None, or what `by_input` counts
+    out_of_range: NDArray[np.object_]
+    contributions: NDArray[np.object_]  # None, or what `explained` unpacks
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Indices | Mask | slice) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    def prognosis(self, baselines: Sequence[Baseline]) -> Prognosis:
+        """For a Cox model, given its own baselines."""
+        which = self.stratum.astype(np.intp) if len(baselines) > 1 else None
+        other = None if baselines[0].competing is None else self.competing_predictor
+        return Prognosis(baselines, self.linear_predictor, which, other)
+
+    def explained(self) -> tuple[Indices, Floats]:
+        """The scores whose contributions were read, and those: rows by the names in `Scorer.explained`."""
+        rows = np.flatnonzero(self.contributions.astype(bool))
+        values = np.frombuffer(b"".join(map(base64.b64decode, self.contributions[rows])), "<f4")
+        return rows, values.astype(float).reshape(len(rows), -1 if len(rows) else 0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Two versions' scores of the same requests, row for row."""
+
+    served: Scores
+    shadow: Scores
+    unscored: dict[str, int]  # the records that the shadow could not score, by the code of the error
+
+
+def packed(contributions: Floats) -> list[str]:
+    """Each row in single precision, as text."""
+    largest = np.finfo(np.float32).max
+    rows = np.ascontiguousarray(np.clip(contributions, -largest, largest), "<f4")
+    return [base64.b64encode(row).decode() for row in rows]
+
+
+def by_input(flags: NDArray[np.object_]) -> Counter[str]:
+    """How many scores name each input, in `Scores.imputed` or `Scores.out_of_range`."""
+    counts = Counter[str]()
+    for names, count in Counter(flags[flags.astype(bool)].tolist()).items():
+        counts.update(dict.fromkeys(orjson.loads(names), count))
+    return counts
+
+
+def read(database: Database, *, model_id: str) -> tuple[Scores, int]:
+    """A version's scores, those made as a shadow among them, and their number before repeats were left out.
+
+    Only the newest come with their contributions.
+    """
+    own = scores.c.model_id == model_id, scores.c.linear_predictor.is_not(None)
+    recent = select(scores.c.event_id).where(*own).order_by(scores.c.event_id.desc()).offset(NEWEST_EXPLAINED)
+    with database.read() as connection:
+        explained = case((scores.c.event_id >= (connection.scalar(recent.limit(1)) or ""), scores.c.contributions))
+        query = select(*_columns(scores, explained)).where(*own).order_by(scores.c.event_id, scores.c.position)
+        found = _scores(_arrays(connection, query))
+    return found.take(_counted(found)), len(found)
+
+
+def read_trial(database: Database, *, shadow_id: str, served_id: str) -> Trial:
+    """The patients whom one version scored for a caller, and the other as its shadow."""
+    served = scores.alias()
+    own = scores.c.model_id == shadow_id, scores.c.shadow_of == served_id
+    same_record = (served.c.event_id == scores.c.event_id) & (served.c.position == scores.c.position)
+    pairs = (
+        select(*_columns(served, null()), *_columns(scores, null()))
+        .join_from(scores, served, (served.c.model_id == served_id) & same_record)
+        .where(*own, scores.c.linear_predictor.is_not(None))
+        .order_by(scores.c.event_id, scores.c.position)
+    )
+    faults = select(scores.c.fault, func.count()).where(*own, scores.c.fault.is_not(None)).group_by(scores.c.fault)
+    with database.read() as connection:
+        arrays = _arrays(connection, pairs)
+        first, second = _scores(arrays), _scores(arrays)
+        unscored = dict(connection.execute(faults).tuples().all())
+    counted = _counted(first)
+    return Trial(first.take(counted), second.take(counted), unscored)
+
+
+def stamp(database: Database, *, model_id: str) -> tuple[Any, ...]:
+    """It changes whenever the version's scores or outcomes do, so it can be the key of a cache."""
+    summary = func.count(), func.max(scores.c.event_id), func.count(scores.c.outcome), func.max(scores.c.reported_at)
+    with database.read() as connection:
+        return tuple(connection.execute(select(*summary).where(scores.c.model_id == model_id)).one())
+
+
+def scored_models(database: Database) -> list[str]:
+    """The ids of the versions that have scores."""
+    with database.read() as connection:
+        return list(connection.scalars(select(models.c.id).where(exists().where(scores.c.model_id == models.c.id))))
+
+
+_READ = {
+    "time": float,
+    "subject": np.int64,
+    "linear_predictor": float,
+    "prediction": float,
+    "stratum": float,
+    "competing_predictor": float,
+    "outcome": float,
+    "follow_up": float,
+    "imputed": object,
+    "out_of_range": object,
+    "contributions": object,
+}
+
+
+def _columns(table: FromClause, contributions: ColumnElement[Any]) -> list[ColumnElement[Any]]:
+    return [(contributions if name == "contributions" else table.c[name]).label(None) for name in _READ]
+
+
+def _arrays(connection: Connection, query: Select[Any]) -> Iterator[NDArray[Any]]:
+    """One array for each column of a query that selects `_columns` once or more."""
+    kinds = [*_READ.values()] * (len(query.selected_columns) // len(_READ))
+    parts: list[list[NDArray[Any]]] = [[np.empty(0, kind)] for kind in kinds]
+    for rows in connection.execute(query).partitions(READ_AT_ONCE):
+        for part, kind, cells in zip(parts, kinds, zip(*rows, strict=True), strict=True):
+            part.append(np.array(cells, kind))
+    return map(np.concatenate, parts)
+
+
+def _scores(arrays: Iterator[NDArray[Any]]) -> Scores:
+    columns = {name: next(arrays) for name in _READ}
+    competing = (columns["outcome"] == COMPETING_EVENT) & ~np.isnan(columns["follow_up"])
+    columns["outcome"][competing] = 0
+    return Scores(competing=competing, **columns)
+
+
+def _counted(found: Scores) -> Indices:
+    """Each patient's first score that has an outcome, or else the first. A record with no id is a patient."""
+    order = np.argsort(np.isnan(found.outcome), kind="stable")
+    counted = found.subject == NO_SUBJECT
+    counted[order[np.unique(found.subject[order], return_index=True)[1]]] = True
+    return np.flatnonzero(counted)
