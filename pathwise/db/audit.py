@@ -36,6 +36,7 @@ Action = Literal[
     "prediction",
     "model.promoted",
     "model.imported",
+    "model.defined",
     "model.bound",
     "dataset.deleted",
     "data.read",

@@ -118,7 +118,8 @@ def fill_headlines(connection: Connection) -> None:
 
 
 def _leading(model: Model) -> dict[str, Any]:
-    return {"headline": model.headline, "performance": model.performance.model_dump()}
+    performance = model.performance
+    return {"headline": model.headline, "performance": performance and performance.model_dump()}
 
 
 def resolve(database: Database, *, reference: str) -> ModelRecord:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logit
 
 from pathwise.arrays import Floats, Indices, blocks
+from pathwise.fields import defined
 from pathwise.metrics.calibration import SmoothCalibration
 from pathwise.metrics.discrimination import roc_counts
 from pathwise.metrics.intervals import wald, wilson
@@ -44,26 +45,33 @@ def continuous_curves(y: Floats, predicted: Floats, weights: Weights) -> Curves:
 
 def survival_curves(follow_up: FollowUp, prognosis: Prognosis) -> Curves:
     count = int(np.clip(follow_up.event.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
-    marks = _round_times(float(follow_up.time.max()))
+    marks = prognosis.steps if prognosis.only_at_times else _round_times(float(follow_up.time.max()))
     # The linear predictor alone orders the risks, unless strata or a competing cause have a say.
     plain = follow_up.strata is None and follow_up.competing is None
-    order = prognosis.eta if plain else prognosis.risk(np.quantile(follow_up.time, [0.75]))[:, 0]
+    late = marks[-1:] if prognosis.only_at_times else np.quantile(follow_up.time, [0.75])
+    order = prognosis.eta if plain else prognosis.risk(late)[:, 0]
     groups = [_risk_group(follow_up.take(rows), prognosis.take(rows), marks) for rows in groups_of(order, count)]
     typical = min(float(np.median(follow_up.time)), *(group.time[-1] for group in groups))
-    time = float(marks[marks <= typical][-1]) or typical
+    time = float(marks[marks <= typical].max(initial=marks[0])) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)
     return Curves(risk_groups=groups, calibration=calibration, calibration_time=time)
 
 
 def calibration_at(stored: Curves, time: float) -> Calibration:
     """Predicted and observed risk of an event by `time`, in the risk groups that were followed that long."""
-    steps = [
+    followed = [
         (group, int(np.searchsorted(group.time, time, "right")) - 1)
         for group in stored.risk_groups
         if group.time[0] <= time <= group.time[-1] or (time > group.time[-1] and group.survival[-1] == 0)
     ]
+    # Where a published model leaves gaps, a prediction holds for its own time alone.
+    steps = [
+        (group, step)
+        for group, step in followed
+        if None not in group.predicted or (group.time[step] == time and group.predicted[step] is not None)
+    ]
     return Calibration(
-        predicted=[1 - group.predicted[step] for group, step in steps],
+        predicted=[1 - (group.predicted[step] or 0) for group, step in steps],
         observed=[1 - group.survival[step] for group, step in steps],
         low=[1 - group.high[step] for group, step in steps],
         high=[1 - group.low[step] for group, step in steps],
@@ -165,7 +173,7 @@ def _risk_group(follow_up: FollowUp, prognosis: Prognosis, marks: Floats) -> Ris
         low=low.tolist(),
         high=high.tolist(),
         at_risk=at_risk(follow_up, times).tolist(),
-        predicted=(1 - predicted).clip(0, 1).tolist(),
+        predicted=list(map(defined, (1 - predicted).clip(0, 1).tolist())),
     )
 
 

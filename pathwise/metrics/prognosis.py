@@ -31,19 +31,30 @@ class Baseline:
     event: Floats
     competing: Floats | None
     last_follow_up: float
+    only_at_times: bool = False  # it is known at `time`, and not between
 
     @classmethod
     def of(cls, event: BaselineHazard, competing: BaselineHazard | None = None) -> Self:
         if competing is None:
-            return cls(np.array(event.time), np.array(event.cumulative), None, event.last_follow_up)
+            return cls(
+                np.array(event.time), np.array(event.cumulative), None, event.last_follow_up, event.only_at_times
+            )
         time = np.union1d(event.time, competing.time)
         own, other = (step_at(np.array(one.time), np.array(one.cumulative), time) for one in (event, competing))
         return cls(time, own, other, event.last_follow_up)
 
+    def knows(self, times: Floats) -> Mask:
+        return np.isin(times, np.r_[0.0, self.time]) if self.only_at_times else np.ones(len(times), bool)
+
+    def cumulative(self, times: Floats) -> Floats:
+        """The event's hazard; NaN at a time that it does not know."""
+        hazard = step_at(self.time, self.event, times)
+        return np.where(self.knows(times), hazard, np.nan) if self.only_at_times else hazard
+
     def chances(self, times: Floats, eta: Floats, competing_eta: Floats | None) -> Chances:
         if self.competing is None:
             with np.errstate(over="ignore"):
-                hazard = np.outer(_relative(eta), step_at(self.time, self.event, times))
+                hazard = np.outer(_relative(eta), self.cumulative(times))
             return Chances(-np.expm1(-hazard), np.zeros(hazard.shape), np.exp(-hazard))
         assert competing_eta is not None
         steps = self.time.searchsorted(times, "right")
@@ -85,6 +96,11 @@ class Prognosis:
     def last_follow_up(self) -> Floats:
         """For each row, the time past which its baseline knows nothing."""
         return np.array([baseline.last_follow_up for baseline in self.baselines])[self.places]
+
+    @property
+    def only_at_times(self) -> bool:
+        """Whether risks are known at the `steps` alone."""
+        return any(baseline.only_at_times for baseline in self.baselines)
 
     @property
     def steps(self) -> Floats:

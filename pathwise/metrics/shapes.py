@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 from typing_extensions import TypedDict
 
 from pathwise.fields import (
@@ -188,8 +188,8 @@ class RiskGroup(Series):
     low: list[Probability]
     high: list[Probability]
     at_risk: list[Count]
-    predicted: list[Probability]
-    """The group's mean predicted survival."""
+    predicted: list[Probability | None]
+    """The group's mean predicted survival; null at a time for which a published model gives none."""
 
 
 class HorizonCurves(Stored):
@@ -222,6 +222,8 @@ class BaselineHazard(Series):
     time: list[NonNegative]
     cumulative: list[NonNegative]
     last_follow_up: NonNegative
+    only_at_times: StrictBool = Field(False, exclude_if=lambda only: not only)
+    """A published model gives it at each `time`, and says nothing of the times between."""
 
     @model_validator(mode="after")
     def _rising(self) -> Self:

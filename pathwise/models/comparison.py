@@ -34,7 +34,7 @@ class Compared(TypedDict):
     n_selected: int
     converged: bool
     threshold: float | None
-    headline: str
+    headline: str | None
     metrics: dict[str, Any]
     warnings: list[dict[str, Any]]
 
@@ -95,6 +95,8 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
     for one in (a, b):
         if PAIRWISE.isdisjoint(one.model.family.scores):
             return f"The test compares AUCs or concordances, and {one.name} does not predict classes or survival."
+        if one.model.defined:
+            return f"{one.name} is a published equation, with no holdout. Evaluate both on one dataset instead."
         if one.model.metrics.holdout is None:
             return f"{one.name} has no holdout. Fit both models with the same dataset, `holdout` and `seed`."
         if one.holdout is None:

@@ -67,7 +67,7 @@ def evaluate(
         response = replace(response, strata=predictions.prognosis.which)
     prognosis, outcome = predictions.prognosis, model.spec.outcome
     latest = float(prognosis.last_follow_up.min()) if prognosis else 0.0
-    times, chosen = settle_horizons(horizons, response, latest, outcome.horizons or ())
+    times, chosen = settle_horizons(horizons, response, latest, outcome.horizons or (), model.given_times)
     timed = outcome.model_copy(update={"horizons": times}).family(model.family_name)
 
     def subgroup(rows: Mask) -> Block:
@@ -89,7 +89,7 @@ def evaluate(
 def _outcomes(model: Model, table: Table, given: TableInput, reweight: bool, by: str | None) -> tuple[Outcomes, Mask]:
     """Each row's outcome, and the rows whose class the job left out."""
     spec, outcome = model.spec, model.spec.outcome
-    if model.classes:
+    if model.classes and not (model.defined and outcome.positive is None):
         # A class spelled another way would silently count as negative.
         classes = Levels(model.classes.positive + model.classes.negative + model.classes.competing)
         codes, levels = table.codes(outcome.column)
@@ -98,6 +98,12 @@ def _outcomes(model: Model, table: Table, given: TableInput, reweight: bool, by:
             detail = (
                 f"The outcome {outcome.column!r} has a class that training did not see, in "
                 f"{name_rows(np.flatnonzero(np.isin(codes, unknown)))}. Use the model's `classes`."
+            )
+            raise InvalidInputError("unknown_level", detail, [outcome.column])
+        if len(levels) > 1 and len(unknown) == len(levels):
+            detail = (
+                f"No class of {outcome.column!r} is the model's event, {listed(model.classes.positive)}. "
+                "Recode the column, or define the model with the class as this table spells it."
             )
             raise InvalidInputError("unknown_level", detail, [outcome.column])
         spec = spec.model_copy(update={"outcome": outcome.model_copy(update={"positive": model.classes.positive})})

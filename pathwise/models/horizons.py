@@ -10,9 +10,16 @@ from pathwise.families import Response
 
 
 def settle_horizons(
-    asked: Sequence[float] | None, response: Response, latest: float, stored: Sequence[float] = ()
+    asked: Sequence[float] | None,
+    response: Response,
+    latest: float,
+    stored: Sequence[float] = (),
+    given: Sequence[float] | None = None,
 ) -> tuple[list[float] | None, list[Notice]]:
-    """`latest` is the last time that the model can predict for these rows, and `stored` are its own horizons."""
+    """`latest` is the last time that the model can predict for these rows, and `stored` are its own horizons.
+
+    A published model can be judged only at the times that it was `given`.
+    """
     if response.time is None:
         if asked:
             raise InvalidInputError("option_not_applicable", "`horizons` apply only to a Cox model. Leave them out.")
@@ -28,6 +35,8 @@ def settle_horizons(
         return None, []
     last = min(latest, float(response.time.max()))
     if asked:
+        if given and not set(asked) <= set(given):
+            raise InvalidInputError("invalid_horizon", only_at(given, "`horizons`"))
         if max(asked) > last:
             where = "these rows" if last < latest else "the training rows"
             where += " in the shortest stratum" if last == latest and response.strata is not None else ""
@@ -39,6 +48,8 @@ def settle_horizons(
         return list(dict.fromkeys(asked)), []
     if reached := [time for time in stored if time <= last]:
         return reached, [_unreached()] * (len(reached) < len(stored))
+    if given:
+        return [time for time in given if time <= last][-1:] or None, [_unreached()]
     if (time := round_horizon(response.time, last)) is None:
         return None, []
     message = (
@@ -46,6 +57,14 @@ def settle_horizons(
         "Give `horizons` to judge them at the times that matter to patients."
     )
     return [time], [Notice("default_horizon", message)] + [_unreached()] * bool(stored)
+
+
+def only_at(given: Sequence[float], option: str) -> str:
+    times = ", ".join(f"{time:.15g}" for time in given[:20]) + " and later ones" * (len(given) > 20)
+    return (
+        f"This model's source gives its baseline survival only at {times}, and says nothing of other times. "
+        f"Choose {option} among those, or update the model on local data, which gives it a whole curve."
+    )
 
 
 def shortest_follow_up(response: Response) -> float:

@@ -137,7 +137,7 @@ def _fault(item: Input) -> Fault:
     if item.levels is None:
         detail = f"{item.name!r} must be a finite number. Send it without text or a unit."
         return Fault("invalid_value", detail, (item.name,))
-    detail = f"{item.name!r} is not a level that training saw. Send one of those in the model's `inputs`."
+    detail = f"{item.name!r} is not a level that the model knows. Send one of those in the model's `inputs`."
     return Fault("unknown_level", detail, (item.name,))
 
 

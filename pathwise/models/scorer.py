@@ -12,11 +12,12 @@ from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
 from pathwise.models.format.scoring import COMPETING, ScoringModel, Stability
+from pathwise.models.horizons import only_at
 from pathwise.models.predictions import Explanation, Predictions, Refused
 from pathwise.models.records import Cells, Reader, Record
 from pathwise.models.table_input import TableInput, table_input
 from pathwise.preprocessing.expansion import MovedKnots
-from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.inputs import Input, indicator_name
 from pathwise.preprocessing.shapes import LARGEST_VALUE
 from pathwise.preprocessing.terms import Combination, interaction_name
 from pathwise.tables.names import Names
@@ -54,7 +55,7 @@ class Scorer:
         self._set_explained(inputs, names)
         if stability := model.stability:
             self._set_bootstraps(stability, names)
-        self._baselines, self._competing = model.baselines, None
+        self._baselines, self._given_times, self._competing = model.baselines, model.given_times, None
         self._stratum = self._required - len(model.as_given) if model.spec.columns.strata else None
         if other := model.other_predictors.get(COMPETING):
             features = Combination.from_json(list(other.coefficients), model.recipe.derived, names)
@@ -69,7 +70,8 @@ class Scorer:
         for place, shape in self._expansion.shapes.items():
             domains[:, place] = shape.domain
         self._least, self._most = domains
-        lowest, highest = np.array([_plausible(item) for item in inputs]).reshape(-1, 2).T
+        plausible = _given_range if self.model.defined else _plausible
+        lowest, highest = np.array([plausible(item) for item in inputs]).reshape(-1, 2).T
         self._lowest, self._highest = np.maximum(lowest, self._least), np.minimum(highest, self._most)
 
     def _set_explained(self, inputs: list[Input], names: list[str]) -> None:
@@ -79,7 +81,7 @@ class Scorer:
         self._means = np.zeros(len(names))
         self._means[~plain] = [means.get(names[term], 0.0) for term in np.flatnonzero(~plain).tolist()]
         unshaped = (item for place, item in enumerate(inputs) if place not in self._expansion.shapes)
-        self._means[plain] = [mean for item in unshaped for mean in item.shares or [item.mean or 0.0]]
+        self._means[plain] = [mean for item in unshaped for mean in _means(item, means)]
         self._starts = np.flatnonzero(np.diff(terms.sources, prepend=-1) | np.diff(terms.partners, prepend=-1))
         pairs = self.model.recipe.terms.interactions
         sizes = np.add.reduceat(np.abs(self._weights), self._starts[len(inputs) :]) if pairs else np.empty(0)
@@ -246,7 +248,10 @@ class Scorer:
             _flag(warnings, nulls, names, "imputed", "No value was sent for {}, so the model's imputer supplied one.")
         if (far := (values < self._lowest) | (values > self._highest)).any():
             far[lacks_optional, required:] = False
-            _flag(warnings, far, names, "out_of_range", "Far outside the training range: {}. Check the unit.")
+            where = (
+                "Outside the range that the source gives" if self.model.defined else "Far outside the training range"
+            )
+            _flag(warnings, far, names, "out_of_range", where + ": {}. Check the unit.")
         return filled, lacks_optional
 
     def _add_risks(self, predictions: Predictions, times: Sequence[float]) -> None:
@@ -255,6 +260,8 @@ class Scorer:
         if len(times) > MOST_TIMES or not all(map(_is_time, times)):
             detail = f"`times` takes up to {MOST_TIMES} finite times from 0, in the unit of the training follow-up."
             raise InvalidInputError("invalid_times", detail)
+        if self._given_times and not self._baselines[0].knows(np.array(times, float)).all():
+            raise InvalidInputError("invalid_times", only_at(self._given_times, "`times`"))
         chances = prognosis.chances(np.array(times, float))
         predictions.outputs |= {"survival": chances.survival, "risk": chances.risk}
         predictions.times = times
@@ -306,6 +313,17 @@ def _plausible(item: Input) -> tuple[float, float]:
     # A wrong unit makes a positive quantity small, not negative. One that stays well clear of 0 may fall by half.
     floor = item.min / 2 if item.min > item.max / 50 > 0 else -math.inf
     return max(item.min - margin, floor), item.max + margin
+
+
+def _given_range(item: Input) -> tuple[float, float]:
+    return -LARGEST_VALUE if item.min is None else item.min, LARGEST_VALUE if item.max is None else item.max
+
+
+def _means(item: Input, means: Mapping[str, float]) -> list[float]:
+    """Of its terms. A defined model has none but the centres that it was given, so the others count from 0."""
+    if not item.levels:
+        return [item.mean or 0.0]
+    return item.shares or [means.get(indicator_name(item.name, level), 0.0) for level in item.levels]
 
 
 def _is_time(time: object) -> bool:

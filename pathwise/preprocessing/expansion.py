@@ -109,8 +109,13 @@ class StoredTerms(Stored):
         """The inputs that have a shape or are in an interaction."""
         return {*self.shapes, *(name for pair in self.interactions for name in pair)}
 
-    def expansion(self, inputs: Sequence[Input], others: OtherKnots | None = None) -> tuple[Expansion, list[str]]:
-        """The terms that these inputs make, and their names. Every level has one, and every piece of the `others`."""
+    def expansion(
+        self, inputs: Sequence[Input], others: OtherKnots | None = None, references: Mapping[int, int] | None = None
+    ) -> tuple[Expansion, list[str]]:
+        """The terms that these inputs make, and their names. Every piece of the `others` has one.
+
+        So does every level, unless there are `references`, as `Terms.of` takes them.
+        """
         names = [item.name for item in inputs]
         place = {name: at for at, name in enumerate(names)} if self.shapes or self.interactions else {}
         shapes = {place[name]: shape for name, shape in self.shapes.items() if name in place}
@@ -120,7 +125,7 @@ class StoredTerms(Stored):
         }
         pairs = [(place[a], place[b]) for a, b in self.interactions if a in place and b in place]
         levels = {at: item.levels for at, item in enumerate(inputs) if item.levels}
-        terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), None, knots, pairs)
+        terms = Terms.of(np.array([len(item.levels or ()) for item in inputs], np.intp), references, knots, pairs)
         labels = {at: shape.label(names[at]) for at, shape in shapes.items()}
         return Expansion(terms, shapes, len(inputs)), terms.names(names, levels, labels)
 

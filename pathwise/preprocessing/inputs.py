@@ -15,7 +15,7 @@ def indicator_name(column: str, level: str) -> str:
 # Slots, because a dense model of wide data has 100,000 of these.
 @dataclass(frozen=True, slots=True, kw_only=True, config=STRICT)
 class Input:
-    """A value that the model asks for, and how it was spread in training."""
+    """A value that the model asks for, and how it was spread in training. A defined model has only what was given."""
 
     name: str
     type: Literal["numeric", "categorical"]
@@ -34,11 +34,15 @@ class Input:
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.type == "numeric":
-            ordered = self.min is not None and self.max is not None and self.min <= self.max
-            require(ordered and self.mean is not None, "a numeric input needs min <= max, and a mean")
+            require(self.min is None or self.max is None or self.min <= self.max, "a numeric input needs min <= max")
             require(self.levels is None and self.shares is None, "a numeric input has no levels")
         else:
             levels = self.levels or []
             require(0 < len(levels) == len(set(levels)), "a categorical input needs distinct levels")
-            require_same_length(levels, self.shares or [])
+            require_same_length(levels, levels if self.shares is None else self.shares)
         return self
+
+    @property
+    def measured(self) -> bool:
+        """Whether it has all that training rows tell of an input."""
+        return self.shares is not None if self.levels else None not in (self.min, self.max, self.mean)

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pathwise.arrays import Floats
+from pathwise.preprocessing.filling import Filling
 from pathwise.preprocessing.harmonization import Harmonization
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.imputers import Imputing
@@ -22,4 +23,4 @@ FITS: tuple[Callable[[Training, list[Floats]], Learned | None], ...] = (
     MedianNormalization.fit,
 )
 
-StoredStep = Annotated[Harmonization | Imputation | MedianNormalization, Field(discriminator="step")]
+StoredStep = Annotated[Filling | Harmonization | Imputation | MedianNormalization, Field(discriminator="step")]

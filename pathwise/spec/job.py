@@ -24,6 +24,7 @@ from pathwise.spec.terms import Term
 Rule = Literal["best", "one_se", "minimax"]
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+MOST_HORIZONS = 10
 
 Item = TypeVar("Item")
 # Checking stops at the first bad item, or a long list of them would cost an error each.
@@ -31,7 +32,7 @@ Items = Annotated[list[Item], Field(fail_fast=True)]
 Strength = Annotated[Number, Field(ge=0, le=1e100)]
 Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length=10_000)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
-Horizons = Annotated[Items[Annotated[Number, Field(gt=0, le=1e100)]], Field(min_length=1, max_length=10)]
+Horizons = Annotated[Items[Annotated[Number, Field(gt=0, le=1e100)]], Field(min_length=1, max_length=MOST_HORIZONS)]
 Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
 Sample = Annotated[Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
 

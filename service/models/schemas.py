@@ -8,10 +8,10 @@ from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 from pathwise.families import FamilyName
 from pathwise.models.format.description import Performance
 from pathwise.models.format.model import NOT_DESCRIBED, Model
+from pathwise.models.format.scoring import ModelMethod
 from pathwise.models.headline import BlockName
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.job import Horizons
-from pathwise.spec.methods import MethodName
 
 
 class ModelInputs(BaseModel):
@@ -29,10 +29,10 @@ class ModelEntry(BaseModel):
     name: str
     version: int
     aliases: list[str]
-    job_id: str | None = Field(description="Null for an imported model, as is `dataset_id`.")
+    job_id: str | None = Field(description="Null for an imported or a defined model, as is `dataset_id`.")
     dataset_id: str | None
     family: FamilyName
-    method: MethodName
+    method: ModelMethod
     converged: bool
     created_at: datetime
     project: str

@@ -62,7 +62,8 @@ class JointTest(Stored):
 
 
 class Metrics(Stored):
-    apparent: Block
+    apparent: Block | None = None
+    """Every model has it, unless it was defined from a published equation."""
     cv: Block | None = None
     nested: NestedBlock | None = None
     holdout: Block | None = None

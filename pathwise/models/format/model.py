@@ -36,10 +36,13 @@ from pathwise.spec.job import Columns, JobSpec
 
 FORMAT = 2
 NOT_DESCRIBED = ("recipe", "features", "distributions", "covariance", "points")
+OF_A_DEFINITION = ("dataset_id", "outcome", "columns", "terms", "threshold")  # the rest of a spec speaks of fitting
 
 
 class Model(ScoringModel):
     format: Literal[2] = 2
+    source: str | None = None
+    """The citation of a defined model."""
     rows: Count
     lambda_: NonNegative | None = Field(None, alias="lambda")
     alpha: Probability | None = None
@@ -84,6 +87,9 @@ class Model(ScoringModel):
         require(features.issuperset(named), "coefficients, rankings and regions may name only the model's features")
         means = self.profile.class_means.values()
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
+        scored = any(block is not None for _, block in self.metrics)
+        sound = not scored if self.defined else self.metrics.apparent is not None
+        require(sound, "a fitted model has apparent metrics, and a defined one has none")
         size = len(self.coefficients) + 1
         require(not self.covariance or len(self.covariance.matrix) == size, "the covariance covers every coefficient")
         return self
@@ -92,12 +98,14 @@ class Model(ScoringModel):
     def blocks(self) -> dict[BlockName, Block]:
         """The metrics that it has, the most trustworthy first."""
         found: dict[Any, Any] = {name: block for name, block in self.metrics if block is not None}
+        if not found:
+            return {}
         ordered = by_trust(found, self.family, len(self.features), {notice.code for notice in self.warnings})
         return {name: found[name] for name in ordered}
 
     @property
-    def headline(self) -> BlockName:
-        return next(iter(self.blocks))
+    def headline(self) -> BlockName | None:
+        return next(iter(self.blocks), None)
 
     @property
     def headline_caveat(self) -> str | None:
@@ -108,7 +116,9 @@ class Model(ScoringModel):
         return "the same folds chose the penalty" if tuned else None
 
     @property
-    def performance(self) -> Performance:
+    def performance(self) -> Performance | None:
+        if self.headline is None:
+            return None
         metric, block = self.family.leading_metrics[0], dict[str, Any](self.blocks[self.headline])
         value, low, high = (block.get(metric + end) for end in ("", "_low", "_high"))
         return Performance(metric=metric, value=value, low=low, high=high, caveat=self.headline_caveat)
@@ -138,7 +148,10 @@ class Model(ScoringModel):
         }
         described = self.model_dump(mode="json", exclude=bulk)
         for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
-            if described[name] is not None:
+            if described[name] is not None and (name == "coefficients" or not self.defined):
                 described[name] = self.with_zeros(described[name])
+        if self.defined:
+            described["spec"] = {name: value for name, value in described["spec"].items() if name in OF_A_DEFINITION}
         described["terms"] = self.recipe.terms.model_dump(mode="json", exclude={"means"})
-        return described | {"headline": self.headline, "performance": self.performance.model_dump()}
+        performance = self.performance
+        return described | {"headline": self.headline, "performance": performance and performance.model_dump()}

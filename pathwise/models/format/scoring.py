@@ -1,7 +1,7 @@
 """The part of a stored model that scoring needs."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Final, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -22,6 +22,7 @@ from pathwise.metrics.prognosis import Baseline
 from pathwise.metrics.shapes import BaselineHazard
 from pathwise.models.carried import OF_THE_FIT, for_callers
 from pathwise.preprocessing.expansion import StoredTerms
+from pathwise.preprocessing.filling import Filling
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input, indicator_name
 from pathwise.preprocessing.step import Vector
@@ -33,6 +34,9 @@ from pathwise.spec.methods import MethodName
 from pathwise.spec.terms import Knots
 
 COMPETING = "competing"
+DEFINED: Final = "defined"  # the method of a model that was not fitted here, but taken from a published equation
+
+ModelMethod = MethodName | Literal["defined"]
 
 
 class Recipe(Stored):
@@ -50,7 +54,7 @@ class Recipe(Stored):
 
     @property
     def imputes(self) -> bool:
-        return any(isinstance(step, Imputation) for step in self.steps)
+        return any(isinstance(step, Imputation | Filling) for step in self.steps)
 
 
 class Stability(StoredArrays):
@@ -77,6 +81,7 @@ class LinearPredictor(Stored):
     """In a Cox model, the constant that centres the linear predictor at the training means."""
     coefficients: dict[str, Bounded]
     standardized_coefficients: dict[str, Number]
+    """Empty in a defined model."""
     baseline_hazard: BaselineHazard | None = None
     strata_hazards: dict[str, BaselineHazard] = {}
     """With `columns.strata`, each stratum's baseline hazard, in place of the one."""
@@ -88,7 +93,7 @@ class LinearPredictor(Stored):
     @model_validator(mode="after")
     def _sparse(self) -> Self:
         require(all(self.coefficients.values()), "only non-zero coefficients are stored")
-        same = self.standardized_coefficients.keys() == self.coefficients.keys()
+        same = self.standardized_coefficients.keys() == self.coefficients.keys() or not self.standardized_coefficients
         require(same, "both sets of non-zero coefficients must have the same names")
         return self
 
@@ -98,7 +103,7 @@ class ScoringModel(LinearPredictor):
 
     spec: JobSpec
     family_name: FamilyName = Field(alias="family")
-    method: MethodName
+    method: ModelMethod
     classes: Classes | None = None
     threshold: Probability | None = None
     other_predictors: dict[str, LinearPredictor] = {}
@@ -116,6 +121,16 @@ class ScoringModel(LinearPredictor):
     @cached_property
     def family(self) -> Family:
         return self.spec.outcome.family(self.family_name)
+
+    @property
+    def defined(self) -> bool:
+        """Whether it is a published equation, with no training rows behind it."""
+        return self.method == DEFINED
+
+    @property
+    def given_times(self) -> list[float] | None:
+        """The only times at which a published Cox model answers."""
+        return next((hazard.time for hazard in self.hazards if hazard.only_at_times), None)
 
     @property
     def all_inputs(self) -> list[Input]:
@@ -174,7 +189,11 @@ class ScoringModel(LinearPredictor):
         require(self.classes is not None or not family.has_threshold, f"a {family.name} model needs its classes")
         require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
         require(family.has_time or outcome.start is None, f"a {family.name} model has no start column")
-        require(self.method == self.spec.method, "the method must be that of the spec")
+        if not self.defined:
+            require(self.method == self.spec.method, "the method must be that of the spec")
+            require(all(item.measured for item in self.all_inputs), "an input needs its range and mean, or its shares")
+            scaled = all(len(one.standardized_coefficients) == len(one.coefficients) for one in self.predictors)
+            require(scaled, "both sets of non-zero coefficients must have the same names")
         return self
 
     @model_validator(mode="after")
@@ -183,6 +202,9 @@ class ScoringModel(LinearPredictor):
         require(self.family.has_time or not (competing or strata), "only a cox model has strata or competing events")
         require([*self.other_predictors] == [COMPETING] * competing, "only competing events have a second predictor")
         require(bool(self.classes and self.classes.competing) == competing, "competing classes must match the spec")
+        kinds = {tuple(one.time) if one.only_at_times else None for each in self.predictors for one in each.hazards}
+        shared = len(kinds) == 1 and all(kinds) and self.defined and not competing
+        require(kinds <= {None} or shared, "only a defined model has given times, and its strata share them")
         if strata is not None:
             placed = [item.name for item in self.inputs[-len(self.as_given) :]] == self.as_given
             item = self.inputs[-len(self.as_given)] if placed else None

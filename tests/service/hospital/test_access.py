@@ -56,6 +56,7 @@ NEEDS = {
         "GET /models/{}/plots/{}.svg",
         "GET /models/{}/export",
         "POST /models/import",
+        "POST /models/define",
         "GET /compare",
         "GET /compare/roc.svg",
     ],
