@@ -25,6 +25,7 @@ STATUSES: dict[type[PathwiseError], int] = {
     errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
+    errors.PreconditionError: 412,
     errors.TooLargeError: 413,
     errors.TooManyError: 429,
     errors.UnavailableError: 503,

@@ -37,6 +37,7 @@ class Served:
     size: int  # bytes
     used_at: float
     project: str
+    dicom_bindings: str | None
 
 
 class ModelCache:
@@ -78,8 +79,9 @@ class ModelCache:
             wanted = {now[alias] for alias in in_use} - self._served.keys()
             self._ids.update(now)
             documents = bindings.documents(self._database, model_ids=list(self._served))
+            for_dicom = bindings.documents(self._database, model_ids=list(self._served), standard="dicom")
             for model_id, served in self._served.items():
-                served.bindings = documents.get(model_id)
+                served.bindings, served.dicom_bindings = documents.get(model_id), for_dicom.get(model_id)
             return wanted
 
     def _find(self, text: str, scope: Scope) -> Served:
@@ -104,8 +106,9 @@ class ModelCache:
         label = ModelLabel(record.id, record.name, record.version)
         model = load_model(models.document(self._database, model_id=label.id)).for_scoring()
         bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
+        for_dicom = bindings.documents(self._database, model_ids=[label.id], standard="dicom").get(label.id)
         scorer = Scorer(model)
-        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project)
+        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project, for_dicom)
 
 
 def _size_of(root: object) -> int:

@@ -1,4 +1,4 @@
-"""Finds a report's measurement groups by walking its content tree. Template ids are not needed, since some lack them."""
+"""Finds the measurement groups by walking the content tree, since some reports lack template ids."""
 
 import math
 import re
