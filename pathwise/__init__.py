@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pathwise.errors import (
     ConflictError,
     ForbiddenError,
+    GoneError,
     InvalidInputError,
     NotFoundError,
     PathwiseError,
@@ -26,6 +27,7 @@ __all__ = [
     "Client",
     "ConflictError",
     "ForbiddenError",
+    "GoneError",
     "InvalidInputError",
     "JobError",
     "NotFoundError",

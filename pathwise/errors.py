@@ -31,6 +31,10 @@ class NotFoundError(PathwiseError):
     """Nothing has that id or name."""
 
 
+class GoneError(NotFoundError):
+    """It was there, and has been withdrawn for good."""
+
+
 class ConflictError(PathwiseError):
     """The request clashes with what is stored."""
 
@@ -41,10 +45,6 @@ class UnauthenticatedError(PathwiseError):
 
 class ForbiddenError(PathwiseError):
     """The key may not do this."""
-
-
-class PreconditionError(PathwiseError):
-    """The caller has not sent the data that it was asked to bring along."""
 
 
 class TooLargeError(PathwiseError):

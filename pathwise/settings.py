@@ -40,6 +40,7 @@ class Settings(BaseSettings):
     lease_seconds: PositiveFloat = 30
     worker_jobs: PositiveInt = 2
     job_threads: PositiveInt | None = None
+    auto_promote: bool = True
     model_cache_bytes: ByteSize = Field(default=ByteSize(512 * 2**20), gt=0)
 
     max_upload_bytes: ByteSize = Field(default=ByteSize(GIB), gt=0)

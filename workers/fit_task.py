@@ -76,7 +76,8 @@ def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, 
         spec, limits = JobSpec.model_validate(attempt.spec), JobLimits(fits=settings.max_fits)
         result = fit(table, spec, threads=_threads(settings), progress=watchdog.report, limits=limits)
         model, results = _stored_forms(result, sha256)
-        stored = _retry_in_outage(lambda: attempts.succeed(database, attempt=attempt, model=model, results=results))
+        store = functools.partial(attempts.succeed, attempt=attempt, model=model, results=results)
+        stored = _retry_in_outage(lambda: store(database, auto_promote=settings.auto_promote))
     except AbandonedError:
         stored = False
     except Exception as error:

@@ -9,7 +9,7 @@ down_revision = "0001"
 
 def upgrade() -> None:
     _add_access()
-    _add_adapters()
+    _add_registry()
     op.add_column("models", sa.Column("headline", sa.Text(), nullable=True))
     op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
     _add_scores()
@@ -18,22 +18,6 @@ def upgrade() -> None:
 def _add_access() -> None:
     for table in ("datasets", "jobs", "models", "api_keys"):
         op.add_column(table, sa.Column("project", sa.Text(), nullable=False, server_default="default"))
-
-
-def _add_adapters() -> None:
-    op.create_table(
-        "dicom_bindings",
-        sa.Column("model_id", sa.String(32), nullable=False),
-        sa.Column("document", sa.Text(), nullable=False),
-        sa.PrimaryKeyConstraint("model_id", name="pk_dicom_bindings"),
-        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_dicom_bindings_model_id"),
-    )
-    op.create_table(
-        "cds_services",
-        sa.Column("id", sa.Text(), nullable=False),
-        sa.Column("document", sa.Text(), nullable=False),
-        sa.PrimaryKeyConstraint("id", name="pk_cds_services"),
-    )
 
 
 def _add_scores() -> None:
@@ -60,3 +44,11 @@ def _add_scores() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("ix_scores_subject", "scores", ["subject"])
+
+
+def _add_registry() -> None:
+    op.add_column("models", sa.Column("origin", sa.Text(), nullable=False, server_default="job"))
+    op.add_column("models", sa.Column("had_alias", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column("models", sa.Column("retired_at", sa.Double(), nullable=True))
+    op.execute("UPDATE models SET origin = 'import' WHERE job_id IS NULL")
+    op.execute("UPDATE models SET had_alias = true WHERE id IN (SELECT model_id FROM aliases)")

@@ -55,13 +55,14 @@ def predict(
 def models(
     model: Annotated[str | None, typer.Argument(help="An id, NAME, NAME:VERSION or NAME@ALIAS.")] = None,
     limit: Limit = 20,
+    retired: Annotated[bool, typer.Option("--retired", help="List retired versions too.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """List models, or show one."""
     if model is None:
-        found = list(islice(connect().models(), limit))
+        found = list(islice(connect().models(retired=retired), limit))
         shown = [model | {"performance": performance(model)} for model in found]
-        fields = ("name", "version", "aliases", "method", "family", "performance")
+        fields = ("name", "version", "aliases", "method", "family", "performance", *["retired_at"] * retired)
         emit(found, lambda _: listing(shown, *fields), as_json=as_json)
     else:
         emit(connect().model(model), show_model, as_json=as_json)
@@ -78,18 +79,6 @@ def evaluate(
     """Validate a model, unchanged, on another dataset."""
     client, options = connect(), {"horizons": horizon} if horizon else {}
     emit(client.evaluate(model, find_dataset(client, dataset), by=by, **options), show_evaluation, as_json=as_json)
-
-
-@commands.command()
-def promote(
-    name: Annotated[str, typer.Argument(help="The model's name.")],
-    version: Annotated[int, typer.Argument(help="The version to serve. An earlier one rolls back.")],
-    alias: Annotated[str, typer.Option(help="The alias to move.")] = "production",
-    as_json: AsJson = False,
-) -> None:
-    """Choose the version that a model's name serves."""
-    moved = connect().promote(name, version, alias=alias)
-    emit(moved, lambda _: say(f"{name}@{alias} is now version {version}."), as_json=as_json)
 
 
 @commands.command()

@@ -160,20 +160,37 @@ class Client:
     def cancel(self, job: Ref) -> Json:
         return self._service.call("POST", "jobs", _id(job), "cancel")
 
+    def delete_job(self, job: Ref) -> None:
+        """Delete an ended job with its patients' held-out predictions. Its model stays."""
+        self._service.send("DELETE", "jobs", _id(job))
+
     def path(self, job: Ref, *, top: int | None = None, copy: int | None = None) -> Json:
         return self._service.call("GET", "jobs", _id(job), "path", query={"top": top, "copy": copy})
 
     def cv(self, job: Ref, *, copy: int | None = None) -> Json:
         return self._service.call("GET", "jobs", _id(job), "cv", query={"copy": copy})
 
-    def models(self, *, name: str | None = None) -> Iterator[Json]:
-        return self._service.items("models", name=name)
+    def models(self, *, name: str | None = None, retired: bool = False) -> Iterator[Json]:
+        return self._service.items("models", name=name, retired=retired or None)
 
     def model(self, model: Ref) -> Json:
         return self._service.call("GET", "models", _id(model))
 
-    def promote(self, name: str, version: int, *, alias: str = "production") -> Json:
-        return self._service.call("PUT", "models", name, "aliases", alias, body={"version": version})
+    def promote(self, name: str, version: int, *, alias: str = "production", replaces: int | None = None) -> Json:
+        """The answer lists the `changes`. With `replaces`, it is refused unless that version has the alias now."""
+        body = {"version": version} | ({} if replaces is None else {"replaces": replaces})
+        return self._service.call("PUT", "models", name, "aliases", alias, body=body)
+
+    def preview_promotion(self, name: str, version: int, *, alias: str = "production") -> Json:
+        """What `promote` would answer."""
+        return self._service.call("GET", "models", name, "aliases", alias, "changes", query={"version": version})
+
+    def remove_alias(self, name: str, alias: str) -> None:
+        self._service.send("DELETE", "models", name, "aliases", alias)
+
+    def retire(self, model: Ref) -> None:
+        """Withdraw a version that has no alias, for good. Asking for it raises `GoneError` from then on."""
+        self._service.send("DELETE", "models", _id(model))
 
     def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None, **options: Any) -> Json:
         """`options` are further fields of the request, such as `horizons` and `reweight`."""

@@ -19,7 +19,7 @@ REFUSALS: dict[int, type[PathwiseError]] = {
     403: errors.ForbiddenError,
     404: errors.NotFoundError,
     409: errors.ConflictError,
-    412: errors.PreconditionError,
+    410: errors.GoneError,
     413: errors.TooLargeError,
     429: errors.TooManyError,
     503: errors.UnavailableError,

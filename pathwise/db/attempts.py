@@ -61,7 +61,9 @@ def renew(database: Database, *, attempt: Attempt, lease_seconds: float, progres
         return connection.execute(change).rowcount == 1
 
 
-def succeed(database: Database, *, attempt: Attempt, model: NewModel, results: Mapping[str, bytes]) -> bool:
+def succeed(
+    database: Database, *, attempt: Attempt, model: NewModel, results: Mapping[str, bytes], auto_promote: bool = True
+) -> bool:
     """Write the model, the results and the final status together, or nothing if the attempt is no longer the job's."""
     model_id = new_id()
     with database.write() as connection:
@@ -75,15 +77,14 @@ def succeed(database: Database, *, attempt: Attempt, model: NewModel, results: M
             model=model,
             job_id=attempt.job_id,
             dataset_id=attempt.dataset_id,
+            origin="job",
+            auto_promote=auto_promote and not attempt.spec.get("update"),
         )
+        detail: dict[str, Any] = {"job_id": attempt.job_id, "dataset_id": attempt.dataset_id}
+        audit.record(connection, action="model.fitted", key_id=attempt.key_id, model=record.label, detail=detail)
         for alias in record.aliases:
-            audit.record(
-                connection,
-                action="model.promoted",
-                key_id=attempt.key_id,
-                model=audit.ModelLabel(record.id, record.name, record.version),
-                detail={"alias": alias, "previous_version": None},
-            )
+            detail = {"alias": alias, "previous_version": None, "automatic": True}
+            audit.record(connection, action="model.promoted", key_id=attempt.key_id, model=record.label, detail=detail)
     return True
 
 

@@ -4,18 +4,21 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_, update
 
+from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
 from pathwise.db.projects import place, scope_of, visible
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
 from pathwise.db.schema import Now, aliases, jobs, models, new_id
-from pathwise.errors import ConflictError, InvalidInputError, NotFoundError
+from pathwise.errors import ConflictError, GoneError, InvalidInputError, NotFoundError, listed
 from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
+
+Origin = Literal["job", "import", "definition"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class NewModel:
 
 @dataclass(frozen=True)
 class ModelRecord:
-    """What the database keeps beside a document. An imported model has no job and no dataset."""
+    """What the database keeps beside a document. Only a fitted model has a dataset, and a job until that is deleted."""
 
     id: str
     name: str
@@ -50,10 +53,17 @@ class ModelRecord:
     headline: str | None
     performance: dict[str, Any] | None
     project: str
+    origin: Origin
+    retired_at: datetime | None
     aliases: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> ModelLabel:
+        return ModelLabel(self.id, self.name, self.version)
 
 
 _RECORDS = select(*(models.c[field.name] for field in fields(ModelRecord) if field.name != "aliases"))
+_IN_SERVICE = models.c.retired_at.is_(None)
 
 
 def add(
@@ -64,23 +74,31 @@ def add(
     model_id: str | None = None,
     job_id: str | None = None,
     dataset_id: str | None = None,
+    origin: Origin = "import",
+    auto_promote: bool = False,
 ) -> ModelRecord:
-    """Add the next version. The first one that a job fits to convergence gets `production`; an import never does."""
+    """Add the next version. With `auto_promote` it gets `production`, if it converged and nobody relies on its name."""
     check_name(name)
     with database.write_locked(f"model {name}") as connection:
         project = _project_for(database, name, job_id)
         version = select(func.coalesce(func.max(models.c.version), 0) + 1).where(models.c.name == name)
         row = connection.execute(
             insert(models)
-            .values(version=version.scalar_subquery(), created_at=Now(), project=project)
+            .values(version=version.scalar_subquery(), created_at=Now(), project=project, origin=origin)
             .returning(*_RECORDS.selected_columns),
             {"id": model_id or new_id(), "name": name, "job_id": job_id, "dataset_id": dataset_id, **vars(model)},
         )
         record = ModelRecord(**row.mappings().one())
-        if job_id is not None and model.converged and _version_with_alias(connection, name, PRODUCTION) is None:
-            connection.execute(insert(aliases), {"name": name, "alias": PRODUCTION, "model_id": record.id})
+        if auto_promote and model.converged and _is_unclaimed(connection, name):
+            _point(connection, PRODUCTION, record)
             return replace(record, aliases=(PRODUCTION,))
     return record
+
+
+def _is_unclaimed(connection: Connection, name: str) -> bool:
+    """Retired versions and removed aliases count too: a hospital may still be asking for the name."""
+    claimed = select(models.c.id).where(models.c.name == name, models.c.had_alias | (models.c.origin != "job"))
+    return connection.scalar(claimed.limit(1)) is None
 
 
 def require_name(database: Database, *, name: str, project: str) -> None:
@@ -134,9 +152,11 @@ def document(database: Database, *, model_id: str) -> str:
 
 
 def page(
-    database: Database, *, name: str | None = None, cursor: str | None = None, limit: int = 100
+    database: Database, *, name: str | None = None, retired: bool = False, cursor: str | None = None, limit: int = 100
 ) -> Page[ModelRecord]:
+    """Retired versions are listed too only if asked for."""
     query = _RECORDS if name is None else _RECORDS.where(models.c.name == name)
+    query = query if retired else query.where(_IN_SERVICE)
     with database.read() as connection:
         found = read_page(connection, query.where(visible(database, models)), ModelRecord, cursor=cursor, limit=limit)
         return Page(_with_aliases(connection, found.items), found.next)
@@ -149,12 +169,17 @@ def ids_by_alias(database: Database, *, names: Collection[str]) -> dict[Referenc
     """
     newest = select(models.c.name, func.max(models.c.version)).where(models.c.name.in_(names)).group_by(models.c.name)
     latest = select(models.c.name, literal(LATEST), models.c.id).where(
-        tuple_(models.c.name, models.c.version).in_(newest)
+        tuple_(models.c.name, models.c.version).in_(newest), _IN_SERVICE
     )
     promoted = select(aliases.c.name, aliases.c.alias, aliases.c.model_id).where(aliases.c.name.in_(names))
     with database.read() as connection:
         rows = connection.execute(promoted.union_all(latest))
         return {Reference(name=name, alias=alias): model_id for name, alias, model_id in rows}
+
+
+def retired_among(database: Database, *, model_ids: Collection[str]) -> list[str]:
+    with database.read() as connection:
+        return list(connection.scalars(select(models.c.id).where(models.c.id.in_(model_ids), ~_IN_SERVICE)))
 
 
 def promote(database: Database, *, name: str, alias: str, version: int) -> tuple[ModelRecord, int | None]:
@@ -164,9 +189,38 @@ def promote(database: Database, *, name: str, alias: str, version: int) -> tuple
     with database.write_locked(f"model {name}") as connection:
         record = _find(database, connection, parse_reference(f"{name}:{version}"))
         previous = _version_with_alias(connection, name, alias)
-        connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))
-        connection.execute(insert(aliases), {"name": name, "alias": alias, "model_id": record.id})
+        _point(connection, alias, record)
         return _with_aliases(connection, [record])[0], previous
+
+
+def remove_alias(database: Database, *, name: str, alias: str) -> ModelRecord:
+    """Returns the version that had it."""
+    check_name(name)
+    check_alias(alias)
+    with database.write_locked(f"model {name}") as connection:
+        record = _find(database, connection, Reference(name=name, alias=alias))
+        connection.execute(delete(aliases).where(aliases.c.name == name, aliases.c.alias == alias))
+        return record
+
+
+def retire(database: Database, *, reference: str) -> ModelRecord:
+    """The row stays, so that its number is never used again and its past predictions can still be accounted for."""
+    record = resolve(database, reference=reference)
+    with database.write_locked(f"model {record.name}") as connection:
+        if held := resolve(database, reference=record.id).aliases:
+            raise ConflictError(
+                "model_in_use",
+                f"{record.name}:{record.version} has the alias {listed(held)}, so it may be in use. Promote another "
+                f"version first, or remove the alias with DELETE /models/{record.name}/aliases/{held[0]}.",
+            )
+        connection.execute(update(models).where(models.c.id == record.id).values(retired_at=Now()))
+    return record
+
+
+def _point(connection: Connection, alias: str, record: ModelRecord) -> None:
+    connection.execute(delete(aliases).where(aliases.c.name == record.name, aliases.c.alias == alias))
+    connection.execute(insert(aliases), {"name": record.name, "alias": alias, "model_id": record.id})
+    connection.execute(update(models).where(models.c.id == record.id).values(had_alias=True))
 
 
 def _version_with_alias(connection: Connection, name: str, alias: str) -> int | None:
@@ -187,7 +241,20 @@ def _find(database: Database, connection: Connection, reference: Reference) -> M
     row = connection.execute(query.where(visible(database, models))).mappings().first()
     if row is None:
         raise NotFoundError("model_not_found", _why_not_found(database, connection, reference))
+    if row["retired_at"] is not None:
+        raise GoneError("model_retired", _why_gone(connection, reference, row["retired_at"]))
     return ModelRecord(**row)
+
+
+def _why_gone(connection: Connection, reference: Reference, when: datetime) -> str:
+    """`latest` does not fall back to an older version, which nobody chose to serve."""
+    name, retired = reference.name, f"was retired on {when:%Y-%m-%d}"
+    if name is None:
+        return f"The model with that id {retired}. Ask for another version."
+    which = f"Version {reference.version}" if reference.version else "The newest version"
+    newest = connection.scalar(select(func.max(models.c.version)).where(models.c.name == name, _IN_SERVICE))
+    cure = f"Ask for another, such as '{name}:{newest}'." if newest else "No version of it is left."
+    return f"{which} of {name!r} {retired}. {cure}"
 
 
 def _why_not_found(database: Database, connection: Connection, reference: Reference) -> str:

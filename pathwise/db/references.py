@@ -8,6 +8,7 @@ from pathwise.db.schema import ID
 from pathwise.errors import InvalidInputError, NotFoundError
 
 PRODUCTION = "production"
+SHADOW = "shadow"
 LATEST = "latest"
 
 # A name travels in paths, in lists with commas and in FHIR references, so it holds nothing that needs escaping.

@@ -22,6 +22,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
@@ -146,6 +147,9 @@ models = Table(
     project_column(),
     Column("headline", Text),
     Column("performance", JSON),
+    Column("origin", Text, nullable=False, server_default="job"),
+    Column("had_alias", Boolean, nullable=False, server_default=false()),
+    Column("retired_at", Timestamp),
     UniqueConstraint("name", "version"),
 )
 

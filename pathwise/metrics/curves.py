@@ -45,7 +45,7 @@ def continuous_curves(y: Floats, predicted: Floats, weights: Weights) -> Curves:
 
 def survival_curves(follow_up: FollowUp, prognosis: Prognosis) -> Curves:
     count = int(np.clip(follow_up.event.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
-    marks = prognosis.steps if prognosis.only_at_times else _round_times(float(follow_up.time.max()))
+    marks = prognosis.steps if prognosis.only_at_times else round_times(float(follow_up.time.max()))
     # The linear predictor alone orders the risks, unless strata or a competing cause have a say.
     plain = follow_up.strata is None and follow_up.competing is None
     late = marks[-1:] if prognosis.only_at_times else np.quantile(follow_up.time, [0.75])
@@ -177,7 +177,7 @@ def _risk_group(follow_up: FollowUp, prognosis: Prognosis, marks: Floats) -> Ris
     )
 
 
-def _round_times(end: float) -> Floats:
+def round_times(end: float) -> Floats:
     """The times that people read a curve at. They survive thinning, so that the values there are exact."""
     digits = -int(np.floor(np.log10(end / 5))) if end > 0 else 0
     return np.array([round(step * 10.0**-digits, digits) for step in range(51)])

@@ -16,6 +16,8 @@ BLOCKS: dict[BlockName, str] = {
     "cv": "Cross-validated",
     "apparent": "Training",
 }
+# A model with no results of its own leads with those of an evaluation.
+HEADLINES = {**dict[str, str](BLOCKS.items()), "evaluation": "Latest evaluation"}
 SCORES = {
     "deviance": "Deviance",
     "auc": "AUC",

@@ -13,6 +13,7 @@ ISSUE_TYPES_BY_STATUS = {
     403: "forbidden",
     404: "not-found",
     405: "not-supported",
+    410: "deleted",
     413: "too-long",
     429: "throttled",
     500: "exception",

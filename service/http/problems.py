@@ -23,9 +23,9 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 STATUSES: dict[type[PathwiseError], int] = {
     errors.UnauthenticatedError: 401,
     errors.ForbiddenError: 403,
+    errors.GoneError: 410,  # before its parent
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
-    errors.PreconditionError: 412,
     errors.TooLargeError: 413,
     errors.TooManyError: 429,
     errors.UnavailableError: 503,

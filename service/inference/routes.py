@@ -101,7 +101,7 @@ def _add_model_routes(path: str, find: Any) -> None:
                 "model_name": served.label.name,
                 "model_version": str(served.label.version),
                 "id": answer.request_id if asked.id is None else asked.id,
-                "parameters": {"request_id": answer.request_id},
+                "parameters": {"request_id": answer.request_id, "model_id": served.label.id},
                 "outputs": outputs,
             }
         )

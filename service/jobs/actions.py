@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from pathwise.db import datasets, jobs
+from pathwise.db import audit, datasets, job_removal, jobs
 from pathwise.db.jobs import JobRecord, ResultKind
 from pathwise.db.schema import ID
 from pathwise.errors import ConflictError, NotFoundError, Notice
@@ -62,6 +62,13 @@ def model_name(dataset_name: str) -> str:
     plain = unicodedata.normalize("NFKD", dataset_name).encode("ascii", "ignore").decode()
     name = re.sub(r"[^A-Za-z0-9._-]+", "-", plain).strip("._-")[:64]
     return name if name and not ID.fullmatch(name) else "model"
+
+
+def delete_job(backend: Backend, job_id: str, *, caller: Caller) -> None:
+    with backend.database.write() as connection:
+        job = job_removal.remove(backend.database, job_id=job_id)
+        detail = {name: getattr(job, name) for name in ("name", "status", "dataset_id", "model_id")}
+        audit.record(connection, action="job.deleted", key_id=caller.key_id, detail={"job_id": job.id, **detail})
 
 
 def load_path(backend: Backend, job_id: str) -> StoredPath:

@@ -86,6 +86,12 @@ def cancel_job(job_id: JobId, backend: BackendDep, _: Trainer) -> Job:
     return Job.of(jobs.cancel(backend.database, job_id=job_id))
 
 
+@router.delete("/{job_id}", status_code=204)
+def delete_job(job_id: JobId, backend: BackendDep, caller: Trainer) -> None:
+    """Delete an ended job with its patients' held-out predictions. Its model stays, with all its figures."""
+    actions.delete_job(backend, job_id, caller=caller)
+
+
 @router.get("/{job_id}/path", responses=_json_or_csv(CoefficientPath))
 async def get_path(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, _: Trainer) -> Response:
     """The coefficients at each penalty. With two penalties it runs along `lambda` at the chosen `lambda_fusion`."""

@@ -1,9 +1,8 @@
-"""Reading, promoting, evaluating and comparing models. Every function blocks."""
+"""Reading, evaluating and comparing models. Every function blocks."""
 
 from collections.abc import Sequence
 
-from pathwise.db import audit, jobs, models
-from pathwise.db.audit import ModelLabel
+from pathwise.db import jobs, models
 from pathwise.db.models import ModelRecord
 from pathwise.db.references import parse_reference
 from pathwise.errors import InvalidInputError
@@ -15,8 +14,7 @@ from pathwise.models.results import StoredHoldout
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend
-from service.models.schemas import Alias, EvaluationRequest
-from service.serving.cache import follow_aliases
+from service.models.schemas import EvaluationRequest
 
 MOST_COMPARED = 20
 
@@ -27,20 +25,6 @@ def open_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[Mod
     record = models.resolve(backend.database, reference=reference)
     caller.may_use(record.name)
     return record, load_model(models.document(backend.database, model_id=record.id))
-
-
-def promote(backend: Backend, *, name: str, alias: str, version: int, caller: Caller) -> Alias:
-    with backend.database.write() as connection:
-        record, previous = models.promote(backend.database, name=name, alias=alias, version=version)
-        audit.record(
-            connection,
-            action="model.promoted",
-            key_id=caller.key_id,
-            model=ModelLabel(record.id, record.name, record.version),
-            detail={"alias": alias, "previous_version": previous},
-        )
-    follow_aliases()
-    return Alias(name=name, alias=alias, version=version, model_id=record.id, previous_version=previous)
 
 
 def evaluate_model(backend: Backend, reference: str, asked: EvaluationRequest, *, caller: Caller) -> Evaluation:

@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Request, Response
 
 from pathwise.db import audit, models
-from pathwise.db.audit import ModelLabel
 from pathwise.models.defining import define
 from pathwise.models.format.model import Model
 from pathwise.spec.definition import Definition
@@ -47,9 +46,8 @@ def add_defined(backend: Backend, definition: Definition, caller: Caller) -> tup
     caller.may_use(definition.name)
     new = models.NewModel.of(model := define(definition))
     with backend.database.write() as connection:
-        record = models.add(backend.database, name=definition.name, model=new)
-        label = ModelLabel(record.id, record.name, record.version)
+        record = models.add(backend.database, name=definition.name, model=new, origin="definition")
         detail = {"sha256": hashlib.sha256(new.document.encode()).hexdigest()}
-        audit.record(connection, action="model.defined", key_id=caller.key_id, model=label, detail=detail)
+        audit.record(connection, action="model.defined", key_id=caller.key_id, model=record.label, detail=detail)
     follow_aliases()
     return record, model

@@ -13,8 +13,9 @@ from service.http.answers import heavy_answer, json_answer
 from service.http.bodies import JsonRoute
 from service.http.dependencies import BackendDep
 from service.http.pagination import Page, PagingDep
-from service.models import actions
-from service.models.schemas import Alias, EvaluationRequest, ModelDetail, ModelEntry, ModelInputs, Promotion
+from service.models import actions, promotion
+from service.models.promotion import Alias
+from service.models.schemas import EvaluationRequest, ModelDetail, ModelEntry, ModelInputs, Promotion
 
 router = APIRouter(tags=["models"], route_class=JsonRoute)
 
@@ -25,6 +26,8 @@ Reference = Annotated[
         openapi_examples=examples.one("wdbc"),
     ),
 ]
+Name = Annotated[str, Path(openapi_examples=examples.one("wdbc"))]
+AliasName = Annotated[str, Path(openapi_examples=examples.one("production"))]
 ReferenceLists = Annotated[
     list[str],
     Query(
@@ -41,8 +44,9 @@ def list_models(
     _: Trainer,
     paging: PagingDep,
     name: Annotated[str | None, Query(description="Only the versions of this name.")] = None,
+    retired: Annotated[bool, Query(description="List retired versions too.")] = False,
 ) -> Page[ModelEntry]:
-    page = models.page(backend.database, name=name, cursor=paging.cursor, limit=paging.limit)
+    page = models.page(backend.database, name=name, retired=retired, cursor=paging.cursor, limit=paging.limit)
     return Page(items=[ModelEntry(**vars(record)) for record in page.items], next=page.next)
 
 
@@ -55,16 +59,40 @@ def get_model(ref: Reference, backend: BackendDep, caller: Predictor) -> Respons
     return json_answer(vars(record) | model.describe())
 
 
+@router.delete("/models/{ref}", status_code=204)
+def retire_model(ref: Reference, backend: BackendDep, caller: Admin) -> None:
+    """Retire a version that has no alias. It answers 410 from then on, and its number is never used again."""
+    promotion.retire(backend, ref, caller=caller)
+
+
 @router.put("/models/{name}/aliases/{alias}")
 def promote_model(
-    name: Annotated[str, Path(openapi_examples=examples.one("wdbc"))],
-    alias: Annotated[str, Path(openapi_examples=examples.one("production"))],
-    promotion: Annotated[Promotion, Body(openapi_examples=examples.one({"version": 1}))],
+    name: Name,
+    alias: AliasName,
+    asked: Annotated[Promotion, Body(openapi_examples=examples.one({"version": 1}))],
     backend: BackendDep,
     caller: Admin,
 ) -> Alias:
     """Point an alias at a version, to promote it or to roll back. Every API process follows within 2 seconds."""
-    return actions.promote(backend, name=name, alias=alias, version=promotion.version, caller=caller)
+    return promotion.promote(backend, name=name, alias=alias, caller=caller, **asked.model_dump())
+
+
+@router.get("/models/{name}/aliases/{alias}/changes")
+def preview_promotion(
+    name: Name,
+    alias: AliasName,
+    version: Annotated[int, Query(ge=1, lt=10**9, openapi_examples=examples.one(1))],
+    backend: BackendDep,
+    _: Trainer,
+) -> Alias:
+    """What pointing the alias at that version would answer. Nothing is moved."""
+    return promotion.preview(backend, name=name, alias=alias, version=version)
+
+
+@router.delete("/models/{name}/aliases/{alias}", status_code=204)
+def remove_alias(name: Name, alias: AliasName, backend: BackendDep, caller: Admin) -> None:
+    """Requests for the alias are a 404 within 2 seconds. No job takes it by itself afterwards."""
+    promotion.remove_alias(backend, name=name, alias=alias, caller=caller)
 
 
 @router.post("/models/{ref}/evaluate", response_model=Evaluation)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 
+from pathwise.db.models import Origin
 from pathwise.families import FamilyName
 from pathwise.models.format.description import Performance
 from pathwise.models.format.model import NOT_DESCRIBED, Model
@@ -29,13 +30,17 @@ class ModelEntry(BaseModel):
     name: str
     version: int
     aliases: list[str]
-    job_id: str | None = Field(description="Null for an imported or a defined model, as is `dataset_id`.")
+    job_id: str | None = Field(
+        description="Null once the job is deleted, and like `dataset_id` if no job here made it."
+    )
     dataset_id: str | None
     family: FamilyName
     method: ModelMethod
     converged: bool
     created_at: datetime
     project: str
+    origin: Origin
+    retired_at: datetime | None
     headline: BlockName | None = Field(description="The block of `metrics` to believe first.")
     performance: Performance | None
 
@@ -51,14 +56,9 @@ ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted
 
 class Promotion(BaseModel, extra="forbid"):
     version: Annotated[StrictInt, Field(ge=1, lt=10**9)]
-
-
-class Alias(BaseModel):
-    name: str
-    alias: str
-    version: int
-    model_id: str
-    previous_version: int | None = Field(description="Promote this one to roll back.")
+    replaces: Annotated[StrictInt, Field(ge=0)] | None = Field(
+        None, description="Refuse with 409 unless this version has the alias now, or with 0, unless none has."
+    )
 
 
 class EvaluationRequest(BaseModel, extra="forbid"):

@@ -17,7 +17,7 @@ from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.projects import EVERYTHING, Scope, View
 from pathwise.db.references import Reference, parse_reference
-from pathwise.errors import UnavailableError
+from pathwise.errors import GoneError, UnavailableError
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
@@ -37,7 +37,6 @@ class Served:
     size: int  # bytes
     used_at: float
     project: str
-    dicom_bindings: str | None
 
 
 class ModelCache:
@@ -65,23 +64,26 @@ class ModelCache:
         return served
 
     def refresh(self) -> None:
-        """Follow aliases and bindings, and load a newly promoted version before anyone asks for it."""
+        """Follow aliases, retirements and bindings, and load a newly promoted version before anyone asks for it."""
         for model_id in self._follow():
-            self._find(model_id, EVERYTHING)
+            with suppress(GoneError):
+                self._find(model_id, EVERYTHING)
 
     def _follow(self) -> set[str]:
         """Returns the ids of the versions that have taken an alias from a loaded one."""
         with self._following:
             if not self._served:
                 return set()
-            now = models.ids_by_alias(self._database, names={served.label.name for served in self._served.values()})
+            names = {served.label.name for served in self._served.values()}
+            now = models.ids_by_alias(self._database, names=names)
             in_use = (alias for alias in now if alias in self._asked and self._ids.get(alias) in self._served)
             wanted = {now[alias] for alias in in_use} - self._served.keys()
-            self._ids.update(now)
+            self._note_aliases(names, now)
+            for model_id in models.retired_among(self._database, model_ids=list(self._served)):
+                del self._served[model_id]
             documents = bindings.documents(self._database, model_ids=list(self._served))
-            for_dicom = bindings.documents(self._database, model_ids=list(self._served), standard="dicom")
             for model_id, served in self._served.items():
-                served.bindings, served.dicom_bindings = documents.get(model_id), for_dicom.get(model_id)
+                served.bindings = documents.get(model_id)
             return wanted
 
     def _find(self, text: str, scope: Scope) -> Served:
@@ -91,9 +93,14 @@ class ModelCache:
             self._served[record.id] = served
             self._ids[Reference(id=record.id)] = record.id
             self._ids[Reference(name=record.name, version=record.version)] = record.id
-            self._ids.update(models.ids_by_alias(self._database, names=[record.name]))
+            self._note_aliases({record.name}, models.ids_by_alias(self._database, names=[record.name]))
             self._make_room(keep=served)
         return served
+
+    def _note_aliases(self, names: set[str], now: dict[Reference, str]) -> None:
+        self._ids.update(now)
+        for removed in [each for each in self._ids if each.alias and each.name in names and each not in now]:
+            del self._ids[removed]
 
     def _make_room(self, keep: Served) -> None:
         """Drop the least recently used. The model that was just asked for stays, even if it alone is too large."""
@@ -103,12 +110,11 @@ class ModelCache:
                 size -= self._served.pop(served.label.id).size
 
     def _load(self, record: models.ModelRecord) -> Served:
-        label = ModelLabel(record.id, record.name, record.version)
+        label = record.label
         model = load_model(models.document(self._database, model_id=label.id)).for_scoring()
         bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
-        for_dicom = bindings.documents(self._database, model_ids=[label.id], standard="dicom").get(label.id)
         scorer = Scorer(model)
-        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project, for_dicom)
+        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project)
 
 
 def _size_of(root: object) -> int:

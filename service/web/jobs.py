@@ -13,7 +13,7 @@ from service.access import Caller, Trainer
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend, BackendDep
 from service.http.problems import refusal_of
-from service.jobs.actions import foresee_warnings, submit_job
+from service.jobs.actions import delete_job, foresee_warnings, submit_job
 from service.web.fit_form import fit_form, offer_to_accept, spec_of
 from service.web.pages import Fields, Form, html, page_router, redirect, render
 
@@ -56,6 +56,17 @@ def cancel(request: Request, job_id: str, backend: BackendDep, _: Form) -> Respo
     if not jobs.get(backend.database, job_id=job_id).ended:
         jobs.cancel(backend.database, job_id=job_id)
     return redirect(request, f"/jobs/{job_id}")
+
+
+@router.get("/jobs/{job_id}/delete")
+def confirm_deletion(request: Request, job_id: str, backend: BackendDep) -> Response:
+    return render(request, "delete_job.html", job=jobs.get(backend.database, job_id=job_id))
+
+
+@router.post("/jobs/{job_id}/delete")
+def delete(request: Request, job_id: str, backend: BackendDep, caller: Trainer, _: Form) -> Response:
+    delete_job(backend, job_id, caller=caller)
+    return redirect(request, "/jobs")
 
 
 def _form_page(

@@ -10,14 +10,14 @@ from pathwise.reports.figures.catalogue import Kind, model_figure, overview, req
 from pathwise.reports.figures.subject import curves_of
 from pathwise.reports.html.report import AuthorNotes
 from pathwise.reports.wording import BLOCKS
-from service.access import Admin, Trainer
+from service.access import Trainer
 from service.http.dependencies import BackendDep
-from service.models.actions import open_model, promote
+from service.models.actions import open_model
 from service.models.transfer import export_model
 from service.web import reporting
 from service.web.controls import as_number
 from service.web.datasets import dataset_choices
-from service.web.pages import Form, attachment, page_router, redirect, render
+from service.web.pages import Form, attachment, page_router, render
 
 MOST_COEFFICIENTS = 200
 
@@ -36,7 +36,7 @@ def list_models(request: Request, backend: BackendDep, cursor: str | None = None
 def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer, time: str = "") -> Response:
     record, model = open_model(backend, ref, caller=caller)
     subject, blocks, error = reporting.subject_of(backend, record, model), model.blocks, None
-    versions = models.page(backend.database, name=record.name)
+    versions = models.page(backend.database, name=record.name, retired=True)
     try:
         require_time(model, _time(time))
     except PathwiseError as refusal:
@@ -72,13 +72,6 @@ async def narrow_figure(ref: str, kind: Kind, backend: BackendDep, caller: Train
         return model_figure(kind, reporting.subject_of(backend, *open_model(backend, ref, caller=caller)), narrow=True)
 
     return reporting.svg(await backend.run_heavy(draw))
-
-
-@router.post("/models/{ref}/promote")
-def promote_version(request: Request, ref: str, backend: BackendDep, caller: Admin, _: Form) -> Response:
-    record = models.resolve(backend.database, reference=ref)
-    promote(backend, name=record.name, alias=PRODUCTION, version=record.version, caller=caller)
-    return redirect(request, f"/models/{record.id}")
 
 
 @router.post("/models/{ref}/report")

@@ -15,10 +15,11 @@ from service.web import (
     sample_size,
     scoring,
     sign_in,
+    versions,
 )
 
 # `home` is last: it has the 404 page.
-PAGES = (sign_in, assets, datasets, deriving, jobs, models, comparing, scoring, sample_size, home)
+PAGES = (sign_in, assets, datasets, deriving, jobs, models, versions, comparing, scoring, sample_size, home)
 
 
 def add_pages(app: FastAPI) -> None:

@@ -7,16 +7,18 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from pathwise.db import job_removal
+from pathwise.db.jobs import ResultKind
 from pathwise.db.models import ModelRecord
 from pathwise.errors import InvalidInputError, listed
 from pathwise.models.format.model import Model
+from pathwise.models.results import StoredCV, StoredPath
 from pathwise.reports.figures.catalogue import TIMED, Kind, model_figure, require_figure, roc_figure
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.report import POLICY, AuthorNotes, render_report
 from pathwise.reports.points import PointsTable, points_table
 from service.access import Trainer
 from service.http.dependencies import Backend, BackendDep
-from service.jobs.actions import load_cv, load_path
 from service.models.actions import MOST_COMPARED, open_model, references_in
 from service.models.routes import Reference, ReferenceLists
 
@@ -84,10 +86,16 @@ async def get_roc_curves(backend: BackendDep, caller: Trainer, lists: ReferenceL
 
 
 def subject_of(backend: Backend, record: ModelRecord, model: Model) -> Subject:
-    if record.job_id is None:
+    if record.origin != "job":
         return Subject(model)
-    cv = cache(partial(load_cv, backend, record.job_id)) if model.spec.tuning else None
-    return Subject(model, partial(load_path, backend, record.job_id), cv)
+
+    def stored(kind: ResultKind) -> bytes:
+        content = job_removal.result_of(backend.database, model=record, kind=kind)
+        assert content is not None, "a model keeps its job's path and tuning scores"
+        return content
+
+    cv = cache(lambda: StoredCV.from_bytes(stored("cv"))) if model.spec.tuning else None
+    return Subject(model, lambda: StoredPath.from_bytes(stored("path")), cv)
 
 
 def report(backend: Backend, record: ModelRecord, model: Model, notes: AuthorNotes) -> Response:

@@ -27,7 +27,7 @@ def make_environment(*packages: str) -> Environment:
         {show.__name__: show for show in (*formats, wording.moment, tabulation.leading, data_url, ranked)}
     )
     environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
-    environment.globals.update(points=points, FIGURES=FIGURES)
+    environment.globals.update(points=points, FIGURES=FIGURES, HEADLINES=wording.HEADLINES)
     return environment
 
 

@@ -47,6 +47,8 @@ NEEDS = {
         "GET /jobs",
         "GET /jobs/{}",
         "POST /jobs/{}/cancel",
+        "DELETE /jobs/{}",
+        "GET /models/{}/aliases/{}/changes",
         "GET /jobs/{}/path",
         "GET /jobs/{}/cv",
         "GET /models",
@@ -63,6 +65,8 @@ NEEDS = {
     "monitor": ["GET /metrics"],
     "admin": [
         "PUT /models/{}/aliases/{}",
+        "DELETE /models/{}/aliases/{}",
+        "DELETE /models/{}",
         "PUT /models/{}/bindings",
         "POST /keys",
         "GET /keys",

@@ -35,7 +35,7 @@ def test_a_file_and_tensors_get_the_risk(client, model, risk):
     asked = {"params": {"model": model["id"], "times": 20}, "headers": {"accept": "text/csv"}}
     answer = client.post("/predict", files={"file": ("one.csv", "x0,centre\n0.5,south\n")}, **asked)
     assert float(next(csv.DictReader(io.StringIO(answer.text)))["risk_20"]) == pytest.approx(risk)
-    assert answer.text.splitlines()[0].endswith("survival_20,warnings,model,risk_20")
+    assert answer.text.splitlines()[0].endswith("survival_20,warnings,model,risk_20,model_id")
     inputs = [
         {"name": name, "shape": [1], "datatype": kind, "data": [RECORD[name]]}
         for name, kind in [("x0", "FP64"), ("centre", "BYTES")]

@@ -154,14 +154,6 @@ def test_two_datasets_join_into_a_third(admin, client):
     assert "2 rows · 3 columns" in admin.submit(here, fields | {"other_on": "patient"}, follow_redirects=True).text
 
 
-def test_promote_and_roll_back(admin, client, hostile):
-    assert "Promote version 2" in admin.get("/ui/models/pages").text
-    assert "Roll back to version 1" in admin.submit("/ui/models/pages:2/promote", follow_redirects=True).text
-    assert client.get("/models/pages").json()["version"] == 2
-    admin.submit("/ui/models/pages:1/promote")
-    assert client.get("/models/pages").json()["version"] == 1
-
-
 def test_the_comparison_shows_the_json_routes_test(admin, client, hostile):
     test = client.get("/compare?models=pages:1,pages:2").json()["tests"][0]
     assert f">{test['p']:.3f}<" in admin.get("/ui/compare?models=pages:1,pages:2").text

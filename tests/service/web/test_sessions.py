@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import update
 
 from pathwise.db import sessions
-from service.web import mount
+from service.web import mount, versions
 from tests.support.calls import eventually
 
 OPEN = {"/", "/favicon.ico", "/ui/sign-in", "/ui/static/{name}"}
@@ -20,7 +20,7 @@ PREDICTING = ANY_KEY | {"/ui", "/ui/score", "/ui/models/{ref}/score", "/ui/model
 ALLOWED = {
     "monitor": ANY_KEY,
     "predict": PREDICTING,
-    "train": {path for _, path in ROUTES} - {"/ui/models/{ref}/promote"},
+    "train": {path for _, path in ROUTES} - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }
 
