@@ -23,3 +23,12 @@ def multiples(step: float, low: float, high: float) -> Floats:
     counts = np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64)
     values = np.unique(to_multiple(counts * step, step))
     return values[(values >= low) & (values <= high)]
+
+
+def rounded_down(value: float, step: float) -> float:
+    nearest = float(to_multiple(np.array(value), step))
+    return nearest if nearest <= value else min(float(to_multiple(np.array(nearest - step), step)), value)
+
+
+def rounded_up(value: float, step: float) -> float:
+    return -rounded_down(-value, step) + 0.0

@@ -116,13 +116,15 @@ def plot(
 def export(
     model: ModelRef,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION.json.")] = None,
+    sharing: Annotated[bool, typer.Option("--sharing", help="Leave out or round what could show a patient.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a model as JSON, with no patient's row, for another installation."""
+    """Write a model as JSON, for another installation. Without --sharing, treat the file as patient data."""
     client = connect()
     found = client.model(model)
-    document = json.dumps(client.export_model(found))
-    save(document.encode(), output or Path(f"{found['name']}-{found['version']}.json"), as_json=as_json)
+    document = json.dumps(client.export_model(found, sharing=sharing))
+    default = Path(f"{found['name']}-{found['version']}{'-for-sharing' * sharing}.json")
+    save(document.encode(), output or default, as_json=as_json)
 
 
 @commands.command("import")

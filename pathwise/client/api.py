@@ -212,8 +212,9 @@ class Client:
         """The model as a table of whole points, the prediction for each total, and what the rounding costs."""
         return self._service.call("GET", "models", _id(model), "points", query={"time": time})
 
-    def export_model(self, model: Ref) -> Json:
-        return self._service.call("GET", "models", _id(model), "export")
+    def export_model(self, model: Ref, *, sharing: bool = False) -> Json:
+        """The exact export holds patients' values. The one for `sharing` leaves them out or rounds them."""
+        return self._service.call("GET", "models", _id(model), "export", query={"sharing": sharing or None})
 
     def import_model(self, exported: Json, *, name: str | None = None) -> Json:
         return self._service.call("POST", "models", "import", body=exported, query={"name": name})

@@ -14,6 +14,8 @@ from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks
 from pathwise.metrics.shapes import BaselineHazard
 from pathwise.metrics.survival import LARGEST_EXPONENT, step_at
 
+STEPS_IN_AN_INTERVAL = 50
+
 
 class Chances(NamedTuple):
     """Rows by times. The three sum to 1."""
@@ -36,12 +38,10 @@ class Baseline:
     @classmethod
     def of(cls, event: BaselineHazard, competing: BaselineHazard | None = None) -> Self:
         if competing is None:
-            return cls(
-                np.array(event.time), np.array(event.cumulative), None, event.last_follow_up, event.only_at_times
-            )
-        time = np.union1d(event.time, competing.time)
-        own, other = (step_at(np.array(one.time), np.array(one.cumulative), time) for one in (event, competing))
-        return cls(time, own, other, event.last_follow_up)
+            return cls(*_steps(event), None, event.last_follow_up, event.only_at_times)
+        own, other = _steps(event), _steps(competing)
+        time = np.union1d(own[0], other[0])
+        return cls(time, step_at(*own, time), step_at(*other, time), event.last_follow_up)
 
     def knows(self, times: Floats) -> Mask:
         return np.isin(times, np.r_[0.0, self.time]) if self.only_at_times else np.ones(len(times), bool)
@@ -123,6 +123,17 @@ class Prognosis:
             own = self.take(rows := self.which == place)
             chances[:, rows] = self.baselines[place].chances(times, own.eta, own.competing_eta)
         return Chances(*chances)
+
+
+def _steps(hazard: BaselineHazard) -> tuple[Floats, Floats]:
+    """Its times and values. One that rises evenly becomes many small steps."""
+    if not hazard.interpolated:
+        return np.array(hazard.time), np.array(hazard.cumulative)
+    time, cumulative = (
+        np.linspace(knots[:-1], knots[1:], STEPS_IN_AN_INTERVAL + 1)[1:].T.ravel()
+        for knots in (np.r_[0.0, hazard.time], np.r_[0.0, hazard.cumulative])
+    )
+    return time, cumulative
 
 
 def _relative(eta: Floats) -> Floats:

@@ -224,6 +224,8 @@ class BaselineHazard(Series):
     last_follow_up: NonNegative
     only_at_times: StrictBool = Field(False, exclude_if=lambda only: not only)
     """A published model gives it at each `time`, and says nothing of the times between."""
+    interpolated: StrictBool = Field(False, exclude_if=lambda interpolated: not interpolated)
+    """An export for sharing gives it at few times. It rises evenly from 0 to the first, and from each to the next."""
 
     @model_validator(mode="after")
     def _rising(self) -> Self:

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from pathwise.errors import InvalidInputError
+from pathwise.models.disclosure import without_small_groups_of_format_1
 from pathwise.models.format.model import FORMAT, Model
 
 Document = dict[str, Any]
@@ -43,7 +44,7 @@ def _unsound(why: str) -> InvalidInputError:
 
 def _from_format_1(old: Document) -> Document:
     """Format 1 stored a zero for every feature that was not selected, and had a field for each kind of step."""
-    new = old | {"features": list(old["coefficients"])}
+    new = without_small_groups_of_format_1(old) | {"features": list(old["coefficients"])}
     for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
         if old.get(name) is not None:
             new[name] = {feature: value for feature, value in old[name].items() if value != 0}

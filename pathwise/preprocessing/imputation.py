@@ -3,7 +3,7 @@
 It draws nothing and never sees an outcome. `imputers.py` learns it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -93,6 +93,16 @@ class Imputation(Step):
                 for codes in [kept.levels[scale.input]]
             ]
         return self.model_copy(update=fields)
+
+    def coarsened(self, inputs: Sequence[Input], domains: Sequence[tuple[float, float]]) -> Self:
+        """With rounded shares, and with these inputs' ranges as far as their transforms allow."""
+        ends = [np.clip([item.min or 0.0, item.max or 0.0], *own) for item, own in zip(inputs, domains, strict=True)]
+        lows, highs = np.reshape(ends[: len(self.lows)], (-1, 2)).T
+        shares = (np.maximum((scale.shares / scale.shares.sum()).round(2), 0.01) for scale in self.level_scales)
+        scales = [
+            scale.model_copy(update={"shares": own}) for scale, own in zip(self.level_scales, shares, strict=True)
+        ]
+        return self.model_copy(update={"lows": lows, "highs": highs, "level_scales": scales})
 
     def check(self, inputs: list[Input], required: int) -> None:
         inputs = inputs[:required]

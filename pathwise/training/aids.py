@@ -5,6 +5,7 @@ import numpy as np
 from pathwise.arrays import CONSTANT_BELOW, Floats
 from pathwise.families import Response
 from pathwise.model_selection.procedure import ChosenFit
+from pathwise.models.disclosure import SMALLEST_CELL
 from pathwise.models.effects import Effects, Variable, extremes
 from pathwise.models.format.aids import Distribution, Points, PointsItem
 from pathwise.models.format.model import Model
@@ -13,7 +14,6 @@ from pathwise.training.inference import pooled_covariance
 from pathwise.training.study import Study
 from pathwise.weighting import Weights, mean, of_rows, quantiles
 
-SMALLEST_CELL = 5  # patients
 MOST_VALUES = 7  # of a number that is shown as levels
 BINS = 30
 USUAL = (0.01, 0.25, 0.5, 0.75, 0.99)

@@ -1,13 +1,15 @@
 """Summarise the training rows for a model's report."""
 
+from collections.abc import Container, Iterable
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, blocks
+from pathwise.arrays import Floats, Indices, Mask, blocks
 from pathwise.families import Response
 from pathwise.families.columns import Classes
+from pathwise.models.disclosure import QUARTILES, SMALLEST_CELL, SMALLEST_GROUP, without_small_groups
 from pathwise.models.format.description import Characteristic, Profile, Spread, Track
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.preprocessor import Preprocessor
@@ -18,11 +20,6 @@ from pathwise.weighting import for_correlations, or_ones
 
 MOST_CHARACTERISTICS = 50
 MOST_CORRELATED = 40
-# The mean of fewer patients than this would give their values away.
-SMALLEST_GROUP = 3
-# Quartiles are single patients' values, and with the mean and SD they would give away all of a smaller group.
-SMALLEST_FOR_QUARTILES = 10
-QUARTILES = ("q1", "median", "q3")
 
 
 def profile(
@@ -31,7 +28,10 @@ def profile(
     classes: Classes | None,
     coefficients: Floats,
     feature_table: FeatureTable | None,
+    patients: Indices,
+    inputs: Container[str],
 ) -> Profile:
+    """`patients` numbers each row's patient, and `inputs` are the model's."""
     encoded, X = preprocessor.encoded, preprocessor.matrices[0]
     values, labels = encoded.take(preprocessor.rows), response.family.group_labels(classes)
     gaps = np.isnan(values)
@@ -40,22 +40,26 @@ def profile(
     groups, described = characteristics(_summary(preprocessor, values, sizes, response, labels))
     counts = or_ones(response.weights, len(response))
     members = {label: response.y == code for code, label in enumerate(labels or ())}
-    return Profile(
+    shown = preprocessor.kept & ~_thinly_measured(encoded, gaps, members.values(), len(sizes))
+    whole = Profile(
         groups=groups,
-        characteristics={name: _without_small_groups(row) for name, row in described.items()},
+        characteristics=described,
+        rare_levels=_rare_levels(encoded, values, patients, inputs),
         columns=len(encoded.inputs),
         incomplete_columns=int(gaps.any(axis=0).sum()),
         incomplete_rows=int(gaps.any(axis=1).sum()),
         missing_cells=int(gaps.sum()),
         class_means={
-            label: np.where(preprocessor.kept, (rows * counts) @ X / counts[rows].sum(), np.nan).tolist()
+            label: np.where(shown, (rows * counts) @ X / counts[rows].sum(), np.nan).tolist()
             for label, rows in members.items()
-            if rows.sum() >= SMALLEST_GROUP
+            if rows.any()
         },
         tracks=_tracks(feature_table, encoded) if feature_table else [],
         correlated=[encoded.names[j] for j in features],
         correlations=correlation_matrix(for_correlations(X[:, features], response.weights)).round(4).tolist(),
     )
+    few = any(0 < len(np.unique(patients[rows])) < SMALLEST_GROUP for rows in members.values())
+    return without_small_groups(whole, few_patients=few)
 
 
 def characteristics(summary: dict[str, Any]) -> tuple[dict[str, int], dict[str, Characteristic]]:
@@ -77,12 +81,10 @@ def _summary(
     preprocessor: Preprocessor, values: Floats, sizes: Floats, response: Response, labels: tuple[str, str] | None
 ) -> dict[str, Any]:
     """Of the inputs as they were recorded, before any filling."""
-    encoded, plan = preprocessor.encoded, preprocessor.encoded.features.plan
-    terms = np.arange(len(sizes))[:, None] if plan is None else plan.terms
-    features, places = np.nonzero(terms >= 0)
+    encoded = preprocessor.encoded
+    features, inputs = _sources(encoded, len(sizes))
     weights = np.zeros(len(encoded.inputs))
-    for sources in (encoded.terms.sources, encoded.terms.partners):
-        np.maximum.at(weights, sources[terms[features, places]], sizes[features])
+    np.maximum.at(weights, inputs, sizes[features])
     shown = _weightiest(weights, MOST_CHARACTERISTICS).tolist()
     columns = [
         Column(encoded.inputs[j], "categorical" if j in encoded.levels else "numeric", encoded.levels.get(j))
@@ -94,19 +96,34 @@ def _summary(
     return summarize(Table((*columns, outcome), np.column_stack([values[:, shown], response.y])), by=outcome.name)
 
 
-def _without_small_groups(row: Characteristic) -> Characteristic:
-    """With the other groups known, the overall column or the p-value would give a small one away as well."""
-    assert row.overall is not None
-    smallest = min((one.n for one in row.by.values() if one.n), default=0)
+def _sources(encoded: Encoded, count: int) -> tuple[Indices, Indices]:
+    """Pairs of a feature and an input that it is made from."""
+    terms = np.arange(count)[:, None] if encoded.features.plan is None else encoded.features.plan.terms
+    features, places = np.nonzero(terms >= 0)
+    used = terms[features, places]
+    return np.tile(features, 2), np.concatenate([encoded.terms.sources[used], encoded.terms.partners[used]])
 
-    def stored(one: Spread, withheld: bool) -> Spread:
-        if withheld:
-            return Spread(n=one.n)
-        return one if smallest >= SMALLEST_FOR_QUARTILES else one.model_copy(update=dict.fromkeys(QUARTILES))
 
-    by = {group: stored(one, one.n < SMALLEST_GROUP) for group, one in row.by.items()}
-    telling = smallest < SMALLEST_GROUP
-    return row.model_copy(update={"by": by, "overall": stored(row.overall, telling), "p": None if telling else row.p})
+def _thinly_measured(encoded: Encoded, gaps: Mask, classes: Iterable[Mask], count: int) -> Mask:
+    """The features whose mean in some class is that of a value or two, and of fills that the model stores."""
+    thin, found = np.zeros(gaps.shape[1], bool), np.zeros(count, bool)
+    for rows in classes if gaps.any() else ():
+        measured = rows.sum() - gaps[rows].sum(axis=0)
+        thin |= (measured > 0) & (measured < SMALLEST_GROUP)
+    features, inputs = _sources(encoded, count)
+    found[features[thin[inputs]]] = True
+    return found
+
+
+def _rare_levels(encoded: Encoded, values: Floats, patients: Indices, names: Container[str]) -> dict[str, list[str]]:
+    rare, size = {}, int(patients.max()) + 1
+    for place, levels in encoded.levels.items():
+        if encoded.inputs[place] in names:
+            known = ~np.isnan(values[:, place])
+            pairs = np.unique(values[known, place].astype(np.intp) * size + patients[known])
+            codes, counts = np.unique(pairs // size, return_counts=True)
+            rare[encoded.inputs[place]] = [levels[code] for code in codes[counts < SMALLEST_CELL]]
+    return rare
 
 
 def _weightiest(weights: Floats, count: int) -> Indices:

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Body, Path, Query, Response
 
 from pathwise.db import models
 from pathwise.models.comparison import Comparison
+from pathwise.models.disclosure import for_outsiders
 from pathwise.models.evaluation import Evaluation
 from service.access import Admin, Predictor, Trainer
 from service.http import examples
@@ -55,7 +56,8 @@ def get_model(ref: Reference, backend: BackendDep, caller: Predictor) -> Respons
     """Coefficients, metrics and warnings. A key with the role `predict` gets only the model's name and inputs."""
     record, model = actions.open_model(backend, ref, caller=caller)
     if not caller.may("train"):
-        return json_answer(ModelInputs(**vars(record), inputs=model.inputs).model_dump(mode="json"))
+        inputs = [for_outsiders(model, item) for item in model.inputs]
+        return json_answer(ModelInputs(**vars(record), inputs=inputs).model_dump(mode="json"))
     return json_answer(vars(record) | model.describe())
 
 

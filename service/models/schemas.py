@@ -22,7 +22,7 @@ class ModelInputs(BaseModel):
     name: str
     version: int
     family: FamilyName
-    inputs: list[Input] = Field(description="What /predict needs.")
+    inputs: list[Input] = Field(description="What /predict needs. `min` and `max` are rounded outwards.")
 
 
 class ModelEntry(BaseModel):

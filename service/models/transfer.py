@@ -11,9 +11,11 @@ from pathwise.db import audit, models
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError
+from pathwise.models.disclosure import without_small_groups_of_format_1
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
-from service.access import Caller, Trainer
+from pathwise.models.sharing import for_sharing
+from service.access import Caller, Trainer, record_read
 from service.http.bodies import read_json
 from service.http.dependencies import BackendDep
 from service.http.paths import link
@@ -37,13 +39,29 @@ class Origin(BaseModel):
 
 
 @router.get("/models/{ref}/export", response_class=Response, responses={200: EXPORTED})
-def export_model(ref: Annotated[str, Path(examples=["wdbc"])], backend: BackendDep, caller: Trainer) -> Response:
-    """The whole model as JSON. It holds aggregates, and no patient's row."""
+def export_model(
+    ref: Annotated[str, Path(examples=["wdbc"])],
+    backend: BackendDep,
+    caller: Trainer,
+    sharing: Annotated[bool, Query(description="Leave out or round what could show one patient.")] = False,
+) -> Response:
+    """The model as JSON.
+
+    The exact export holds patients' values, such as each input's extremes and a Cox model's times of events, so treat
+    it as patient data. The one for sharing says in `sharing` how far its predictions can differ.
+    """
     record = models.resolve(backend.database, reference=ref)
     document = orjson.loads(models.document(backend.database, model_id=record.id))
+    if sharing:
+        document = for_sharing(load_model(document)).model_dump(mode="json")
+    elif document.get("format", 1) == 1:
+        document = without_small_groups_of_format_1(document)
+    label = ModelLabel(record.id, record.name, record.version)
+    record_read(backend.database, caller, "export", model=label, sharing=sharing)
+    name = f"{record.name}-{record.version}{'-for-sharing' * sharing}.json"
     return Response(
-        orjson.dumps({"id": record.id, "name": record.name, "version": record.version, **document}),
-        headers={"Content-Disposition": f'attachment; filename="{record.name}-{record.version}.json"'},
+        orjson.dumps(vars(label) | document),
+        headers={"Content-Disposition": f'attachment; filename="{name}"'},
         media_type="application/json",
     )
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pathwise.db.references import parse_reference
 from pathwise.errors import PathwiseError
+from pathwise.models.disclosure import with_rounded_range
 from pathwise.models.faults import OnError
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.scoring_file import read_to_score
@@ -101,7 +102,7 @@ def _fields(model: ScoringModel) -> dict[str, Input]:
     """Fields are named by number, since a column's name can be anything. Nobody types in more than a few hundred."""
     inputs = model.all_inputs
     inputs = next((some for some in (inputs, model.inputs) if len(some) <= MOST_FIELDS), [])
-    return {f"input-{number}": each for number, each in enumerate(inputs)}
+    return {f"input-{number}": with_rounded_range(each) for number, each in enumerate(inputs)}
 
 
 def _example_value(each: Input) -> str:

@@ -38,11 +38,12 @@ def test_a_small_group_cannot_be_worked_out_from_the_rest(name):
     known = (COLUMNS["y"] == 0) | (ROWS < 6)
     profile = profile_of(COLUMNS | {name: np.where(known, COLUMNS[name], np.nan)})
     row = profile.characteristics[name]
-    assert [spread.model_dump(exclude_none=True) for spread in (row.by["1"], row.overall)] == [{"n": 2}, {"n": 42}]
+    # The model keeps the overall mean anyway, so it is the other group that has to go.
+    assert [spread.model_dump(exclude_none=True) for spread in row.by.values()] == [{"n": 40}, {"n": 2}]
     assert row.p is None
-    assert row.by["0"].mean is not None
+    assert row.overall.mean is not None
     cells = next(cells for label, cells in shown(profile)[1].items() if label.startswith(name))
-    assert cells[0] == cells[2] == (UNDEFINED, "")
+    assert cells[1] == cells[2] == (UNDEFINED, "")
 
 
 def test_quartiles_that_would_be_a_few_patients_values_are_not_stored():

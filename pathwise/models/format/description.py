@@ -9,6 +9,7 @@ from pathwise.fields import (
     Measure,
     NonNegative,
     Number,
+    Probability,
     Stored,
     require,
     require_same_length,
@@ -129,6 +130,26 @@ class Provenance(Stored):
     versions: dict[str, str] = {}
 
 
+class RiskDifference(Stored):
+    """For patients whose hazards are within `hazard_ratio` of those at the training means, up or down."""
+
+    hazard_ratio: NonNegative
+    at_most: Probability
+
+
+class Sharing(Stored):
+    """How the predictions of an export for sharing can differ from those of the exact model.
+
+    Linear predictors, and so probabilities and continuous predictions, are the same for a complete record.
+    """
+
+    risk_differences: list[RiskDifference] = []
+    """Of a Cox model's risk and survival, at any time up to `until`."""
+    until: NonNegative | None = None
+    fewer_levels: list[str] = []
+    """The inputs that have lost a rare level. A record that has one is refused."""
+
+
 class Spread(Stored):
     """One characteristic in one group: mean and SD for a number, quartiles if it is skewed, and counts for levels
     or for 0 and 1."""
@@ -172,6 +193,8 @@ class Profile(Stored):
     """Training rows per class; one group, `all`, for a continuous outcome."""
     characteristics: dict[str, Characteristic] = {}
     """Table 1. On wide data it covers the inputs that weigh most."""
+    rare_levels: dict[str, list[str]] = {}
+    """By input, the levels that fewer than 5 patients had. Shares do not tell, under weights or with repeated rows."""
     columns: Count = 0
     incomplete_columns: Count = 0
     incomplete_rows: Count = 0

@@ -27,6 +27,7 @@ from pathwise.models.format.description import (
     Profile,
     Provenance,
     Region,
+    Sharing,
     StepSummary,
 )
 from pathwise.models.format.scoring import ScoringModel
@@ -76,6 +77,8 @@ class Model(ScoringModel):
     points: Points | None = None
     """These three are kept only for a model with few inputs."""
     provenance: Provenance = Provenance()
+    sharing: Sharing | None = None
+    """Only in an export for sharing."""
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -144,7 +147,7 @@ class Model(ScoringModel):
         """The model as the API answers it: with its zeros, and without the bulk that only scoring and figures use."""
         bulk: dict[str, Any] = dict.fromkeys(NOT_DESCRIBED, True) | {
             "stability": {"terms", "intercepts", "weights", "knots"},
-            "profile": {"class_means", "tracks", "correlated", "correlations"},
+            "profile": {"class_means", "rare_levels", "tracks", "correlated", "correlations"},
         }
         described = self.model_dump(mode="json", exclude=bulk)
         for name in ("coefficients", "standardized_coefficients", "selection_frequency"):
