@@ -49,6 +49,7 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
         stack.callback(recorder.close)
         tasks = {
             "keys": keyring.refresh,
+            "key use": keyring.keep_house,
             "models": models.refresh,
             "audit": recorder.drain,
             "retention": recorder.expire,

@@ -18,6 +18,30 @@ def upgrade() -> None:
 def _add_access() -> None:
     for table in ("datasets", "jobs", "models", "api_keys"):
         op.add_column(table, sa.Column("project", sa.Text(), nullable=False, server_default="default"))
+    op.add_column("api_keys", sa.Column("expires_at", sa.Double(), nullable=True))
+    op.add_column("api_keys", sa.Column("last_used_at", sa.Double(), nullable=True))
+    op.create_table(
+        "token_issuers",
+        sa.Column("id", sa.String(32), nullable=False),
+        sa.Column("issuer", sa.Text(), nullable=False),
+        sa.Column("tenant", sa.Text(), nullable=True),
+        sa.Column("audience", sa.Text(), nullable=False),
+        sa.Column("keys", sa.JSON(), nullable=False),
+        sa.Column("role", sa.String(16), nullable=False),
+        sa.Column("models", sa.JSON(), nullable=True),
+        sa.Column("project", sa.Text(), nullable=False, server_default="default"),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("last_used_at", sa.Double(), nullable=True),
+        sa.Column("revoked_at", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name="pk_token_issuers"),
+    )
+    op.create_table(
+        "spent_tokens",
+        sa.Column("digest", sa.String(64), nullable=False),
+        sa.Column("expires_at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="pk_spent_tokens"),
+    )
+    op.create_index("ix_spent_tokens_expires_at", "spent_tokens", ["expires_at"])
 
 
 def _add_scores() -> None:

@@ -46,6 +46,9 @@ Action = Literal[
     "data.read",
     "key.created",
     "key.revoked",
+    "issuer.registered",
+    "issuer.rotated",
+    "issuer.removed",
     "audit.expired",
 ]
 

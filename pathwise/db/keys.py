@@ -27,6 +27,8 @@ api_keys = Table(
     Column("created_at", Timestamp, nullable=False),
     Column("revoked_at", Timestamp),
     project_column(),
+    Column("expires_at", Timestamp),
+    Column("last_used_at", Timestamp),
 )
 
 
@@ -39,6 +41,8 @@ class KeyRecord:
     created_at: datetime
     revoked_at: datetime | None
     project: str
+    expires_at: datetime | None
+    last_used_at: datetime | None
 
 
 _COLUMNS = [api_keys.c[field.name] for field in fields(KeyRecord)]
@@ -50,11 +54,18 @@ def digest(key: str) -> str:
 
 
 def create(
-    database: Database, *, name: str, role: Role, models: list[str] | None, by: str, project: str = DEFAULT_PROJECT
+    database: Database,
+    *,
+    name: str,
+    role: Role,
+    models: list[str] | None,
+    by: str,
+    project: str = DEFAULT_PROJECT,
+    expires_at: datetime | None = None,
 ) -> tuple[KeyRecord, str]:
     """Returns the record and the key itself, which cannot be had again."""
     key = f"pw_{secrets.token_urlsafe(32)}"
-    grant = {"id": new_id(), "name": name, "role": role, "models": models, "project": project}
+    grant = {"id": new_id(), "name": name, "role": role, "models": models, "project": project, "expires_at": expires_at}
     with database.write() as connection:
         added = insert(api_keys).values(digest=digest(key), created_at=Now(), **grant).returning(*_COLUMNS)
         record = KeyRecord(**connection.execute(added).mappings().one())
@@ -73,6 +84,14 @@ def revoke(database: Database, *, key_id: str, by: str) -> KeyRecord:
         if changed:
             audit.record(connection, action="key.revoked", key_id=by, detail={"id": key_id, "name": row["name"]})
     return KeyRecord(**row)
+
+
+def note_use(database: Database, table: Table, *, holder_id: str, seconds_ago: float) -> None:
+    """Move the `last_used_at` of a key or an issuer forward, by the database's clock."""
+    then, last = Now() - seconds_ago, table.c.last_used_at
+    change = update(table).where(table.c.id == holder_id, last.is_(None) | (last < then)).values(last_used_at=then)
+    with database.autocommit() as connection:
+        connection.execute(change)
 
 
 def page(database: Database, *, cursor: str | None = None, limit: int = 100) -> Page[KeyRecord]:

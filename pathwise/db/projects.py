@@ -24,6 +24,7 @@ class Scope:
 
 
 EVERYTHING = Scope(DEFAULT_PROJECT, sees_all=True)
+EVERY_PROJECT = "*"  # as a monitor's project, since one Prometheus usually watches the whole service
 NOTHING = Scope("")  # no project has this name
 
 
@@ -55,7 +56,8 @@ def place(database: Database) -> str:
 
 
 def names(database: Database) -> list[str]:
-    """A project has no row of its own: it exists while anything names it."""
+    """For admins. A project has no row of its own: it exists while anything names it."""
     tables = [table for table in metadata.tables.values() if "project" in table.c]
     with database.read() as connection:
-        return sorted(connection.scalars(union(*(select(t.c.project).where(visible(database, t)) for t in tables))))
+        found = connection.scalars(union(*(select(table.c.project) for table in tables)))
+        return sorted({DEFAULT_PROJECT, *found} - {EVERY_PROJECT})

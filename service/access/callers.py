@@ -1,15 +1,16 @@
-"""The holder of a valid key, and the dependencies with which a route says which role it needs."""
+"""The holder of a valid key or token, and the dependencies with which a route says which role it needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, Request
 
 from pathwise.db.keys import Role
-from pathwise.db.projects import Scope
+from pathwise.db.projects import EVERY_PROJECT, Scope
+from pathwise.db.references import NAME
 from pathwise.db.schema import DEFAULT_PROJECT
-from pathwise.errors import ForbiddenError, UnauthenticatedError
+from pathwise.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
 
 INCLUDED_ROLES: dict[Role, frozenset[Role]] = {
     "monitor": frozenset({"monitor"}),
@@ -25,10 +26,26 @@ class Caller:
     role: Role
     models: frozenset[str] | None = None  # None: every model
     project: str = DEFAULT_PROJECT
+    chosen_project: str | None = None  # the one in which an admin has chosen to work
 
     @cached_property
     def scope(self) -> Scope:
-        return Scope(self.project, sees_all=self.role == "admin")
+        if self.chosen_project is not None:
+            return Scope(self.chosen_project)
+        return Scope(self.project, sees_all=self.role == "admin" or self.project == EVERY_PROJECT)
+
+    def working_in(self, project: str) -> "Caller":
+        """This caller, seeing only that project and making things there."""
+        if not NAME.fullmatch(project):
+            raise InvalidInputError(
+                "invalid_project",
+                "A project's name is 1 to 64 letters, digits, dots, hyphens or underscores. GET /projects lists them.",
+            )
+        if not self.scope.covers(project):
+            raise ForbiddenError(
+                "forbidden", f"The key belongs to the project {self.project!r}. Only an admin can choose another."
+            )
+        return replace(self, chosen_project=project)
 
     def may(self, role: Role) -> bool:
         return role in INCLUDED_ROLES[self.role]

@@ -1,17 +1,11 @@
-"""Create, list and revoke API keys."""
-
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Annotated, Self
+"""Manage API keys and token issuers, and list the projects."""
 
 from fastapi import APIRouter, Request
-from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from pathwise.db import keys
-from pathwise.db.references import NAME
-from pathwise.db.schema import DEFAULT_PROJECT
-from pathwise.errors import UnavailableError
+from pathwise.db import issuers, keys, projects
 from service.access import Admin, keyring_of
+from service.access.public_keys import read_keys
+from service.access.schemas import IssuerRequest, KeyRequest, NewKey, Project, Rotation
 from service.http.bodies import JsonRoute
 from service.http.dependencies import BackendDep
 from service.http.pagination import Page, PagingDep
@@ -19,42 +13,12 @@ from service.http.queries import ONLY_KNOWN_OPTIONS
 
 router = APIRouter(tags=["keys"], route_class=JsonRoute, dependencies=[ONLY_KNOWN_OPTIONS])
 
-ModelName = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
-
-
-class KeyRequest(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        use_attribute_docstrings=True,
-        json_schema_extra={"examples": [{"name": "ward-7", "role": "predict", "models": ["wdbc"]}]},
-    )
-
-    name: Annotated[str, Field(min_length=1, max_length=200)]
-    """Who or what will hold the key."""
-    role: keys.Role
-    """`predict` scores; `train` also uploads and fits; `monitor` reads /metrics; `admin` does everything."""
-    models: Annotated[list[ModelName], Field(min_length=1, max_length=1000)] | None = None
-    """For `predict`: the names of the only models that the key may use. Default: all."""
-    project: ModelName = DEFAULT_PROJECT
-    """The team whose datasets, jobs and models the key sees. An admin sees every project."""
-
-    @model_validator(mode="after")
-    def _only_predict_is_limited(self) -> Self:
-        if self.models is not None and self.role != "predict":
-            raise ValueError("only a key with the role predict can be limited to named models")
-        return self
-
-
-@dataclass(frozen=True)
-class NewKey(keys.KeyRecord):
-    key: str
-
 
 @router.post("/keys", status_code=201)
 def create_key(body: KeyRequest, request: Request, backend: BackendDep, caller: Admin) -> NewKey:
     """Make a key. This answer is the only place where the key itself appears."""
-    record, key = keys.create(backend.database, **body.model_dump(), by=caller.key_id)
-    _refresh_keyring(request)
+    record, key = keys.create(backend.database, **body.given_by(caller), by=caller.key_id)
+    keyring_of(request).refresh_after_change()
     return NewKey(**vars(record), key=key)
 
 
@@ -69,10 +33,48 @@ def list_keys(backend: BackendDep, paging: PagingDep, caller: Admin) -> Page[key
 def revoke_key(key_id: str, request: Request, backend: BackendDep, caller: Admin) -> keys.KeyRecord:
     """Revoke a key. Every API process refuses it within 2 s."""
     record = keys.revoke(backend.database, key_id=key_id, by=caller.key_id)
-    _refresh_keyring(request)
+    keyring_of(request).refresh_after_change()
     return record
 
 
-def _refresh_keyring(request: Request) -> None:
-    with suppress(UnavailableError):  # the change is committed, so the request must not fail now
-        keyring_of(request).refresh()
+@router.post("/issuers", status_code=201)
+def register_issuer(body: IssuerRequest, request: Request, backend: BackendDep, caller: Admin) -> issuers.IssuerRecord:
+    """Accept the tokens (JWTs) that this issuer signs, in place of an API key."""
+    grant = body.given_by(caller) | {"keys": read_keys(body.keys)}
+    record = issuers.register(backend.database, **grant, by=caller.key_id)
+    keyring_of(request).refresh_after_change()
+    return record
+
+
+@router.get("/issuers")
+def list_issuers(backend: BackendDep, paging: PagingDep, caller: Admin) -> Page[issuers.IssuerRecord]:
+    """Registered issuers, removed ones included."""
+    found = issuers.page(backend.database, cursor=paging.cursor, limit=paging.limit)
+    return Page(items=found.items, next=found.next)
+
+
+@router.put("/issuers/{issuer_id}/keys")
+def rotate_issuer(
+    issuer_id: str, body: Rotation, request: Request, backend: BackendDep, caller: Admin
+) -> issuers.IssuerRecord:
+    """Replace all of an issuer's keys. To rotate with no gap, send the old and the new, and later the new alone."""
+    record = issuers.rotate(backend.database, issuer_id=issuer_id, keys=read_keys(body.keys), by=caller.key_id)
+    keyring_of(request).refresh_after_change()
+    return record
+
+
+@router.delete("/issuers/{issuer_id}")
+def remove_issuer(issuer_id: str, request: Request, backend: BackendDep, caller: Admin) -> issuers.IssuerRecord:
+    """Stop accepting an issuer's tokens. Every API process refuses them within 2 s."""
+    record = issuers.remove(backend.database, issuer_id=issuer_id, by=caller.key_id)
+    keyring_of(request).refresh_after_change()
+    return record
+
+
+@router.get("/projects")
+def list_projects(backend: BackendDep, caller: Admin) -> Page[Project]:
+    """Every project that a key, an issuer, a dataset, a job or a model names.
+
+    To work in one, an admin sends the header `Pathwise-Project: NAME` with any request.
+    """
+    return Page(items=[Project(name=name) for name in projects.names(backend.database)], next=None)

@@ -1,4 +1,4 @@
-"""Refuses a request with no valid key before its body is read. Every path needs a key unless it is listed here."""
+"""Refuses a request with no valid key or token before its body is read. Only the paths listed here are open."""
 
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -32,9 +32,14 @@ def is_open(path: str) -> bool:
 
 
 async def _identify(scope: Scope) -> Caller:
+    authorization, project = b"", None
     for name, value in scope["headers"]:
-        if name == b"authorization":
-            scheme, _, key = value.partition(b" ")
-            if scheme.lower() == b"bearer":
-                return await sign_in(HTTPConnection(scope), key.decode(errors="replace"))
-    raise no_key()
+        if name == b"authorization" and not authorization.lower().startswith(b"bearer "):
+            authorization = value
+        elif name == b"pathwise-project":
+            project = value
+    scheme, _, secret = authorization.partition(b" ")
+    if scheme.lower() != b"bearer":
+        raise no_key()
+    caller = await sign_in(HTTPConnection(scope), secret.decode(errors="replace"), path=route_path(scope))
+    return caller if project is None else caller.working_in(project.decode(errors="replace"))

@@ -71,6 +71,11 @@ NEEDS = {
         "POST /keys",
         "GET /keys",
         "DELETE /keys/{}",
+        "POST /issuers",
+        "GET /issuers",
+        "PUT /issuers/{}/keys",
+        "DELETE /issuers/{}",
+        "GET /projects",
         "GET /audit",
     ],
 }
