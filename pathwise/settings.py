@@ -34,6 +34,7 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=lambda: user_data_path("pathwise", appauthor=False))
     api_key: SecretStr | None = None
     url: str = "http://127.0.0.1:8000"
+    project: str | None = None
     root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

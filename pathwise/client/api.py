@@ -3,11 +3,13 @@
 import time as clock
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
 from typing import Any, Self
 
 from pathwise.client.connection import Connection, Json
 from pathwise.client.files import TableSource, opened
 from pathwise.client.progress import progress_bar
+from pathwise.client.public_keys import PublicKeys, public_keys
 from pathwise.errors import InvalidInputError, PathwiseError, TooLargeError, TooManyError, UnavailableError
 
 # A dataset, job, model or key: what the service answered for it, or its id. A model may also be named, as in `wdbc:3`.
@@ -27,11 +29,14 @@ class Client:
     """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
 
     Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,
-    a file's bytes, or a pandas or Polars frame. Lists are iterators, newest first.
+    a file's bytes, or a pandas or Polars frame. Lists are iterators, newest first. With `project`, or PATHWISE_PROJECT,
+    an admin works in that project alone.
     """
 
-    def __init__(self, url: str | None = None, api_key: str | None = None, *, timeout: float = 600) -> None:
-        self._service = Connection(url, api_key, timeout)
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 600, project: str | None = None
+    ) -> None:
+        self._service = Connection(url, api_key, timeout, project)
 
     def __enter__(self) -> Self:
         return self
@@ -249,15 +254,43 @@ class Client:
             query, headers = {"model": _id(model), **options}, {"Accept": "text/csv"}
             return self._service.send("POST", "predict", query=query, files={"file": file}, headers=headers).content
 
-    def create_key(self, name: str, *, role: str, models: Sequence[str] | None = None) -> Json:
+    def create_key(
+        self,
+        name: str,
+        *,
+        role: str,
+        models: Sequence[str] | None = None,
+        project: str | None = None,
+        expires_at: datetime | str | None = None,
+    ) -> Json:
         """The answer's `key` is never shown again."""
-        return self._service.call("POST", "keys", body={"name": name, "role": role, "models": models})
+        later = {"project": project, "expires_at": expires_at and str(expires_at)}
+        body = {"name": name, "role": role, "models": models} | {key: value for key, value in later.items() if value}
+        return self._service.call("POST", "keys", body=body)
 
     def keys(self) -> Iterator[Json]:
         return self._service.items("keys")
 
     def revoke_key(self, key: Ref) -> Json:
         return self._service.call("DELETE", "keys", _id(key))
+
+    def projects(self) -> list[str]:
+        return [project["name"] for project in self._service.items("projects")]
+
+    def register_issuer(self, issuer: str, *, keys: PublicKeys, audience: str, role: str, **limits: Any) -> Json:
+        """Accept an issuer's signed tokens. `limits` are `models`, `project` and `tenant`."""
+        body = {"issuer": issuer, "keys": public_keys(keys), "audience": audience, "role": role, **limits}
+        return self._service.call("POST", "issuers", body=body)
+
+    def issuers(self) -> Iterator[Json]:
+        return self._service.items("issuers")
+
+    def rotate_issuer(self, issuer: Ref, *, keys: PublicKeys) -> Json:
+        """Replace all of its keys."""
+        return self._service.call("PUT", "issuers", _id(issuer), "keys", body={"keys": public_keys(keys)})
+
+    def remove_issuer(self, issuer: Ref) -> Json:
+        return self._service.call("DELETE", "issuers", _id(issuer))
 
     def audit(self, **filters: Any) -> Iterator[Json]:
         return self._service.items("audit", **filters)

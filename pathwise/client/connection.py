@@ -27,7 +27,7 @@ REFUSALS: dict[int, type[PathwiseError]] = {
 
 
 class Connection:
-    def __init__(self, url: str | None, api_key: str | None, timeout: float) -> None:
+    def __init__(self, url: str | None, api_key: str | None, timeout: float, project: str | None = None) -> None:
         settings = load_settings()
         address = _parse(url or settings.url)
         local = address.host in THIS_MACHINE
@@ -35,10 +35,13 @@ class Connection:
         key = api_key or (settings.admin_key() if local or settings.api_key else None)
         if key and not (key.isascii() and key.strip().isprintable()):
             raise UnauthenticatedError("invalid_key", "The API key holds characters that no key has. Copy it again.")
+        headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
+        if project := project or settings.project:
+            headers["Pathwise-Project"] = quote(project)  # the service refuses a name that needed quoting
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
         self._http = httpx.Client(
             base_url=self.url,
-            headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
+            headers=headers,
             timeout=httpx.Timeout(timeout, connect=min(timeout, 10)),
             trust_env=not local,  # a proxy cannot reach this machine's loopback
         )

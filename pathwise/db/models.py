@@ -11,7 +11,7 @@ from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
-from pathwise.db.projects import place, scope_of, visible
+from pathwise.db.projects import owners, place, scope_of, visible
 from pathwise.db.references import LATEST, PRODUCTION, Reference, check_alias, check_name, parse_reference
 from pathwise.db.schema import Now, aliases, jobs, models, new_id
 from pathwise.errors import ConflictError, GoneError, InvalidInputError, NotFoundError, listed
@@ -103,7 +103,7 @@ def _is_unclaimed(connection: Connection, name: str) -> bool:
 
 def require_name(database: Database, *, name: str, project: str) -> None:
     """A name is what a hospital asks for, so all its versions belong to one project: the first to store one."""
-    if _owner(database, name) not in (None, project):
+    if owners(database, model_names=[name]).get(name) not in (None, project):
         raise ConflictError("name_taken", f"The name {name!r} belongs to another project. Choose another `name`.")
 
 
@@ -114,14 +114,8 @@ def _project_for(database: Database, name: str, job_id: str | None) -> str:
         with database.read() as connection:
             project: str = connection.execute(select(jobs.c.project).where(jobs.c.id == job_id)).scalar_one()
     else:
-        project = (scope.sees_all and _owner(database, name)) or scope.project
+        project = (scope.sees_all and owners(database, model_names=[name]).get(name)) or scope.project
     require_name(database, name=name, project=project)
-    return project
-
-
-def _owner(database: Database, name: str) -> str | None:
-    with database.read() as connection:
-        project: str | None = connection.scalar(select(models.c.project).where(models.c.name == name).limit(1))
     return project
 
 

@@ -4,12 +4,13 @@ A request never holds the whole database, only a `View` of it, and every query f
 So a route has nothing to remember, and another project's row is as absent as one that never was.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Table, select, true, union
 
 from pathwise.db.database import Database
-from pathwise.db.schema import DEFAULT_PROJECT, metadata
+from pathwise.db.schema import DEFAULT_PROJECT, metadata, models
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,13 @@ def place(database: Database) -> str:
     """Words for a message that says where something was looked for."""
     scope = scope_of(database)
     return "" if scope.sees_all else f" in the project {scope.project!r}"
+
+
+def owners(database: Database, *, model_names: Collection[str]) -> dict[str, str]:
+    """The project of each of these names that has a model, whoever asks."""
+    query = select(models.c.name, models.c.project).where(models.c.name.in_(model_names)).distinct()
+    with database.read() as connection:
+        return {row.name: row.project for row in connection.execute(query)}
 
 
 def names(database: Database) -> list[str]:

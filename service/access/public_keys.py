@@ -32,7 +32,9 @@ _UNREADABLE = (PyJWTError, UnsupportedAlgorithm, ValueError, TypeError, KeyError
 
 
 def read_keys(given: str | Mapping[str, Any] | list[Any]) -> list[Jwk]:
-    """From PEM text, a JWK Set, its list of keys, or one JWK. Keys that are marked for encryption are left out."""
+    """From PEM, a JWK Set, its list of keys, or one JWK; JSON may come as text. Encryption keys are left out."""
+    if isinstance(given, str) and given.lstrip().startswith(("{", "[")):
+        given = _parsed(given)
     if isinstance(given, str):
         keys = _from_pem(given)
     else:
@@ -59,6 +61,13 @@ def loaded(key: Mapping[str, Any]) -> Any:
 @lru_cache(maxsize=1024)
 def _load(text: str) -> object:
     return (RSAAlgorithm if orjson.loads(text)["kty"] == "RSA" else ECAlgorithm).from_jwk(text)
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        raise _refusal("The keys are not valid JSON. Copy the JWK Set again.") from None
 
 
 def _from_pem(text: str) -> list[Jwk]:

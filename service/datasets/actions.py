@@ -21,7 +21,8 @@ from pathwise.tables.quality import with_quality_warnings
 from pathwise.tables.reading import read_table
 from pathwise.tables.reading.features import attach_features
 from pathwise.tables.table import Source, Table
-from service.access import Caller
+from service.access import Caller, record_read
+from service.access.reads import Read
 from service.datasets.schemas import LONGEST_NAME, DeriveRequest, JoinRequest
 from service.http.dependencies import Backend
 from service.http.uploads import Upload, read_limits
@@ -92,6 +93,13 @@ def in_project_of(backend: Backend, dataset_id: str) -> Backend:
 
 def load_table(backend: Backend, dataset_id: str) -> Table:
     return from_parquet(datasets.content(backend.database, dataset_id=dataset_id))
+
+
+def table_to_show(backend: Backend, dataset_id: str, what: Read, *, caller: Caller) -> Table:
+    """`load_table` for a caller who will see its rows or a summary of them, which is audited."""
+    table = load_table(backend, dataset_id)
+    record_read(backend.database, caller, what, dataset_id=dataset_id)
+    return table
 
 
 def delete_dataset(backend: Backend, dataset_id: str, *, caller: Caller) -> None:

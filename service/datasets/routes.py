@@ -1,5 +1,6 @@
 """The /datasets routes."""
 
+from functools import partial
 from itertools import accumulate
 from typing import Annotated
 
@@ -96,23 +97,25 @@ def delete_dataset(dataset_id: DatasetId, backend: BackendDep, caller: Trainer) 
 async def summarize_dataset(
     dataset_id: DatasetId,
     backend: BackendDep,
-    _: Trainer,
+    caller: Trainer,
     by: Annotated[str | None, Query(description="The column whose levels are the groups, such as the outcome.")] = None,
 ) -> Response:
     """The usual Table 1: each column in each group, and a test across the groups."""
-    return await heavy_answer(backend, lambda: summarize(actions.load_table(backend, dataset_id), by))
+    load = partial(actions.table_to_show, backend, dataset_id, "summary", caller=caller)
+    return await heavy_answer(backend, lambda: summarize(load(), by))
 
 
 @router.get("/{dataset_id}/correlations", response_model=Correlations)
 async def correlate_dataset(
     dataset_id: DatasetId,
     backend: BackendDep,
-    _: Trainer,
+    caller: Trainer,
     threshold: Annotated[float, Query(ge=0, le=1, description="Link columns whose |r| is above this.")] = 0.9,
     limit: Annotated[int, Query(ge=1, le=100_000, description="The most pairs to list.")] = 1000,
 ) -> Response:
     """Strongly correlated pairs of numeric columns, and the groups that they link."""
-    return await heavy_answer(backend, lambda: correlations(actions.load_table(backend, dataset_id), threshold, limit))
+    load = partial(actions.table_to_show, backend, dataset_id, "summary", caller=caller)
+    return await heavy_answer(backend, lambda: correlations(load(), threshold, limit))
 
 
 @router.post("/{dataset_id}/join", status_code=201, response_model=Dataset)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from pathwise.db import jobs
 from pathwise.models import views
 from pathwise.spec.job import JobSpec
-from service.access import Trainer
+from service.access import Trainer, record_read
 from service.http import examples
 from service.http.answers import located_answer
 from service.http.bodies import JsonRoute
@@ -101,9 +101,10 @@ async def get_path(job_id: JobId, view: Annotated[View, Query()], backend: Backe
 
 
 @router.get("/{job_id}/cv", responses=_json_or_csv(CrossValidation))
-async def get_cv(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, _: Trainer) -> Response:
+async def get_cv(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, caller: Trainer) -> Response:
     """The resampled scores at each penalty, and the held-out predictions at the chosen one."""
     cv = await backend.run_heavy(actions.load_cv, backend, job_id)
+    await backend.run_heavy(record_read, backend.database, caller, "predictions", job_id=job_id)
     render = views.cv_csv if view.format == "csv" else views.cv_json
     return _stream(await backend.run_heavy(render, cv, copy=view.imputed_copy, top=view.top), view, f"cv-{job_id}")
 

@@ -13,8 +13,10 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from pathwise.db import jobs, workers
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
+from pathwise.db.projects import Scope
 from pathwise.errors import UnavailableError
 from service.audit.journal import Journal
+from service.telemetry.visibility import Visibility
 
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -22,6 +24,7 @@ SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 
 class Metrics:
     def __init__(self, database: Database, journal: Journal) -> None:
         self._database, self._journal = database, journal
+        self._visibility = Visibility(database)
         self._own = own = CollectorRegistry()
         # `labels` is cached, since it is slow enough to show in a single prediction's time.
         self._requests = cache(
@@ -56,8 +59,8 @@ class Metrics:
             for code, count in Tally(codes).items():
                 self._warnings.labels(model.name, code).inc(count)
 
-    def exposition(self) -> bytes:
-        return generate_latest(self)
+    def exposition(self, scope: Scope) -> bytes:
+        return generate_latest(self._visibility.scrape(self.collect(), scope))
 
     def collect(self) -> Iterable[Metric]:
         shared = os.environ.get("PROMETHEUS_MULTIPROC_DIR")

@@ -10,5 +10,7 @@ router = APIRouter(tags=["operations"])
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(request: Request, caller: Monitor) -> PlainTextResponse:
-    """Counters and gauges in Prometheus's text format."""
-    return PlainTextResponse(request.app.state["metrics"].exposition(), media_type="text/plain; version=0.0.4")
+    """Counters and gauges in Prometheus's text format. Series of models are those of the key's project."""
+    return PlainTextResponse(
+        request.app.state["metrics"].exposition(caller.scope), media_type="text/plain; version=0.0.4"
+    )

@@ -60,9 +60,9 @@ async def dataset_page(
 
 
 @router.get("/datasets/{dataset_id}/correlations.svg")
-async def correlation_map(dataset_id: str, backend: BackendDep) -> Response:
+async def correlation_map(dataset_id: str, backend: BackendDep, caller: Trainer) -> Response:
     def draw() -> bytes:
-        table = actions.load_table(backend, dataset_id)
+        table = actions.table_to_show(backend, dataset_id, "summary", caller=caller)
         if len(names := _numeric(table)) < 2:
             raise NotFoundError("no_such_figure", "A correlation map needs two numeric columns.")
         names = [names[place] for place in np.linspace(0, len(names) - 1, min(len(names), MOST_MAPPED)).astype(int)]
@@ -124,7 +124,8 @@ def _dataset_page(
     start: int = 0,
     error: Exception | None = None,
 ) -> Response:
-    dataset, table = datasets.get(backend.database, dataset_id=dataset_id), actions.load_table(backend, dataset_id)
+    dataset = datasets.get(backend.database, dataset_id=dataset_id)
+    table = actions.table_to_show(backend, dataset_id, "rows", caller=request.scope["caller"])
     start = min(start, dataset.width - 1)
     shown, outcome = table.names[start : start + COLUMNS_ON_A_PAGE], likely_outcome(table)
     groupings = [name for name in dict.fromkeys([outcome, *shown]) if name and _has_groups(table, name)]

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from pathwise.db import datasets
 from pathwise.errors import PathwiseError
+from service.access import record_read
 from service.datasets import actions
 from service.datasets.schemas import DeriveRequest
 from service.http.dependencies import Backend, BackendDep
@@ -46,6 +47,8 @@ def _page(request: Request, backend: Backend, dataset_id: str, steps: list[dict[
         table = actions.derived_table(backend, dataset_id, DeriveRequest(steps=steps))
     else:
         table = actions.load_table(backend, dataset_id)
+    stacked = [other for step in steps for other in step.get("stack", {}).get("dataset_ids", [])]
+    record_read(backend.database, request.scope["caller"], "rows", dataset_id=dataset_id, stacked=stacked)
     # New columns come last, and are what people look for.
     half = COLUMNS_ON_A_PAGE // 2
     shown = list(dict.fromkeys(table.names[:half] + table.names[-half:]))

@@ -4,6 +4,7 @@ from fastapi import FastAPI
 
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.web import (
+    access,
     assets,
     comparing,
     datasets,
@@ -19,7 +20,7 @@ from service.web import (
 )
 
 # `home` is last: it has the 404 page.
-PAGES = (sign_in, assets, datasets, deriving, jobs, models, versions, comparing, scoring, sample_size, home)
+PAGES = (sign_in, access, assets, datasets, deriving, jobs, models, versions, comparing, scoring, sample_size, home)
 
 
 def add_pages(app: FastAPI) -> None:

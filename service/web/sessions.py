@@ -13,6 +13,7 @@ from service.http.dependencies import backend_of
 from service.http.paths import link
 
 COOKIE = "pathwise_session"
+PROJECT_COOKIE = "pathwise_project"
 
 
 def root_of(request: Request) -> str:
@@ -22,17 +23,25 @@ def root_of(request: Request) -> str:
 
 async def begin(request: Request, response: Response, key_digest: str) -> None:
     token = await to_thread.run_sync(lambda: sessions.begin(backend_of(request).database, key_digest=key_digest))
-    secure = request.url.scheme == "https"
-    response.set_cookie(COOKIE, token, path=root_of(request), secure=secure, httponly=True, samesite="lax")
+    _set_cookie(request, response, COOKIE, token)
 
 
 async def resume(request: Request) -> Caller:
-    """The key is looked up afresh each time, so a session ends when its key is revoked."""
+    """The key is looked up afresh each time, so a session ends when its key is revoked or expires."""
     token, database = request.cookies.get(COOKIE), backend_of(request).database
     key_digest = token and await to_thread.run_sync(lambda: sessions.key_digest_of(database, token=token))
     if not key_digest:
         raise UnauthenticatedError("unauthenticated", "Sign in first.")
-    return await keyring_of(request).caller_of_digest(key_digest)
+    caller = await keyring_of(request).caller_of_digest(key_digest)
+    chosen_in, _, project = request.cookies.get(PROJECT_COOKIE, "").partition(":")
+    return caller.working_in(project) if project and chosen_in == form_token(request) else caller
+
+
+def choose_project(request: Request, response: Response, project: str | None) -> None:
+    """The choice is tied to this session, so that the next person at this browser does not inherit it."""
+    if project is not None:
+        request.scope["caller"].working_in(project)  # refuses a bad name now, and not on every page
+    _set_cookie(request, response, PROJECT_COOKIE, f"{form_token(request)}:{project or ''}")
 
 
 def end(request: Request, response: Response) -> None:
@@ -67,6 +76,11 @@ def own_page(request: Request, target: str) -> str:
     """`target` if it is one of our pages, and else the first page: a link must not send a signed-in user elsewhere."""
     root = root_of(request)
     return target if target.startswith(f"{root}/") and target.isprintable() else root
+
+
+def _set_cookie(request: Request, response: Response, name: str, value: str) -> None:
+    secure = request.url.scheme == "https"
+    response.set_cookie(name, value, path=root_of(request), secure=secure, httponly=True, samesite="lax")
 
 
 def _cross_site() -> ForbiddenError:

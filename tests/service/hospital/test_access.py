@@ -1,14 +1,16 @@
 import re
 import socket
 import time
+from datetime import datetime
 
 import pytest
 from fastapi.routing import iter_route_contexts
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from pathwise.db import keys
 from service.app import create_app
 from tests.service.hospital.clinic import install, new_key, predict, refusal
+from tests.support.calls import eventually
 
 pytestmark = pytest.mark.backend
 
@@ -179,3 +181,35 @@ def test_failed_sign_ins_are_limited_but_never_lock_out_a_valid_key(configured):
     assert "PATHWISE_MAX_FAILED_SIGN_INS" in answers[-1].json()["detail"]
     made_meanwhile = new_key(client, "train")["key"]
     assert client.get("/jobs", headers={"Authorization": f"Bearer {made_meanwhile}"}).status_code == 200
+
+
+def test_a_key_and_its_session_end_when_it_expires(hospital, admin, model):
+    key = new_key(admin, "predict", expires_at="2999-01-01T01:00:00+01:00")
+    assert key["expires_at"] == "2999-01-01T00:00:00Z"
+    client, browser = hospital.client(key["key"]), hospital.client("")
+    browser.post("/ui/sign-in", data={"key": key["key"]})
+    assert (predict(client, model).status_code, browser.get("/ui").status_code) == (200, 200)
+    with hospital.database.write() as connection:
+        connection.execute(update(keys.api_keys).where(keys.api_keys.c.id == key["id"]).values(expires_at=time.time()))
+    assert eventually(lambda: predict(client, model).status_code == 401)
+    assert refusal(predict(client, model)) == (401, "key_expired")
+    assert browser.get("/ui").headers["location"].startswith("/ui/sign-in")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [{"expires_at": "2020-01-01"}, {"expires_at": "9999-12-31T23:59:59-10:00"}, {"project": "*"}, {"project": ""}],
+)
+def test_an_expiry_or_a_project_that_makes_no_sense_is_refused(admin, body):
+    assert refusal(admin.post("/keys", json={"name": "k", "role": "train"} | body)) == (422, "invalid_request")
+
+
+def test_a_keys_last_use_is_stored_and_the_request_does_not_wait_for_that(hospital, admin, model):
+    key, before = new_key(admin, "predict"), time.time()
+    assert key["last_used_at"] is None
+    assert predict(admin, model).status_code == 200
+    with hospital.database.write() as connection:  # holds the key's row, or on SQLite the whole database
+        connection.execute(update(keys.api_keys).where(keys.api_keys.c.id == key["id"]).values(name="held"))
+        assert predict(hospital.client(key["key"]), model).status_code == 200
+    used = eventually(lambda: admin.get("/keys?limit=1").json()["items"][0]["last_used_at"])
+    assert before - 1 < datetime.fromisoformat(used).timestamp() < time.time() + 1

@@ -20,7 +20,8 @@ PREDICTING = ANY_KEY | {"/ui", "/ui/score", "/ui/models/{ref}/score", "/ui/model
 ALLOWED = {
     "monitor": ANY_KEY,
     "predict": PREDICTING,
-    "train": {path for _, path in ROUTES} - {route.path for route in versions.router.routes},
+    "train": {path for _, path in ROUTES if not path.startswith("/ui/access")}
+    - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }
 
