@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 from pydantic import (
     ByteSize,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
     SecretStr,
@@ -38,6 +39,7 @@ class Settings(BaseSettings):
     root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    shutdown_grace_seconds: NonNegativeFloat = 3
     lease_seconds: PositiveFloat = 30
     worker_jobs: PositiveInt = 2
     job_threads: PositiveInt | None = None

@@ -1,5 +1,6 @@
 """What an API process opens when it starts, keeps up to date in the background, and closes when it stops."""
 
+import asyncio
 import gc
 import sys
 from collections.abc import AsyncIterator, Iterator
@@ -23,6 +24,7 @@ from service.telemetry.metrics import Metrics
 POLL_SECONDS = 0.5
 # The event loop gives up the GIL several times for each request, and waits this long for it while a batch is scored.
 GIL_SWITCH_SECONDS = 0.0005
+LAST_ANSWERS_SECONDS = 0.1
 
 
 @asynccontextmanager
@@ -31,6 +33,8 @@ async def lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[None]:
     async with open_backend(settings) as app.state.backend:
         with _serving(settings, app):
             yield
+            # Closing blocks the event loop, so the requests that were cut short get their 503 first.
+            await asyncio.sleep(LAST_ANSWERS_SECONDS)
 
 
 @contextmanager

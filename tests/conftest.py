@@ -1,6 +1,7 @@
 """Fixtures that every test may use.
 
-The service is embedded. With PATHWISE_TEST_BACKEND=servers it runs on a PostgreSQL and a Redis that the tests start.
+The service is embedded. With PATHWISE_TEST_BACKEND=servers it runs on a PostgreSQL and a Redis that the tests start,
+and reaches PostgreSQL through PgBouncer. A test that asks for `backend="servers"` itself connects directly.
 """
 
 import contextlib
@@ -14,12 +15,14 @@ from pathwise.db.database import Database
 from pathwise.db.migrating import migrate
 from pathwise.settings import Settings
 from tests.support.calls import WDBC_OUTCOME, fit, upload
-from tests.support.servers import Postgres, Redis
+from tests.support.servers import PgBouncer, Postgres, Redis
 from tests.support.service import Service
 
 BACKEND = os.environ.get("PATHWISE_TEST_BACKEND", "embedded")
 if BACKEND not in ("embedded", "servers"):
     raise pytest.UsageError("PATHWISE_TEST_BACKEND must be embedded or servers")
+if BACKEND == "servers":
+    BACKEND = "pooled"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -55,6 +58,12 @@ def _postgres():
 
 
 @pytest.fixture(scope="session")
+def _pgbouncer(_postgres):
+    with PgBouncer(_postgres) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
 def _redis():
     with Redis() as server:
         yield server
@@ -78,7 +87,7 @@ def new_urls(request, backend):
     if backend == "embedded":
         return {}
     return {
-        "database_url": request.getfixturevalue("_postgres").new_url(),
+        "database_url": request.getfixturevalue("_pgbouncer" if backend == "pooled" else "_postgres").new_url(),
         "broker_url": request.getfixturevalue("_redis").new_url(),
     }
 

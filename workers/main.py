@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import threading
+import time
 from typing import Any, NoReturn
 
 import psutil
@@ -24,6 +25,7 @@ from workers.sweeper import Sweeper
 
 SWEEP_SECONDS = 1.0
 SILENT_BROKER_SECONDS = 10
+STOP_SECONDS = 6
 RECYCLE_KIB = 2**20
 
 log = logging.getLogger(__name__)
@@ -87,12 +89,13 @@ class Housekeeper:
         self._busy = threading.RLock()
         self._wake = threading.Event()
         self._ready = False
-        self._stopping = False
+        self._stopping = threading.Event()
 
     def start(self) -> None:
         os.register_at_fork(before=self._before_fork, after_in_parent=self._busy.release)
         on_stop_signal(self._ask_to_stop)
         threading.Thread(target=self._loop, daemon=True).start()
+        threading.Thread(target=self._enforce_stop, daemon=True).start()
 
     def announce(self) -> None:
         log.info("Worker %s is ready.", self.worker_id)
@@ -102,11 +105,7 @@ class Housekeeper:
     def stop(self, *, exit_code: int) -> NoReturn:
         """Kill the fits and hand their jobs back. A fit writes nothing until it ends, so nothing needs tidying."""
         self._busy.acquire()  # never released, so that the pool cannot fork replacements
-        children = psutil.Process().children(recursive=True)
-        for child in children:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                child.kill()
-        psutil.wait_procs(children, timeout=2)
+        psutil.wait_procs(_kill_children(), timeout=2)
         try:
             attempts.hand_back(self._database, worker_id=self.worker_id)
             workers.leave(self._database, worker_id=self.worker_id)
@@ -116,8 +115,16 @@ class Housekeeper:
             os._exit(exit_code)
 
     def _ask_to_stop(self, _: int) -> None:
-        self._stopping = True
+        self._stopping.set()
         self._wake.set()
+
+    def _enforce_stop(self) -> NoReturn:
+        """Obey the signal even if a chore, or handing the jobs back, waits for a lock or a silent server."""
+        self._stopping.wait()
+        time.sleep(STOP_SECONDS)
+        log.warning("Stopping took too long, so this worker's jobs will be taken over when their leases end.")
+        _kill_children()
+        os._exit(0)
 
     def _before_fork(self) -> None:
         # A child must inherit neither a lock that this thread holds nor an open SQLite file.
@@ -128,7 +135,7 @@ class Housekeeper:
         while True:
             self._wake.wait(min(SWEEP_SECONDS, self._settings.lease_seconds / 4))
             self._wake.clear()
-            if self._stopping:
+            if self._stopping.is_set():
                 self.stop(exit_code=0)
             if self._ready:
                 with self._busy:
@@ -148,3 +155,11 @@ class Housekeeper:
             log.warning("The sweep failed: %s", error.detail)
         except Exception:
             log.exception("The sweep failed.")
+
+
+def _kill_children() -> list[psutil.Process]:
+    children = psutil.Process().children(recursive=True)
+    for child in children:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            child.kill()
+    return children

@@ -1,5 +1,7 @@
 """Connections and transactions. A database fault is raised as an error that holds no SQL and no values."""
 
+import functools
+import os
 import re
 import sqlite3
 import threading
@@ -9,21 +11,17 @@ from contextlib import contextmanager
 from typing import Any
 
 import orjson
-from sqlalchemy import URL, Connection, create_engine, event, exc, func, make_url, select
+import psycopg
+from sqlalchemy import URL, Connection, create_engine, event, exc, func, select
 
-from pathwise.errors import InvalidInputError, PathwiseError, UnavailableError
+from pathwise.db import faults, urls
+from pathwise.db.pulse import Pulse, WatchedConnection
+from pathwise.errors import InvalidInputError, UnavailableError
 from pathwise.settings import Settings
 
-# Without these, a lost network connection would hang a request for as long as TCP keeps trying.
-POSTGRESQL_TIMEOUTS = {
-    "connect_timeout": "3",
-    "keepalives_idle": "5",
-    "keepalives_interval": "2",
-    "tcp_user_timeout": "10000",
-}
-# A failed connection has no error code, and its text names hosts and users, so only these phrases are passed on.
-CONNECTION_FAULTS = ("password authentication failed", "no password supplied", "does not exist", "too many clients")
-POSTGRESQL_DISK_FULL = "53100"
+# A process frozen inside a transaction must not keep its locks for ever. Nothing is set for a whole session, since
+# behind a pooler the next transaction may run in another.
+POSTGRESQL_BEGIN = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"
 SQLITE_BUSY_SECONDS = 60
 # Alembic inspects a SQLite schema with PRAGMAs of the form `name("table")`.
 QUERY = re.compile(r'[\s(]*(SELECT\b|SHOW\b|PRAGMA [\w."]+\(")', re.IGNORECASE)
@@ -35,6 +33,7 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         self.embedded = settings.embedded
         self.url = _url(settings)
+        self._pulse = None if self.embedded else _pulse_of(self.url, os.getpid())
         # Autocommit spares a read its BEGIN and ROLLBACK; `write` opens its own transaction.
         self.engine = create_engine(
             self.url,
@@ -47,7 +46,11 @@ class Database:
             json_deserializer=orjson.loads,
             connect_args={"timeout": SQLITE_BUSY_SECONDS} if self.embedded else {},
         )
-        event.listen(self.engine, "connect", _configure_sqlite if self.embedded else _configure_postgresql)
+        if self.embedded:
+            event.listen(self.engine, "connect", _configure_sqlite)
+        else:
+            event.listen(self.engine, "do_connect", self._connect_to_postgresql)
+            self.engine.dialect.do_ping = WatchedConnection.ping  # type: ignore[method-assign, assignment]
         event.listen(self.engine, "before_cursor_execute", self._refuse_write_in_read)
         self._thread = _ThreadState()
 
@@ -75,7 +78,7 @@ class Database:
                 yield connection
                 return
             # SQLite cannot wait for its write lock once a transaction has read, so take it first.
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.embedded else "BEGIN")
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.embedded else POSTGRESQL_BEGIN)
             self._thread.transaction = connection
             try:
                 yield connection
@@ -99,6 +102,11 @@ class Database:
             return False
         return True
 
+    @property
+    def frozen(self) -> bool:
+        """Whether the server has been found to keep its connections open without answering."""
+        return self._pulse is not None and self._pulse.stopped
+
     def close(self) -> None:
         """Close the idle connections. The next use opens new ones."""
         self.engine.dispose()
@@ -114,8 +122,22 @@ class Database:
             else:
                 with _safe_errors(), self.engine.connect() as connection:
                     yield connection
+        except faults.ReadOnlyError:
+            self.close()  # these sessions may stay read-only when new ones can write again, as after a failover
+            raise
         finally:
             thread.read_only = outer
+
+    def _connect_to_postgresql(self, _dialect: object, _record: object, _: object, options: dict[str, Any]) -> Any:
+        assert self._pulse is not None
+        try:
+            connection = self._pulse.connect(context=options["context"])
+        except psycopg.ProgrammingError as error:  # an option with a wrong value
+            raise faults.database_fault(error) from None
+        if connection.info.encoding == "ascii":  # psycopg would give bytes for text
+            connection.close()
+            raise faults.wrong_encoding("SQL_ASCII")
+        return connection
 
     def _refuse_write_in_read(self, _connection: Connection, _cursor: object, statement: str, *_: object) -> None:
         if self._thread.read_only and not QUERY.match(statement):
@@ -133,7 +155,11 @@ def _safe_errors() -> Iterator[None]:
     try:
         yield
     except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
-        raise _unavailable(getattr(error, "orig", None)) from None
+        raise faults.database_fault(getattr(error, "orig", None)) from None
+    except exc.ProgrammingError as error:
+        if faults.state_of(error.orig) in faults.NOT_PERMITTED:
+            raise faults.database_fault(error.orig) from None
+        raise
     except (exc.DataError, UnicodeEncodeError, OverflowError):
         raise InvalidInputError(
             "invalid_request", "A name or number cannot be stored. Remove control characters, or use a smaller one."
@@ -146,33 +172,15 @@ def _url(settings: Settings) -> URL:
         if not file.exists():
             file.touch(mode=0o600)
         return URL.create("sqlite", database=str(file))
-    try:
-        url = make_url(settings.database_url)
-    except (exc.ArgumentError, ValueError):
-        raise InvalidInputError(
-            "invalid_setting", "PATHWISE_DATABASE_URL must look like postgresql://user:password@host:5432/database."
-        ) from None
-    return url.set(query={**POSTGRESQL_TIMEOUTS, **url.query})
+    return urls.postgresql_url(settings.database_url)
+
+
+@functools.cache
+def _pulse_of(url: URL, _process_id: int) -> Pulse:
+    """One for each process, so that all its pools learn of a freeze together."""
+    return Pulse(urls.connection_options(url))
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
     for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON", "journal_size_limit = 67108864"):
         connection.execute(f"PRAGMA {pragma}")
-
-
-def _configure_postgresql(connection: Any, _: object) -> None:
-    # A process frozen inside a transaction must not keep its locks for ever.
-    connection.execute("SET idle_in_transaction_session_timeout = '30s'")
-
-
-def _unavailable(cause: BaseException | None) -> PathwiseError:
-    state = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
-    if state in (POSTGRESQL_DISK_FULL, "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE"):
-        return UnavailableError(
-            "storage_full", "The database's disk is full, so nothing was stored. Free some space and try again."
-        )
-    reason = state or next((known for known in CONNECTION_FAULTS if known in str(cause)), "no connection")
-    return UnavailableError(
-        "database_unavailable",
-        f"The database is not available ({reason}). Check that it is running and set up right, then try again.",
-    )

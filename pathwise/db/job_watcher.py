@@ -3,18 +3,19 @@
 import asyncio
 import contextlib
 import time
+from typing import Any
 
 import psycopg
 from sqlalchemy import select
 
-from pathwise.db import jobs, schema
+from pathwise.db import jobs, schema, urls
 from pathwise.db.database import Database
 from pathwise.errors import UnavailableError
 
 # SQLite is polled more often in the first second of a wait, since most jobs end within it.
-FAST_POLL_SECONDS, EMBEDDED_POLL_SECONDS = 0.005, 0.05
-# On PostgreSQL polling is only a fallback for LISTEN, which a restart or a pooling proxy can break.
-POSTGRESQL_POLL_SECONDS = 0.5
+FAST_POLL_SECONDS, POLL_SECONDS = 0.005, 0.05
+# With LISTEN, polling is only a fallback for the time after a restart.
+FALLBACK_POLL_SECONDS = 0.5
 
 
 class JobWatcher:
@@ -25,6 +26,7 @@ class JobWatcher:
         self._waiting: dict[asyncio.Event, str] = {}
         self._wanted = asyncio.Event()
         self._fast_until = 0.0
+        self._pooled = False
         self._tasks: list[asyncio.Task[None]] = []
 
     async def wait(self, database: Database, *, job_id: str, seconds: float) -> jobs.JobRecord:
@@ -72,8 +74,8 @@ class JobWatcher:
 
     def _pause(self) -> float:
         if not self._database.embedded:
-            return POSTGRESQL_POLL_SECONDS
-        return FAST_POLL_SECONDS if time.monotonic() < self._fast_until else EMBEDDED_POLL_SECONDS
+            return POLL_SECONDS if self._pooled else FALLBACK_POLL_SECONDS
+        return FAST_POLL_SECONDS if time.monotonic() < self._fast_until else POLL_SECONDS
 
     def _ended_among(self, job_ids: set[str]) -> set[str]:
         query = select(schema.jobs.c.id).where(schema.jobs.c.id.in_(job_ids), schema.jobs.c.finished_at.is_not(None))
@@ -81,11 +83,20 @@ class JobWatcher:
             return set(connection.scalars(query))
 
     async def _listen(self) -> None:
-        _, options = self._database.engine.dialect.create_connect_args(self._database.url)
+        options = urls.connection_options(self._database.url)
         while True:
             with contextlib.suppress(psycopg.Error):
-                async with await psycopg.AsyncConnection.connect(**options, autocommit=True) as connection:
+                async with await psycopg.AsyncConnection.connect(**options) as connection:
+                    self._pooled = await _is_pooled(connection)
+                    if self._pooled:  # LISTEN would stay behind in a session that other clients get
+                        return
                     await connection.execute(f"LISTEN {jobs.ENDED_CHANNEL}")
                     async for notice in connection.notifies():
                         self._wake({notice.payload})
             await asyncio.sleep(1)
+
+
+async def _is_pooled(connection: psycopg.AsyncConnection[Any]) -> bool:
+    """A pooler greets a client with a process id of its own making."""
+    answer = await connection.execute("SELECT pg_backend_pid()")
+    return await answer.fetchone() != (connection.info.backend_pid,)

@@ -10,6 +10,7 @@ from alembic.script import ScriptDirectory
 from filelock import FileLock
 from sqlalchemy import Connection
 
+from pathwise.db import faults
 from pathwise.db.database import Database
 from pathwise.db.models import fill_headlines
 from pathwise.errors import ConflictError
@@ -29,6 +30,7 @@ def migrate(database: Database) -> bool:
         with FileLock(f"{database.url.database}.lock"), database.autocommit() as connection:
             connection.exec_driver_sql("PRAGMA journal_mode = WAL").close()
     with database.write_locked("migrations") as connection:
+        _check_encoding(connection)
         if _is_current(connection):
             return False
         command.upgrade(_config(connection), "head")
@@ -43,6 +45,21 @@ def require_current(database: Database) -> None:
             raise ConflictError(
                 "database_not_migrated", "The database is empty or from an older release. Run `pathwise migrate`."
             )
+        _check_encoding(connection)
+
+
+def _check_encoding(connection: Connection) -> None:
+    """Refuse a new database that is not UTF-8. One that already holds data must still open."""
+    if connection.dialect.name != "postgresql":
+        return
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+    if encoding == "UTF8":
+        return
+    if MigrationContext.configure(connection).get_current_revision() is None:
+        raise faults.wrong_encoding(encoding)
+    log.warning(
+        "The database's encoding is %s, so it cannot store every name and id. Move to a UTF8 database.", encoding
+    )
 
 
 def _is_current(connection: Connection) -> bool:

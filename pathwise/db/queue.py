@@ -14,7 +14,7 @@ from redis import RedisError
 from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
-from pathwise.db import attempts
+from pathwise.db import attempts, faults, urls
 from pathwise.db.database import Database
 from pathwise.errors import UnavailableError
 from pathwise.settings import Settings
@@ -53,7 +53,9 @@ def celery_app(settings: Settings, **redis_options: Any) -> Celery:
         app.conf.broker_transport = f"{__name__}:EmbeddedTransport"
         url, options = URL.create("sqlite", database=str(settings.data_path("broker.db"))).render_as_string(), {}
     else:
-        url, options = settings.broker_url, {"socket_connect_timeout": TIMEOUT_SECONDS, **redis_options}
+        broker = urls.redis_broker(settings.broker_url)
+        url = broker.url
+        options = {"socket_connect_timeout": TIMEOUT_SECONDS, **redis_options, **broker.transport_options}
     # The read and write URLs outrank a CELERY_BROKER_URL that some other program left in the environment.
     app.conf.update(
         broker_read_url=url,
@@ -75,7 +77,10 @@ class JobQueue:
         self._app = celery_app(settings, socket_timeout=TIMEOUT_SECONDS)
         self._app.conf.broker_transport_options["max_retries"] = 0
         self._app.amqp.router  # noqa: B018  (built at first use, which the first job should not pay for)
-        if self._file is not None:
+        self._fault: str | None = None
+        if self._file is None:
+            self.length()  # so that the log names a wrong password or certificate at the start
+        else:
             # Two processes that make the transport's tables at once would conflict.
             with FileLock(f"{self._file}.lock"):
                 self._execute("PRAGMA journal_mode = WAL")
@@ -98,9 +103,14 @@ class JobQueue:
         """How many messages wait, or None while the broker is down."""
         try:
             with self._app.pool.acquire(block=True) as connection:
-                return int(connection.default_channel.queue_declare(QUEUE).message_count)
-        except _FAULTS:
+                waiting = int(connection.default_channel.queue_declare(QUEUE).message_count)
+        except _FAULTS as error:
+            if (fault := faults.broker_fault(error)) != self._fault:
+                log.warning("Jobs wait, since the broker cannot be used: %s.", fault)
+            self._fault = fault
             return None
+        self._fault = None
+        return waiting
 
     def is_up(self) -> bool:
         return self.length() is not None

@@ -1,7 +1,10 @@
 """Which workers are alive. Each writes a heartbeat to the database, so the answer needs no broker."""
 
-from sqlalchemy import delete, func, insert, select, update
+import os
 
+from sqlalchemy import delete, false, func, insert, select, update
+
+from pathwise.db import faults
 from pathwise.db.database import Database
 from pathwise.db.schema import Now, workers
 
@@ -23,3 +26,12 @@ def count_alive(database: Database, *, host: str | None = None) -> int:
     query = select(func.count()).where(workers.c.alive_until >= Now())
     with database.read() as connection:
         return connection.execute(query if host is None else query.where(workers.c.host == host)).scalar_one()
+
+
+def require_writable(database: Database) -> None:
+    """Raise if a heartbeat could not be written. This changes nothing, and does not wait for SQLite's write lock."""
+    if not database.embedded:
+        with database.autocommit() as connection:
+            connection.execute(delete(workers).where(false()))
+    elif not os.access(str(database.url.database), os.W_OK):
+        raise faults.read_only()

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from http.client import HTTPConnection, HTTPException
 
-from pathwise.db import migrating, sessions, workers
+from pathwise.db import migrating, sessions, urls, workers
 from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError, UnavailableError
 from pathwise.logs import configure_logging
@@ -23,7 +23,7 @@ def serve(settings: Settings, *, host: str, port: int) -> None:
         admin_key(settings)
         migrate(settings)
         threading.Thread(target=_print_sign_in_link, args=(settings, listener), daemon=True).start()
-        supervise([listener, None])
+        supervise([listener, None], grace_seconds=settings.shutdown_grace_seconds)
 
 
 def api(settings: Settings, *, host: str, port: int, processes: int) -> None:
@@ -37,10 +37,11 @@ def api(settings: Settings, *, host: str, port: int, processes: int) -> None:
         # The processes add up their metrics through files in this folder.
         with tempfile.TemporaryDirectory(prefix="pathwise-metrics-") as folder:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            supervise([listener] * processes)
+            supervise([listener] * processes, grace_seconds=settings.shutdown_grace_seconds)
 
 
 def worker(settings: Settings) -> None:
+    configure_logging(settings.log_level)
     _require_current(settings)
     run_worker(settings)
 
@@ -81,6 +82,8 @@ def _require_current(settings: Settings) -> None:
 
 @contextlib.contextmanager
 def _open(settings: Settings) -> Iterator[Database]:
+    if settings.broker_url is not None:
+        urls.redis_broker(settings.broker_url)  # refused here, and not by a child that is started again and again
     with _usable_folder(settings), contextlib.closing(Database(settings)) as database:
         yield database
 

@@ -14,7 +14,6 @@ from pathwise.logs import configure_logging
 from pathwise.running.protocol import CoalescingProtocol
 from pathwise.settings import Settings, load_settings
 
-GRACEFUL_SECONDS = 3
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -43,7 +42,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         server_header=False,
         http=CoalescingProtocol,
         ws="none",
-        timeout_graceful_shutdown=GRACEFUL_SECONDS,
+        timeout_graceful_shutdown=settings.shutdown_grace_seconds,  # type: ignore[arg-type]
     )
     # Uvicorn raises the signal again once it has shut down, and a requested stop is no failure.
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from pathwise.errors import UnavailableError
 
 CHECK_SECONDS = 0.1
+# What a child may take to tidy up, beyond the time that it gives its requests.
 STOP_SECONDS = 8
 # Give up on a child that fails FAILED_STARTS times in a row, each time within START_SECONDS of starting.
 FAILED_STARTS = 3
@@ -46,8 +47,11 @@ class Child:
         self._process.terminate()
 
     def await_stop(self, deadline: float) -> None:
-        with contextlib.suppress(subprocess.TimeoutExpired):
+        try:
             self._process.wait(max(0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            left = " Audit events may remain in the data folder." if self._role == "api" else ""
+            log.warning("The %s process did not stop in time, and is killed.%s", self._role, left)
         self._clear()
 
     def _start(self) -> None:
@@ -76,7 +80,7 @@ def on_stop_signal(handler: Callable[[int], None]) -> None:
         signal.signal(number, lambda received, _: handler(received))
 
 
-def supervise(listeners: Sequence[socket.socket | None]) -> None:
+def supervise(listeners: Sequence[socket.socket | None], *, grace_seconds: float) -> None:
     """Run one child for each item until a signal says stop."""
     received: list[int] = []
     on_stop_signal(received.append)
@@ -89,6 +93,6 @@ def supervise(listeners: Sequence[socket.socket | None]) -> None:
     finally:
         for child in children:
             child.ask_to_stop()
-        deadline = time.monotonic() + STOP_SECONDS
+        deadline = time.monotonic() + grace_seconds + STOP_SECONDS
         for child in children:
             child.await_stop(deadline)

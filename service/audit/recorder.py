@@ -2,7 +2,6 @@
 
 import hashlib
 import time
-from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -80,8 +79,15 @@ class AuditRecorder:
     def close(self) -> None:
         """What cannot be stored now stays in the folder, for the next process."""
         self.journal.seal()
-        with suppress(UnavailableError):
+        try:
             self.drain()
+        except UnavailableError:
+            if waiting := self.journal.waiting_bytes():
+                log.warning(
+                    "audit events remain in the folder; keep it, and the next start will store them",
+                    folder=str(self.journal.folder),
+                    bytes=waiting,
+                )
 
     def _store(self, events: bytes) -> None:
         audit.add_once(self._database, events=events.decode())

@@ -1,5 +1,6 @@
 """Gives each request an id, logs and counts it, and turns an unhandled exception into an error response."""
 
+import asyncio
 import re
 import time
 from http import HTTPMethod
@@ -9,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pathwise import logs
 from pathwise.db.schema import new_id
+from pathwise.errors import UnavailableError
 from service.http.paths import route_path
 from service.middleware.refusals import refusal_response
 
@@ -38,6 +40,9 @@ class AccessLog:
         token = logs.request_id.set(request_id)
         try:
             await self.app(scope, receive, send_with_id)
+        except asyncio.CancelledError:  # the server does this only when its grace time for stopping is over
+            if not status:
+                await refusal_response(route_path(scope), _shutting_down())(scope, receive, send_with_id)
         except Exception as error:
             response = refusal_response(route_path(scope), error)
             if response.status_code >= 500:
@@ -48,6 +53,14 @@ class AccessLog:
             _report(scope, status, time.perf_counter() - started)
             logs.request_id.reset(token)
         return None
+
+
+def _shutting_down() -> UnavailableError:
+    return UnavailableError(
+        "shutting_down",
+        "The server is stopping, and this request did not finish in time (PATHWISE_SHUTDOWN_GRACE_SECONDS). "
+        "Send it again. If it changes something, check first whether it took effect.",
+    )
 
 
 def _request_id(scope: Scope) -> str:

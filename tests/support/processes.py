@@ -34,6 +34,12 @@ def is_alive(process):
         return False
 
 
+def signal_each(processes, number):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 class Process:
     """A command in a process group of its own, with its output in a file."""
 
@@ -80,9 +86,7 @@ class Process:
         if self.running:
             family = self.children(recursive=True)
             self.signal_group(signal.SIGKILL)
-            for member in family:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    member.kill()
+            signal_each(family, signal.SIGKILL)
         self.wait()
 
     def stop(self, number=signal.SIGTERM):

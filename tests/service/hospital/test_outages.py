@@ -1,6 +1,5 @@
 """The audit trail and /predict, with real processes killed and real servers stopped."""
 
-import signal
 import threading
 import time
 from collections import Counter
@@ -110,17 +109,9 @@ def test_a_database_that_hangs_delays_no_prediction(make_service, postgres):
     name = install(service.client())
     with under_load(service, name, new_key(service.client(), "predict")["key"]) as load:
         load.wait_for(100)
-        postgres.process.signal_group(signal.SIGSTOP)
-        backends = postgres.process.children()
-        try:
-            for backend in backends:
-                backend.suspend()
+        with postgres.frozen():
             time.sleep(2.5)
             load.wait_for(200)
-        finally:
-            for backend in backends:
-                backend.resume()
-            postgres.process.signal_group(signal.SIGCONT)
     assert_recorded_once(service, load)
 
 
