@@ -24,6 +24,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
         *("unweighted", "reweighted"),
         *("non_proportional_hazards", "horizon_not_reached"),
+        *("outcomes_missing", "missing_date", "no_cusum"),
     ),
     # What Pathwise did as a matter of course, or as it was told.
     "note": (
@@ -32,6 +33,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
         "depends_on_coding",
         "default_horizon",
+        *("outcomes_waiting", "repeats_left_out", "ties_shuffled", "small_counts_withheld"),
     ),
 }
 SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

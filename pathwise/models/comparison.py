@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from typing_extensions import TypedDict
 
+from pathwise.arrays import Floats
+from pathwise.families import Response
 from pathwise.fields import defined
 from pathwise.metrics.concordance import paired_concordance
 from pathwise.metrics.discrimination import paired_delong
@@ -40,7 +42,7 @@ class Compared(TypedDict):
 
 
 class PairedTest(TypedDict):
-    """`a`'s holdout AUC or concordance minus `b`'s, with its 95% interval and two-sided p-value."""
+    """`a`'s AUC or concordance minus `b`'s, with its 95% interval and two-sided p-value."""
 
     a: str
     b: str
@@ -122,7 +124,11 @@ def _obstacle(a: Candidate, b: Candidate) -> str | None:
 def _test(a: Candidate, b: Candidate) -> PairedTest:
     assert a.holdout is not None
     assert b.holdout is not None
-    held, both = a.holdout, (a.holdout.linear_predictors, b.holdout.linear_predictors)
+    return paired_test(a.holdout, (a.name, b.name), (a.holdout.linear_predictors, b.holdout.linear_predictors))
+
+
+def paired_test(held: StoredHoldout | Response, names: tuple[str, str], both: tuple[Floats, Floats]) -> PairedTest:
+    """Two models' linear predictors, on the same rows."""
     if held.time is None:
         difference, se, p = paired_delong(held.y, *both, held.weights)
     else:
@@ -134,5 +140,5 @@ def _test(a: Candidate, b: Candidate) -> PairedTest:
     # Programs written for 0.1.0 read `auc_difference` from every test, so a Cox pair has it too.
     auc, concordance = defined(difference), None if held.time is None else defined(difference)
     return PairedTest(
-        a=a.name, b=b.name, auc_difference=auc, concordance_difference=concordance, low=low, high=high, p=defined(p)
+        a=names[0], b=names[1], auc_difference=auc, concordance_difference=concordance, low=low, high=high, p=defined(p)
     )

@@ -15,11 +15,16 @@ from pathwise.metrics.horizons import with_curves, with_metrics
 from pathwise.metrics.shapes import Block
 from pathwise.models.format.model import Model
 from pathwise.models.horizons import settle_horizons
+from pathwise.models.monitoring.dated_rows import dated_patients
+from pathwise.models.monitoring.periods import Period
+from pathwise.models.monitoring.shapes import Cusum, InPeriod, Inputs
+from pathwise.models.monitoring.summary import over_time
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput, table_input
 from pathwise.preprocessing.intervals import join_periods, spare_periods
 from pathwise.preprocessing.outcomes import other_classes, outcome_columns, read_outcomes, zero_weights
+from pathwise.tables.deriving.dates import Order
 from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
@@ -34,15 +39,35 @@ class Evaluation(Block):
     curves: dict[str, Any]
     warnings: list[dict[str, Any]]
     by: NotRequired[dict[str, Block]]
+    # With `date`, as in monitoring:
+    predictions: NotRequired[int]
+    with_outcome: NotRequired[int]
+    share_with_outcome: NotRequired[float | None]
+    waiting: NotRequired[int]
+    period: NotRequired[Period]
+    periods: NotRequired[list[InPeriod]]
+    inputs: NotRequired[Inputs]
+    cusum: NotRequired[Cusum | None]
 
 
 def evaluate(
-    model: Model, table: Table, by: str | None = None, *, reweight: bool = True, horizons: Sequence[float] | None = None
+    model: Model,
+    table: Table,
+    by: str | None = None,
+    *,
+    reweight: bool = True,
+    horizons: Sequence[float] | None = None,
+    date: str | None = None,
+    period: Period | None = None,
+    date_order: Order | None = None,
 ) -> Evaluation:
     """Rows are scored exactly as /predict would score them. Those with no outcome are left out.
 
     Unless told not to `reweight`, it uses the job's weights where the table has them, and its prevalence.
+    `date` names a column by which the rows are also monitored.
     """
+    if date is None and (period or date_order):
+        raise InvalidInputError("option_not_applicable", "`period` and `date_order` need `date`, a column of dates.")
     table = without_codes(table, model.missing_codes)
     given = table_input(model, table)
     read, unnamed = _outcomes(model, table, given, reweight, by)
@@ -60,8 +85,8 @@ def evaluate(
     notices += zero_weights(given.rows[weightless]) + (_weighting(model, outcomes) if reweight else [])
     notices += _left_out(given.rows[empty], "empty_rows", "with no input value")
 
-    given = given.take(known & ~empty)
-    predictions = Scorer(model).score_rows(given)
+    scorer, everyone, given = Scorer(model), given, given.take(known & ~empty)
+    predictions = scorer.score_rows(given)
     response, eta = outcomes.take(given.rows), predictions.outputs["linear_predictor"]
     if predictions.prognosis:
         response = replace(response, strata=predictions.prognosis.which)
@@ -81,6 +106,12 @@ def evaluate(
         groups, levels = _subgroups(model, table, given, by)
         answer["by"] = {level: subgroup(rows) for code, level in enumerate(levels) if (rows := groups == code).any()}
         notices += _left_out(given.rows[np.isnan(groups)], "missing_subgroup", f"of the subgroups, with no {by!r}")
+    if date is not None:
+        followed = everyone.take((known | unknown) & ~_empty(model, everyone))
+        judged_by = replace(outcomes, family=timed) if family.has_time else outcomes
+        patients, about_dates = dated_patients(scorer, table, followed, judged_by, date, date_order)
+        answer |= over_time(patients, period)
+        notices += about_dates + ranked(answer["warnings"])
     notices += chosen + _summarised(predictions) + _one_sided(response)
     answer["warnings"] = [notice.as_json() for notice in ranked(notices)]
     return cast(Evaluation, answer)

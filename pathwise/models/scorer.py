@@ -150,6 +150,11 @@ class Scorer:
         """What each column of the contributions belongs to: the required inputs, and then the interactions."""
         return [*self._reader.names[: self._required], *self._interactions]
 
+    @property
+    def training_mean(self) -> float | None:
+        """Of the linear predictor. A defined model has none."""
+        return None if self.model.defined else float(self._intercept + self._means @ self._weights)
+
     @cached_property
     def structure(self) -> tuple[list[int], list[tuple[int, int]]]:
         """The inputs that the linear predictor uses, and the pairs of them that interact."""

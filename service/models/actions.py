@@ -29,9 +29,7 @@ def open_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[Mod
 
 def evaluate_model(backend: Backend, reference: str, asked: EvaluationRequest, *, caller: Caller) -> Evaluation:
     _, model = open_model(backend, reference, caller=caller)
-    return evaluate(
-        model, load_table(backend, asked.dataset_id), asked.by, reweight=asked.reweight, horizons=asked.horizons
-    )
+    return evaluate(model, load_table(backend, asked.dataset_id), **asked.model_dump(exclude={"dataset_id"}))
 
 
 def references_in(lists: Sequence[str]) -> list[str]:

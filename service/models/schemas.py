@@ -11,8 +11,10 @@ from pathwise.models.format.description import Performance
 from pathwise.models.format.model import NOT_DESCRIBED, Model
 from pathwise.models.format.scoring import ModelMethod
 from pathwise.models.headline import BlockName
+from pathwise.models.monitoring.periods import Period
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.job import Horizons
+from pathwise.tables.deriving.dates import Order
 
 
 class ModelInputs(BaseModel):
@@ -68,3 +70,6 @@ class EvaluationRequest(BaseModel, extra="forbid"):
         None, description="Cox: the times by which risks are judged. Default: the model's."
     )
     reweight: StrictBool = Field(True, description="Use the job's `columns.weight` and `outcome.prevalence` here too.")
+    date: str | None = Field(None, description="A column of dates. It adds `periods` and `cusum`, as in monitoring.")
+    period: Period | None = Field(None, description="With `date`. Default: one that suits the dates and the rows.")
+    date_order: Order | None = Field(None, description="The order of day, month and year in dates such as 03/04/2020.")

@@ -49,7 +49,7 @@ class Entry:
     caption: str
     drawing: str  # module.function, in this package
     needs: str
-    exists: Callable[[Subject], object]
+    exists: Callable[[Any], object]  # of a `Subject`, or in `OVER_TIME` of what monitoring found
     size: tuple[float, float] = HALF  # a drawing of many lines or panels sets its own height
 
     @property
@@ -210,6 +210,40 @@ FIGURES: dict[Kind, Entry] = {
 }
 
 
+OVER_TIME = (
+    Entry(
+        "Calibration alarm (CUSUM)",
+        "The evidence that the odds of the event are twice, or half, those predicted. Passing the limit is an alarm.",
+        "monitoring.cusum",
+        "a predicted risk",
+        lambda found: found["cusum"] and found["cusum"]["chart"]["patient"],
+        WIDE,
+    ),
+    Entry(
+        "Performance by period",
+        "With 95% intervals. A dashed line is the ideal.",
+        "monitoring.performance",
+        "outcomes",
+        lambda found: any(period["metrics"] for period in found["periods"]),
+        WIDE,
+    ),
+    Entry(
+        "Patients by period",
+        "The share with an outcome, and the shift in the mean linear predictor with its 95% interval.",
+        "monitoring.patients",
+        "predictions",
+        lambda found: found["periods"],
+    ),
+    Entry(
+        "Shift by input",
+        "Each input's part of the shift in the mean linear predictor. These are effect sizes, not tests.",
+        "monitoring.inputs",
+        "the inputs' values",
+        lambda found: found["inputs"]["explained"] and found["inputs"]["by_input"],
+    ),
+)
+
+
 def overview(subject: Subject) -> dict[Kind, Entry]:
     """The figures worth showing. Those along the features say little about a few columns in no order.
 
@@ -268,6 +302,15 @@ def horizon_figures(model: Model, curves: HorizonCurves) -> list[tuple[Entry, by
         (entry, _draw(entry.title, f"performance.{drawing}", entry.size, model, "All rows", curves))
         for entry, drawing in drawings
         if curves.decision
+    ]
+
+
+def monitoring_figures(model: Model, found: Mapping[str, Any]) -> list[tuple[Entry, bytes]]:
+    """Those that monitoring, or an evaluation by date, has something to show in."""
+    return [
+        (entry, _draw(entry.title, entry.drawing, entry.size, model, found))
+        for entry in OVER_TIME
+        if entry.exists(found)
     ]
 
 

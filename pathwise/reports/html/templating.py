@@ -7,8 +7,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from pathwise.errors import ranked
 from pathwise.families import FAMILIES
-from pathwise.reports import points, tabulation, wording
-from pathwise.reports.figures.catalogue import FIGURES
+from pathwise.reports import monitoring, points, tabulation, wording
+from pathwise.reports.figures.catalogue import FIGURES, monitoring_figures
 from pathwise.spec.methods import METHODS
 
 
@@ -28,6 +28,7 @@ def make_environment(*packages: str) -> Environment:
     )
     environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
     environment.globals.update(points=points, FIGURES=FIGURES, HEADLINES=wording.HEADLINES)
+    environment.globals.update(monitored=monitoring, monitoring_figures=monitoring_figures)
     return environment
 
 
