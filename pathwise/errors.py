@@ -47,6 +47,10 @@ class ForbiddenError(PathwiseError):
     """The key may not do this."""
 
 
+class PreconditionError(PathwiseError):
+    """The caller has not sent the data that it was asked to bring along."""
+
+
 class TooLargeError(PathwiseError):
     """The input is past a limit on size."""
 

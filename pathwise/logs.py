@@ -6,6 +6,7 @@ The text of an exception can quote a patient's value or a password, so only its 
 import logging
 import sys
 import traceback
+import warnings
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
@@ -37,6 +38,9 @@ def configure_logging(level: str = "info") -> None:
     logging.captureWarnings(True)
     for name in VERBOSE_LIBRARIES:
         logging.getLogger(name).setLevel(max(threshold, logging.WARNING))
+    # pydicom quotes any value that it finds odd, a patient's name too, both in its log and in a warning.
+    logging.getLogger("pydicom").disabled = True
+    warnings.filterwarnings("ignore", module=r"pydicom|pathwise\.tables\.formats\.dicom")
 
 
 def _render(_logger: object, level: str, fields: EventDict) -> str:

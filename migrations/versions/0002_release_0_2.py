@@ -10,6 +10,7 @@ down_revision = "0001"
 def upgrade() -> None:
     _add_access()
     _add_registry()
+    _add_adapters()
     op.add_column("models", sa.Column("headline", sa.Text(), nullable=True))
     op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
     _add_scores()
@@ -42,6 +43,22 @@ def _add_access() -> None:
         sa.PrimaryKeyConstraint("digest", name="pk_spent_tokens"),
     )
     op.create_index("ix_spent_tokens_expires_at", "spent_tokens", ["expires_at"])
+
+
+def _add_adapters() -> None:
+    op.create_table(
+        "dicom_bindings",
+        sa.Column("model_id", sa.String(32), nullable=False),
+        sa.Column("document", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("model_id", name="pk_dicom_bindings"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_dicom_bindings_model_id"),
+    )
+    op.create_table(
+        "cds_services",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("document", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_cds_services"),
+    )
 
 
 def _add_scores() -> None:

@@ -20,6 +20,7 @@ REFUSALS: dict[int, type[PathwiseError]] = {
     404: errors.NotFoundError,
     409: errors.ConflictError,
     410: errors.GoneError,
+    412: errors.PreconditionError,
     413: errors.TooLargeError,
     429: errors.TooManyError,
     503: errors.UnavailableError,

@@ -1,7 +1,7 @@
 """Says where each input of a model is found in a Bundle."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
@@ -144,23 +144,28 @@ def check_bindings(bindings: Bindings, model: ScoringModel) -> None:
         raise _invalid("A RiskAssessment has no place for a continuous outcome. Call /predict for this model.")
     if model.family.has_time != (bindings.time_unit is not None):
         raise _invalid("Give `time_unit` for a Cox model, and for no other.")
+    check_inputs(bindings.inputs, model)
+
+
+def check_inputs(inputs: Mapping[str, Source], model: ScoringModel) -> None:
+    """Refuse what does not fit the model, whichever standard the inputs are bound to."""
     known = {item.name: item for item in model.all_inputs}
-    if unknown := [name for name in bindings.inputs if name not in known]:
+    if unknown := [name for name in inputs if name not in known]:
         raise _invalid(f"The model has no input {listed(unknown)}. Its inputs are {listed(known)}.", unknown)
-    if unbound := [item.name for item in model.inputs if item.name not in bindings.inputs]:
+    if unbound := [item.name for item in model.inputs if item.name not in inputs]:
         raise _invalid(f"Bind every input of the model. These are not bound: {listed(unbound)}.", unbound)
-    for name, binding in bindings.inputs.items():
+    for name, binding in inputs.items():
         _check_values(binding, known[name])
-    imputed = [item.name for item in model.inputs if bindings.inputs[item.name].if_missing == "impute"]
+    imputed = [item.name for item in model.inputs if inputs[item.name].if_missing == "impute"]
     if imputed and not model.recipe.imputes:
         raise _invalid(f"The model has no imputer for {listed(imputed)}. Fit it with `prepare.impute`.", imputed)
     if never := [name for name in imputed if name in model.never_filled]:
         raise _invalid(f"The model never imputes {listed(never)}. Leave `if_missing` out.", never)
 
 
-def _check_values(binding: Binding, target: Input) -> None:
+def _check_values(binding: Source, target: Input) -> None:
     name = target.name
-    values = [] if isinstance(binding, FromAge) or binding.values is None else list(binding.values.values())
+    values = list((getattr(binding, "values", None) or {}).values())
     if target.levels is None:
         if any(isinstance(value, str) for value in values):
             raise _invalid(f"{name!r} is numeric, so its `values` must be numbers.", [name])

@@ -26,6 +26,7 @@ STATUSES: dict[type[PathwiseError], int] = {
     errors.GoneError: 410,  # before its parent
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
+    errors.PreconditionError: 412,
     errors.TooLargeError: 413,
     errors.TooManyError: 429,
     errors.UnavailableError: 503,

@@ -37,6 +37,7 @@ class Served:
     size: int  # bytes
     used_at: float
     project: str
+    dicom_bindings: str | None
 
 
 class ModelCache:
@@ -82,8 +83,9 @@ class ModelCache:
             for model_id in models.retired_among(self._database, model_ids=list(self._served)):
                 del self._served[model_id]
             documents = bindings.documents(self._database, model_ids=list(self._served))
+            for_dicom = bindings.documents(self._database, model_ids=list(self._served), standard="dicom")
             for model_id, served in self._served.items():
-                served.bindings = documents.get(model_id)
+                served.bindings, served.dicom_bindings = documents.get(model_id), for_dicom.get(model_id)
             return wanted
 
     def _find(self, text: str, scope: Scope) -> Served:
@@ -113,8 +115,9 @@ class ModelCache:
         label = record.label
         model = load_model(models.document(self._database, model_id=label.id)).for_scoring()
         bound = bindings.documents(self._database, model_ids=[label.id]).get(label.id)
+        for_dicom = bindings.documents(self._database, model_ids=[label.id], standard="dicom").get(label.id)
         scorer = Scorer(model)
-        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project)
+        return Served(label, model, scorer, bound, _size_of(scorer), time.monotonic(), record.project, for_dicom)
 
 
 def _size_of(root: object) -> int:

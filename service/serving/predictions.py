@@ -10,7 +10,7 @@ from starlette.requests import HTTPConnection
 
 from pathwise import logs
 from pathwise.db.audit import ModelLabel
-from pathwise.errors import TooLargeError
+from pathwise.errors import Notice, TooLargeError
 from pathwise.models.faults import OnError
 from pathwise.models.predictions import Predictions
 from pathwise.tables.table import Table
@@ -20,7 +20,7 @@ from service.audit.recorder import AuditRecorder
 from service.serving.cache import ModelCache, Served
 from service.telemetry.metrics import Metrics
 
-Route = Literal["predict", "file", "fhir", "v2", "web"]
+Route = Literal["predict", "file", "fhir", "cds-hooks", "dicom", "v2", "web"]
 Rows = list[dict[str, Any]] | Mapping[str, Sequence[Any]] | Table
 
 # Up to here, scoring takes less time than handing the work to a thread and back.
@@ -74,8 +74,12 @@ class PredictionService:
         times: Sequence[float] | None = None,
         basis: Sequence[object] = (),
         on_error: OnError = "refuse",
+        notices: Sequence[Notice] = (),
     ) -> Answer:
-        """Score records, columns or a table. `basis` tells the audit trail where the values came from."""
+        """Score records, columns or a table.
+
+        `basis` tells the audit trail where the values came from, and `notices` are the warnings about that source.
+        """
         count = _count(rows)
         self.check_count(count)
         context: dict[str, Any] = {"route": route}
@@ -83,7 +87,7 @@ class PredictionService:
             context["times"] = times
         if basis:
             context["basis"] = basis
-        answer = partial(self._answer, caller, served, rows, explain, times, on_error, context)
+        answer = partial(self._answer, caller, served, rows, explain, times, on_error, notices, context)
         values = count * (10 + len(served.model.inputs) + len(times or ()))
         if values <= MOST_VALUES_ON_THE_LOOP and not isinstance(rows, Table):
             return answer()
@@ -97,6 +101,7 @@ class PredictionService:
         explain: bool,
         times: Sequence[float] | None,
         on_error: OnError,
+        notices: Sequence[Notice],
         context: dict[str, Any],
     ) -> Answer:
         if isinstance(rows, list):
@@ -105,6 +110,7 @@ class PredictionService:
             predictions = served.scorer.score_table(rows, explain=explain, times=times, on_error=on_error)
         else:
             predictions = served.scorer.score_columns(rows, explain=explain, times=times, on_error=on_error)
+        predictions.warn(*notices)
         records = predictions.records()
         self._recorder.record_prediction(
             key_id=caller.key_id, model=served.label, inputs=predictions.inputs(), outputs=records, context=context

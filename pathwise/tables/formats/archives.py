@@ -6,7 +6,7 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
@@ -16,6 +16,7 @@ from pathwise.tables.formats.unsupported import refuse_other_zips, unsupported
 from pathwise.tables.limits import ReadLimits
 
 _CHUNK_BYTES = 1 << 22
+_HEAD_BYTES = 512
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DAMAGE = (zipfile.BadZipFile, OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error)
 # What an operating system adds to an archive, and the papers that come with a table.
@@ -42,18 +43,39 @@ def unzip(data: bytes, limits: ReadLimits, report: ReadReport) -> bytes | None:
         if _is_workbook(archive):
             return None
         refuse_other_zips(archive.namelist())
-        files = [each for each in archive.infolist() if not each.is_dir() and not _HIDDEN.search(each.filename)]
+        files = _files(archive)
         tables = [each for each in files if not _PAPERS.search(each.filename)] or files
         if len(tables) != 1:
             raise unsupported(f"a zip archive of {len(tables)} files", "Unpack it, and send one table.")
-        if tables[0].flag_bits & 1:
-            raise unsupported("a zip archive that is locked by a password", "Unpack it, and send the table.")
-        if tables[0].compress_type not in _METHODS:
-            raise unsupported("a zip archive with an unusual compression", "Unpack it, and send the table.")
+        if obstacle := _obstacle(tables[0]):
+            raise unsupported(obstacle, "Unpack it, and send the table.")
         report.skip("files", "file", [each.filename for each in files if each is not tables[0]], "they are no tables.")
         size = _unpacked_size(archive, tables[0], 0, limits)
         with archive.open(tables[0]) as stream:
             return stream.read(size + 1)  # reading to the end checks the checksum
+
+
+def has_member(data: bytes, recognise: Callable[[bytes], bool]) -> bool:
+    """Whether some file in a zip archive is recognised by its first bytes."""
+    with _opened(data, "zip or xlsx") as archive:
+        for member in () if _is_workbook(archive) else _files(archive):
+            if not _obstacle(member):
+                with archive.open(member) as stream:
+                    if recognise(stream.read(_HEAD_BYTES)):
+                        return True
+    return False
+
+
+def members(data: bytes, limits: ReadLimits) -> Iterator[bytes]:
+    """Every file of a zip archive, one at a time. The limit is on their sum."""
+    size = 0
+    with _opened(data, "zip") as archive:
+        for member in _files(archive):
+            if obstacle := _obstacle(member):
+                raise unsupported(obstacle, "Pack its files again, as a plain zip archive.")
+            before, size = size, _unpacked_size(archive, member, size, limits)
+            with archive.open(member) as stream:
+                yield stream.read(size - before + 1)
 
 
 def workbook_size(data: bytes, limits: ReadLimits) -> int:
@@ -83,6 +105,16 @@ def _opened(data: bytes, kind: str) -> Iterator[zipfile.ZipFile]:
         raise
     except _DAMAGE:
         raise damaged(kind) from None
+
+
+def _files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [each for each in archive.infolist() if not each.is_dir() and not _HIDDEN.search(each.filename)]
+
+
+def _obstacle(member: zipfile.ZipInfo) -> str | None:
+    if member.flag_bits & 1:
+        return "a zip archive that is locked by a password"
+    return None if member.compress_type in _METHODS else "a zip archive with an unusual compression"
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from pathwise.errors import InvalidInputError, listed
-from pathwise.tables.formats.archives import damaged, gunzip, unzip, workbook_size
+from pathwise.tables.formats.archives import damaged, gunzip, has_member, members, unzip, workbook_size
 from pathwise.tables.formats.arff import ARFF_START, read_arff
 from pathwise.tables.formats.decoding import charset, decode
 from pathwise.tables.formats.delimited import read_delimited
+from pathwise.tables.formats.dicom import is_dicom
+from pathwise.tables.formats.dicom.table import read_reports
 from pathwise.tables.formats.isolation import run_isolated
 from pathwise.tables.formats.packages import Package, load_package, package_of
 from pathwise.tables.formats.parquet import load_parquet
@@ -25,16 +27,24 @@ _ZIP, _XLS, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
 # What a parser may spend on a byte of the workbook: every cell becomes a Python object, blank ones too.
 _WORKBOOK_EXPANSION = 40
 _BYTES_PER_CELL = 100
+_NOT_FOR_DICOM = ("separator", "encoding", "sheet", "skip_rows", "value_labels")
 
 
 def read_raw(source: bytes | Path, options: ReadOptions, limits: ReadLimits, report: ReadReport) -> RawTable:
     limits.check_bytes(source.stat().st_size if isinstance(source, Path) else len(source))
     data = source.read_bytes() if isinstance(source, Path) else source
     report.detected["format"] = "text"
+    if data.startswith(_ZIP) and has_member(data, is_dicom):
+        _refuse_options(options, "DICOM", *_NOT_FOR_DICOM)
+        report.detected["compression"] = "zip"
+        return read_reports(members(data, limits), limits, report)
     if data.startswith(_ZIP) and (member := unzip(data, limits, report)) is not None:
         data, report.detected["compression"] = member, "zip"
     if data.startswith(_GZIP):
         data, report.detected["compression"] = gunzip(data, limits), "gzip"
+    if is_dicom(data):
+        _refuse_options(options, "DICOM", *_NOT_FOR_DICOM)
+        return read_reports([data], limits, report)
     refuse_other_bytes(data)
     if package := package_of(data):
         return _read_package(data, package, options, limits, report)

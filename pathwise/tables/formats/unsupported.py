@@ -10,7 +10,6 @@ _OLE = rb"\xd0\xcf\x11\xe0"
 _KINDS = (
     (rb"%PDF-", "a PDF document", _SAVE),
     (rb"\{\\rtf", "an RTF document", _SAVE),
-    (rb".{128}DICM", "a DICOM file", _SAVE),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*", "an image", _SAVE),
     (rb"NRRD000|.{344}n[+i]1\x00", "a NIfTI or NRRD image", "Extract its features, and send their table."),
     (rb"RD[XAB][23]\n|X\n\x00\x00\x00", "an R data file", "In R, save the table with write.csv."),
