@@ -13,6 +13,7 @@ from pathwise.errors import PathwiseError
 from pathwise.settings import Settings, load_settings
 from service import health, sample_size
 from service.access import routes as keys
+from service.audit import erasures
 from service.audit import routes as audit
 from service.datasets import routes as datasets
 from service.fhir import routes as fhir
@@ -28,6 +29,7 @@ from service.middleware.refusals import refusal_response
 from service.models import defining, transfer
 from service.models import routes as models
 from service.openapi import DESCRIPTION, DOCS_FILES, add_docs, operation_id
+from service.outcomes import routes as outcomes
 from service.serving import routes as predict
 from service.telemetry import routes as telemetry
 from service.web.mount import add_pages
@@ -62,6 +64,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         transfer.router,
         keys.router,
         audit.router,
+        erasures.router,
+        outcomes.router,
         telemetry.router,
         health.router,
     ):

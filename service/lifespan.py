@@ -17,6 +17,7 @@ from service.http.dependencies import open_backend
 from service.http.uploads import remove_abandoned_uploads
 from service.periodic import repeating
 from service.serving.cache import ModelCache
+from service.serving.feed import ScoreFeed
 from service.serving.predictions import PredictionService
 from service.telemetry.metrics import Metrics
 
@@ -43,8 +44,8 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
     with ExitStack() as stack:
         # A pool of its own, so that uploads which hold every other connection cannot delay a revocation.
         database = stack.enter_context(closing(Database(settings)))
-        keyring, recorder = Keyring(settings, database), AuditRecorder(settings, database)
-        models = ModelCache(database, most_bytes=settings.model_cache_bytes)
+        keyring, models = Keyring(settings, database), ModelCache(database, most_bytes=settings.model_cache_bytes)
+        recorder = AuditRecorder(settings, database, ScoreFeed(models, keeps_inputs=settings.audit_inputs == "values"))
         metrics = Metrics(database, recorder.journal)
         app.state.keyring, app.state.recorder, app.state.metrics = keyring, recorder, metrics
         app.state.predictions = PredictionService(models, recorder, metrics, max_records=settings.max_predict_records)
@@ -56,7 +57,7 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
             "key use": keyring.keep_house,
             "models": models.refresh,
             "audit": recorder.drain,
-            "retention": recorder.expire,
+            "retention": recorder.tidy,
         }
         for name, work in tasks.items():
             stack.enter_context(repeating(name, work, seconds=POLL_SECONDS))

@@ -14,6 +14,7 @@ def upgrade() -> None:
     op.add_column("models", sa.Column("headline", sa.Text(), nullable=True))
     op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
     _add_scores()
+    _extend_audit()
 
 
 def _add_access() -> None:
@@ -58,6 +59,20 @@ def _add_adapters() -> None:
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("document", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_cds_services"),
+    )
+
+
+def _extend_audit() -> None:
+    op.add_column("audit_events", sa.Column("stored_at", sa.Double(), nullable=True))
+    for columns in (["key_id"], ["model_id"], ["model_name"], ["model_version", "model_name"]):
+        op.create_index(f"ix_audit_events_{'_'.join(columns)}_id", "audit_events", [*columns, "id"])
+    op.create_table(
+        "pending_erasures",
+        sa.Column("id", sa.String(32), nullable=False),
+        sa.Column("subject", sa.BigInteger(), nullable=False),
+        sa.Column("model_name", sa.Text(), nullable=True),
+        sa.Column("time", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_pending_erasures"),
     )
 
 

@@ -1,36 +1,35 @@
 """The audit trail. A change is recorded in its own transaction; predictions arrive in batches from a journal."""
 
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from datetime import datetime
+from operator import itemgetter
 from typing import Any, Literal
 
 import orjson
 from sqlalchemy import (
-    JSON,
     Column,
+    ColumnElement,
     Connection,
+    Double,
     Index,
     Integer,
     String,
     Table,
     Text,
-    cast,
-    column,
-    delete,
-    func,
     insert,
-    literal,
     select,
     true,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
 from pathwise import logs
+from pathwise.db.bulk import unpacked
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
-from pathwise.db.schema import Timestamp, metadata, new_id
+from pathwise.db.schema import Now, Timestamp, metadata, new_id
 
 Action = Literal[
     "prediction",
@@ -53,11 +52,13 @@ Action = Literal[
     "issuer.registered",
     "issuer.rotated",
     "issuer.removed",
+    "outcomes.reported",
+    "patient.erased",
     "audit.expired",
 ]
+Event = dict[str, Any]
 
 PAGE_BYTES = 16 * 2**20
-DELETED_AT_ONCE = 5000
 
 # No foreign keys: the trail must outlive whatever it names.
 audit_events = Table(
@@ -73,8 +74,13 @@ audit_events = Table(
     Column("model_version", Integer),
     Column("size", Integer, nullable=False),
     Column("detail", Text, nullable=False),
+    Column("stored_at", Double),  # by the database's clock; null in the events of 0.1.0
     Index(None, "request_id"),
     Index(None, "action", "id"),
+    Index(None, "key_id", "id"),
+    Index(None, "model_id", "id"),
+    Index(None, "model_name", "id"),
+    Index(None, "model_version", "model_name", "id"),
 )
 
 
@@ -106,11 +112,15 @@ class AuditFilter:
     request_id: str | None = None
     model_name: str | None = None
     model_version: int | None = None
+    model_id: str | None = None
+
+
+_FIELDS = [field.name for field in fields(AuditRecord)]
 
 
 def new_event(
     *, action: Action, key_id: str | None, model: ModelLabel | None = None, detail: Mapping[str, Any]
-) -> dict[str, Any]:
+) -> Event:
     """A row of the trail. Its id is fixed here, which is why storing it again cannot double it."""
     text = orjson.dumps(detail)
     event_id = new_id()
@@ -137,27 +147,31 @@ def record(
     detail: Mapping[str, Any],
 ) -> None:
     """Call this inside the transaction that makes the change, so that both land or neither does."""
-    connection.execute(insert(audit_events), new_event(action=action, key_id=key_id, model=model, detail=detail))
+    event = new_event(action=action, key_id=key_id, model=model, detail=detail)
+    connection.execute(insert(audit_events).values(stored_at=Now()), event | {"detail": as_ascii(event["detail"])})
 
 
-def add_once(database: Database, *, events: str) -> None:
-    """Store a JSON array of events, skipping those that are there already.
-
-    The database unpacks the array. Inserting row by row would wait for the GIL after every row.
-    """
-    value = column("value", JSON)
-    if database.embedded:
-        add: sqlite.Insert | postgresql.Insert = sqlite.insert(audit_events)
-        elements = func.json_each(events).table_valued(value)
-    else:
-        add = postgresql.insert(audit_events)
-        elements = func.jsonb_array_elements(cast(literal(events, Text), postgresql.JSONB)).table_valued(value)
-    fields = [(elements.c.value[target.name], isinstance(target.type, String)) for target in audit_events.c]
-    values = [field.as_string() if is_text else field.as_float() for field, is_text in fields]
+def add_once(connection: Connection, events: Sequence[Event]) -> set[str]:
+    """Store the events that are not there yet, and return their ids."""
+    columns = [audit_events.c[name] for name in _FIELDS]
+    add = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(audit_events)
+    rows = unpacked(connection, columns, list(map(itemgetter(*_FIELDS), events)))
     # Sorting keeps two processes that store the same batch from deadlocking. SQLite needs a WHERE before ON CONFLICT.
-    rows = select(*values).where(true()).order_by(values[0])
-    with database.write() as connection:
-        connection.execute(add.from_select(list(audit_events.c), rows).on_conflict_do_nothing())
+    rows = rows.add_columns(Now()).where(true()).order_by(rows.selected_columns.id)
+    added = add.from_select([*columns, audit_events.c.stored_at], rows).on_conflict_do_nothing()
+    if connection.dialect.name != "sqlite":
+        return set(connection.scalars(added.returning(audit_events.c.id)))
+    # Fetching a row from SQLite waits for the GIL, so ask for the few that are there. It has one writer at a time.
+    ids = {event["id"] for event in events}
+    known = unpacked(connection, columns[:1], [[one] for one in ids])
+    ids -= set(connection.scalars(select(audit_events.c.id).where(audit_events.c.id.in_(known))))
+    connection.execute(added)
+    return ids
+
+
+def as_ascii(text: str) -> str:
+    """The same JSON, in a form that a database of any encoding takes."""
+    return re.sub(r"[^\0-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text)
 
 
 def page(
@@ -171,11 +185,11 @@ def page(
 ) -> Page[AuditRecord]:
     """Newest first. A page ends early rather than hold many large batches of predictions."""
     event = audit_events.c
-    conditions = [event[name] == value for name, value in vars(matching).items() if value is not None]
+    conditions = _conditions(matching)
     if since is not None:
-        conditions.append(event.id >= _first_id_at(since.timestamp()))
+        conditions.append(event.id >= first_id_at(since.timestamp()))
     if until is not None:
-        conditions.append(event.id < _first_id_at(until.timestamp()))
+        conditions.append(event.id < first_id_at(until.timestamp()))
     with database.read() as connection:
         query = select(event.id, event.size).where(*conditions)
         sizes = read_page(connection, query, dict[str, Any], cursor=cursor, limit=limit)
@@ -186,21 +200,21 @@ def page(
             if ids and total > PAGE_BYTES:
                 break
             ids.append(item["id"])
-        rows = connection.execute(select(audit_events).where(event.id.in_(ids)).order_by(event.id.desc())).mappings()
+        rows = connection.execute(
+            select(*event[tuple(_FIELDS)]).where(event.id.in_(ids)).order_by(event.id.desc())
+        ).mappings()
         return Page([AuditRecord(**row) for row in rows], ids[-1] if len(ids) < len(sizes.items) else sizes.next)
 
 
-def expire(database: Database, *, days: float) -> bool:
-    """Delete some events that are past their retention, and record that. Returns whether more may be waiting."""
-    event = audit_events.c
-    old = select(event.id).where(event.id < _first_id_at(time.time() - days * 86400)).limit(DELETED_AT_ONCE)
-    with database.write_locked("audit retention") as connection:
-        actions = connection.scalars(delete(audit_events).where(event.id.in_(old)).returning(event.action)).all()
-        if set(actions) - {"audit.expired"}:
-            record(connection, action="audit.expired", key_id=None, detail={"events": len(actions), "days": days})
-    return len(actions) == DELETED_AT_ONCE
+def _conditions(matching: AuditFilter) -> list[ColumnElement[bool]]:
+    given = {name: value for name, value in vars(matching).items() if value is not None}
+    columns: dict[str, ColumnElement[Any]] = {name: audit_events.c[name] for name in given}
+    if given.get("action") == "prediction" and len(given) > 1:
+        # Nearly every event is one, but SQLite does not know that. An expression keeps it from choosing this index.
+        columns["action"] += ""
+    return [columns[name] == value for name, value in given.items()]
 
 
-def _first_id_at(seconds: float) -> str:
+def first_id_at(seconds: float) -> str:
     """Ids start with their time, so the primary key serves as the index on time."""
     return f"{min(max(round(seconds * 1e6), 0), 16**14 - 1):014x}".ljust(32, "0")

@@ -7,6 +7,7 @@ import base64
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -28,17 +29,19 @@ from sqlalchemy import (
     case,
     exists,
     func,
+    insert,
     null,
     select,
 )
 
 from pathwise.arrays import Floats, Indices, Mask
+from pathwise.db.bulk import in_parts, unpacked
 from pathwise.db.database import Database
 from pathwise.db.schema import metadata, models
+from pathwise.db.subjects import NO_SUBJECT
 from pathwise.metrics.prognosis import Baseline, Prognosis
+from pathwise.models.reported import COMPETING_EVENT
 
-NO_SUBJECT = 0
-COMPETING_EVENT = 2
 NEWEST_EXPLAINED = 20_000
 # Few enough that turning them into arrays does not keep a request waiting for the GIL.
 READ_AT_ONCE = 1000
@@ -68,6 +71,32 @@ scores = Table(
 )
 
 
+@dataclass(slots=True)
+class NewScore:
+    model_id: str
+    event_id: str
+    position: int
+    time: float
+    subject: int
+    shadow_of: str | None = None
+    fault: str | None = None
+    linear_predictor: float | None = None
+    prediction: float | None = None
+    stratum: int | None = None
+    competing_predictor: float | None = None
+    imputed: str | None = None
+    out_of_range: str | None = None
+    contributions: str | None = None
+
+    def for_shadow(self, model_id: str, fault: str | None) -> "NewScore":
+        return NewScore(model_id, self.event_id, self.position, self.time, self.subject, self.model_id, fault)
+
+    def fail(self, code: str) -> None:
+        """Only a shadow's can: the score that a caller got stands."""
+        if self.shadow_of is not None:
+            self.fault = code
+
+
 @dataclass(frozen=True)
 class Scores:
     """One score for each patient, in the order in which they were made. NaN stands for what is not known."""
@@ -81,6 +110,7 @@ class Scores:
     outcome: Floats  # the value, or 1 for the event and 0 for none
     competing: Mask  # follow-up ended in a competing event
     follow_up: Floats
+    reported_at: Floats  # when the outcome was last changed
     imputed: NDArray[np.object_]  # None, or what `by_input` counts
     out_of_range: NDArray[np.object_]
     contributions: NDArray[np.object_]  # None, or what `explained` unpacks
@@ -111,6 +141,14 @@ class Trial:
     served: Scores
     shadow: Scores
     unscored: dict[str, int]  # the records that the shadow could not score, by the code of the error
+
+
+def add(connection: Connection, new: Sequence[NewScore]) -> None:
+    """Call this in the transaction that stores their events, for the events that were not there yet."""
+    names = [field.name for field in fields(NewScore)]
+    columns, row = [scores.c[name] for name in names], attrgetter(*names)
+    for part in in_parts(new):
+        connection.execute(insert(scores).from_select(columns, unpacked(connection, columns, list(map(row, part)))))
 
 
 def packed(contributions: Floats) -> list[str]:
@@ -157,7 +195,7 @@ def read_trial(database: Database, *, shadow_id: str, served_id: str) -> Trial:
     with database.read() as connection:
         arrays = _arrays(connection, pairs)
         first, second = _scores(arrays), _scores(arrays)
-        unscored = dict(connection.execute(faults).tuples().all())
+        unscored = dict(connection.execute(faults).all())
     counted = _counted(first)
     return Trial(first.take(counted), second.take(counted), unscored)
 
@@ -184,6 +222,7 @@ _READ = {
     "competing_predictor": float,
     "outcome": float,
     "follow_up": float,
+    "reported_at": float,
     "imputed": object,
     "out_of_range": object,
     "contributions": object,

@@ -73,7 +73,7 @@ class Predictions:
                 record["contributions"] = dict(zip(names, row, strict=True))
         for record, notices in zip(records, self.warnings, strict=True):
             record["warnings"] = [notice.as_json() for notice in notices] if notices else []
-        return self._in_place(records, Refused.as_json)
+        return self.in_place(records, Refused.as_json)
 
     def columns(self, model: str | None = None) -> dict[str, list[Any]]:
         """One flat column per answer, for a spreadsheet, and one with the `model`'s name if that is given."""
@@ -91,11 +91,11 @@ class Predictions:
         columns |= self._by_time(output for output in by_time if output in LAST)
         if self.refused is not None:
             blank = [None] * len(self)
-            columns = {name: self._in_place(cells, lambda _: None) for name, cells in columns.items()} | {
-                "id": self._in_place(columns["id"], lambda one: one.id),
-                **({} if model is None else {"model": self._in_place(columns["model"], lambda _: model)}),
-                "error": self._in_place(blank, lambda one: one.fault.code),
-                "error_detail": self._in_place(blank, lambda one: one.fault.as_json()["detail"]),
+            columns = {name: self.in_place(cells, lambda _: None) for name, cells in columns.items()} | {
+                "id": self.in_place(columns["id"], lambda one: one.id),
+                **({} if model is None else {"model": self.in_place(columns["model"], lambda _: model)}),
+                "error": self.in_place(blank, lambda one: one.fault.code),
+                "error_detail": self.in_place(blank, lambda one: one.fault.as_json()["detail"]),
             }
         return columns
 
@@ -116,9 +116,10 @@ class Predictions:
             if item.levels:
                 for row in rows:
                     row[place] = None if row[place] is None else item.levels[int(row[place])]
-        return self._in_place([dict(zip(names, row, strict=True)) for row in rows], lambda _: {})
+        return self.in_place([dict(zip(names, row, strict=True)) for row in rows], lambda _: {})
 
-    def _in_place(self, scored: list[Any], instead: Callable[[Refused], Any]) -> list[Any]:
+    def in_place(self, scored: list[Any], instead: Callable[[Refused], Any]) -> list[Any]:
+        """One item for each record of the request, from one for each that was scored."""
         if not (refused := self.refused):
             return scored
         rest = iter(scored)

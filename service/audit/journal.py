@@ -7,6 +7,7 @@ delivers it again, so the receiver must ignore lines that it has.
 
 import fcntl
 import os
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -69,7 +70,19 @@ class Journal:
             os.fsync(file.fileno())
 
     def waiting_bytes(self) -> int:
-        return sum(os.fstat(file.fileno()).st_size for _, file in self._open_segments())
+        """Those of the journals in this one's folder count too."""
+        size = 0
+        for path in self.folder.rglob(f"*{SUFFIX}"):
+            with suppress(FileNotFoundError):
+                size += path.stat().st_size
+        return size
+
+    def drop_from_damaged(self, unwanted: re.Pattern[bytes]) -> None:
+        """Every readable line of a damaged file has been delivered, so this loses nothing."""
+        for path in self.folder.rglob("*.damaged"):
+            lines = path.read_bytes().splitlines(keepends=True)
+            if len(kept := [line for line in lines if not unwanted.search(line)]) < len(lines):
+                path.write_bytes(b"".join(kept))
 
     def _open_segments(self) -> Iterator[tuple[Path, BinaryIO]]:
         for path in sorted(self.folder.glob(f"*{SUFFIX}")):

@@ -1,30 +1,35 @@
 """Records predictions, and moves them from the journal to the database."""
 
 import hashlib
+import re
 import time
 from typing import Any
 
 import orjson
 import structlog
 
-from pathwise.db import audit
+from pathwise.db import audit, erasures, retention
 from pathwise.db.database import Database
+from pathwise.db.subjects import id_text
 from pathwise.errors import TooLargeError, UnavailableError
 from pathwise.settings import Settings
 from service.audit.journal import Journal
+from service.audit.storing import EventStore, Feed
 
 log = structlog.get_logger()
 
-EXPIRY_SECONDS = 60
-# Well inside what PostgreSQL takes as one JSON value: an event that it refused would block all those behind it.
+TIDYING_SECONDS = 60
+# Well inside what PostgreSQL takes as one JSON value.
 LARGEST_EVENT_BYTES = 128 * 2**20
 
 
 class AuditRecorder:
-    def __init__(self, settings: Settings, database: Database) -> None:
+    def __init__(self, settings: Settings, database: Database, feed: Feed) -> None:
         self.journal = Journal(settings.data_path("audit"))
         self._settings, self._database = settings, database
-        self._next_expiry = 0.0
+        self._events = EventStore(database, feed, refused=Journal(self.journal.folder / "refused"))
+        self._store = self._events.receive
+        self._next_tidying = 0.0
 
     def record_prediction(
         self,
@@ -34,8 +39,12 @@ class AuditRecorder:
         inputs: list[dict[str, Any]],
         outputs: list[dict[str, Any]],
         context: dict[str, Any],
+        scoring: dict[str, Any],
     ) -> None:
-        """Call this before answering. If it raises, there must be no answer."""
+        """Call this before answering. If it raises, there must be no answer.
+
+        `scoring` goes only as far as the journal. It is what the scores need, and the trail does not keep.
+        """
         if self._settings.audit_inputs == "hash":
             digest = hashlib.sha256(orjson.dumps(inputs, option=orjson.OPT_SORT_KEYS)).hexdigest()
             detail = {**context, "inputs_sha256": digest, "outputs": list(map(_without_contributions, outputs))}
@@ -48,6 +57,8 @@ class AuditRecorder:
                 f"The inputs and answers of this request come to more than {LARGEST_EVENT_BYTES // 2**20} MiB, "
                 "which is the most that one audit event holds. Send the records in several requests.",
             )
+        if scoring:
+            event["scoring"] = scoring
         try:
             self.journal.append(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE))
         except OSError as error:
@@ -71,10 +82,24 @@ class AuditRecorder:
         """Store every prediction answered so far by the processes that share this folder."""
         self.journal.deliver(self._store, unsealed_too=True)
 
-    def expire(self) -> None:
+    def tidy(self) -> None:
+        """Delete what is past its retention, and offer the database again what it has refused."""
         days = self._settings.audit_retention_days
-        if days is not None and time.monotonic() >= self._next_expiry and not audit.expire(self._database, days=days):
-            self._next_expiry = time.monotonic() + min(EXPIRY_SECONDS, days * 86400)
+        if time.monotonic() < self._next_tidying or (days and retention.expire(self._database, days=days)):
+            return
+        self._next_tidying = time.monotonic() + min(TIDYING_SECONDS, (days or 1) * 86400)
+        erasures.forget_old(self._database)
+        self._events.retry_refused()
+
+    def erase(self, *, record_id: object, model_name: str | None, by: str) -> erasures.Erased:
+        self.drain()
+        self.catch_up()
+        erased = erasures.erase(self._database, record_id=record_id, model_name=model_name, by=by)
+        self._events.retry_refused()  # what is refused again is written back without the patient
+        # An event's detail is JSON inside JSON, so the id is escaped twice.
+        text = orjson.dumps(orjson.dumps(id_text(record_id))[1:-1].decode())[1:-1]
+        self.journal.drop_from_damaged(re.compile(rb'id\\":(\\")?' + re.escape(text) + rb'(\\"|[,.]|$)'))
+        return erased
 
     def close(self) -> None:
         """What cannot be stored now stays in the folder, for the next process."""
@@ -88,9 +113,6 @@ class AuditRecorder:
                     folder=str(self.journal.folder),
                     bytes=waiting,
                 )
-
-    def _store(self, events: bytes) -> None:
-        audit.add_once(self._database, events=events.decode())
 
 
 def _without_contributions(output: dict[str, Any]) -> dict[str, Any]:

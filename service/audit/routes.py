@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from pathwise.db import audit
 from pathwise.db.references import check_name
-from service.access import Admin
+from service.access import Admin, record_read
 from service.http.dependencies import BackendDep
 from service.http.pagination import Page, PagingDep
 from service.http.queries import ONLY_KNOWN_OPTIONS
@@ -38,6 +38,9 @@ def list_events(
     request_id: str | None = None,
     model: Annotated[str | None, Query(description="A model's name, with no version or alias.")] = None,
     version: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
+    model_id: Annotated[
+        str | None, Query(pattern="^[0-9a-f]{32}$", description="One version, even if a restore has reused its number.")
+    ] = None,
     since: Annotated[datetime | None, Query(description="From this time on; UTC unless it has an offset.")] = None,
     until: Annotated[datetime | None, Query(description="Before this time.")] = None,
 ) -> Response:
@@ -47,12 +50,13 @@ def list_events(
     request.app.state["recorder"].catch_up()
     found = audit.page(
         backend.database,
-        matching=audit.AuditFilter(action, key_id, request_id, model, version),
+        matching=audit.AuditFilter(action, key_id, request_id, model, version, model_id),
         since=_aware(since),
         until=_aware(until),
         cursor=paging.cursor,
         limit=paging.limit,
     )
+    record_read(backend.database, caller, "audit")
     page = {"items": list(map(_event, found.items)), "next": found.next}
     return Response(orjson.dumps(page, option=orjson.OPT_UTC_Z), media_type="application/json")
 

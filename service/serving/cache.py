@@ -16,8 +16,8 @@ from pathwise.db import bindings, models
 from pathwise.db.audit import ModelLabel
 from pathwise.db.database import Database
 from pathwise.db.projects import EVERYTHING, Scope, View
-from pathwise.db.references import Reference, parse_reference
-from pathwise.errors import GoneError, UnavailableError
+from pathwise.db.references import SHADOW, Reference, parse_reference
+from pathwise.errors import GoneError, PathwiseError, UnavailableError
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
@@ -46,10 +46,12 @@ class ModelCache:
     def __init__(self, database: Database, *, most_bytes: int) -> None:
         self._database, self._most_bytes = database, most_bytes
         self._served: dict[str, Served] = {}
+        self._shadows: dict[str, Served] = {}  # by name; apart, so that one never displaces a model that answers
         self._ids: dict[Reference, str] = {}
         self._asked: set[Reference] = set()
         # Held while reading references and noting them, so that an older reading never replaces a newer one.
         self._following = threading.Lock()
+        self._loading_shadows = threading.Lock()
         self.instances.add(self)
 
     async def get(self, caller: Caller, text: str) -> Served:
@@ -64,11 +66,27 @@ class ModelCache:
         self._asked.add(reference)
         return served
 
+    def shadow_of(self, served: Served) -> Served | None:
+        shadow = self._shadows.get(served.label.name)
+        return None if shadow is None or shadow.label.id == served.label.id else shadow
+
+    def by_id(self, model_id: str) -> Served:
+        """For work that no caller waits for. It blocks, and what it has to load is not kept."""
+        loaded = self._served.get(model_id) or {one.label.id: one for one in self._shadows.values()}.get(model_id)
+        return loaded or self._load(models.resolve(self._database, reference=model_id))
+
     def refresh(self) -> None:
         """Follow aliases, retirements and bindings, and load a newly promoted version before anyone asks for it."""
         for model_id in self._follow():
             with suppress(GoneError):
                 self._find(model_id, EVERYTHING)
+        self._follow_shadows()
+
+    def _follow_shadows(self) -> None:
+        with self._loading_shadows:
+            names = {served.label.name for served in list(self._served.values())}
+            ids = {name: found for name in names if (found := self._ids.get(Reference(name=name, alias=SHADOW)))}
+            self._shadows = {name: self.by_id(model_id) for name, model_id in ids.items()}
 
     def _follow(self) -> set[str]:
         """Returns the ids of the versions that have taken an alias from a loaded one."""
@@ -82,10 +100,12 @@ class ModelCache:
             self._note_aliases(names, now)
             for model_id in models.retired_among(self._database, model_ids=list(self._served)):
                 del self._served[model_id]
-            documents = bindings.documents(self._database, model_ids=list(self._served))
-            for_dicom = bindings.documents(self._database, model_ids=list(self._served), standard="dicom")
-            for model_id, served in self._served.items():
-                served.bindings, served.dicom_bindings = documents.get(model_id), for_dicom.get(model_id)
+            loaded = [*self._served.values(), *self._shadows.values()]
+            ids = [served.label.id for served in loaded]
+            documents = bindings.documents(self._database, model_ids=ids)
+            for_dicom = bindings.documents(self._database, model_ids=ids, standard="dicom")
+            for served in loaded:
+                served.bindings, served.dicom_bindings = documents.get(served.label.id), for_dicom.get(served.label.id)
             return wanted
 
     def _find(self, text: str, scope: Scope) -> Served:
@@ -97,6 +117,8 @@ class ModelCache:
             self._ids[Reference(name=record.name, version=record.version)] = record.id
             self._note_aliases({record.name}, models.ids_by_alias(self._database, names=[record.name]))
             self._make_room(keep=served)
+        with suppress(PathwiseError):  # so that the shadow misses no request, and fails none
+            self._follow_shadows()
         return served
 
     def _note_aliases(self, names: set[str], now: dict[Reference, str]) -> None:

@@ -1,6 +1,6 @@
 """The one way to a prediction. Every route and page comes through here, so none can answer unrecorded."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -18,10 +18,11 @@ from pathwise.tables.writing import write_csv
 from service.access import Caller
 from service.audit.recorder import AuditRecorder
 from service.serving.cache import ModelCache, Served
+from service.serving.feed import for_scores
+from service.serving.shadow import Rows, for_shadow
 from service.telemetry.metrics import Metrics
 
 Route = Literal["predict", "file", "fhir", "cds-hooks", "dicom", "v2", "web"]
-Rows = list[dict[str, Any]] | Mapping[str, Sequence[Any]] | Table
 
 # Up to here, scoring takes less time than handing the work to a thread and back.
 MOST_VALUES_ON_THE_LOOP = 2000
@@ -47,13 +48,13 @@ class Answer:
 
 class PredictionService:
     def __init__(self, models: ModelCache, recorder: AuditRecorder, metrics: Metrics, *, max_records: int) -> None:
-        self._models, self._recorder, self._metrics = models, recorder, metrics
+        self.models, self._recorder, self._metrics = models, recorder, metrics
         self._max_records = max_records
         self._batches = CapacityLimiter(BATCHES_AT_ONCE)
 
     async def model(self, caller: Caller, reference: str) -> Served:
         caller.require("predict")
-        return await self._models.get(caller, reference)
+        return await self.models.get(caller, reference)
 
     def check_count(self, records: int) -> None:
         if records > self._max_records:
@@ -112,8 +113,19 @@ class PredictionService:
             predictions = served.scorer.score_columns(rows, explain=explain, times=times, on_error=on_error)
         predictions.warn(*notices)
         records = predictions.records()
+        if context["route"] == "web" and isinstance(rows, list):  # values typed into the form, with nobody's id
+            scoring = {"try": True}
+        else:
+            scoring = for_scores(predictions)
+            if shadow := self.models.shadow_of(served):
+                scoring |= for_shadow(shadow, rows, len(records))
         self._recorder.record_prediction(
-            key_id=caller.key_id, model=served.label, inputs=predictions.inputs(), outputs=records, context=context
+            key_id=caller.key_id,
+            model=served.label,
+            inputs=predictions.inputs(),
+            outputs=records,
+            context=context,
+            scoring=scoring,
         )
         self._metrics.count_predictions(served.label, records)
         return Answer(logs.request_id.get(), served.label, predictions, records)

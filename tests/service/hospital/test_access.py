@@ -45,6 +45,7 @@ NEEDS = {
         "POST /datasets/{}/derive",
         "POST /datasets/{}/features",
         "POST /sample-size",
+        "POST /outcomes",
         "POST /jobs",
         "GET /jobs",
         "GET /jobs/{}",
@@ -79,6 +80,7 @@ NEEDS = {
         "DELETE /issuers/{}",
         "GET /projects",
         "GET /audit",
+        "POST /erasures",
     ],
 }
 

@@ -7,7 +7,7 @@ import pytest
 
 from pathwise.db import audit
 from tests.service.hospital.clinic import CASE, events, install, new_key, predict, refusal
-from tests.support.calls import eventually, upload
+from tests.support.calls import upload
 
 pytestmark = pytest.mark.backend
 
@@ -94,17 +94,6 @@ def test_a_hash_can_stand_for_the_inputs(configured):
     documented = '[{"age":61.0,"glucose":126.0,"sex":"M","smoker":"yes","systolic":140.0}]'
     assert event["detail"]["inputs_sha256"] == hashlib.sha256(documented.encode()).hexdigest()
     assert "glucose" not in json.dumps(event)
-
-
-def test_retention_deletes_only_what_is_old_and_says_so(configured, database):
-    old = audit.new_event(action="prediction", key_id=None, detail={})
-    old["id"] = f"{int((time.time() - 3 * 86400) * 1e6):014x}".ljust(32, "0")
-    recent = audit.new_event(action="key.created", key_id=None, detail={})
-    audit.add_once(database, events=json.dumps([old, recent]))
-    admin = configured(audit_retention_days=2)
-    (expiry,) = eventually(lambda: events(admin, action="audit.expired"))
-    assert expiry["detail"] == {"events": 1, "days": 2}
-    assert [event["id"] for event in events(admin)] == [expiry["id"], recent["id"]]
 
 
 def test_what_cannot_be_recorded_is_not_answered(configured, settings):

@@ -69,8 +69,9 @@ def test_writers_and_deliverers_racing_lose_no_line(tmp_path):
 def test_a_batch_stored_twice_is_there_once(database):
     model = audit.ModelLabel("0" * 32, "clinic", 3)
     first, second = (audit.new_event(action="prediction", key_id="k", model=model, detail={"n": n}) for n in (1, 2))
-    audit.add_once(database, events=json.dumps([first]))
-    audit.add_once(database, events=json.dumps([first, second]))
+    with database.write() as connection:
+        assert audit.add_once(connection, [first]) == {first["id"]}
+        assert audit.add_once(connection, [first, second]) == {second["id"]}
     stored = audit.page(database, matching=audit.AuditFilter()).items
     assert {event.id: vars(event) | {"time": event.time.timestamp()} for event in stored} == {
         event["id"]: event | {"time": pytest.approx(event["time"], abs=2e-6, rel=0)} for event in (first, second)

@@ -1,0 +1,1 @@
+"""Outcomes: what happened to the patients who were scored."""
