@@ -71,6 +71,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def listing(items: Sequence[Mapping[str, Any]], *fields: str) -> None:
+    if "project" not in fields and len({item.get("project") for item in items}) > 1:  # as an admin sees them
+        fields += ("project",)
     if items:
         table([field.replace("_", " ").capitalize() for field in fields], [[*map(item.get, fields)] for item in items])
     else:

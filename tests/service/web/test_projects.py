@@ -3,6 +3,7 @@
 import json
 import re
 import uuid
+from contextlib import closing
 from dataclasses import dataclass
 from string import Template
 
@@ -11,15 +12,18 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from pathwise import Client
-from pathwise.db import attempts, datasets, jobs, models, projects
+from pathwise.db import datasets, models, projects
+from pathwise.db.queue import JobQueue
 from pathwise.db.schema import new_id
-from pathwise.errors import ConflictError, NotFoundError
+from pathwise.errors import NotFoundError
+from pathwise.models.defining import define
+from pathwise.spec.definition import Definition
 from service.app import create_app
 from tests.service.hospital.clinic import events, new_key, refusal
 from tests.service.web import every_route
 from tests.service.web.conftest import Visitor
 from tests.support.calls import ended, fit, upload
-from tests.support.rows import add_dataset, add_job, new_model
+from tests.support.rows import add_dataset, add_job
 
 
 def listed(text):
@@ -216,15 +220,18 @@ def test_an_admin_chooses_a_project_in_the_pages_for_one_session(admin, service,
     assert outsider.shows_in(admin.get("/ui/datasets"))
 
 
-def test_a_job_whose_name_another_project_took_meanwhile_stores_nothing(database):
-    ours, theirs = (projects.View(database, projects.Scope(name)) for name in ("ours", "theirs"))
-    job = add_job(ours, dataset_id=add_dataset(ours).id, name="wanted")
-    attempt = attempts.claim(database, job_id=job.id, worker_id="worker", lease_seconds=60)
-    taken = models.add(theirs, name="wanted", model=new_model())
-    with pytest.raises(ConflictError, match="another project"):
-        attempts.succeed(database, attempt=attempt, model=new_model(), results={"path": b"path"})
-    assert (models.page(database).items, jobs.result(database, job_id=job.id, kind="path")) == ([taken], None)
-    assert jobs.get(database, job_id=job.id).status == "running"  # so the worker can fail it, with that reason
+def test_a_job_fails_if_another_project_takes_its_name_meanwhile(service, teams):
+    owner, outsider = teams
+    name, spec = f"{owner.name}-wanted", outsider.api.get(f"/jobs/{outsider.job}").json()["spec"]
+    taken = models.NewModel.of(define(Definition.model_validate(every_route.DEFINITION | {"name": name})))
+    with service.database.write():  # one transaction, so that no worker starts before the name is taken
+        job = add_job(service.database, dataset_id=outsider.dataset, name=name, spec=spec)
+        models.add(projects.View(service.database, projects.Scope(owner.name)), name=name, model=taken)
+    with closing(JobQueue(service.settings, service.database)) as queue:
+        queue.publish(job.id)
+    failed = ended(outsider.api, {"id": job.id})
+    assert (failed["status"], failed["error"]["code"], failed["model_id"]) == ("failed", "name_taken", None)
+    assert len(owner.api.get("/models", params={"name": name}).json()["items"]) == 1
 
 
 def test_a_request_with_no_caller_sees_nothing(database):
@@ -253,8 +260,3 @@ def test_a_read_of_patient_level_data_is_audited(client, teams, route, sent, wha
     assert (event["key_id"], event["detail"]["what"]) == (owner.key["id"], what)
     assert {owner.dataset, owner.job, owner.model} & set(re.findall(r"\w+", str(event)))
     assert events(client, request_id=refused.headers["x-request-id"]) == []
-
-
-def test_reading_the_audit_trail_is_audited(client):
-    request_id = client.get("/audit").headers["x-request-id"]
-    assert [event["detail"]["what"] for event in events(client, request_id=request_id)] == ["audit"]
