@@ -16,6 +16,7 @@ from service.access import routes as keys
 from service.audit import erasures
 from service.audit import routes as audit
 from service.datasets import routes as datasets
+from service.dicom import routes as dicom
 from service.fhir import routes as fhir
 from service.http.paths import route_path
 from service.http.queries import ONLY_KNOWN_OPTIONS
@@ -61,6 +62,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         inference.router,
         fhir.router,
         fhir.bindings_router,
+        dicom.router,
         transfer.router,
         keys.router,
         audit.router,

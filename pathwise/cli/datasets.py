@@ -35,7 +35,7 @@ def datasets(
         found = list(islice(client.datasets(), limit))
         emit(found, lambda _: listing(found, "id", "name", "rows", "width", "created_at"), as_json=as_json)
     else:
-        emit(find_dataset(client, dataset), _show, as_json=as_json)
+        emit(find_dataset(client, dataset), show_dataset, as_json=as_json)
 
 
 @commands.command()
@@ -47,7 +47,11 @@ def upload(
     as_json: AsJson = False,
 ) -> None:
     """Store a table as a dataset."""
-    emit(connect().upload(file, name=name, features=feature_table, **read_options(reading)), _show, as_json=as_json)
+    emit(
+        connect().upload(file, name=name, features=feature_table, **read_options(reading)),
+        show_dataset,
+        as_json=as_json,
+    )
 
 
 @commands.command()
@@ -65,7 +69,7 @@ def join(
     joined = client.join(
         find_dataset(client, dataset), find_dataset(client, other), on=on, other_on=other_on, how=how, name=name
     )
-    emit(joined, _show, as_json=as_json)
+    emit(joined, show_dataset, as_json=as_json)
 
 
 @commands.command()
@@ -90,9 +94,9 @@ def derive(
     client, name = connect(), name or request.get("name")
     source = find_dataset(client, dataset)
     if feature_table:
-        emit(client.attach_features(source, feature_table, name=name), _show, as_json=as_json)
+        emit(client.attach_features(source, feature_table, name=name), show_dataset, as_json=as_json)
     else:
-        emit(client.derive(source, asked, name=name), _show, as_json=as_json)
+        emit(client.derive(source, asked, name=name), show_dataset, as_json=as_json)
 
 
 def _options(kind: str, text: str) -> Any:
@@ -111,7 +115,7 @@ def find_dataset(client: "Client", reference: str) -> dict[str, Any]:
     raise NotFoundError("dataset_not_found", "No dataset has that id or name. `pathwise datasets` lists them.")
 
 
-def _show(dataset: dict[str, Any]) -> None:
+def show_dataset(dataset: dict[str, Any]) -> None:
     columns = dataset["columns"]
     say(f"Dataset {dataset['name']} ({dataset['id']}): {dataset['rows']} rows and {len(columns)} columns", "bold")
     listing(columns[:MOST_COLUMNS], "name", "type", "missing")

@@ -7,13 +7,14 @@ from datetime import datetime
 from typing import Any, Self
 
 from pathwise.client.connection import Connection, Json
+from pathwise.client.dicom import DicomCalls
 from pathwise.client.files import TableSource, opened
 from pathwise.client.progress import progress_bar
 from pathwise.client.public_keys import PublicKeys, public_keys
+from pathwise.client.references import Ref
+from pathwise.client.references import id_of as _id
 from pathwise.errors import InvalidInputError, PathwiseError, TooLargeError, TooManyError, UnavailableError
 
-# A dataset, job, model or key: what the service answered for it, or its id. A model may also be named, as in `wdbc:3`.
-Ref = Mapping[str, Any] | str
 Records = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 POLL_SECONDS = 0.25
@@ -25,7 +26,7 @@ class JobError(PathwiseError):
     """A job failed or was cancelled."""
 
 
-class Client:
+class Client(DicomCalls):
     """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
 
     Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,
@@ -305,9 +306,3 @@ def deleted_if_refused(client: Client, dataset: Json) -> Iterator[None]:
         with suppress(PathwiseError):
             client.delete_dataset(dataset)
         raise
-
-
-def _id(thing: Ref) -> str:
-    if isinstance(thing, Mapping) and "id" not in thing:
-        raise InvalidInputError("invalid_reference", "Give an id, or the dict that the service answered with.")
-    return str(thing["id"] if isinstance(thing, Mapping) else thing)

@@ -1,7 +1,9 @@
 """Choosing what is served: moving and removing aliases, and retiring versions. Every function blocks."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 
 import orjson
 from pydantic import BaseModel, Field
@@ -18,7 +20,10 @@ from service.access import Caller
 from service.http.dependencies import Backend
 from service.serving.cache import follow_aliases
 
-BINDINGS = {"FHIR": bindings.documents}
+BINDINGS: dict[str, Callable[..., dict[str, str]]] = {
+    "FHIR": bindings.documents,
+    "DICOM": partial(bindings.documents, standard="dicom"),
+}
 
 
 class Alias(BaseModel):

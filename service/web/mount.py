@@ -9,6 +9,7 @@ from service.web import (
     comparing,
     datasets,
     deriving,
+    dicom,
     home,
     jobs,
     models,
@@ -20,7 +21,21 @@ from service.web import (
 )
 
 # `home` is last: it has the 404 page.
-PAGES = (sign_in, access, assets, datasets, deriving, jobs, models, versions, comparing, scoring, sample_size, home)
+PAGES = (
+    sign_in,
+    access,
+    assets,
+    datasets,
+    deriving,
+    jobs,
+    models,
+    versions,
+    comparing,
+    scoring,
+    dicom,
+    sample_size,
+    home,
+)
 
 
 def add_pages(app: FastAPI) -> None:

@@ -54,7 +54,7 @@ async def score_patient(request: Request, ref: str, backend: BackendDep, caller:
     record: dict[str, Any] = dict.fromkeys(each.name for each in model.inputs)
     record |= {each.name: values[name] for name, each in _fields(model).items() if values.get(name, "").strip()}
     try:
-        times = _times(values.get("times", "")) or _usual_times(model, record)
+        times = read_times(values.get("times", "")) or _usual_times(model, record)
         answer = await predictions.predict(caller, served, [record], route="web", explain=True, times=times)
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, values, error=error)
@@ -75,7 +75,7 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     try:
         options, limits = reading_options(upload), read_limits(backend.settings)
         table = await backend.run_heavy(read_to_score, served.model, upload.file, options, limits)
-        times = _times(upload.fields.get("times", ""))
+        times = read_times(upload.fields.get("times", ""))
         on_error: OnError = "report" if upload.fields.get("on_error") == "report" else "refuse"
         answer = await predictions.predict(caller, served, table, route="web", times=times, on_error=on_error)
     except (PathwiseError, ValidationError) as error:
@@ -124,5 +124,5 @@ def _usual_times(model: ScoringModel, record: dict[str, Any]) -> list[float] | N
     return list(dict.fromkeys([*horizons, *times]))
 
 
-def _times(text: str) -> list[float] | None:
+def read_times(text: str) -> list[float] | None:
     return Times.model_validate({"times": [word for word in re.split(r",?\s+|;", text.strip()) if word]}).times or None

@@ -17,10 +17,12 @@ ROUTES = [
 ]
 ANY_KEY = {"/ui/sign-out", "/ui/{rest:path}"}
 PREDICTING = ANY_KEY | {"/ui", "/ui/score", "/ui/models/{ref}/score", "/ui/models/{ref}/score-file"}
+PREDICTING |= {f"/ui/models/{{ref}}/dicom{end}" for end in ("", "/try-file", "/score-file")}
 ALLOWED = {
     "monitor": ANY_KEY,
     "predict": PREDICTING,
     "train": {path for _, path in ROUTES if not path.startswith("/ui/access")}
+    - {"/ui/models/{ref}/dicom/save"}
     - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }

@@ -8,7 +8,16 @@ from decimal import Decimal
 
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.tables.formats.archives import damaged
-from pathwise.tables.formats.dicom.content import Concept, Group, Item, Modifier, Report, Standing, canonical
+from pathwise.tables.formats.dicom.content import (
+    CIRCUMSTANCES,
+    Concept,
+    Group,
+    Item,
+    Modifier,
+    Report,
+    Standing,
+    canonical,
+)
 from pathwise.tables.formats.dicom.elements import Elements, Tally, open_report
 from pathwise.tables.formats.dicom.limits import MOST_LEVELS, too_large
 
@@ -19,6 +28,8 @@ AGE, SEX = Concept("DCM|121033", "Subject Age"), Concept("DCM|121032", "Subject 
 SEXES = {"F": Concept("DCM|F", "Female"), "M": Concept("DCM|M", "Male"), "O": Concept("DCM|121102", "Other")}
 AGE_UNITS = {"Y": "a", "M": "mo", "W": "wk", "D": "d"}
 MODIFIES = "HAS CONCEPT MOD"
+DERIVATION = "DCM|121401"
+MODIFIERS = CIRCUMSTANCES | {DERIVATION}
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,9 @@ class Node:
 
     @property
     def modifies(self) -> bool:
-        return self.relationship == MODIFIES and self.kind == "CODE" and self.concept.code != LANGUAGE
+        """Writers differ in how they attach a method or a site, so the known modifiers go by their name."""
+        code = self.concept.code
+        return self.kind == "CODE" and code != LANGUAGE and (self.relationship == MODIFIES or code in MODIFIERS)
 
     def text_of(self, code: str, keyword: str = "TextValue") -> str | None:
         return next((child.elements.text(keyword) for child in self.children if child.concept.code == code), None)

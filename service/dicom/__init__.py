@@ -1,0 +1,1 @@
+"""DICOM SR: a measurement report in, a prediction for each of its measurement groups out."""

@@ -1,0 +1,124 @@
+"""What the routes and the pages do with DICOM bindings and reports."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from anyio import to_thread
+from fastapi import Request
+
+from pathwise import logs
+from pathwise.db import bindings as stored
+from pathwise.errors import InvalidInputError
+from pathwise.models.faults import OnError
+from pathwise.tables.formats.dicom import read_report
+from pathwise.tables.formats.dicom.content import Report, warnings_of
+from pathwise.tables.formats.dicom.limits import check_size
+from pathwise.tables.formats.dicom.table import no_groups
+from service.access import Caller
+from service.dicom.bindings import DicomBindings, bindings_of
+from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, check_standing, read_group
+from service.dicom.suggesting import described, suggested
+from service.fhir.bindings import check_inputs
+from service.http.dependencies import backend_of
+from service.serving.cache import Served, follow_aliases
+from service.serving.predictions import predictions_of
+
+MOST_GROUPS_NAMED = 5
+
+
+async def bind(request: Request, caller: Caller, reference: str, bindings: DicomBindings) -> None:
+    await to_thread.run_sync(follow_aliases)  # an alias must mean what it means now
+    served = await predictions_of(request).model(caller, reference)
+    check_inputs(bindings.inputs, served.model)
+    database, document = backend_of(request).database, bindings.model_dump(mode="json")
+    await to_thread.run_sync(
+        lambda: stored.replace(database, model=served.label, document=document, by=caller.key_id, standard="dicom")
+    )
+    await to_thread.run_sync(follow_aliases)
+
+
+def try_out(served: Served, file: Path, bindings: DicomBindings | None) -> dict[str, Any]:
+    """What these bindings, or else the stored ones, read from a report. Nothing is scored or stored."""
+    if bindings is None and served.dicom_bindings is not None:
+        bindings = bindings_of(served)
+    if bindings is not None:
+        check_inputs(bindings.inputs, served.model)
+    report, readings = _read(file, served, bindings)
+    groups = [
+        reading.identity
+        | {
+            "values": reading.values,
+            "error": reading.fault and reading.fault.as_json(),
+            "items": [described(item) for item in reading.group.items],
+        }
+        for reading in readings
+    ]
+    warnings = [notice.as_json() for notice in warnings_of([report])]
+    return {"groups": groups, "warnings": warnings, "suggested": suggested(report, served.model)}
+
+
+async def score(
+    request: Request,
+    caller: Caller,
+    served: Served,
+    file: Path,
+    *,
+    explain: bool = False,
+    times: Sequence[float] | None = None,
+    on_error: OnError = "refuse",
+) -> dict[str, Any]:
+    """Every group is in the answer: in `predictions`, or in `skipped` with the reason."""
+    bindings = bindings_of(served)
+    report, readings = await backend_of(request).run_heavy(_read, file, served, bindings)
+    check_standing(report, bindings)
+    usable = [reading for reading in readings if reading.fault is None]
+    if on_error == "refuse":
+        _refuse_faults(readings, any_usable=bool(usable))
+    results = {reading.group.position: {"error": reading.fault.as_json()} for reading in readings if reading.fault}
+    if usable:
+        blank = dict.fromkeys(item.name for item in served.model.inputs)
+        answer = await predictions_of(request).predict(
+            caller,
+            served,
+            [{"id": reading.group.tracking_uid, **blank, **reading.values} for reading in usable],
+            route="dicom",
+            explain=explain,
+            times=times,
+            basis=[{"report_uid": report.uid, "group": reading.group.position} for reading in usable],
+            on_error=on_error,
+            notices=warnings_of([report]),
+        )
+        for reading, record in zip(usable, answer.records, strict=True):
+            failed = record.get("error")
+            results[reading.group.position] = {"error": failed} if failed else {"inputs": reading.values, **record}
+    groups = [reading.identity | results[reading.group.position] for reading in readings]
+    return {
+        "request_id": logs.request_id.get(),
+        "model": vars(served.label),
+        "report_uid": report.uid,
+        "predictions": [group for group in groups if "error" not in group],
+        "skipped": [group for group in groups if "error" in group],
+    }
+
+
+def _read(file: Path, served: Served, bindings: DicomBindings | None) -> tuple[Report, list[Reading]]:
+    check_size(file.stat().st_size)
+    report = read_report(file.read_bytes())
+    if not report.groups:
+        raise no_groups()
+    return report, [read_group(each, bindings, served.model) if bindings else Reading(each) for each in report.groups]
+
+
+def _refuse_faults(readings: list[Reading], *, any_usable: bool) -> None:
+    faults = [(reading.group.position, reading.fault) for reading in readings if reading.fault]
+    for position, fault in faults:
+        if fault.code not in NOT_FOR_THE_MODEL:
+            cure = " `on_error=report` scores the other groups." * any_usable
+            raise InvalidInputError(fault.code, f"{fault.of(f'Group {position}')}{cure}", fault.columns)
+    if not any_usable:
+        reasons = " ".join(fault.of(f"Group {position}") for position, fault in faults[:MOST_GROUPS_NAMED])
+        lacking = dict.fromkeys(name for _, fault in faults for name in fault.columns)
+        raise InvalidInputError(
+            "missing_input", f"No measurement group holds the model's inputs. {reasons}", [*lacking]
+        )
