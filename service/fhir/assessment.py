@@ -16,15 +16,15 @@ REQUEST_SYSTEM = "urn:pathwise:request"
 LONGEST_DAYS = 200 * DAYS["a"]
 
 
-def periods(times: Sequence[float], bindings: Bindings, now: datetime) -> list[dict[str, str]]:
-    """From now until each time. `whenRange` would not do: in FHIR it is a range of the patient's age."""
+def periods(times: Sequence[float], bindings: Bindings, start: datetime) -> list[dict[str, str]]:
+    """From `start` until each time. `whenRange` would not do: in FHIR it is a range of the patient's age."""
     if bindings.time_unit is None:
         return []
     days = [time * DAYS[bindings.time_unit] for time in times]
     if max(days, default=0) > LONGEST_DAYS:
         detail = f"`times` reach past 200 years. Give them in the model's unit, which is {bindings.time_unit!r}."
         raise InvalidInputError("invalid_request", detail)
-    return [{"start": _instant(now), "end": _instant(now + timedelta(days=length))} for length in days]
+    return [{"start": _instant(start), "end": _instant(start + timedelta(days=length))} for length in days]
 
 
 def risk_assessment(

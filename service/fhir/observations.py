@@ -1,135 +1,218 @@
-"""Finds the newest settled value of one input among a Bundle's Observations."""
+"""Picks the value of one input among a Bundle's Observations.
+
+If the value that should be picked cannot be used, that is a refusal: another never stands in for it.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from pathwise.errors import InvalidInputError, listed
-from service.fhir.bindings import FromObservation
-from service.fhir.resources import Located, Measurement, Modifiable, Observation, Quantity
-from service.fhir.times import DAY, UNKNOWN, Span
+from pathwise.errors import InvalidInputError, Notice
+from service.fhir.bindings import FromObservation, Value
+from service.fhir.elements import Json, part, parts, text
+from service.fhir.entries import REVISED, Entries, Entry
+from service.fhir.findings import Finding, MissingInputError, missing
+from service.fhir.patients import Subject
+from service.fhir.resources import Observation, require_usable, validated
+from service.fhir.times import Clock, Span, roughly
+from service.fhir.values import Measured, has_value, measured
 
-UCUM = "http://unitsofmeasure.org"
-REVISED = ("amended", "corrected")
 SETTLED = ("final", *REVISED)
-WITHDRAWN = ("entered-in-error", "cancelled")
+Located = tuple[Entry, Json]  # an Observation, and itself or one of its components
 
 
-@dataclass(frozen=True)
+def by_token(entries: Entries, wanted: Iterable[str]) -> dict[str, list[Located]]:
+    """The measurements that have each `system|code`. This is the one pass over all Observations."""
+    found: dict[str, list[Located]] = defaultdict(list)
+    codes = {token.partition("|")[2] for token in wanted}
+    for entry in entries.of("Observation"):
+        resource = entry.resource
+        for measurement in (resource, *parts(resource["component"])) if "component" in resource else (resource,):
+            for concept in parts(measurement.get("code")):
+                for coding in parts(concept.get("coding")):
+                    if text(code := coding.get("code")) in codes:
+                        found[f"{coding.get('system')}|{code}"].append((entry, measurement))
+    return found
+
+
+@dataclass(slots=True)
 class Candidate:
-    observation: Located[Observation]
-    measurement: Measurement  # the Observation itself, or a component
+    entry: Entry
+    measurement: Json
+    time: object
     when: Span
 
     @property
     def issued(self) -> Span:
-        issued = self.observation.resource.issued
-        return Span.of(issued) if issued else UNKNOWN
+        return roughly(self.entry.resource.get("issued"))
 
-    def supersedes(self, other: "Candidate") -> bool:
-        """Whether this value was measured later, or at the same time but issued later, as a correction is."""
-        if self.when == other.when:
-            return self.issued.first > other.issued.last
+    @property
+    def began(self) -> Span:
+        start = part(self.entry.resource.get("effectivePeriod")).get("start")
+        return roughly(start) if start else self.when
+
+
+@dataclass
+class Search:
+    """The search for one input."""
+
+    name: str
+    binding: FromObservation
+    entries: Entries
+    subject: Subject
+    clock: Clock
+
+    def __post_init__(self) -> None:
+        self._window = self.clock.window(self.binding.max_age_days, self.binding.min_age_days)
+
+    def among(self, measurements: dict[str, list[Located]]) -> Finding:
+        coded = [
+            self._candidate(entry, measurement)
+            for token in self.binding.codes
+            for entry, measurement in measurements.get(token, ())
+            if self.entries.is_current(entry)
+        ]
+        timely = [each for each in coded if each.when.overlaps(self._window)]
+        usable, passed_over = [], []
+        for each in timely:
+            if reason := self._why_passed_over(each):
+                passed_over.append((each, reason))
+            else:
+                usable.append(each)
+        if not usable:
+            raise self._missing(coded, passed_over)
+        best = self._by_time(usable) if self.binding.pick in ("newest", "first") else self._by_size(usable)
+        value = self._exact(best)
+        if self.clock.is_future(best.began):  # a mistyped year would stay the newest for ever
+            detail = f"The value for {self.name!r} in {best.entry.place} is dated in the future. Correct its time."
+            raise InvalidInputError("invalid_value", detail, [self.name])
+        if not best.when.within(self._window):
+            raise self._vague(best, usable)
         # Two versions of one Observation cannot be ordered by time, since a correction can move it either way.
-        url = self.observation.url
-        return self.when.first > other.when.last and (url is None or url != other.observation.url)
+        versions = set(self.entries.versions(best.entry)) - {best.entry}
+        for other in coded:
+            if other.entry in versions and not self._why_passed_over(other):
+                self._require_agreement(best, other, value)
+        return Finding(value, best.entry, text(best.time) or None, [*self._notes(best, usable, passed_over)])
+
+    def _candidate(self, entry: Entry, measurement: Json) -> Candidate:
+        resource = entry.resource
+        time = resource.get("effectiveDateTime") or resource.get("effectiveInstant")
+        period = {} if time else part(resource.get("effectivePeriod"))
+        time = time or period.get("end") or period.get("start") or resource.get("issued")
+        candidate = Candidate(entry, measurement, time, roughly(time))
+        # A state, such as smoking, holds throughout its period. A quantity is not known until its period ends.
+        if period and self.binding.values and candidate.began.last <= self._window.last < candidate.when.last:
+            candidate.when = Span(min(candidate.when.first, self._window.last), self._window.last)
+        return candidate
+
+    def _why_passed_over(self, candidate: Candidate) -> str | None:
+        entry = candidate.entry
+        if self.subject.whose(entry) == "no patient":
+            return "is not about a patient"
+        if entry.resource.get("focus") and not self.subject.owns_focus(entry):
+            return "has a `focus` that is not known to be part of the patient"
+        if entry.resource.get("status") not in SETTLED:
+            return "is not final, amended or corrected"
+        return None if has_value(candidate.measurement, self.binding) else "has no value"
+
+    def _by_time(self, usable: list[Candidate]) -> Candidate:
+        when = (max if self.binding.pick == "newest" else min)(each.when for each in usable)
+        best = max((each for each in usable if each.when == when), key=lambda each: each.issued)
+        value = self._exact(best)
+        for rival in usable:
+            if rival is not best and not self._precedes(best, rival):
+                self._require_agreement(best, rival, value)
+        return best
+
+    def _precedes(self, best: Candidate, other: Candidate) -> bool:
+        """Whether `best` is known to be the one to pick. Of two at the same time, the later issued is a correction."""
+        if best.when == other.when:
+            return best.issued.first > other.issued.last
+        return best.when.first > other.when.last if self.binding.pick == "newest" else best.when.last < other.when.first
+
+    def _by_size(self, usable: list[Candidate]) -> Candidate:
+        sign, beyond = (1, ">") if self.binding.pick == "highest" else (-1, "<")
+        issued: dict[object, float] = {}
+        for each in usable:
+            issued[_sampling(each)] = max(issued.get(_sampling(each), each.issued.first), each.issued.first)
+
+        def rank(candidate: Candidate) -> tuple[bool, float, bool, bool]:
+            """A bound such as `<5` does no harm among the highest, as long as a measured value reaches it."""
+            value, comparator = self._measured(candidate)
+            unbounded = comparator is not None and (beyond in comparator or comparator[:1] not in ("<", ">"))
+            return unbounded, sign * float(value), comparator is None, candidate.when.within(self._window)
+
+        return max((each for each in usable if each.issued.last >= issued[_sampling(each)]), key=rank)
+
+    def _measured(self, candidate: Candidate) -> Measured:
+        entry = candidate.entry
+        require_usable(entry, candidate.measurement)
+        self.subject.require_own(entry, self.name)
+        validated(Observation, entry.resource, entry)
+        return measured(self.name, self.binding, candidate.measurement, entry)
+
+    def _exact(self, candidate: Candidate) -> Value:
+        value, comparator = self._measured(candidate)
+        if comparator is not None:
+            place = candidate.entry.place
+            detail = f"The value for {self.name!r} in {place} has a comparator, so it is only a bound."
+            raise InvalidInputError("value_with_comparator", f"{detail} Send a measured value.", [self.name])
+        return value
+
+    def _require_agreement(self, best: Candidate, rival: Candidate, value: Value) -> None:
+        if self._exact(rival) != value:
+            raise InvalidInputError(
+                "ambiguous_observations",
+                f"{best.entry.place} and {rival.entry.place} give different values for {self.name!r}, and their times "
+                "do not show which is newer. Give each an effectiveDateTime, or send only one.",
+                [self.name],
+            )
+
+    def _vague(self, best: Candidate, usable: list[Candidate]) -> InvalidInputError:
+        if best.when.first < self._window.first and not any(each.when.within(self._window) for each in usable):
+            return self._untimely(best)
+        detail = (
+            f"The time of {best.entry.place} does not show whether it is {self._window_in_words}, so {self.name!r} "
+            "cannot be read. Give it an exact effectiveDateTime, or leave it out."
+        )
+        return InvalidInputError("ambiguous_observations", detail, [self.name])
+
+    def _missing(self, coded: list[Candidate], passed_over: list[tuple[Candidate, str]]) -> MissingInputError:
+        if coded and not passed_over:
+            return self._untimely(max(coded, key=lambda each: each.when))
+        needs = f"a final, amended or corrected Observation with a value, coded {' or '.join(self.binding.codes)}"
+        return missing(self.name, "".join([needs, *(f". {each.entry.place} {why}" for each, why in passed_over[:1])]))
+
+    def _untimely(self, nearest: Candidate) -> MissingInputError:
+        return missing(self.name, f"a value dated {self._window_in_words}, and {nearest.entry.place} is not")
+
+    @property
+    def _window_in_words(self) -> str:
+        oldest, newest = self.binding.max_age_days, self.binding.min_age_days
+        end = "`as_of`" if self.clock.as_of else "now"
+        if newest:
+            return f"{newest:g} {f'to {oldest:g}' if oldest else 'or more'} days before {end}"
+        if oldest:
+            return f"in the {oldest:g} days up to {end}" if self.clock.as_of else f"in the last {oldest:g} days"
+        return f"no later than {end}"
+
+    def _notes(
+        self, best: Candidate, usable: list[Candidate], passed_over: list[tuple[Candidate, str]]
+    ) -> Iterator[Notice]:
+        name, pick = self.name, self.binding.pick
+        for other, reason in passed_over:
+            if pick in ("lowest", "highest") or not self._precedes(best, other):
+                message = f"{name!r} is read from {best.entry.place}. {other.entry.place} might be the {pick}, but it "
+                yield Notice("value_passed_over", f"{message}{reason}.", (name,))
+                break
+        focused = (parts(each.entry.resource["focus"]) for each in usable if "focus" in each.entry.resource)
+        if len({tuple(text(one.get("reference")) for one in focus) for focus in focused}) > 1:
+            message = f"The values for {name!r} differ in `focus`, as those of two tumours do. The {pick} is used."
+            yield Notice("several_foci", message, (name,))
 
 
-class Observations:
-    def __init__(self, observations: list[Located[Observation]]) -> None:
-        # A Bundle of history holds earlier versions of a withdrawn result, and they still say "final".
-        withdrawn = {item.relative_url or item.full_url for item in observations if item.resource.status in WITHDRAWN}
-        self._by_token: dict[str, list[Candidate]] = defaultdict(list)
-        for item in _latest_versions(observations):
-            observation, url = item.resource, item.relative_url or item.full_url
-            # With a `focus` it describes someone else, such as a fetus or a donor.
-            if observation.status in SETTLED and not observation.focus and not (url and url in withdrawn):
-                for measurement in (observation, *observation.component):
-                    for token in measurement.code.tokens if measurement.has_value else ():
-                        self._by_token[token].append(Candidate(item, measurement, observation.when))
-
-    def has(self, binding: FromObservation) -> bool:
-        return any(token in self._by_token for token in binding.codes)
-
-    def newest(self, name: str, binding: FromObservation, now: float) -> tuple[str | float, Located[Observation]]:
-        """If the newest value cannot be used that is a refusal: an older one never stands in for it."""
-        candidates = [candidate for token in binding.codes for candidate in self._by_token.get(token, ())]
-        best = max(candidates, key=lambda candidate: (candidate.when, candidate.issued))
-        value, place = _value(name, binding, best), best.observation.place
-        # A mistyped year would stay the newest for ever. One day is allowed, since a date has no time zone.
-        if best.observation.resource.began.first > now + DAY:
-            detail = f"The value for {name!r} in {place} is dated in the future. Correct its time."
-            raise InvalidInputError("invalid_value", detail, [name])
-        for rival in candidates:
-            if not best.supersedes(rival) and _value(name, binding, rival) != value:
-                raise InvalidInputError(
-                    "ambiguous_observations",
-                    f"{place} and {rival.observation.place} give different values for {name!r}, and their times do "
-                    "not show which is newer. Give each an effectiveDateTime, or send only one.",
-                    [name],
-                )
-        if binding.max_age_days is not None and best.when.first < now - binding.max_age_days * DAY:
-            detail = f"{name!r} needs a value dated in the last {binding.max_age_days:g} days, and {place} is not."
-            raise InvalidInputError("missing_input", detail, [name])
-        return value, best.observation
-
-
-def _latest_versions(observations: list[Located[Observation]]) -> list[Located[Observation]]:
-    """Without the versions that are known to be replaced. A correction may change the time, the code or the value."""
-    versions = defaultdict(list)
-    for item in observations:
-        versions[item.url or item.place].append(item)
-    latest = []
-    for items in versions.values():
-        saved = [Span.of(time) if (time := item.resource.meta.last_updated) else UNKNOWN for item in items]
-        newest = max(span.first for span in saved)
-        current = [item for item, span in zip(items, saved, strict=True) if span.last >= newest]
-        revised = any(item.resource.status in REVISED for item in current)
-        latest += [item for item in current if not (revised and item.resource.status == "final")]
-    return latest
-
-
-def refuse_modifiers(place: str, *elements: Modifiable) -> None:
-    if any(element.modifier_extension for element in elements):
-        detail = f"{place} has a modifierExtension, which may change its meaning. Send it without one."
-        raise InvalidInputError("unknown_modifier", detail)
-
-
-def _value(name: str, binding: FromObservation, candidate: Candidate) -> str | float:
-    place, measurement = candidate.observation.place, candidate.measurement
-    refuse_modifiers(place, measurement, candidate.observation.resource)
-    if candidate.observation.resource.subject is None:
-        raise InvalidInputError("missing_patient", f"{place} has no `subject`. Say whose it is.", [name])
-    if binding.values is not None:
-        return _coded(name, binding.values, measurement, place)
-    if measurement.value_integer is not None:
-        return _quantity(name, binding, Quantity(value=measurement.value_integer, system=UCUM, code="1"), place)
-    return _quantity(name, binding, measurement.value_quantity or Quantity(), place)
-
-
-def _quantity(name: str, binding: FromObservation, quantity: Quantity, place: str) -> float:
-    if quantity.value is None:
-        raise InvalidInputError("invalid_value", f"{name!r} needs a valueQuantity with a value in {place}.", [name])
-    if quantity.comparator is not None:
-        detail = f"The value for {name!r} in {place} has a comparator, so it is only a bound. Send a measured value."
-        raise InvalidInputError("value_with_comparator", detail, [name])
-    if quantity.system == UCUM and quantity.code == binding.unit:
-        return quantity.value
-    if quantity.system == UCUM and (conversion := binding.conversions.get(quantity.code or "")):
-        return quantity.value * conversion.factor + conversion.offset
-    raise InvalidInputError(
-        "unit_mismatch",
-        f"The unit for {name!r} in {place} is not one of {listed([binding.unit, *binding.conversions])} "
-        f"(as `code`, with `system` {UCUM}). Send it in one of those, or add a conversion to the binding.",
-        [name],
-    )
-
-
-def _coded(name: str, values: dict[str, str | float], measurement: Measurement, place: str) -> str | float:
-    tokens = measurement.value_codeable_concept.tokens if measurement.value_codeable_concept else set()
-    if measurement.value_boolean is not None:
-        tokens.add("true" if measurement.value_boolean else "false")
-    meanings = {values[token] for token in tokens if token in values}
-    if len(meanings) != 1:
-        detail = f"The value for {name!r} in {place} must be exactly one of {listed(values)}, or else be bound."
-        raise InvalidInputError("unknown_level", detail, [name])
-    return meanings.pop()
+def _sampling(candidate: Candidate) -> object:
+    """Equal for a result and its correction: one instant and one focus. A day can hold many samples."""
+    when = candidate.when
+    return (when, str(candidate.entry.resource.get("focus"))) if when.first == when.last else id(candidate)

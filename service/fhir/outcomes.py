@@ -13,6 +13,7 @@ ISSUE_TYPES_BY_STATUS = {
     403: "forbidden",
     404: "not-found",
     405: "not-supported",
+    406: "not-supported",
     410: "deleted",
     413: "too-long",
     429: "throttled",
@@ -29,6 +30,8 @@ ISSUE_TYPES_BY_CODE = {
     "unknown_level": "code-invalid",
     "outside_domain": "value",
     "mixed_patients": "business-rule",
+    "patient_deceased": "business-rule",
+    "patient_replaced": "business-rule",
     "ambiguous_observations": "multiple-matches",
     "unknown_modifier": "extension",
 }

@@ -6,16 +6,19 @@ from typing import Any
 
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.models.format.scoring import ScoringModel
-from service.fhir import patients
-from service.fhir.bindings import Binding, Bindings, FromAge, FromObservation, FromSex
-from service.fhir.observations import Observations, refuse_modifiers
-from service.fhir.resources import Bundle, Observation, Patient
+from service.fhir.bindings import Binding, Bindings, FromObservation, FromPresence
+from service.fhir.demographics import from_patient
+from service.fhir.entries import Entries
+from service.fhir.findings import Finding, MissingInputError
+from service.fhir.observations import Search, by_token
+from service.fhir.patients import Subject
+from service.fhir.presence import KINDS, find_presence
+from service.fhir.times import Clock
+
+__all__ = ["Case", "MissingInputError", "Reading", "read_case"]
 
 MOST_INPUTS_NAMED = 8
-
-
-class MissingInputError(InvalidInputError):
-    """The resources lack an input, and nothing else is wrong with them."""
+MOST_GAPS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -26,40 +29,62 @@ class Case:
     notes: tuple[Notice, ...] = ()
 
 
-def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datetime) -> Case:
-    bundle = Bundle.model_validate(document)
-    patient, placed = patients.the_patient(bundle.all(Patient)), bundle.all(Observation)
-    subject = patients.the_subject(patient, placed)
-    observations = Observations(placed)
-    required = {item.name for item in model.inputs}
-    record: dict[str, Any] = {"id": subject.get("reference")}
-    basis: dict[int, dict[str, Any]] = {}
-    missing: dict[str, Binding] = {}
-    for name, binding in bindings.inputs.items():
-        if isinstance(binding, FromObservation) and observations.has(binding):
-            record[name], used = observations.newest(name, binding, now.timestamp())
-            basis[used.index] = used.reference
-        elif isinstance(binding, FromAge | FromSex) and patient is not None:
-            refuse_modifiers(patient.place, patient.resource)
-            if isinstance(binding, FromAge):
-                record[name] = patients.age(name, binding, patient.resource, now.date())
-            else:
-                record[name] = patients.sex(name, binding, patient.resource)
-            basis[patient.index] = patient.reference
-        elif name in required:
-            missing[name] = binding
-    if missing:
-        raise _missing(missing)
-    return Case(subject, record, [basis[index] for index in sorted(basis)])
+def read_case(document: Any, bindings: Bindings, model: ScoringModel, now: datetime, as_of: str | None = None) -> Case:
+    """Raises `MissingInputError` if inputs are lacking, and `InvalidInputError` for any other refusal."""
+    return Reading(document, bindings, Clock.of(now, as_of)).case(model)
 
 
-def _missing(missing: dict[str, Binding]) -> MissingInputError:
-    needs = [
-        f"{name!r} needs a final, amended or corrected Observation with a value, coded {' or '.join(binding.codes)}."
-        if isinstance(binding, FromObservation)
-        else f"{name!r} needs the Patient resource."
-        for name, binding in list(missing.items())[:MOST_INPUTS_NAMED]
-    ]
-    return MissingInputError(
-        "missing_input", f"The Bundle lacks {len(missing)} of the model's inputs. {' '.join(needs)}", list(missing)
-    )
+class Reading:
+    """What a Bundle holds for each input, or why it holds nothing that can be used."""
+
+    def __init__(self, document: Any, bindings: Bindings, clock: Clock) -> None:
+        self._bindings, self._clock = bindings.inputs, clock
+        every = self._bindings.values()
+        self._entries = Entries(document)
+        kinds = [kind for each in every if isinstance(each, FromPresence) for kind in KINDS[each.source]]
+        self.subject = Subject(self._entries, kinds)
+        tokens = [token for each in every if isinstance(each, FromObservation) for token in each.codes]
+        self._measurements = by_token(self._entries, tokens)
+        self.found: dict[str, Finding] = {}
+        self.refused: dict[str, InvalidInputError] = {}
+        for name, binding in self._bindings.items():
+            try:
+                self.found[name] = self._find(name, binding)
+            except InvalidInputError as refusal:
+                self.refused[name] = refusal.with_traceback(None)  # whose frames would keep the Bundle in memory
+
+    def is_imputed(self, name: str) -> bool:
+        return isinstance(self.refused.get(name), MissingInputError) and self._bindings[name].if_missing == "impute"
+
+    def notes(self) -> list[Notice]:
+        notes = [*self.subject.notes(), *(note for finding in self.found.values() for note in finding.notes)]
+        if gaps := self._entries.gaps:
+            signs = "; ".join(gaps[:MOST_GAPS_NAMED])
+            notes.insert(0, Notice("incomplete_bundle", f"A newer value or a diagnosis may be missing: {signs}."))
+        if self._clock.as_of:
+            notes.append(Notice("as_of", f"This is the risk as of {self._clock.as_of}, from what was dated by then."))
+        return notes
+
+    def case(self, model: ScoringModel) -> Case:
+        self.subject.require_scorable(self._clock)
+        # An optional input serves only the range of stability, so nothing about it refuses a prediction.
+        required = {item.name for item in model.inputs}
+        refused = {name: why for name, why in self.refused.items() if name in required and not self.is_imputed(name)}
+        for refusal in refused.values():
+            if not isinstance(refusal, MissingInputError):
+                raise InvalidInputError(refusal.code, refusal.detail, refusal.columns)
+        if refused:
+            needs = " ".join(refusal.detail for refusal in list(refused.values())[:MOST_INPUTS_NAMED])
+            detail = f"The Bundle lacks {len(refused)} of the model's inputs. {needs}"
+            raise MissingInputError("missing_input", detail, list(refused))
+        record: dict[str, Any] = {"id": self.subject.id} | dict.fromkeys(required & self.refused.keys())
+        record |= {name: finding.value for name, finding in self.found.items()}
+        used = sorted({each.entry for each in self.found.values() if each.entry}, key=lambda entry: entry.path)
+        return Case(self.subject.reference, record, [entry.reference for entry in used], tuple(self.notes()))
+
+    def _find(self, name: str, binding: Binding) -> Finding:
+        if isinstance(binding, FromObservation):
+            return Search(name, binding, self._entries, self.subject, self._clock).among(self._measurements)
+        if isinstance(binding, FromPresence):
+            return find_presence(name, binding, self._entries, self.subject, self._clock)
+        return from_patient(name, binding, self.subject.patient, self._clock)

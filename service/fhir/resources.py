@@ -1,24 +1,23 @@
-"""The few elements of a Bundle that are read. The rest is ignored."""
+"""The elements that a value is read from. A resource must fit them only once it is used."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
 
-from service.fhir.times import UNKNOWN, Span, SpanText
+from pathwise.errors import InvalidInputError
+from service.fhir.elements import Json, part
+from service.fhir.entries import Entry
+from service.fhir.times import SpanText
+from service.http.problems import refusal_of
 
 Text = Annotated[str, Field(min_length=1)]
-Uri = Annotated[str, Field(pattern=r"^\S+$")]
-Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9.-]{1,64}$")]
+# An id may be of any length, since Epic's are longer than the 64 characters that FHIR allows.
+Name = Annotated[str, Field(pattern=r"^[^\s\x00-\x1f]+$")]
 
 
 class Element(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, strict=True, allow_inf_nan=False)
-
-
-class Modifiable(Element):
-    modifier_extension: list[Any] = []
 
 
 class Coding(Element):
@@ -29,25 +28,11 @@ class Coding(Element):
 class Concept(Element):
     coding: list[Coding] = []
 
-    @property
-    def tokens(self) -> set[str]:
-        return {f"{coding.system}|{coding.code}" for coding in self.coding if coding.system and coding.code}
-
 
 class Quantity(Coding):
     value: float | None = None
     comparator: str | None = None
-
-
-class Identifier(Element):
-    system: Uri | None = None
-    value: Text | None = None
-
-
-class Reference(Element):
-    reference: Uri | None = None
-    type: Text | None = None
-    identifier: Identifier | None = None
+    unit: Any = None
 
 
 class Period(Element):
@@ -55,14 +40,8 @@ class Period(Element):
     end: SpanText | None = None
 
 
-class Meta(Element):
-    last_updated: SpanText | None = None
-
-
-class Measurement(Modifiable):
+class Measurement(Element):
     """What an Observation and a component of one have in common."""
-
-    model_config = ConfigDict(extra="allow")  # to tell a value of another type from no value
 
     code: Concept
     value_quantity: Quantity | None = None
@@ -70,97 +49,41 @@ class Measurement(Modifiable):
     value_boolean: bool | None = None
     value_codeable_concept: Concept | None = None
 
-    @property
-    def has_value(self) -> bool:
-        read = (self.value_quantity, self.value_integer, self.value_boolean, self.value_codeable_concept)
-        other = any(name.startswith("value") for name in self.model_extra or ())
-        return other or any(value is not None for value in read)
 
-
-class Observation(Measurement):
-    id: Id | None = None
-    meta: Meta = Meta()
-    status: str
-    subject: Reference | None = None
-    focus: list[Any] = []
+class Observation(Element):
     effective_date_time: SpanText | None = None
     effective_instant: SpanText | None = None
     effective_period: Period = Period()
-    issued: SpanText | None = None
-    component: list[Measurement] = []
-
-    @property
-    def when(self) -> Span:
-        period = self.effective_period
-        stated = self.effective_date_time or self.effective_instant or period.end or period.start or self.issued
-        return Span.of(stated) if stated else UNKNOWN
-
-    @property
-    def began(self) -> Span:
-        return Span.of(self.effective_period.start) if self.effective_period.start else self.when
 
 
-class Patient(Modifiable):
-    id: Id | None = None
-    identifier: list[Identifier] = []
+class Birth(Element):
     birth_date: SpanText | None = None
-    gender: str | None = None
 
 
-class Other(Element):
-    pass
+class Cited(Element):
+    """What an answer repeats, in `subject` and `basis`."""
+
+    reference: Name | None = None
+    system: Name | None = None
+    value: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
 
 
-def _kind(resource: Any) -> str:
-    kind = resource.get("resourceType") if isinstance(resource, dict) else None
-    return kind if kind in ("Observation", "Patient") else "Other"
+Shape = TypeVar("Shape", bound=Element)
 
 
-class Entry(Element):
-    full_url: Uri | None = None
-    resource: Annotated[
-        Annotated[Observation, Tag("Observation")]
-        | Annotated[Patient, Tag("Patient")]
-        | Annotated[Other, Tag("Other")],
-        Discriminator(_kind),
-    ] = Other()
+def validated(shape: type[Shape], element: Json, entry: Entry) -> Shape:
+    try:
+        return shape.model_validate(element)
+    except ValidationError as error:
+        raise InvalidInputError("invalid_request", f"In {entry.place}: {refusal_of(error)[1].detail}") from None
 
 
-Resource = TypeVar("Resource", Observation, Patient)
-
-
-@dataclass(frozen=True)
-class Located(Generic[Resource]):
-    """A resource, and where in the Bundle it was."""
-
-    resource: Resource
-    index: int
-    full_url: str | None
-
-    @property
-    def place(self) -> str:
-        return f"Bundle.entry[{self.index}]"
-
-    @property
-    def relative_url(self) -> str | None:
-        return self.resource.id and f"{type(self.resource).__name__}/{self.resource.id}"
-
-    @property
-    def url(self) -> str | None:
-        return self.full_url or self.relative_url
-
-    @property
-    def reference(self) -> dict[str, Any]:
-        return {"reference": self.url} if self.url else {"display": self.place}
-
-
-class Bundle(Element):
-    resource_type: Literal["Bundle"]
-    entry: Annotated[list[Entry], Field(fail_fast=True)] = []
-
-    def all(self, kind: type[Resource]) -> list[Located[Resource]]:
-        return [
-            Located(entry.resource, index, entry.full_url)
-            for index, entry in enumerate(self.entry)
-            if isinstance(entry.resource, kind)
-        ]
+def require_usable(entry: Entry, *elements: Json) -> None:
+    """Refuse a resource that cannot be cited, or that has a modifier which may change its meaning."""
+    validated(Cited, entry.reference, entry)
+    holders = [entry, entry.container] if entry.container else [entry]
+    for element in (*elements, *(each for holder in holders for each in (holder.resource, part(holder.wrapper)))):
+        for name in ("modifierExtension", "implicitRules"):
+            if element.get(name):
+                detail = f"{entry.place} has `{name}`, which may change its meaning. Send it without."
+                raise InvalidInputError("unknown_modifier", detail)

@@ -6,10 +6,13 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from pathwise.errors import PathwiseError
 from service.access.callers import Caller, no_key
 from service.access.keyring import sign_in
+from service.fhir.capabilities import OPERATION
 from service.http.paths import route_path
 from service.middleware.refusals import refusal_response
 
 OPEN_PATHS = frozenset({"/health", "/ready", "/docs", "/openapi.json", "/", "/favicon.ico", "/ui"})
+# A FHIR client reads these before it signs in.
+OPEN_PATHS |= {"/fhir/metadata", f"/fhir/{OPERATION}"}
 # The pages under /ui check their own session.
 OPEN_PREFIXES = ("/static-offline-docs/", "/ui/")
 

@@ -40,7 +40,8 @@ def test_the_docs_page_loads_everything_from_the_service_without_a_key(service):
 
 def test_every_operation_says_whether_it_needs_a_key_and_how_it_refuses(document):
     operations = [(path, operation) for path, item in document["paths"].items() for operation in item.values()]
-    assert {path for path, operation in operations if not operation["security"]} == {"/health", "/ready"}
+    open_paths = {"/health", "/ready", "/fhir/metadata", "/fhir/OperationDefinition/RiskAssessment-predict"}
+    assert {path for path, operation in operations if not operation["security"]} == open_paths
     assert all(operation["responses"].keys() & {"4XX", "default"} for _, operation in operations)
     assert len({operation["operationId"] for _, operation in operations}) == len(operations)
     assert "HTTPValidationError" not in str(document)

@@ -58,8 +58,22 @@ PRESSURE = observation(
 SMOKER = observation("72166-2", valueCodeableConcept=concept("77176002", SNOMED))
 
 
-def bundle(*resources, patient=PATIENT, others=(PRESSURE, SMOKER)):
+def bundle(*resources, patient=PATIENT, others=(PRESSURE, SMOKER), **elements):
     """Each argument is a resource or a whole entry."""
     items = [item for item in (patient, *others, *resources) if item]
-    entries = [item if "resource" in item else {"resource": item} for item in items]
-    return {"resourceType": "Bundle", "type": "collection", "entry": entries}
+    entries = [item if "resourceType" not in item else {"resource": item} for item in items]
+    return {"resourceType": "Bundle", "type": "collection", "entry": entries, **elements}
+
+
+def nested(*resources, **elements):
+    return bundle(*resources, patient=None, others=(), **{"type": "searchset"} | elements)
+
+
+def absolute(resource, server="https://ehr.example/fhir"):
+    return {"fullUrl": f"{server}/{resource['resourceType']}/{resource['id']}", "resource": resource}
+
+
+def resource(kind, /, **elements):
+    """Any other resource about the patient."""
+    every = {"resourceType": kind, "subject": {"reference": "Patient/p1"}} | elements
+    return {name: value for name, value in every.items() if value is not None}

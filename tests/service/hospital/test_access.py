@@ -15,6 +15,7 @@ from tests.support.calls import eventually
 pytestmark = pytest.mark.backend
 
 OPEN = {"/health", "/ready", "/docs", "/openapi.json", "/static-offline-docs", "/", "/favicon.ico"}
+OPEN |= {"/fhir/metadata", "/fhir/OperationDefinition/RiskAssessment-predict"}
 WHO = {
     "predict": {"predict", "train", "admin"},
     "train": {"train", "admin"},
@@ -28,6 +29,7 @@ NEEDS = {
         "POST /predict",
         "GET /models/{}",
         "GET /models/{}/bindings",
+        "POST /models/{}/bindings/try",
         "POST /fhir/RiskAssessment/$predict",
         "GET /models/{}/dicom-bindings",
         "POST /models/{}/dicom-bindings/try",

@@ -10,13 +10,13 @@ from fhir.resources.R4B.operationoutcome import OperationOutcome
 from fhir.resources.R4B.riskassessment import RiskAssessment
 
 from service.fhir.bindings import FromAge
-from service.fhir.patients import age
-from service.fhir.resources import Patient
+from service.fhir.demographics import age
 from tests.service.hospital.bundles import (
     BINDINGS,
     PATIENT,
     PRESSURE,
     SMOKER,
+    absolute,
     bundle,
     concept,
     glucose,
@@ -66,10 +66,6 @@ def test_a_bundle_gives_a_risk_assessment_in_percent(admin, bound):
     assert assessment["basis"] == [{"reference": url} for url in used]
     (event,) = events(admin, request_id=assessment["identifier"][0]["value"])
     assert (event["detail"]["inputs"], event["detail"]["basis"]) == ([CASE], assessment["basis"])
-
-
-def absolute(resource, server="https://ehr.example/fhir"):
-    return {"fullUrl": f"{server}/{resource['resourceType']}/{resource['id']}", "resource": resource}
 
 
 def version(value, day=None, **elements):
@@ -242,4 +238,4 @@ def test_bindings_that_could_not_work_are_refused(admin, model, change):
     ],
 )
 def test_age(today, binding, expected):
-    assert age("age", FromAge(source="age", **binding), Patient(birthDate="2000-02-29"), today) == expected
+    assert age("age", FromAge(source="age", **binding), date(2000, 2, 29), today) == expected
