@@ -27,7 +27,7 @@ from service.middleware.access_log import AccessLog
 from service.middleware.authentication import Authentication
 from service.middleware.prefix import PathPrefix
 from service.middleware.refusals import refusal_response
-from service.models import defining, transfer
+from service.models import defining, evaluations, transfer
 from service.models import routes as models
 from service.openapi import DESCRIPTION, DOCS_FILES, add_docs, operation_id
 from service.outcomes import routes as outcomes
@@ -72,7 +72,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         health.router,
     ):
         app.include_router(router)
-    for router in (datasets.router, jobs.router, defining.router, models.router, sample_size.router):
+    for router in (
+        datasets.router,
+        jobs.router,
+        defining.router,
+        models.router,
+        evaluations.router,
+        sample_size.router,
+    ):
         app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])
     add_pages(app)
     add_docs(app)

@@ -108,3 +108,27 @@ def _add_registry() -> None:
     op.add_column("models", sa.Column("retired_at", sa.Double(), nullable=True))
     op.execute("UPDATE models SET origin = 'import' WHERE job_id IS NULL")
     op.execute("UPDATE models SET had_alias = true WHERE id IN (SELECT model_id FROM aliases)")
+    op.create_table(
+        "evaluations",
+        sa.Column("id", sa.String(32), nullable=False),
+        sa.Column("model_id", sa.String(32), nullable=False),
+        sa.Column("fingerprint", sa.String(64), nullable=False),
+        sa.Column("dataset_id", sa.String(32), nullable=False),
+        sa.Column("dataset_name", sa.Text(), nullable=False),
+        sa.Column("dataset_sha256", sa.String(64), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("on_training_data", sa.Boolean(), nullable=True),
+        sa.Column("options", sa.JSON(), nullable=False),
+        sa.Column("performance", sa.JSON(), nullable=False),
+        sa.Column("result", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_evaluations"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_evaluations_model_id"),
+        sa.UniqueConstraint("model_id", "fingerprint", name="uq_evaluations_model_id_fingerprint"),
+    )
+    op.create_table(
+        "statements",
+        sa.Column("model_id", sa.String(32), nullable=False),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("model_id", name="pk_statements"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_statements_model_id"),
+    )

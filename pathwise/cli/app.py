@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
-from pathwise.cli import datasets, demo, dicom, issuers, jobs, keys, models, registry, sample_size, server
+from pathwise.cli import datasets, demo, dicom, evaluations, issuers, jobs, keys, models, registry, sample_size, server
 
 app = typer.Typer(
     no_args_is_help=True,
     # A pretty traceback can print local variables, and so patients' values.
     pretty_exceptions_enable=False,
 )
-for module in (demo, datasets, jobs, models, registry, sample_size, server):
+for module in (demo, datasets, jobs, models, evaluations, registry, sample_size, server):
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
 app.add_typer(dicom.commands, name="dicom")

@@ -7,15 +7,14 @@ from typing import Annotated
 
 import typer
 
-from pathwise.cli.datasets import find_dataset
 from pathwise.cli.options import AsJson, Limit, ModelRef, Reading, connect, pairs, read_json, read_options, save
 from pathwise.cli.printing import emit, listing, say
-from pathwise.cli.views import performance, reference, show_evaluation, show_model, show_predictions
+from pathwise.cli.views import performance, reference, show_model, show_predictions
 from pathwise.errors import InvalidInputError
 
 commands = typer.Typer()
 
-Statement = Annotated[str | None, typer.Option(help="Your own words for that part of the report.")]
+Statement = Annotated[str | None, typer.Option(help="For this copy only. `pathwise statements` stores it.")]
 
 
 @commands.command()
@@ -69,19 +68,6 @@ def models(
 
 
 @commands.command()
-def evaluate(
-    model: ModelRef,
-    dataset: Annotated[str, typer.Argument(help="The id or name of a dataset with the model's inputs and outcome.")],
-    horizon: Annotated[list[float] | None, typer.Option(help="A time by which risks are judged. Repeatable.")] = None,
-    by: Annotated[str | None, typer.Option(help="A column of subgroups or sites.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Validate a model, unchanged, on another dataset."""
-    client, options = connect(), {"horizons": horizon} if horizon else {}
-    emit(client.evaluate(model, find_dataset(client, dataset), by=by, **options), show_evaluation, as_json=as_json)
-
-
-@commands.command()
 def report(
     model: ModelRef,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION.html.")] = None,
@@ -103,12 +89,13 @@ def plot(
     kind: Annotated[str, typer.Argument(help="effects, nomogram, points, roc, calibration or another figure.")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: NAME-VERSION-KIND.svg.")] = None,
     time: Annotated[float | None, typer.Option(help="Cox: the time for calibration, nomogram or points.")] = None,
+    evaluation: Annotated[str | None, typer.Option(help="Draw from the stored evaluation with this id.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write one of a model's figures as SVG."""
     client = connect()
     found = client.model(model)
-    figure = client.plot(found, kind, time=time)
+    figure = client.plot(found, kind, time=time, evaluation=evaluation)
     save(figure.encode(), output or Path(f"{found['name']}-{found['version']}-{kind}.svg"), as_json=as_json)
 
 

@@ -47,7 +47,9 @@ def performance(model: Json) -> str:
     interval = "" if leading["low"] is None else f" ({leading['low']:.3f} to {leading['high']:.3f})"
     value = "undefined" if leading["value"] is None else f"{leading['value']:.3f}"
     caveat = f"; optimistic, since {leading['caveat']}" if leading["caveat"] else ""
-    return f"{BLOCKS[model['headline']]} {METRICS[leading['metric']]} {value}{interval}{caveat}"
+    return (
+        f"{BLOCKS.get(model.get('headline', ''), 'Evaluated')} {METRICS[leading['metric']]} {value}{interval}{caveat}"
+    )
 
 
 def show_model(model: Json) -> None:

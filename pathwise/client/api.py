@@ -199,20 +199,36 @@ class Client(DicomCalls):
         self._service.send("DELETE", "models", _id(model))
 
     def evaluate(self, model: Ref, dataset: Ref, *, by: str | None = None, **options: Any) -> Json:
-        """`options` are further fields of the request, such as `horizons` and `reweight`."""
+        """The result is stored with the model. `options` are further fields, such as `horizons` and `date`."""
         body = {"dataset_id": _id(dataset), "by": by, **options}
         return self._service.call("POST", "models", _id(model), "evaluate", body=body)
+
+    def evaluations(self, model: Ref) -> Iterator[Json]:
+        return self._service.items("models", _id(model), "evaluations")
+
+    def evaluation(self, model: Ref, evaluation: Ref) -> Json:
+        return self._service.call("GET", "models", _id(model), "evaluations", _id(evaluation))
+
+    def delete_evaluation(self, model: Ref, evaluation: Ref) -> None:
+        self._service.send("DELETE", "models", _id(model), "evaluations", _id(evaluation))
+
+    def statements(self, model: Ref, /, **changes: str) -> Json:
+        """What the author has stated for the report, after storing any `changes`. An empty one is withdrawn."""
+        return self._service.call(
+            "PATCH" if changes else "GET", "models", _id(model), "statements", body=changes or None
+        )
 
     def compare(self, *models: Ref) -> Json:
         return self._service.call("GET", "compare", query={"models": ",".join(map(_id, models))})
 
     def report(self, model: Ref, **statements: str | None) -> str:
-        """One self-contained HTML page. `statements` are what only the author knows, such as `intended_use`."""
+        """One self-contained HTML page. `statements`, such as `intended_use`, replace the stored ones in this copy."""
         return self._service.send("GET", "models", _id(model), "report", query=statements).text
 
-    def plot(self, model: Ref, kind: str, *, time: float | None = None) -> str:
-        """One figure as SVG, such as `roc`, `effects` or `nomogram`."""
-        return self._service.send("GET", "models", _id(model), "plots", f"{kind}.svg", query={"time": time}).text
+    def plot(self, model: Ref, kind: str, *, time: float | None = None, evaluation: Ref | None = None) -> str:
+        """One figure as SVG, such as `roc`, `effects` or `nomogram`: the model's, or a stored evaluation's."""
+        owner = ("models", _id(model), *(() if evaluation is None else ("evaluations", _id(evaluation))))
+        return self._service.send("GET", *owner, "plots", f"{kind}.svg", query={"time": time}).text
 
     def points(self, model: Ref, *, time: float | None = None) -> Json:
         """The model as a table of whole points, the prediction for each total, and what the rounding costs."""

@@ -81,11 +81,11 @@ class Connection:
             raise self._refusal(response) from None
         return answer
 
-    def items(self, route: str, **filters: Any) -> Iterator[Json]:
+    def items(self, *route: str, **filters: Any) -> Iterator[Json]:
         """A list's items, newest first. Pages are fetched as they are needed."""
         cursor = None
         while True:
-            page = self.call("GET", route, query={**filters, "cursor": cursor})
+            page = self.call("GET", *route, query={**filters, "cursor": cursor})
             yield from page["items"]
             if not (cursor := page["next"]):
                 return

@@ -94,6 +94,13 @@ def entries(database: Database, *, cursor: str | None = None, limit: int = 100) 
         return read_page(connection, query, DatasetEntry, cursor=cursor, limit=limit)
 
 
+def of_file(database: Database, *, sha256: str) -> list[DatasetEntry]:
+    """The uploads of one file, oldest first."""
+    query = _ENTRIES.where(datasets.c.sha256 == sha256, visible(database, datasets)).order_by(datasets.c.id)
+    with database.read() as connection:
+        return [DatasetEntry(**row) for row in connection.execute(query).mappings()]
+
+
 def remove(database: Database, *, dataset_id: str) -> None:
     with database.write() as connection:
         hold(database, dataset_id=dataset_id, shared=False)

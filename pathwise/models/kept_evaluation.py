@@ -1,30 +1,53 @@
 """What may be kept of an evaluation once its dataset is gone: aggregates, and nothing about a single patient."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from pathwise.errors import Notice, ranked
 from pathwise.metrics.curves import round_times
-
-FEWEST_ROWS = 5
-TOO_FEW_ROWS = Notice(
-    "not_stored", f"An evaluation of under {FEWEST_ROWS} rows would tell of single patients, so it is not stored."
-)
+from pathwise.models.disclosure import SMALLEST_CELL
+from pathwise.models.format.model import Model
 
 
-def without_rows(evaluation: Mapping[str, Any]) -> dict[str, Any]:
-    kept = {**evaluation, "curves": _coarse(evaluation["curves"])}
+@dataclass(frozen=True)
+class KeptEvaluation:
+    id: str
+    dataset_id: str
+    dataset_name: str
+    dataset_sha256: str
+    created_at: datetime
+    on_training_data: bool | None
+    options: dict[str, Any]
+    performance: dict[str, Any]
+    result: dict[str, Any]
+
+    def describe(self) -> dict[str, Any]:
+        """As the API answers it."""
+        return {name: value for name, value in vars(self).items() if name != "result"} | self.result
+
+
+def without_rows(evaluation: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    kept, withheld = {**evaluation, "curves": _coarse(evaluation["curves"], model.given_times or ())}, []
     if groups := evaluation.get("by"):
         hidden = _too_small({level: block["n"] for level, block in groups.items()})
         kept["by"] = {level: block for level, block in groups.items() if level not in hidden}
-        if hidden:
-            message = (
-                f"{len(hidden)} of the {len(groups)} subgroups are not stored, so that none of under {FEWEST_ROWS} "
-                "rows can be read or worked out. Evaluate again to see them."
-            )
-            kept["warnings"] = with_notices(kept["warnings"], [Notice("small_groups_withheld", message)])
+        withheld += [f"{len(hidden)} of the {len(groups)} subgroups"] if hidden else []
+    if periods := evaluation.get("periods"):
+        hidden = _too_small({each["period"]: each["predictions"] for each in periods})
+        unjudged = _too_small({each["period"]: each["metrics"]["n"] for each in periods if each["metrics"]})
+        shown = (each for each in periods if each["period"] not in hidden)
+        kept["periods"] = [each | {"metrics": None} if each["period"] in unjudged else each for each in shown]
+        withheld += [f"{len(hidden | unjudged)} of the {len(periods)} periods"] if hidden | unjudged else []
+    if withheld:
+        message = (
+            f"The results of {' and '.join(withheld)} are not stored, so that no group of under {SMALLEST_CELL} rows "
+            "can be read or worked out. Evaluate again to see them."
+        )
+        kept["warnings"] = with_notices(kept["warnings"], [Notice("small_groups_withheld", message)])
     return kept
 
 
@@ -37,27 +60,27 @@ def _too_small(sizes: Mapping[str, int]) -> set[str]:
     hidden: set[str] = set()
     rows = 0
     for name in sorted(sizes, key=sizes.__getitem__):
-        if sizes[name] < FEWEST_ROWS or 0 < rows < FEWEST_ROWS:
+        if sizes[name] < SMALLEST_CELL or 0 < rows < SMALLEST_CELL:
             hidden.add(name)
             rows += sizes[name]
     return hidden
 
 
-def _coarse(curves: Mapping[str, Any]) -> dict[str, Any]:
+def _coarse(curves: Mapping[str, Any], given_times: Sequence[float]) -> dict[str, Any]:
     """A step of a survival curve is one patient's time, and the tail of a histogram one patient's risk."""
-    groups = curves["risk_groups"]
-    marks = round_times(max((group["time"][-1] for group in groups), default=0))
+    groups = [group for group in curves["risk_groups"] if group["n"] >= SMALLEST_CELL]
+    marks = np.union1d(round_times(max((group["time"][-1] for group in groups), default=0)), given_times)
     return {
         **_without_small_points(curves),
         "risk_distribution": None,
-        "risk_groups": [_points(group, np.isin(group["time"], marks)) for group in groups if group["n"] >= FEWEST_ROWS],
+        "risk_groups": [_points(group, np.isin(group["time"], marks)) for group in groups],
         "horizons": [_without_small_points(one) for one in curves["horizons"]],
     }
 
 
 def _without_small_points(curves: Mapping[str, Any]) -> dict[str, Any]:
     points = curves["calibration"]
-    return {**curves, "calibration": points and _points(points, np.array(points["n"]) >= FEWEST_ROWS)}
+    return {**curves, "calibration": points and _points(points, np.array(points["n"]) >= SMALLEST_CELL)}
 
 
 def _points(series: Mapping[str, Any], kept: Any) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Whether an evaluation is on the data that the model was developed on, and so is no external validation."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 from pathwise.errors import Notice
 from pathwise.models.format.model import Model
 from pathwise.tables.names import level_key, match_names
-from pathwise.tables.table import Table
+from pathwise.tables.table import Source, Table
 
 # Of so many equal rows in patients who are all new.
 LARGEST_CHANCE = 1e-3
@@ -18,6 +18,8 @@ LARGEST_CHANCE = 1e-3
 UNDECIDED_SHARE = 0.25
 MOST_COLUMNS = 200
 DIGITS = 6  # another file format may keep no more
+TRAINING_DATA = "training_data"
+OPTIMISTIC = "the model was developed on these patients"
 NOT_EXTERNAL = "so this is no external validation, and its results are optimistic. Evaluate on other patients."
 
 
@@ -29,29 +31,46 @@ class Overlap(NamedTuple):
 
     @property
     def notices(self) -> list[Notice]:
-        return [Notice("training_data", self.message)] if self.message else []
+        return [Notice(TRAINING_DATA, self.message)] if self.message else []
 
 
-def overlap(
-    model: Model, table: Table, block: Mapping[str, Any], *, training: Table | None, same_file: bool, related: bool
-) -> Overlap:
-    """`block` is the model's performance on `table`. `training` is its dataset, if that is at hand.
-
-    `related` says that one of the two was made from the other, or both from a third.
-    """
-    if same_file or _repeats_own_results(model, block):
-        return Overlap(True, f"These are the data that the model was developed on, {NOT_EXTERNAL}")
-    shared = None if training is None else shared_rows(model, table, training)
+def overlap(model: Model, evaluated: Source, block: Mapping[str, Any], training: Source | None) -> Overlap:
+    """`block` is the model's performance on the evaluated dataset. `training` is its own, if that is still there."""
+    table, own = evaluated.table, {model.spec.dataset_id, *([training.id] if training else [])}
+    if evaluated.id in own or _repeats_own_results(model, block):
+        return Overlap(True, f"These rows are from the data that the model was developed on, {NOT_EXTERNAL}")
+    if _only_rows_of(own, table):
+        return Overlap(True, f"This dataset was made from the one that the model was developed on, {NOT_EXTERNAL}")
+    shared = shared_rows(model, table, training.table) if training else None
     if shared:
         count = f"All {shared:,}" if shared == table.rows else f"{shared:,} of the {table.rows:,}"
         return Overlap(True, f"{count} rows are also in the data that the model was developed on, {NOT_EXTERNAL}")
-    if shared is None and related:
+    if shared is None and _sources(evaluated) & (own | _sources(training) if training else own):
         message = (
-            "This dataset comes from the same upload as the data that the model was developed on, and their rows "
-            "cannot be compared. Unless it holds other patients, its results are optimistic."
+            "This dataset shares an upload with the data that the model was developed on, and their rows cannot be "
+            "compared. Unless it holds only other patients, its results are optimistic."
         )
-        return Overlap(True, message)
+        return Overlap(None, message)
     return Overlap(None if shared is None else False)
+
+
+def _only_rows_of(dataset_ids: Collection[str], table: Table) -> bool:
+    """Whether the table descends from one of these datasets, with no other's rows stacked under it since."""
+    for change in reversed([change for change in table.lineage if change.branch is None]):
+        if change.step == "stack":
+            return False
+        if change.dataset_id in dataset_ids:
+            return True
+    return False
+
+
+def _sources(dataset: Source) -> set[str]:
+    """Its id, and that of every dataset that went into it."""
+    ids = {dataset.id}
+    for change in dataset.table.lineage:
+        joined = [change.options["dataset_id"]] if change.step == "join" else []
+        ids |= {change.dataset_id, *joined, *(change.options["dataset_ids"] if change.step == "stack" else [])}
+    return ids
 
 
 def _repeats_own_results(model: Model, block: Mapping[str, Any]) -> bool:
@@ -86,13 +105,24 @@ def _beyond_chance(table: Table, training: Table, names: Sequence[str], spelling
     known, rows = Counter(_rows(training, names)), _rows(table, [spelling[name] for name in names])
     if Counter(rows) == known:
         return len(rows)
-    # Two more, since a small table without repeats does not show that there never are any. Twice as often, since
-    # another population may crowd where the training rows are most alike.
-    chance = min(1.0, 2 * (sum(count for count in known.values() if count > 1) + 2) / (training.rows + 2))
+    # Two more, since a small table without repeats does not show that there never are any.
+    chance = (sum(count for count in known.values() if count > 1) + 2) / (training.rows + 2)
+    # Another cohort may be numbered in the same way, and then only the other columns set its patients apart.
+    if len(others := [name for name in names if not _numbers_rows(training, name)]) < len(names):
+        alike = np.array([*Counter(_rows(training, others)).values()] if others else [training.rows])
+        chance += float(np.sum((alike / training.rows) ** 2))
+    # Twice as often, since another population may crowd where the training rows are most alike.
+    chance = min(1.0, 2 * chance)
     equal = sum(row in known for row in rows)
     if equal and bdtrc(equal - 1, len(rows), chance) < LARGEST_CHANCE:
         return equal
     return None if equal > UNDECIDED_SHARE * len(rows) else 0
+
+
+def _numbers_rows(table: Table, name: str) -> bool:
+    values = table.values[:, table.position(name)]
+    serial = np.array_equal(values, values.round()) and len(np.unique(values)) == table.rows
+    return serial or table.column(name).type == "identifier"
 
 
 def _rows(table: Table, names: Sequence[str]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Reading, evaluating and comparing models. Every function blocks."""
+"""Reading and comparing models. Every function blocks."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,11 @@ from pathwise.db.models import ModelRecord
 from pathwise.db.references import parse_reference
 from pathwise.errors import InvalidInputError
 from pathwise.models.comparison import Candidate, Comparison, compare
-from pathwise.models.evaluation import Evaluation, evaluate
 from pathwise.models.format.model import Model
 from pathwise.models.loading import load_model
 from pathwise.models.results import StoredHoldout
 from service.access import Caller
-from service.datasets.actions import load_table
 from service.http.dependencies import Backend
-from service.models.schemas import EvaluationRequest
 
 MOST_COMPARED = 20
 
@@ -25,11 +22,6 @@ def open_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[Mod
     record = models.resolve(backend.database, reference=reference)
     caller.may_use(record.name)
     return record, load_model(models.document(backend.database, model_id=record.id))
-
-
-def evaluate_model(backend: Backend, reference: str, asked: EvaluationRequest, *, caller: Caller) -> Evaluation:
-    _, model = open_model(backend, reference, caller=caller)
-    return evaluate(model, load_table(backend, asked.dataset_id), **asked.model_dump(exclude={"dataset_id"}))
 
 
 def references_in(lists: Sequence[str]) -> list[str]:

@@ -1,9 +1,8 @@
 """Choosing what is served: moving and removing aliases, and retiring versions. Every function blocks."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
+from typing import get_args
 
 import orjson
 from pydantic import BaseModel, Field
@@ -19,11 +18,6 @@ from pathwise.models.loading import load_model
 from service.access import Caller
 from service.http.dependencies import Backend
 from service.serving.cache import follow_aliases
-
-BINDINGS: dict[str, Callable[..., dict[str, str]]] = {
-    "FHIR": bindings.documents,
-    "DICOM": partial(bindings.documents, standard="dicom"),
-}
 
 
 class Alias(BaseModel):
@@ -115,5 +109,8 @@ def _load(database: Database, record: ModelRecord) -> Model:
 
 
 def _bound(database: Database, record: ModelRecord) -> Bound:
-    found = {protocol: read(database, model_ids=[record.id]).get(record.id) for protocol, read in BINDINGS.items()}
-    return {protocol: orjson.loads(document) for protocol, document in found.items() if document}
+    return {
+        standard.upper(): orjson.loads(document)
+        for standard in get_args(bindings.Standard)
+        for document in bindings.documents(database, model_ids=[record.id], standard=standard).values()
+    }

@@ -7,7 +7,6 @@ from fastapi import APIRouter, Body, Path, Query, Response
 from pathwise.db import models
 from pathwise.models.comparison import Comparison
 from pathwise.models.disclosure import for_outsiders
-from pathwise.models.evaluation import Evaluation
 from service.access import Admin, Predictor, Trainer
 from service.http import examples
 from service.http.answers import heavy_answer, json_answer
@@ -16,7 +15,7 @@ from service.http.dependencies import BackendDep
 from service.http.pagination import Page, PagingDep
 from service.models import actions, promotion
 from service.models.promotion import Alias
-from service.models.schemas import EvaluationRequest, ModelDetail, ModelEntry, ModelInputs, Promotion
+from service.models.schemas import ModelDetail, ModelEntry, ModelInputs, Promotion
 
 router = APIRouter(tags=["models"], route_class=JsonRoute)
 
@@ -58,7 +57,8 @@ def get_model(ref: Reference, backend: BackendDep, caller: Predictor) -> Respons
     if not caller.may("train"):
         inputs = [for_outsiders(model, item) for item in model.inputs]
         return json_answer(ModelInputs(**vars(record), inputs=inputs).model_dump(mode="json"))
-    return json_answer(vars(record) | model.describe())
+    evaluated = {"headline": record.headline, "performance": record.performance} if model.headline is None else {}
+    return json_answer(vars(record) | model.describe() | evaluated)
 
 
 @router.delete("/models/{ref}", status_code=204)
@@ -95,17 +95,6 @@ def preview_promotion(
 def remove_alias(name: Name, alias: AliasName, backend: BackendDep, caller: Admin) -> None:
     """Requests for the alias are a 404 within 2 seconds. No job takes it by itself afterwards."""
     promotion.remove_alias(backend, name=name, alias=alias, caller=caller)
-
-
-@router.post("/models/{ref}/evaluate", response_model=Evaluation)
-async def evaluate_model(
-    ref: Reference,
-    asked: Annotated[EvaluationRequest, Body(openapi_examples=examples.one({"dataset_id": examples.DATASET_ID}))],
-    backend: BackendDep,
-    caller: Trainer,
-) -> Response:
-    """External validation: the model's metrics and curves on another dataset."""
-    return await heavy_answer(backend, lambda: actions.evaluate_model(backend, ref, asked, caller=caller))
 
 
 @router.get("/compare", response_model=Comparison)

@@ -1,12 +1,13 @@
 """What the model routes take and answer."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 
 from pathwise.db.models import Origin
 from pathwise.families import FamilyName
+from pathwise.models.evaluation import Evaluation
 from pathwise.models.format.description import Performance
 from pathwise.models.format.model import NOT_DESCRIBED, Model
 from pathwise.models.format.scoring import ModelMethod
@@ -43,7 +44,9 @@ class ModelEntry(BaseModel):
     project: str
     origin: Origin
     retired_at: datetime | None
-    headline: BlockName | None = Field(description="The block of `metrics` to believe first.")
+    headline: BlockName | Literal["evaluation"] | None = Field(
+        description="The block of `metrics` to believe first. A defined model has none until its first `evaluation`."
+    )
     performance: Performance | None
 
 
@@ -73,3 +76,16 @@ class EvaluationRequest(BaseModel, extra="forbid"):
     date: str | None = Field(None, description="A column of dates. It adds `periods` and `cusum`, as in monitoring.")
     period: Period | None = Field(None, description="With `date`. Default: one that suits the dates and the rows.")
     date_order: Order | None = Field(None, description="The order of day, month and year in dates such as 03/04/2020.")
+
+
+class EvaluationDetail(Evaluation):
+    """`id` is null for one that is not stored. `on_training_data` is null where it cannot be known."""
+
+    id: str | None
+    dataset_id: str
+    dataset_name: str
+    options: dict[str, Any]
+    on_training_data: bool | None
+    dataset_sha256: NotRequired[str]
+    created_at: NotRequired[datetime]
+    performance: NotRequired[Performance]

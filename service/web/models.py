@@ -2,7 +2,7 @@
 
 from fastapi import Request, Response
 
-from pathwise.db import models
+from pathwise.db import models, statements
 from pathwise.db.references import PRODUCTION
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
@@ -17,7 +17,7 @@ from service.models.transfer import export_model
 from service.web import reporting
 from service.web.controls import as_number
 from service.web.datasets import dataset_choices
-from service.web.pages import Form, attachment, page_router, render
+from service.web.pages import Form, attachment, page_router, redirect, render
 
 MOST_COEFFICIENTS = 200
 
@@ -62,6 +62,8 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         versions=versions,
         serving=next((each.version for each in versions.items if PRODUCTION in each.aliases), None),
         datasets=dataset_choices(backend),
+        evaluations=reporting.evaluations_of(backend, record, model),
+        stated=statements.get(backend.database, model=record),
         questions=AuthorNotes.model_fields,
     )
 
@@ -75,9 +77,12 @@ async def narrow_figure(ref: str, kind: Kind, backend: BackendDep, caller: Train
 
 
 @router.post("/models/{ref}/report")
-async def report_with_notes(ref: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
-    notes = AuthorNotes(**{name: sent.get(name, "") for name in AuthorNotes.model_fields})
+async def save_statements(request: Request, ref: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
+    notes = AuthorNotes(**{name: sent[name] for name in AuthorNotes.model_fields if name in sent})
     record, model = await backend.run_heavy(open_model, backend, ref, caller=caller)
+    await backend.run_heavy(reporting.change_statements, record.id, notes, backend, caller)
+    if "save" in sent:
+        return redirect(request, f"/models/{record.id}")
     response = await backend.run_heavy(reporting.report, backend, record, model, notes)
     if "download" in sent:
         response.headers.update(attachment(f"{record.name}-{record.version}-report.html"))

@@ -1,6 +1,7 @@
 """The parts of a stored model that only its readers need: how it was made, and how well it does."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -80,6 +81,11 @@ class Performance(Stored):
     high: Measure
     caveat: str | None
     """Why it is optimistic, if it is."""
+
+    @classmethod
+    def of(cls, metric: str, block: Mapping[str, Any], caveat: str | None) -> Self:
+        value, low, high = (block.get(metric + end) for end in ("", "_low", "_high"))
+        return cls(metric=metric, value=value, low=low, high=high, caveat=caveat)
 
 
 class Region(Stored):

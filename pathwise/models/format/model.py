@@ -122,9 +122,7 @@ class Model(ScoringModel):
     def performance(self) -> Performance | None:
         if self.headline is None:
             return None
-        metric, block = self.family.leading_metrics[0], dict[str, Any](self.blocks[self.headline])
-        value, low, high = (block.get(metric + end) for end in ("", "_low", "_high"))
-        return Performance(metric=metric, value=value, low=low, high=high, caveat=self.headline_caveat)
+        return Performance.of(self.family.leading_metrics[0], self.blocks[self.headline], self.headline_caveat)
 
     def with_zeros(self, values: Mapping[str, float]) -> dict[str, float]:
         """A value for every feature, in their order."""

@@ -8,7 +8,6 @@ from typing import Any, Literal
 from pathwise.arrays import Floats
 from pathwise.errors import InvalidInputError, NotFoundError
 from pathwise.metrics.prognosis import Prognosis
-from pathwise.metrics.shapes import HorizonCurves
 from pathwise.models.effects import MOST_INPUTS, MOST_INTERACTIONS
 from pathwise.models.format.model import Model
 from pathwise.models.format.scoring import ScoringModel
@@ -295,14 +294,9 @@ def roc_figure(models: Mapping[str, Model]) -> bytes:
     return _draw("ROC curves", "performance.roc_curves", HALF, curves)
 
 
-def horizon_figures(model: Model, curves: HorizonCurves) -> list[tuple[Entry, bytes]]:
-    """For an evaluation: its calibration and its decision curve at one horizon."""
-    drawings = [(FIGURES["horizon_calibration"], "calibration_by"), (FIGURES["decision"], "decision_by")]
-    return [
-        (entry, _draw(entry.title, f"performance.{drawing}", entry.size, model, "All rows", curves))
-        for entry, drawing in drawings
-        if curves.decision
-    ]
+def figure_from(kind: Kind, drawing: str, *arguments: Any) -> bytes:
+    """A figure with this kind's title and size, of curves that are not the model's own."""
+    return _draw(FIGURES[kind].title, drawing, FIGURES[kind].size, *arguments)
 
 
 def monitoring_figures(model: Model, found: Mapping[str, Any]) -> list[tuple[Entry, bytes]]:

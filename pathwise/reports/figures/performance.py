@@ -7,7 +7,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from pathwise.metrics.curves import calibration_at
-from pathwise.metrics.shapes import Block, Calibration, Decision, HorizonCurves, RiskDistribution, Roc, SmoothCurve
+from pathwise.metrics.shapes import (
+    Block,
+    Calibration,
+    Curves,
+    Decision,
+    HorizonCurves,
+    RiskDistribution,
+    Roc,
+    SmoothCurve,
+)
 from pathwise.models.format.model import Model
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, ORANGE, line_style, short
@@ -33,13 +42,16 @@ def roc_curves(axes: Axes, curves: Mapping[str, tuple[Roc, Block]]) -> None:
 
 
 def calibration(axes: Axes, subject: Subject) -> None:
-    model = subject.model
-    name, curves = next(iter(curves_of(model, "calibration").items()))
-    time = curves.calibration_time if subject.time is None else subject.time
-    curve = curves.calibration if subject.time is None else calibration_at(curves, subject.time)
+    name, curves = next(iter(curves_of(subject.model, "calibration").items()))
+    calibration_of(axes, subject.model, BLOCKS[name], curves, subject.time)
+
+
+def calibration_of(axes: Axes, model: Model, label: str, curves: Curves, at: float | None = None) -> None:
+    time = curves.calibration_time if at is None else at
+    curve = curves.calibration if at is None else calibration_at(curves, at)
     if curve is None or not curve.n:
         return canvas.say(axes, "No risk group was followed for this long.")
-    _calibration(axes, model, BLOCKS[name], curve, curves.smooth_calibration, time)
+    _calibration(axes, model, label, curve, curves.smooth_calibration, time)
     return _distribution_beneath(axes, curves.risk_distribution) if curves.risk_distribution else None
 
 
@@ -110,15 +122,15 @@ def decision(axes: Axes, subject: Subject) -> None:
         decision_by(axes, subject.model, BLOCKS[name], at_horizon)
     else:
         name, curves = next(iter(curves_of(subject.model, "decision").items()))
-        _decision(axes, BLOCKS[name], curves.decision)
+        decision_of(axes, BLOCKS[name], curves.decision)
 
 
 def decision_by(axes: Axes, model: Model, label: str, curves: HorizonCurves) -> None:
-    _decision(axes, label, curves.decision)
+    decision_of(axes, label, curves.decision)
     axes.set(xlabel=f"Threshold of risk {_by(model, curves.time)}")
 
 
-def _decision(axes: Axes, label: str, curve: Decision | None) -> None:
+def decision_of(axes: Axes, label: str, curve: Decision | None) -> None:
     assert curve
     entries: list[tuple[Artist, str]] = [
         (axes.plot(curve.threshold, curve.model, zorder=3, **line_style(0))[0], label),

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pathwise.metrics.prognosis import Prognosis
+from pathwise.metrics.shapes import RiskGroup
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.reports.figures import canvas
 from pathwise.reports.figures.canvas import MUTED, line_style, short
@@ -17,11 +18,14 @@ GROUP_NAMES = {1: ["All"], 2: ["Low", "High"], 3: ["Low", "Medium", "High"]}
 
 def kaplan_meier(axes: Axes, subject: Subject) -> None:
     block, curves = next(iter(curves_of(subject.model, "risk_groups").items()))
-    groups = curves.risk_groups
+    risk_groups(axes, subject.model, BLOCKS[block], curves.risk_groups)
+
+
+def risk_groups(axes: Axes, model: ScoringModel, label: str, groups: list[RiskGroup]) -> None:
     names = GROUP_NAMES.get(len(groups)) or ["Lowest", *(f"Group {k}" for k in range(2, len(groups))), "Highest"]
     end = max(group.time[-1] for group in groups) or 1
     entries: list[tuple[Artist, str]] = []
-    competing = bool(subject.model.other_predictors)
+    competing = bool(model.other_predictors)
     for index, (name, group) in enumerate(zip(names, groups, strict=True)):
         style = line_style(index)
         shown = np.array([group.survival, group.low, group.high])
@@ -29,7 +33,7 @@ def kaplan_meier(axes: Axes, subject: Subject) -> None:
         axes.fill_between(group.time, band[0], band[1], step="post", color=style["color"], alpha=0.1, lw=0)
         entries.append((axes.step(group.time, estimate, where="post", **style)[0], name))
     what, highest = ("Observed risk", 1 - min(min(group.low) for group in groups)) if competing else ("Survival", 1)
-    _frame(axes, subject.model, end, f"{what} ({BLOCKS[block].lower()})", highest)
+    _frame(axes, model, end, f"{what} ({label.lower()})", highest)
     canvas.legend_above(axes, entries)
 
     ticks = [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, end) if tick <= end]

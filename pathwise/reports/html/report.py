@@ -2,13 +2,14 @@
 
 import base64
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from pathwise.reports import equation, narrative, tabulation
 from pathwise.reports.baselines import baseline_table
+from pathwise.reports.evaluations import EvaluationView
 from pathwise.reports.figures.catalogue import FIGURES, Kind, overview
 from pathwise.reports.figures.subject import Subject
 from pathwise.reports.html.templating import make_environment, stylesheet
@@ -17,6 +18,7 @@ from pathwise.reports.wording import BLOCKS
 
 Text = Annotated[str, Field(max_length=5000)]
 
+EVALUATIONS_IN_FULL = 5
 STYLE = stylesheet("document.css") + stylesheet("report.css")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
 # The page repeats this in a meta element, so that it still holds once the file is saved and passed around.
@@ -58,7 +60,13 @@ class AuthorNotes(BaseModel):
 
 
 def render_report(
-    subject: Subject, *, name: str, version: int, notes: AuthorNotes, figure: Callable[[Kind], bytes]
+    subject: Subject,
+    *,
+    name: str,
+    version: int,
+    notes: AuthorNotes,
+    figure: Callable[[Kind], bytes],
+    evaluations: Sequence[EvaluationView] = (),
 ) -> str:
     """`figure` draws one of the subject's figures, or fetches it from the caller's cache."""
     model, blocks = subject.model, subject.model.blocks
@@ -71,6 +79,8 @@ def render_report(
         subject=subject,
         imported=subject.path is None,
         notes=notes,
+        evaluations=evaluations,
+        in_full=EVALUATIONS_IN_FULL,
         questions=AuthorNotes.model_fields,
         narrative=narrative,
         sites=tabulation.sites(model),

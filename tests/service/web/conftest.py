@@ -58,6 +58,8 @@ def hostile(client):
     }
     jobs = {name: fit(client, {"dataset_id": dataset["id"], **spec}) for name, spec in specs.items()}
     assert all(job["status"] == "succeeded" for job in jobs.values()), jobs
-    return {"dataset": dataset["id"], "job": jobs["lasso"]["id"]} | {
+    asked = {"dataset_id": dataset["id"], "by": "class"}
+    evaluation = client.post(f"/models/{jobs['lasso']['model_id']}/evaluate", json=asked).json()
+    return {"dataset": dataset["id"], "job": jobs["lasso"]["id"], "evaluation": evaluation["id"]} | {
         name: job["model_id"] for name, job in jobs.items()
     }

@@ -36,6 +36,10 @@ NAMED_IN_THE_PATH = """
     GET /jobs/{job_id}/cv
     GET /models/{ref}
     GET /models/{ref}/bindings
+    GET /models/{ref}/evaluations
+    GET /models/{ref}/evaluations/{evaluation_id}
+    GET /models/{ref}/evaluations/{evaluation_id}/plots/{kind}.svg
+    GET /models/{ref}/statements
     GET /models/{ref}/export
     GET /models/{ref}/report
     GET /models/{ref}/points
@@ -55,6 +59,8 @@ NAMED_IN_THE_PATH = """
     GET /ui/jobs/{job_id}/delete
     POST /ui/jobs/{job_id}/delete
     GET /ui/models/{ref}
+    GET /ui/models/{ref}/evaluations/{evaluation_id}
+    GET /ui/models/{ref}/evaluations/{evaluation_id}/plots/{kind}.svg
     GET /ui/models/{ref}/export
     GET /ui/models/{ref}/report
     POST /ui/models/{ref}/report
@@ -76,6 +82,7 @@ NAMED_IN_THE_REQUEST = {
     "POST /jobs": [{"json": JOB | {"dataset_id": "$dataset"}}],
     "POST /models/{ref}/evaluate": [{"json": {"dataset_id": "$own_dataset"}}, own(json={"dataset_id": "$dataset"})],
     "GET /models/{name}/aliases/{alias}/changes": [{"params": {"version": 1}}],
+    "PATCH /models/{ref}/statements": [{"json": {"setting": "A ward"}}],
     "GET /compare": [BOTH_MODELS],
     "GET /compare/roc.svg": [BOTH_MODELS],
     "POST /predict": [{"json": {"model": "$model", "records": [{"x": 1}]}}, FILE | {"params": {"model": "$model"}}],
@@ -92,10 +99,7 @@ NAMED_IN_THE_REQUEST = {
         own(data={"action": "save", "steps": '[{"stack": {"dataset_ids": ["$dataset"]}}]'}),
     ],
     "POST /ui/datasets/{dataset_id}/features": [FILE],
-    "GET /ui/models/{ref}/evaluate": [
-        {"params": {"dataset_id": "$own_dataset"}},
-        own(params={"dataset_id": "$dataset"}),
-    ],
+    "POST /ui/models/{ref}/evaluate": [{"data": {"dataset_id": "$own_dataset"}}, own(data={"dataset_id": "$dataset"})],
     "GET /ui/compare": [BOTH_MODELS],
     "GET /ui/compare/roc.svg": [BOTH_MODELS],
     "GET /ui/score": [{"params": {"model": "$model"}, "follow_redirects": True}],
@@ -133,6 +137,8 @@ FOR_ADMINS = """
     PUT /issuers/{issuer_id}/keys
     DELETE /issuers/{issuer_id}
     DELETE /models/{ref}
+    DELETE /models/{ref}/evaluations/{evaluation_id}
+    POST /ui/models/{ref}/evaluations/{evaluation_id}/delete
     PUT /models/{ref}/bindings
     PUT /models/{name}/aliases/{alias}
     DELETE /models/{name}/aliases/{alias}

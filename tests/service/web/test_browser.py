@@ -129,7 +129,8 @@ def test_every_page_fits_has_labels_and_keeps_names_as_text(page, hostile, width
         "/models/{lasso}",
         "/models/{cox}?time=10",
         "/models/{lasso}/report",
-        "/models/{lasso}/evaluate?dataset_id={dataset}&by=class",
+        "/models/{lasso}/evaluations/{evaluation}",
+        "/models/{cox}/promote?alias=shadow",
         "/compare?models=pages:1,pages:2",
         "/models/{cox}/score?example=true",
     ]:

@@ -27,7 +27,7 @@ def shown_spec(page):
         "/models/{lasso}",
         "/models/{cox}?time=10",
         "/models/{newton}/score?example=true",
-        "/models/{lasso}/evaluate?dataset_id={dataset}&by=class",
+        "/models/{lasso}/evaluations/{evaluation}",
         "/compare?models={lasso}&models={newton}&models={cox}",
     ],
 )
@@ -280,10 +280,10 @@ def test_a_cox_model_is_validated_at_a_horizon(admin, client, hostile):
     assert f"Observed / expected by {horizon:g}" in page
     assert "Proportional hazards" in page
     path, asked = f"/ui/models/{model['id']}/evaluate", {"dataset_id": model["spec"]["dataset_id"]}
-    page = admin.get(path, params=asked | {"horizons": f"{horizon / 2:g}; {horizon:g}"}).text
+    page = admin.submit(path, asked | {"horizons": f"{horizon / 2:g}; {horizon:g}"}).text
     assert f"AUC by {horizon / 2:g}" in page
     assert "Calibration at the horizon" in page
     for horizons in ("1e9", "soon", "-1"):
-        refused = admin.get(path, params=asked | {"horizons": horizons})
+        refused = admin.submit(path, asked | {"horizons": horizons})
         assert refused.status_code == 422
         assert "horizon" in refused.text

@@ -22,7 +22,7 @@ ALLOWED = {
     "monitor": ANY_KEY,
     "predict": PREDICTING,
     "train": {path for _, path in ROUTES if not path.startswith("/ui/access")}
-    - {"/ui/models/{ref}/dicom/save"}
+    - {"/ui/models/{ref}/dicom/save", "/ui/models/{ref}/evaluations/{evaluation_id}/delete"}
     - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }

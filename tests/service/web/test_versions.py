@@ -1,6 +1,7 @@
 import re
 
 from tests.service.hospital.clinic import install
+from tests.support.calls import upload
 
 
 def confirm(visitor, path):
@@ -34,3 +35,17 @@ def test_a_shadow_is_set_and_removed_and_its_version_retired(admin, client):
     confirm(admin, f"/ui/models/{name}/aliases/shadow/remove")
     assert '<span class="tag">retired</span>' in confirm(admin, f"/ui/models/{name}:2/retire").text
     assert admin.get(f"/ui/models/{name}:2/score").status_code == 410
+
+
+def test_an_evaluation_and_the_statements_stay_on_the_models_page(admin, client):
+    name = install(client)
+    rows = "".join(f"{100 + n},120,50,M,no,{'ill' if n % 3 else 'well'},2020-0{1 + n % 2}-01\n" for n in range(40))
+    dataset = upload(client, f"glucose,systolic,age,sex,smoker,state,seen\n{rows}", name="Ward 7")
+    assert (
+        "Over time" in admin.submit(f"/ui/models/{name}/evaluate", {"dataset_id": dataset["id"], "date": "seen"}).text
+    )
+    page = admin.submit(f"/ui/models/{name}/report", {"setting": "<Two> wards", "save": ""}, follow_redirects=True).text
+    assert all(text in page for text in ("The newest, on Ward 7", "&lt;Two&gt; wards</textarea>"))
+    figure = re.search(r'src="([^"]+/evaluations/[^"]+)"', page)[1]
+    assert admin.get(figure).headers["content-type"] == "image/svg+xml"
+    assert "has not been evaluated" in confirm(admin, figure.partition("/plots")[0]).text
