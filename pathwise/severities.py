@@ -26,6 +26,8 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("incomplete_bundle", "value_passed_over", "several_foci", "inactive_record"),
         *("non_proportional_hazards", "horizon_not_reached"),
         *("outcomes_missing", "missing_date", "no_cusum"),
+        *("parent_saw_dataset", "prevalence_not_inherited", "strata_dropped", "coefficients_kept"),
+        *("closed_test_unreliable", "slope_reversed"),
     ),
     # What Pathwise did as a matter of course, or as it was told.
     "note": (

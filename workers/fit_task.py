@@ -14,6 +14,7 @@ from pathwise.data import WDBC
 from pathwise.db import attempts, datasets
 from pathwise.db.database import Database
 from pathwise.db.models import NewModel
+from pathwise.db.parents import parent_of
 from pathwise.db.queue import FIT_TASK
 from pathwise.errors import PathwiseError, UnavailableError
 from pathwise.models.results import JobResult
@@ -74,7 +75,8 @@ def _attempt(settings: Settings, database: Database, attempt: attempts.Attempt, 
         sha256 = _retry_in_outage(lambda: datasets.entry(database, dataset_id=attempt.dataset_id)).sha256
         table = from_parquet(_retry_in_outage(lambda: datasets.content(database, dataset_id=attempt.dataset_id)))
         spec, limits = JobSpec.model_validate(attempt.spec), JobLimits(fits=settings.max_fits)
-        result = fit(table, spec, threads=_threads(settings), progress=watchdog.report, limits=limits)
+        parent = _retry_in_outage(lambda: parent_of(database, spec))
+        result = fit(table, spec, threads=_threads(settings), progress=watchdog.report, limits=limits, parent=parent)
         model, results = _stored_forms(result, sha256)
         store = functools.partial(attempts.succeed, attempt=attempt, model=model, results=results)
         stored = _retry_in_outage(lambda: store(database, auto_promote=settings.auto_promote))

@@ -181,6 +181,10 @@ class Family(ABC):
         """The outcome as it enters an imputation model: variables by rows."""
         return response.y[None]
 
+    @abstractmethod
+    def log_likelihood(self, response: Response, eta: Floats) -> float:
+        """Up to a constant, and summed with the rows' weights."""
+
     def baseline_hazards(self, response: Response, eta: Floats, strata: int) -> list[BaselineHazard]:
         """One for each of that many strata, if the outcome has a time."""
         return []

@@ -78,6 +78,11 @@ class Binomial(Family):
             return 0.0
         return float(logit(self.prevalence) - logit(mean(response.y, response.weights)))
 
+    def log_likelihood(self, response: Response, eta: Floats) -> float:
+        return response.total_weight * float(
+            mean(log_expit((2 * response.y - 1) * self.log_odds(eta)), response.weights)
+        )
+
     def population_weights(self, response: Response) -> Weights:
         """The rows' weights, with each class scaled to its share of the population. Their sum stays the same."""
         if self.prevalence is None or not response.is_informative:

@@ -81,6 +81,9 @@ class Cox(Family):
         causes = [response] if response.competing is None else [response, response.for_competing()]
         return np.vstack([(cause.y, survival.nelson_aalen(self.follow_up(cause))) for cause in causes])
 
+    def log_likelihood(self, response: Response, eta: Floats) -> float:
+        return float(cox_log_likelihood(self.follow_up(response), eta[None])[0])
+
     def baseline_hazards(self, response: Response, eta: Floats, strata: int) -> list[BaselineHazard]:
         follow_up = self.follow_up(response)
         if response.strata is None:

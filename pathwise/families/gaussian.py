@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pathwise.arrays import Floats, Mask
+from pathwise.arrays import CONSTANT_BELOW, Floats, Mask
 from pathwise.families.base import Family, Loss, Outcomes, Response, RowKind, Threshold
 from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.metrics.blocks import continuous_block
@@ -14,7 +14,7 @@ from pathwise.metrics.prognosis import Prognosis
 from pathwise.metrics.sample_size import ContinuousPopulation
 from pathwise.metrics.shapes import Block, Curves
 from pathwise.tables.table import name_rows
-from pathwise.weighting import variance
+from pathwise.weighting import mean, variance
 
 Transform = Literal["log"]
 
@@ -69,6 +69,12 @@ class Gaussian(Family):
 
     def residual_freedom(self, rows: int, parameters: int) -> float:
         return rows - parameters
+
+    def log_likelihood(self, response: Response, eta: Floats) -> float:
+        """At the best residual variance. An exact fit has that of rounding, so that two of them tie."""
+        rounding = max(CONSTANT_BELOW**2 * float(np.mean(response.y**2)), 1e-300)
+        squares = max(float(mean((response.y - eta) ** 2, response.weights)), rounding)
+        return -response.total_weight / 2 * float(np.log(squares))
 
     def predict(self, eta: Floats) -> Floats:
         with np.errstate(over="ignore"):

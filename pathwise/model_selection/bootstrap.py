@@ -23,6 +23,7 @@ from pathwise.model_selection.schemes import (
     too_few_to_bootstrap,
     tuning_inside_validation,
 )
+from pathwise.models.format.update import Chosen
 from pathwise.preprocessing.preprocessor import Equation
 
 SHARES = ("auc", "brier", "error", "sensitivity", "specificity", "ppv", "npv", "concordance", "uno_concordance", "ici")
@@ -41,6 +42,7 @@ class BootstrapResult:
     separating: Indices | None
     converged: bool
     at_horizons: Sequence[dict[str, float]] = ()  # the optimism at each
+    update: Chosen | None = None
 
 
 def corrected(response: Response, apparent: Block, bootstraps: list[BootstrapResult]) -> Block:
@@ -106,6 +108,7 @@ def run_bootstrap(cohort: Cohort, number: int, executor: Executor) -> BootstrapR
         separating=fitted.separating,
         converged=all(cause.converged for cause in fitted.causes),
         at_horizons=_optimism_at_horizons(fitted, everyone, cohort.training) if cohort.spec.outcome.horizons else (),
+        update=fitted.update,
     )
 
 

@@ -1,9 +1,10 @@
 """The rows that a job fits and resamples."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
-from pathwise.arrays import Indices
+from pathwise.arrays import Floats, Indices
 from pathwise.families import Response
 from pathwise.preprocessing.encoded import Encoded
 from pathwise.solvers.problem import Estimator
@@ -22,6 +23,8 @@ class Cohort:
     fold_labels: Indices | None
     sites: Indices | None  # for `nested.by`
     training: Indices  # the rows that are not held out
+    # In an update, the parent's intercept and coefficients: for the event, and then for any competing events.
+    parent_equations: Sequence[tuple[float, Floats]] = field(default=(), kw_only=True)
 
     @property
     def causes(self) -> int:
@@ -29,4 +32,4 @@ class Cohort:
         return 1 if self.response.competing is None else 2
 
     def for_competing(self) -> Self:
-        return replace(self, response=self.response.for_competing())
+        return replace(self, response=self.response.for_competing(), parent_equations=self.parent_equations[::-1])

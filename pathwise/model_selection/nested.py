@@ -16,6 +16,7 @@ from pathwise.metrics.shapes import Block, Curves, NestedBlock
 from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.schemes import Sample, count_splits, repeated_tuning, resample
+from pathwise.models.format.update import Chosen
 from pathwise.spec.job import Nested
 
 
@@ -27,6 +28,7 @@ class OuterResult:
     linear_predictors: Floats
     threshold: float | None
     prognosis: Prognosis | None = None  # on the baseline hazards of the other folds
+    update: Chosen | None = None
 
 
 @dataclass(frozen=True)

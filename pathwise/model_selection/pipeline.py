@@ -38,7 +38,10 @@ class Pipeline:
         self.response = cohort.response.take(rows)
         # All rows in order need no copy, which matters when the table is most of the memory.
         taken = None if not resample and len(rows) == len(cohort.response) else rows
-        self.preprocessor = Preprocessor(cohort.encoded, taken, self.response, (*seed, Stream.IMPUTATION))
+        self.preprocessor = self._prepare(taken, (*seed, Stream.IMPUTATION))
+
+    def _prepare(self, rows: Indices | None, seed: Seed) -> Preprocessor:
+        return Preprocessor(self.cohort.encoded, rows, self.response, seed)
 
     def for_competing(self) -> "Pipeline":
         """For the competing events. It shares the preprocessing, since a model stores only one."""
@@ -82,7 +85,7 @@ class Pipeline:
     def penalised(self, X: Floats, grid: Grid, tolerance: float = PATH_TOLERANCE) -> CopyPath:
         """The method's own path, before any refit."""
         if self.resample:
-            return self._without_dependent(X, self.cohort.estimator, grid, tolerance)
+            return self._without_dependent(X, lambda Z: self._solve(Z, self.cohort.estimator, grid, tolerance))
         try:
             return CopyPath(self._solve(X, self.cohort.estimator, grid, tolerance))
         except CollinearError as error:
@@ -122,19 +125,20 @@ class Pipeline:
         response, clusters = self.response, None if self.resample else self.response.clusters
         return solve(X, response, estimator, grid, tolerance=tolerance, checkpoint=self.checkpoint, clusters=clusters)
 
-    def _without_dependent(self, X: Floats, estimator: Estimator, grid: Grid, tolerance: float) -> CopyPath:
+    @staticmethod
+    def _without_dependent(X: Floats, fit: Callable[[Floats], Path]) -> CopyPath:
         """Features can be dependent by accident, as two rare levels in one fold. The later ones then get 0."""
         dependent = np.zeros(X.shape[1], bool)
         while True:
             try:
-                path = self._solve(X, estimator, grid, tolerance)
+                path = fit(X)
             except CollinearError as error:
                 if dependent[error.columns].all():
                     raise
                 dependent[error.columns] = True
                 X = np.where(dependent, 0.0, X)
             else:
-                points = range(len(grid)) if dependent.any() else ()
+                points = range(len(path.intercepts)) if dependent.any() else ()
                 return CopyPath(path, dict.fromkeys(points, np.flatnonzero(dependent)))
 
     def _refit(self, X: Floats, path: Path, tolerance: float) -> CopyPath:
@@ -147,7 +151,9 @@ class Pipeline:
             selected = np.flatnonzero(path.values[point])
             columns, key = path.columns[selected], selected.tobytes()
             if key not in refits:
-                refits[key] = self._without_dependent(X[:, columns], Estimator("newton"), Grid(), tolerance)
+                refits[key] = self._without_dependent(
+                    X[:, columns], lambda Z: self._solve(Z, Estimator("newton"), Grid(), tolerance)
+                )
             free = refits[key].path
             values[point, selected[free.columns]] = free.values[0]
             intercepts[point], objectives[point] = free.intercepts[0], free.objectives[0]

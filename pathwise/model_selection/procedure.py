@@ -16,6 +16,8 @@ from pathwise.model_selection.executor import Executor
 from pathwise.model_selection.pipeline import CopyPath, Pipeline
 from pathwise.model_selection.schemes import Sample
 from pathwise.model_selection.tuning import TuningResult, tune
+from pathwise.model_selection.updating import UpdatePath, UpdatePipeline
+from pathwise.models.format.update import Chosen
 from pathwise.solvers.problem import FINAL_TOLERANCE, PATH_TOLERANCE, Grid
 
 
@@ -50,6 +52,11 @@ class ChosenFit:
     @property
     def causes(self) -> list["ChosenFit"]:
         return [self, self.competing] if self.competing else [self]
+
+    @property
+    def update(self) -> Chosen | None:
+        """In an update, the change that was made."""
+        return fit.change.chosen if isinstance(fit := self.fits[0], UpdatePath) else None
 
     @property
     def converged(self) -> bool:
@@ -112,8 +119,8 @@ class Procedure:
     """Making one prepares the sample's rows and lays out the grid."""
 
     def __init__(self, cohort: Cohort, sample: Sample, executor: Executor, prepared: Pipeline | None = None) -> None:
-        rows, seed = sample.rows, sample.seed
-        self.pipeline = prepared or Pipeline(cohort, rows, seed, executor.checkpoint, resample=sample.resample)
+        rows, seed, kind = sample.rows, sample.seed, UpdatePipeline if cohort.spec.update else Pipeline
+        self.pipeline = prepared or kind(cohort, rows, seed, executor.checkpoint, resample=sample.resample)
         self.grid, self._executor, self._competing = self.pipeline.grid(), executor, sample.competing
         self.validator: CrossValidator | None = None
         if tuning := sample.tuning:

@@ -155,6 +155,15 @@ class Scorer:
         """Of the linear predictor. A defined model has none."""
         return None if self.model.defined else float(self._intercept + self._means @ self._weights)
 
+    def read_rows(self, given: TableInput) -> Floats:
+        """The inputs as `score_rows` would read or refuse them, except that a gap is no fault."""
+        faults: Faults = {}
+        values = self._reader.read_columns(given.columns(), len(given.rows), faults)
+        self._find_faults(values, faults, gaps_allowed=True)
+        if faults:
+            raise refusal(faults, given.rows)
+        return values
+
     @cached_property
     def structure(self) -> tuple[list[int], list[tuple[int, int]]]:
         """The inputs that the linear predictor uses, and the pairs of them that interact."""
@@ -219,7 +228,7 @@ class Scorer:
             predictions.explanation = self._explain(terms)
         return predictions
 
-    def _find_faults(self, values: Floats, faults: Faults) -> None:
+    def _find_faults(self, values: Floats, faults: Faults, gaps_allowed: bool = False) -> None:
         required, names = values[:, : self._required], self._reader.names
         checks = [(np.abs(required) > LARGEST_VALUE, "invalid_value", "{} is too large to score. Check the value.")]
         if not self.model.recipe.imputes:
@@ -228,7 +237,7 @@ class Scorer:
         elif never_filled := self.model.never_filled:
             gaps = np.isnan(required) & [name in never_filled for name in names[: self._required]]
             checks.insert(0, (gaps, "missing_values", "{} has no value, and is never imputed. Send one."))
-        for cells, code, message in checks:
+        for cells, code, message in checks[-1:] if gaps_allowed else checks:
             for record, fault in _by_row(cells, names, Fault, code, message):
                 faults.setdefault(record, fault)
         if self._expansion.shapes:

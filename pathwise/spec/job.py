@@ -5,9 +5,9 @@ it does not apply. A settled spec can therefore be sent again.
 """
 
 from dataclasses import fields
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from pathwise.families import FAMILIES, Family, FamilyName
 from pathwise.families.base import Scheme
@@ -22,6 +22,7 @@ from pathwise.spec.section import Section, Value
 from pathwise.spec.terms import Term
 
 Rule = Literal["best", "one_se", "minimax"]
+UpdateMethod = Literal["intercept", "slope", "refit", "closed_test"]
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MOST_HORIZONS = 10
@@ -295,14 +296,29 @@ class Nested(Section):
     """A column of sites, each of which is left out in turn."""
 
 
+class Update(Section):
+    """Adapt a stored model to this dataset. It keeps its inputs, its preparation and its features."""
+
+    model: str = Field(max_length=200)
+    """The parent: an id, `name:version`, `name@alias`, or a bare name for `name@production`."""
+    method: UpdateMethod = "closed_test"
+    """A new intercept (for Cox, baseline hazard), that and a new slope, every coefficient afresh, or the smallest
+    change that the data support."""
+
+
 class JobSpec(Section):
-    """A request to fit a model. Only `dataset_id` and `outcome` are required."""
+    """A request to fit a model. Only `dataset_id` and `outcome` are required, or else `dataset_id` and `update`."""
+
+    model_config = ConfigDict(json_schema_extra=lambda schema: schema["required"].remove("outcome"))
 
     dataset_id: str = Field(max_length=200)
     """The dataset to fit on."""
     outcome: Outcome
+    """In an update, whatever is left out is as the parent has it."""
     name: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
-    """The name under which the model gets its next version. Default: from the dataset's name."""
+    """The name under which the model gets its next version. Default: from the dataset's name, or the parent's."""
+    update: Update | None = Field(None, exclude_if=lambda update: update is None)
+    """Default: a new model is fitted."""
     method: MethodName = "lasso"
     """The estimator. `newton` and `firth` have no penalty to choose."""
     columns: Columns = Columns()
@@ -321,10 +337,18 @@ class JobSpec(Section):
     threshold: Threshold | None = None
     """For classes only. Default: 0.5."""
     nested: Nested | Literal[False] | None = None
-    """Default: 5 folds when the job tunes and has no holdout, unless there is too much work or too little data."""
+    """Default: 5 folds when the job tunes or updates and has no holdout, unless work or data forbid it."""
     validation: Validation | None = None
     """Default: none."""
     accept_warnings: Items[WarningCode] = Field([], exclude_if=lambda codes: not codes)
     """Serious warnings that you have looked into. The model and its report keep them, and its predictions do not."""
     seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
     """Fixes every random draw: folds, samples, the holdout and imputations."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _outcome_of_an_update(cls, given: Any) -> Any:
+        """An empty column stands for the parent's, until the parent has been looked up."""
+        if isinstance(given, dict) and given.get("update") and isinstance(own := given.get("outcome") or {}, dict):
+            return given | {"outcome": {"column": ""} | own}
+        return given

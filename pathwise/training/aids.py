@@ -44,7 +44,7 @@ def with_aids(model: Model, study: Study, fitted: ChosenFit) -> Model:
 
 
 def _recorded(model: Model, study: Study) -> Floats:
-    """The training rows as the model reads them. Its inputs list only the levels that these rows have."""
+    """The training rows as the model reads them. Its inputs number their levels in their own way."""
     encoded, inputs = study.encoded, model.all_inputs
     wanted = {item.name for item in inputs}
     place_of = {name: place for place, name in enumerate(encoded.inputs) if name in wanted}
@@ -53,8 +53,9 @@ def _recorded(model: Model, study: Study) -> Floats:
     values = np.array(columns, float).T[study.training]
     for at, item in enumerate(inputs):
         if item.levels:
-            known = ~np.isnan(values[:, at])
-            values[known, at] = np.unique(values[known, at], return_inverse=True)[1]
+            known, own = ~np.isnan(values[:, at]), {level: code for code, level in enumerate(item.levels)}
+            levels = study.strata_names if item.name in given else encoded.levels[place_of[item.name]]
+            values[known, at] = np.array([own.get(level, -1) for level in levels])[values[known, at].astype(np.intp)]
     return values
 
 
@@ -122,7 +123,7 @@ def _points(effects: Effects, values: Floats, response: Response) -> Points | No
     # Rounding leaves the mean linear predictor as it was.
     intercept = float(mean(eta - per_point * totals, response.weights))
     filled = any(item.missing for item in model.inputs)  # training may have drawn other fills than /predict makes
-    exact = model.family.block(response, eta, model.threshold) if filled else model.metrics.apparent
+    exact = (None if filled else model.metrics.apparent) or model.family.block(response, eta, model.threshold)
     rounded = model.family.block(response, intercept + per_point * totals, model.threshold)
     return Points(items=items, intercept=intercept, per_point=per_point, exact=exact, rounded=rounded)
 

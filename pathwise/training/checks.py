@@ -8,11 +8,13 @@ from pathwise.errors import InvalidInputError, listed
 from pathwise.metrics.scores import PAIRWISE
 from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
 from pathwise.model_selection.splits import Split, can_fit
+from pathwise.models.parent import Parent
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table, name_rows
 from pathwise.training.diagnostics.batches import require_batches
+from pathwise.training.inheritance import inherit
 from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
 
@@ -31,16 +33,17 @@ class JobLimits:
 DEFAULT_LIMITS = JobLimits()
 
 
-def check(spec: JobSpec, table: Table, limits: JobLimits = DEFAULT_LIMITS) -> JobSpec:
+def check(spec: JobSpec, table: Table, limits: JobLimits = DEFAULT_LIMITS, parent: Parent | None = None) -> JobSpec:
     """The spec with the defaults that apply. Raises `InvalidInputError` if the job cannot succeed."""
-    settled = checked_study(spec, table, limits).spec
+    settled = checked_study(spec, table, limits, parent).spec
     # A default horizon is left to the fit, so that the model can say that it was chosen.
     outcome = settled.outcome.model_copy(update={"horizons": spec.outcome.horizons})
     return settled.model_copy(update={"outcome": outcome})
 
 
-def checked_study(spec: JobSpec, table: Table, limits: JobLimits) -> Study:
-    study = design_study(table, spec, limits.levels)
+def checked_study(spec: JobSpec, table: Table, limits: JobLimits, parent: Parent | None = None) -> Study:
+    study = design_study(table, inherit(spec, parent, table) if parent else spec, limits.levels, parent)
+    _require_refittable(study)
     _require_few_fits(study, limits.fits)
     _require_room(study)
     require_batches(study)
@@ -88,6 +91,18 @@ def _require_resamplable(study: Study) -> None:
         raise InvalidInputError("invalid_samples", detail)
     if tuning.samples or tuning.fold_column:
         _require_sound_splits(study, tuning, plan_splits(study, tuning, study.training, (study.spec.seed,)))
+
+
+def _require_refittable(study: Study) -> None:
+    if (update := study.spec.update) is None or update.method in ("intercept", "slope"):
+        return
+    features, rows = len(study.encoded.names), len(study.training)
+    if features + 1 >= rows:
+        detail = (
+            f"`{update.method}` fits the parent's {features:,} features without a penalty, which {rows:,} training "
+            "rows cannot determine. Use `intercept` or `slope`, or more data."
+        )
+        raise InvalidInputError("too_few_rows", detail)
 
 
 def _require_few_fits(study: Study, most: int) -> None:

@@ -17,6 +17,7 @@ from pathwise.model_selection.executor import Progress
 from pathwise.model_selection.procedure import ChosenFit
 from pathwise.models.format.description import NewtonStep, Provenance, Region
 from pathwise.models.format.model import Model
+from pathwise.models.parent import Parent
 from pathwise.models.results import JobResult
 from pathwise.solvers.problem import Path
 from pathwise.solvers.threads import one_blas_thread
@@ -34,6 +35,7 @@ from pathwise.training.diagnostics.performance import biased_pooling, judge
 from pathwise.training.diagnostics.sample_size import few_events, needed_rows
 from pathwise.training.hazards import competing_warnings, hazard_fields, stratum_input
 from pathwise.training.inference import joint_tests, wald_inference
+from pathwise.training.lineage import with_lineage
 from pathwise.training.nesting import skipped
 from pathwise.training.performance import Measured, measure, median_follow_up
 from pathwise.training.plan import Part, Plan
@@ -54,10 +56,11 @@ def fit(
     threads: int = 1,
     progress: Progress | None = None,
     limits: JobLimits = DEFAULT_LIMITS,
+    parent: Parent | None = None,
 ) -> JobResult:
     """`progress(fraction, stage)` is called often, from one thread at a time, and may raise to cancel."""
     with one_blas_thread():
-        plan = Plan(table, spec, threads, progress, limits)
+        plan = Plan(table, spec, threads, progress, limits, parent)
         return assemble(plan, plan.run_here)
 
 
@@ -84,6 +87,12 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
         study = replace(study, spec=study.spec.model_copy(update={"nested": plan.outer.settings}))
     performance = measure(study, fitted, bootstraps, nested)
     model = with_aids(_model(plan.table, study, fitted, bootstraps, performance), study, fitted)
+    if study.parent:
+        choices = {
+            "nested": [one and one.update for one in outer_results],
+            "bootstrap": [one.update for one in bootstraps],
+        }
+        model = with_lineage(model, plan.table, study, fitted, choices)
     if study.spec.prepare.harmonize:
         notices = [*notices, *unadjusted_rows(study, _resamples(plan, fitted))]
     # The headline depends on the first of these warnings, and the last depend on the headline.

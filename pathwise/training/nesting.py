@@ -35,7 +35,7 @@ def skipped(reason: str) -> Notice:
 def _is_default(study: Study) -> bool:
     """Tuning flatters `cv`, and pooling biases it. A bootstrap that is known to flatter needs a stand-in too."""
     spec = study.spec
-    return spec.holdout is None and bool(spec.tuning or (spec.validation and study.bootstrap_flatters))
+    return spec.holdout is None and bool(spec.tuning or spec.update or (spec.validation and study.bootstrap_flatters))
 
 
 def _obstacle(study: Study, folds: OuterFolds, most_fits: int) -> tuple[str, str] | None:

@@ -1,7 +1,7 @@
 """A job's plan, and the parts that it falls into.
 
-A plan depends on the table and the spec alone. A part is a few numbers, draws from its own seed, and has a small
-result. So any process that makes the same plan can run any part, in any order.
+A plan depends on the table, the spec and an update's parent alone. A part is a few numbers, draws from its own seed,
+and has a small result. So any process that makes the same plan can run any part, in any order.
 """
 
 from abc import ABC, abstractmethod
@@ -15,6 +15,7 @@ from pathwise.model_selection.executor import Executor, Progress
 from pathwise.model_selection.nested import OuterFolds, OuterResult
 from pathwise.model_selection.procedure import Procedure
 from pathwise.model_selection.schemes import Sample, count_paths, count_splits, plan_splits, tuning_inside_validation
+from pathwise.models.parent import Parent
 from pathwise.solvers.problem import Path
 from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table
@@ -33,8 +34,9 @@ class Plan:
         threads: int = 1,
         progress: Progress | None = None,
         limits: JobLimits = DEFAULT_LIMITS,
+        parent: Parent | None = None,
     ) -> None:
-        self.table, self.study = table, design_study(table, spec)
+        self.table, self.study = table, design_study(table, spec, parent=parent)
         require_resamplable(self.study)
         nesting = plan_outer_folds(self.study, limits.fits)
         self.outer = nesting if isinstance(nesting, OuterFolds) else None
@@ -118,7 +120,7 @@ class OuterFold(Part[OuterResult | None]):
         except InvalidInputError:
             return None
         rows = plan.study.training[plan.outer.splits[self.number].test]
-        return OuterResult(rows, fitted.predict(rows), fitted.threshold, fitted.prognosis(rows))
+        return OuterResult(rows, fitted.predict(rows), fitted.threshold, fitted.prognosis(rows), fitted.update)
 
     def steps(self, plan: Plan) -> int:
         assert plan.outer is not None

@@ -11,6 +11,7 @@ from pathwise.families import Response
 from pathwise.models.format.description import StepSummary
 from pathwise.models.format.scoring import Recipe, Stability
 from pathwise.preprocessing.expansion import StoredTerms
+from pathwise.preprocessing.inherited import Inherited
 from pathwise.preprocessing.inputs import Input
 from pathwise.preprocessing.preprocessor import Equation, Preprocessor
 from pathwise.preprocessing.step import Selection, Step
@@ -37,6 +38,8 @@ def for_serving(
     """Inputs that only the `bootstraps` use are optional. Those taken `as_given` end the required ones."""
     encoded, selected = preprocessor.encoded, np.flatnonzero(coefficients)
     required = encoded.terms.inputs_of(used := _terms_of(preprocessor, selected))
+    if isinstance(encoded, Inherited):  # an update asks for just what its parent does
+        required = np.arange(len(encoded.inputs))
     bootstrap_terms = np.unique(np.concatenate([np.empty(0, np.intp), *(one.terms for one in bootstraps)]))
     wanted = encoded.terms.inputs_of(bootstrap_terms)
     steps: list[Step] = []
@@ -88,16 +91,19 @@ def _inputs(preprocessor: Preprocessor, places: Indices) -> tuple[list[Input], d
     """These inputs as training saw them, and the codes of the levels that each categorical one had."""
     encoded = preprocessor.encoded
     values = encoded.take(preprocessor.rows)
+    missing, prepared = np.isnan(values).sum(axis=0)[places].tolist(), preprocessor.transform_inputs(preprocessor.rows)
+    means = mean(prepared, preprocessor.weights, axis=0)[places].tolist()
+    if inherited := isinstance(encoded, Inherited):  # it keeps inputs and levels that these rows never have
+        values = np.where(np.isnan(values).all(axis=0), prepared, values)
     lows, highs = np.fmin.reduce(values)[places].tolist(), np.fmax.reduce(values)[places].tolist()
-    missing = np.isnan(values).sum(axis=0)[places].tolist()
-    means = mean(preprocessor.transform_inputs(preprocessor.rows), preprocessor.weights, axis=0)[places].tolist()
     inputs, seen = [], {}
     for place, low, high, centre, gaps in zip(places.tolist(), lows, highs, means, missing, strict=True):
         name = encoded.inputs[place]
         if place in encoded.levels:
             known = ~np.isnan(values[:, place])
-            codes, of_row = np.unique(values[known, place], return_inverse=True)
-            counts = np.bincount(of_row, of_rows(preprocessor.weights, known))
+            codes = np.arange(len(encoded.levels[place])) if inherited else np.unique(values[known, place])
+            of_row = codes.searchsorted(values[known, place])
+            counts = np.bincount(of_row, of_rows(preprocessor.weights, known), len(codes))
             seen[place] = codes.astype(np.intp)
             levels, shares = [encoded.levels[place][code] for code in seen[place]], (counts / counts.sum()).tolist()
             inputs.append(Input(name=name, type="categorical", levels=levels, shares=shares, missing=gaps))

@@ -122,6 +122,16 @@ def assign_roles(table: Table, spec: JobSpec) -> Roles:
     return Roles(features, [name for name in features if name in coded], notices)
 
 
+def inherited_roles(spec: JobSpec, features: list[str]) -> Roles:
+    """In an update the parent has chosen the features. One of them may also label rows, as a site does."""
+    taken = _other_roles(spec)
+    for name in features:
+        if name in taken and taken[name] not in LABELS:
+            detail = f"Column {name!r} is an input of the parent, so it cannot be `{taken[name]}`. Choose another."
+            raise InvalidInputError("conflicting_roles", detail, [name])
+    return Roles(features, [], [])
+
+
 def constant_in_a_period(spec: JobSpec) -> list[str]:
     """The columns with another role whose change starts a new period of a patient's follow-up."""
     own = ("outcome.column", "outcome.time", "outcome.start", "columns.id")

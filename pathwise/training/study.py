@@ -14,6 +14,8 @@ from pathwise.model_selection.cohort import Cohort
 from pathwise.models.format.description import Derivation, Participants
 from pathwise.models.headline import bootstrap_flatters
 from pathwise.models.horizons import settle_horizons, shortest_follow_up
+from pathwise.models.parent import Parent
+from pathwise.preprocessing.encoded import Encoded
 from pathwise.preprocessing.encoding import encode
 from pathwise.preprocessing.intervals import join_periods, spare_periods
 from pathwise.preprocessing.outcomes import (
@@ -26,10 +28,12 @@ from pathwise.preprocessing.outcomes import (
 )
 from pathwise.spec.defaults import settle
 from pathwise.spec.job import JobSpec
+from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-from pathwise.training.roles import Roles, assign_roles, constant_in_a_period, spelled_as_in
+from pathwise.training.inheritance import input_columns, parent_equations, read_inputs
+from pathwise.training.roles import Roles, assign_roles, constant_in_a_period, inherited_roles, spelled_as_in
 from pathwise.training.structure import Chain, describe_estimator, find_chains
 
 
@@ -46,6 +50,7 @@ class Study(Cohort):
     strata_names: tuple[str, ...]
     participants: Participants
     notices: list[Notice]
+    parent: Parent | None = None
 
     @property
     def bootstrap_flatters(self) -> bool:
@@ -53,37 +58,36 @@ class Study(Cohort):
         return bootstrap_flatters(family, len(y), int(family.strata(y).sum()), len(self.encoded.names))
 
 
-def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) -> Study:
+def design_study(table: Table, spec: JobSpec, most_levels: int | None = None, parent: Parent | None = None) -> Study:
+    """An update needs its `parent`, and a spec that has inherited from it."""
+    if (spec.update is None) != (parent is None):
+        raise InvalidInputError("option_not_applicable", "`update` needs a stored model. Send the job to a service.")
     spec = spelled_as_in(table, spec)
-    roles = assign_roles(table, spec)
-    family = detect_family(table, spec)
+    if parent:
+        table = without_codes(table, parent.model.missing_codes)
+        roles = inherited_roles(spec, input_columns(parent.model, table))
+        family = spec.outcome.family(parent.model.family_name)
+    else:
+        roles, family = assign_roles(table, spec), detect_family(table, spec)
     spec = settle(spec, family)
     columns = outcome_columns(table, spec)
     outcomes = read_outcomes(columns, spec, family)
     family.require_trainable(columns, outcomes)
     outcomes = join_periods(outcomes, table, spec, [*constant_in_a_period(spec), *roles.features])
-    if most_levels is not None:
+    if most_levels is not None and not parent:
         _require_few_levels(table, roles, most_levels)
     patients = patients_of(table, spec, outcomes.rows)
     # Drawn before any row is cleaned away, so that jobs with other features or steps share the same holdout.
     held = _held_out(table, spec, outcomes, patients)
-    encoded = encode(
-        table,
-        roles.features,
-        categorical=roles.categorical,
-        prepare=spec.prepare,
-        terms=spec.terms,
-        patient=spec.columns.patient,
-        rows=outcomes.rows,
-        held_out=held,
-    )
+    encoded = _encoded(table, spec, roles, outcomes.rows, held, parent)
     rows, chains = encoded.rows, find_chains(table, encoded, spec)
     response, training = outcomes.response.take(rows), np.flatnonzero(~held[rows])
     if spec.holdout and not 0 < len(training) < len(rows):
         detail = f"The holdout takes {'no' if len(training) else 'every'} row. Change `holdout` so that it takes some."
         raise InvalidInputError("invalid_holdout", detail)
     trained = response.take(training)
-    horizons, chosen = settle_horizons(spec.outcome.horizons, trained, shortest_follow_up(trained))
+    inherited = (parent and parent.model.spec.outcome.horizons) or ()
+    horizons, chosen = settle_horizons(spec.outcome.horizons, trained, shortest_follow_up(trained), inherited)
     spec = spec.model_copy(update={"outcome": spec.outcome.model_copy(update={"horizons": horizons})})
     response = replace(response, family=spec.outcome.family(family.name))
     site_column = spec.nested.by if spec.nested else None
@@ -124,6 +128,23 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None) ->
             *encoded.notices,
             *chosen,
         ],
+        parent=parent,
+        parent_equations=parent_equations(parent.model, encoded.names) if parent else (),
+    )
+
+
+def _encoded(table: Table, spec: JobSpec, roles: Roles, rows: Indices, held: Mask, parent: Parent | None) -> Encoded:
+    if parent:
+        return read_inputs(table, spec, parent.model, rows)
+    return encode(
+        table,
+        roles.features,
+        categorical=roles.categorical,
+        prepare=spec.prepare,
+        terms=spec.terms,
+        patient=spec.columns.patient,
+        rows=rows,
+        held_out=held,
     )
 
 

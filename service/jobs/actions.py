@@ -5,8 +5,11 @@ import unicodedata
 
 from pathwise.db import audit, datasets, job_removal, jobs
 from pathwise.db.jobs import JobRecord, ResultKind
+from pathwise.db.parents import parent_of
+from pathwise.db.references import parse_reference
 from pathwise.db.schema import ID
 from pathwise.errors import ConflictError, NotFoundError, Notice
+from pathwise.models.parent import Parent
 from pathwise.models.results import StoredCV, StoredPath
 from pathwise.spec.job import JobSpec
 from pathwise.tables.table import Table
@@ -25,7 +28,7 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
     if job := jobs.repeated(backend.database, key_id=caller.key_id, idempotency_key=idempotency_key, request=request):
         return job
     backend = in_project_of(backend, spec.dataset_id)
-    resolved = resolve_spec(backend, spec, load_table(backend, spec.dataset_id))
+    resolved = resolve_spec(backend, spec, load_table(backend, spec.dataset_id), caller=caller)
     assert resolved.name is not None
     job, is_new = jobs.submit(
         backend.database,
@@ -42,10 +45,24 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
     return job
 
 
-def resolve_spec(backend: Backend, spec: JobSpec, table: Table) -> JobSpec:
-    """Check the spec against the table, and return it with its name and defaults filled in."""
+def resolve_spec(backend: Backend, spec: JobSpec, table: Table, *, caller: Caller) -> JobSpec:
+    """Check the spec against the table, and return it with its name and defaults filled in.
+
+    An update's parent is then named by its id, so that a later promotion cannot change what the job starts from.
+    """
+    if spec.update:
+        return check(spec, table, _limits(backend), _parent(backend, spec, spec.update.model, caller))
     name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
     return check(spec.model_copy(update={"name": name}), table, _limits(backend))
+
+
+def _parent(backend: Backend, spec: JobSpec, reference: str, caller: Caller) -> Parent:
+    if name := parse_reference(reference).name:  # before the look-up, which would tell whether the model exists
+        caller.may_use(name)
+    parent = parent_of(backend.database, spec)
+    assert parent is not None
+    caller.may_use(parent.name)
+    return parent
 
 
 def foresee_warnings(backend: Backend, spec: JobSpec, table: Table) -> list[Notice]:

@@ -31,6 +31,7 @@ from pathwise.models.format.description import (
     StepSummary,
 )
 from pathwise.models.format.scoring import ScoringModel
+from pathwise.models.format.update import Updated
 from pathwise.models.headline import BlockName, by_trust
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Columns, JobSpec
@@ -43,7 +44,8 @@ OF_A_DEFINITION = ("dataset_id", "outcome", "columns", "terms", "threshold")  # 
 class Model(ScoringModel):
     format: Literal[2] = 2
     source: str | None = None
-    """The citation of a defined model."""
+    """The citation of a defined model, which its updates keep."""
+    update: Updated | None = None
     rows: Count
     lambda_: NonNegative | None = Field(None, alias="lambda")
     alpha: Probability | None = None

@@ -22,6 +22,8 @@ def review(study: Study, fitted: ChosenFit, inputs: list[Input]) -> Iterator[Not
     candidates = int(np.count_nonzero(fitted.scales))
     yield from _small_holdout(study)
     yield from _design(study, candidates)
+    if study.parent:  # the rest is about preparation, which an update takes as it is
+        return
     yield from _named_dropped(fitted)
     yield from _unpenalized_dropped(fitted)
     yield from review_terms(fitted.pipeline.preprocessor)

@@ -51,6 +51,8 @@ def _separation(study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResul
         cure = (
             "Leave `refit` out"
             if refit
+            else "Use more data, or a smaller change in `update.method`"
+            if study.parent
             else "Use `firth` or a penalty"
             if METHODS["firth"].fits(family)
             else "Use a penalty"

@@ -25,6 +25,7 @@ def biased_pooling(bias: float) -> Iterator[Notice]:
 
 def judge(model: Model, pooling_bias: float) -> Iterator[Notice]:
     """A model that may have no signal has no calibration worth remarking on."""
+    assert model.performance is not None
     metric, low = model.performance.metric, model.performance.low
     # The training rows lead when `cv` is biased, but `cv` without its bias still says more about chance.
     if model.headline == "apparent" and isinstance(pooled := (model.metrics.cv or {}).get(f"{metric}_low"), float):
@@ -37,17 +38,19 @@ def judge(model: Model, pooling_bias: float) -> Iterator[Notice]:
         )
         yield Notice("no_better_than_chance", message)
         return
-    found = ((name, fault) for name, block in model.blocks.items() if name in BLOCKS for fault in _faults(block))
+    blocks = {name: block for name, block in model.blocks.items() if name in BLOCKS}
+    found = ((name, fault) for name, block in blocks.items() for fault in _faults(block, bool(model.update)))
     if first := next(found, None):
         yield Notice("miscalibrated", f"In {BLOCKS[first[0]]}, {first[1]}")
 
 
-def _faults(block: Mapping[str, Any]) -> Iterator[str]:
+def _faults(block: Mapping[str, Any], updated: bool) -> Iterator[str]:
     if (slope := _clearly_off(block, "calibration_slope")) is not None:
         fault, cure = ("extreme", "a stronger penalty") if slope < 1 else ("cautious", "a weaker penalty or `ridge`")
+        cure = f"Tune by the default `tuning.metric` and `rule`, or use {cure}"
         yield (
             f"the calibration slope is {slope:.2f} where 1 is right, so predictions are too {fault}. "
-            f"Tune by the default `tuning.metric` and `rule`, or use {cure}."
+            f"{'Update with the method `slope`, or on more data' if updated else cure}."
         )
     if (ratio := _clearly_off(block, "observed_expected")) is not None:
         yield (
@@ -55,7 +58,7 @@ def _faults(block: Mapping[str, Any]) -> Iterator[str]:
             f"{'high' if ratio < 1 else 'low'}. Check how those rows differ from the others, and fit on rows like them."
         )
     for horizon in block.get("horizons", ()):
-        yield from (f"by time {horizon['time']:.10g}, {fault}" for fault in _faults(horizon))
+        yield from (f"by time {horizon['time']:.10g}, {fault}" for fault in _faults(horizon, updated))
 
 
 def _clearly_off(block: Mapping[str, Any], name: str) -> float | None:

@@ -19,6 +19,8 @@ def needed_rows(fitted: ChosenFit, metrics: Metrics) -> NeededRows | None:
     response, candidates = fitted.pipeline.response, int(np.count_nonzero(fitted.scales))
     if not candidates:
         return None
+    if fitted.update not in (None, "refit"):
+        candidates = 1
     family, blocks = response.family, {name: block for name, block in metrics if block}
     population, metric = family.population_of(response), family.leading_metrics[0]
     source = next((name for name in HONEST if blocks.get(name, {}).get(f"{metric}_low") is not None), None)
