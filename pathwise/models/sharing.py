@@ -24,6 +24,7 @@ from pathwise.round_numbers import round_step, rounded_up
 COPIED = {
     *("format", "family_name", "method", "classes", "threshold", "missing_codes", "converged", "separated"),
     *("rows", "lambda_", "alpha", "lambda_fusion", "l1_norm", "objective", "kkt_residual", "provenance"),
+    *("source", "update"),
 }
 # Each of these gives a cell of the confusion matrix back.
 AT_THRESHOLD = ("confusion", "chi_squared", "error", "sensitivity", "specificity", "ppv", "npv")

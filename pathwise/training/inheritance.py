@@ -29,10 +29,9 @@ def inherit(spec: JobSpec, parent: Parent, table: Table) -> JobSpec:
     model, old = parent.model, parent.model.spec
     _refuse_idle_options(spec, model)
     columns: dict[str, Any] = {role: getattr(old.columns, role) for role in ("offset", "strata")}
-    for role in {"id", "patient", "weight"} - spec.columns.model_fields_set:
-        columns[role] = table.find(name) if (name := getattr(old.columns, role)) else None
+    for role in ("id", "patient", "weight"):
+        columns[role] = getattr(spec.columns, role) or table.find(getattr(old.columns, role) or "")
     long = old.prepare.visit_column is not None and table.find(old.prepare.visit_column) is not None
-    accepted = spec.accept_warnings if "accept_warnings" in spec.model_fields_set else old.accept_warnings
     return spec.model_copy(
         update={
             "name": spec.name or parent.name,
@@ -42,7 +41,7 @@ def inherit(spec: JobSpec, parent: Parent, table: Table) -> JobSpec:
             "columns": spec.columns.model_copy(update=columns),
             "prepare": Prepare(impute=spec.prepare.impute, visits=old.prepare.visits if long else None),
             "threshold": spec.threshold or old.threshold,
-            "accept_warnings": accepted,
+            "accept_warnings": spec.accept_warnings or old.accept_warnings,
         }
     )
 
@@ -87,7 +86,7 @@ def _not_applicable(option: str, which: str) -> InvalidInputError:
 def _outcome(given: Outcome, model: Model) -> Outcome:
     """The parent's horizons are taken later, as far as the rows reach them. Its prevalence described another sample."""
     old, family = model.spec.outcome, model.family
-    own = {option: getattr(given, option) for option in given.model_fields_set if getattr(given, option) != ""}
+    own = {option: value for option, value in given if value not in (None, "")}
     inherited = dict(old) | {"horizons": None, "prevalence": None}
     if _keys(own.get("positive", old.positive)) != _keys(old.positive) and model.classes:
         inherited |= {"negative": None, "competing": None}

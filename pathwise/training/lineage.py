@@ -10,6 +10,7 @@ import numpy as np
 from pathwise.errors import Notice, listed
 from pathwise.model_selection.procedure import ChosenFit
 from pathwise.model_selection.updating import UpdatePath
+from pathwise.models.disclosure import rare_levels
 from pathwise.models.format.model import Model
 from pathwise.models.format.update import Chosen, Updated
 from pathwise.models.parent import Parent
@@ -60,6 +61,7 @@ def with_lineage(
         "converged": model.converged and (afresh or old.converged),
         "separated": model.separated or (old.separated and not afresh),
         "selection_frequency": None,
+        "profile": model.profile.model_copy(update={"rare_levels": _rare_levels(model, old)}),
         "covariance": None if len(fits[0].kept) else model.covariance,
     }
     notices = [*_inherited(model, parent, afresh), *_of_the_data(model, parent), *_of_the_fits(study, fits)]
@@ -73,6 +75,12 @@ def _widened(item: Input, old: Input | None) -> Input:
     ends = [end for end in (item.min, item.max, old.min, old.max) if end is not None]
     flag = (min(ends), max(ends)) == (0, 1) and bool(old.zero_or_one or item.zero_or_one)
     return replace(item, min=min(ends), max=max(ends), zero_or_one=flag)
+
+
+def _rare_levels(model: Model, old: Model) -> dict[str, list[str]]:
+    """A level that was rare in the parent's rows still describes those few patients."""
+    earlier = {item.name: rare_levels(old, item) for item in old.inputs}
+    return {name: [*dict.fromkeys(own + earlier.get(name, []))] for name, own in model.profile.rare_levels.items()}
 
 
 def _missing_codes(model: Model, old: Model, table: Table) -> dict[str, list[str]]:
