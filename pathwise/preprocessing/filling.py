@@ -36,12 +36,13 @@ class Filling(Step):
         return list(self.unfilled.tolist())
 
     def restrict(self, kept: Selection) -> Self:
-        values = self.values.copy()
+        """An input whose fill is a level that is not kept is no longer filled."""
+        values, stays = self.values.copy(), np.isin(self.filled, kept.required)
         for at, place in enumerate(self.filled.tolist()):
             if place in kept.levels:
+                stays[at] &= values[at] in kept.levels[place]
                 values[at] = kept.levels[place].searchsorted(values[at])
-        stays = np.isin(self.filled, kept.required)
-        filled, unfilled = self.filled[stays], np.setdiff1d(kept.required, self.filled)
+        filled, unfilled = self.filled[stays], np.setdiff1d(kept.required, self.filled[stays])
         return type(self)(filled=kept.places[filled], values=values[stays], unfilled=kept.places[unfilled])
 
     def check(self, inputs: list[Input], required: int) -> None:
