@@ -25,6 +25,8 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("unweighted", "reweighted", "training_data"),
         *("incomplete_bundle", "value_passed_over", "several_foci", "inactive_record"),
         *("non_proportional_hazards", "horizon_not_reached"),
+        *("report_partial", "report_unverified", "report_preliminary"),
+        *("measurement_split", "measurement_unusable", "skipped_reports"),
         *("outcomes_missing", "missing_date", "no_cusum"),
         *("parent_saw_dataset", "prevalence_not_inherited", "strata_dropped", "coefficients_kept"),
         *("closed_test_unreliable", "slope_reversed"),

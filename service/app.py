@@ -15,6 +15,7 @@ from service import health, sample_size
 from service.access import routes as keys
 from service.audit import erasures
 from service.audit import routes as audit
+from service.cds_hooks import routes as cds_hooks
 from service.datasets import routes as datasets
 from service.dicom import routes as dicom
 from service.fhir import routes as fhir
@@ -62,6 +63,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         inference.router,
         fhir.router,
         fhir.bindings_router,
+        cds_hooks.router,
         dicom.router,
         transfer.router,
         keys.router,

@@ -13,6 +13,7 @@ from pathwise.errors import UnavailableError
 from pathwise.settings import Settings
 from service.access.keyring import Keyring
 from service.audit.recorder import AuditRecorder
+from service.cds_hooks.catalogue import Catalogue
 from service.http.dependencies import open_backend
 from service.http.uploads import remove_abandoned_uploads
 from service.periodic import repeating
@@ -49,6 +50,7 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
         metrics = Metrics(database, recorder.journal)
         app.state.keyring, app.state.recorder, app.state.metrics = keyring, recorder, metrics
         app.state.predictions = PredictionService(models, recorder, metrics, max_records=settings.max_predict_records)
+        app.state.cds_services = Catalogue(database)
         with suppress(UnavailableError):
             keyring.refresh()
         stack.callback(recorder.close)
@@ -56,6 +58,7 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
             "keys": keyring.refresh,
             "key use": keyring.keep_house,
             "models": models.refresh,
+            "cds services": app.state.cds_services.refresh,
             "audit": recorder.drain,
             "retention": recorder.tidy,
         }

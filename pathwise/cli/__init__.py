@@ -8,6 +8,7 @@ from pathwise import errors
 # 1 is a job that did not succeed, or any other fault. 2 is also Typer's code for a wrong command line.
 EXIT_CODES = {
     errors.InvalidInputError: 2,
+    errors.PreconditionError: 2,
     errors.TooLargeError: 2,
     errors.UnavailableError: 3,
     errors.TooManyError: 3,

@@ -4,7 +4,20 @@ from typing import Annotated
 
 import typer
 
-from pathwise.cli import datasets, demo, dicom, evaluations, issuers, jobs, keys, models, registry, sample_size, server
+from pathwise.cli import (
+    cds_hooks,
+    datasets,
+    demo,
+    dicom,
+    evaluations,
+    issuers,
+    jobs,
+    keys,
+    models,
+    registry,
+    sample_size,
+    server,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -14,6 +27,7 @@ app = typer.Typer(
 for module in (demo, datasets, jobs, models, evaluations, registry, sample_size, server):
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
+app.add_typer(cds_hooks.commands, name="cds")
 app.add_typer(dicom.commands, name="dicom")
 app.add_typer(issuers.commands, name="issuers")
 app.command()(keys.projects)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from typing import Any, Self
 
+from pathwise.client.cds_hooks import CdsHooksCalls
 from pathwise.client.connection import Connection, Json
 from pathwise.client.dicom import DicomCalls
 from pathwise.client.files import TableSource, opened
@@ -26,7 +27,7 @@ class JobError(PathwiseError):
     """A job failed or was cancelled."""
 
 
-class Client(DicomCalls):
+class Client(CdsHooksCalls, DicomCalls):
     """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
 
     Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,

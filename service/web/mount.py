@@ -6,6 +6,7 @@ from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.web import (
     access,
     assets,
+    cds_hooks,
     comparing,
     datasets,
     deriving,
@@ -34,6 +35,7 @@ PAGES = (
     versions,
     comparing,
     scoring,
+    cds_hooks,
     dicom,
     sample_size,
     home,

@@ -36,6 +36,8 @@ NAMED_IN_THE_PATH = """
     GET /jobs/{job_id}/cv
     GET /models/{ref}
     GET /models/{ref}/bindings
+    GET /models/{ref}/dicom-bindings
+    POST /models/{ref}/dicom-bindings/try
     GET /models/{ref}/evaluations
     GET /models/{ref}/evaluations/{evaluation_id}
     GET /models/{ref}/evaluations/{evaluation_id}/plots/{kind}.svg
@@ -67,6 +69,7 @@ NAMED_IN_THE_PATH = """
     GET /ui/models/{ref}/plots/{kind}.svg
     GET /ui/models/{ref}/narrow-plots/{kind}.svg
     GET /ui/models/{ref}/score
+    GET /ui/models/{ref}/dicom
     POST /ui/models/{ref}/score
 """
 NAMED_IN_THE_REQUEST = {
@@ -104,6 +107,9 @@ NAMED_IN_THE_REQUEST = {
     "GET /ui/compare/roc.svg": [BOTH_MODELS],
     "GET /ui/score": [{"params": {"model": "$model"}, "follow_redirects": True}],
     "POST /ui/models/{ref}/score-file": [FILE],
+    "POST /dicom/predict": [{"params": {"model": "$model"}}],
+    "POST /ui/models/{ref}/dicom/try-file": [FILE],
+    "POST /ui/models/{ref}/dicom/score-file": [FILE],
 }
 
 # These must show the owner something of its project, and nobody else.
@@ -140,6 +146,14 @@ FOR_ADMINS = """
     DELETE /models/{ref}/evaluations/{evaluation_id}
     POST /ui/models/{ref}/evaluations/{evaluation_id}/delete
     PUT /models/{ref}/bindings
+    PUT /models/{ref}/dicom-bindings
+    POST /ui/models/{ref}/dicom/save
+    GET /cds-hooks/services
+    PUT /cds-hooks/services/{service_id}
+    DELETE /cds-hooks/services/{service_id}
+    GET /ui/cds-hooks
+    POST /ui/cds-hooks
+    POST /ui/cds-hooks/{service_id}/withdraw
     PUT /models/{name}/aliases/{alias}
     DELETE /models/{name}/aliases/{alias}
     GET /ui/access
@@ -158,6 +172,7 @@ FOR_ADMINS = """
 """
 
 # These take no dataset, job or model. The walk checks that those which can be read show none.
+# A CDS service of another project is tried in test_cds_hooks.py.
 NAME_NOTHING = """
     GET /
     GET /docs
@@ -168,6 +183,9 @@ NAME_NOTHING = """
     GET /v2
     GET /v2/health/live
     GET /v2/health/ready
+    GET /cds-services
+    POST /cds-services/{service_id}
+    POST /cds-services/{service_id}/feedback
     POST /datasets
     POST /sample-size
     GET /ui/sign-in

@@ -21,7 +21,7 @@ PREDICTING |= {f"/ui/models/{{ref}}/dicom{end}" for end in ("", "/try-file", "/s
 ALLOWED = {
     "monitor": ANY_KEY,
     "predict": PREDICTING,
-    "train": {path for _, path in ROUTES if not path.startswith("/ui/access")}
+    "train": {path for _, path in ROUTES if not path.startswith(("/ui/access", "/ui/cds-hooks"))}
     - {"/ui/models/{ref}/dicom/save", "/ui/models/{ref}/evaluations/{evaluation_id}/delete"}
     - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
