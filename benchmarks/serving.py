@@ -46,11 +46,11 @@ def serving(run: Run) -> None:
         expected = admin.post("/predict", json=single.body).json()["predictions"][0]["probability"]
         with ExitStack() as stack:
             peers = [stack.enter_context(_mlserver(run, model, cases[-1], expected))] if run.peers else []
-            *peer_loads, loads = _rounds(run, [*peers, single])
+            *peer_loads, loads = take_turns(run, [*peers, single])
             _check_audit(run, service, 1 + sum(load.requests for load in loads))
-        ours = _show(run, "pathwise", loads)
+        ours = middle_load(run, "pathwise", loads)
         if peer_loads:
-            theirs = _show(run, "MLServer", peer_loads[0])
+            theirs = middle_load(run, "MLServer", peer_loads[0])
             run.figure("times MLServer's requests a second", ours.rate / theirs.rate, at_least=3)
             run.figure("times MLServer's 99th percentile", ours.p99_ms / theirs.p99_ms, at_most=1)
 
@@ -87,15 +87,15 @@ def serving_spline(run: Run) -> None:
         service.worker.stop()
         key = admin.post("/keys", json={"name": "wrk", "role": "predict"}).json()["key"]
         run.note(f"one record of {len(record)} inputs, {CONNECTIONS} connections")
-        loads = _rounds(
+        loads = take_turns(
             run, [Target(service.port, "/predict", {"model": name, "records": [record]}, key) for name in models]
         )
-    linear, curved, every = (_show(run, name, own).rate for name, own in zip(models, loads, strict=True))
+    linear, curved, every = (middle_load(run, name, own).rate for name, own in zip(models, loads, strict=True))
     run.figure("of the linear model's requests a second, with three splines", curved / linear, at_least=0.9)
     run.figure("of them with limits, a logarithm and an interaction too", every / linear)
 
 
-def _rounds(run: Run, targets: list[Target]) -> list[list[Load]]:
+def take_turns(run: Run, targets: list[Target]) -> list[list[Load]]:
     """Each target's loads, of which the first is a warm-up. They take turns, since a machine's speed drifts."""
     loads: list[list[Load]] = [[] for _ in targets]
     for seconds in run.size([1] + [3] * ROUNDS, tiny=[1, 1]):
@@ -104,7 +104,7 @@ def _rounds(run: Run, targets: list[Target]) -> list[list[Load]]:
     return loads
 
 
-def _show(run: Run, side: str, loads: list[Load]) -> Load:
+def middle_load(run: Run, side: str, loads: list[Load]) -> Load:
     timed = sorted(loads[1:], key=lambda load: load.rate)
     middle = timed[len(timed) // 2]
     run.note(f"{side:<28}{middle}  (the middle of {len(timed)})")

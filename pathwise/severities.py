@@ -23,6 +23,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("batch_confounded", "batch_unadjusted"),
         *("negative_durations", "unmatched_columns", "shared_ids", "missing_codes_differ", "feature_tables_differ"),
         *("unweighted", "reweighted", "training_data"),
+        *("ids_spelled_otherwise", "other_outcome"),
         *("incomplete_bundle", "value_passed_over", "several_foci", "inactive_record"),
         *("non_proportional_hazards", "horizon_not_reached"),
         *("report_partial", "report_unverified", "report_preliminary"),

@@ -14,6 +14,7 @@ from pathwise.cli import (
     jobs,
     keys,
     models,
+    outcomes,
     registry,
     sample_size,
     server,
@@ -24,7 +25,7 @@ app = typer.Typer(
     # A pretty traceback can print local variables, and so patients' values.
     pretty_exceptions_enable=False,
 )
-for module in (demo, datasets, jobs, models, evaluations, registry, sample_size, server):
+for module in (demo, datasets, jobs, models, evaluations, outcomes, registry, sample_size, server):
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
 app.add_typer(cds_hooks.commands, name="cds")

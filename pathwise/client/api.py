@@ -261,16 +261,30 @@ class Client(CdsHooksCalls, DicomCalls):
         if not isinstance(data, Mapping | Sequence) or isinstance(data, str | bytes):
             with opened(data) as file:
                 return self._service.call("POST", "predict", query=asked | reading, files={"file": file})
-        if reading:
-            raise InvalidInputError("invalid_request", f"{', '.join(reading)}: only a file has options for reading.")
-        records = [data] if isinstance(data, Mapping) else data
-        return self._service.call("POST", "predict", body={**asked, "records": records})
+        return self._service.call("POST", "predict", body={**asked, "records": _as_records(data, reading)})
 
     def predict_csv(self, model: Ref, table: TableSource, **options: Any) -> bytes:
         """Score a table, with the options of `predict`, into a CSV file that is safe to open in a spreadsheet."""
         with opened(table) as file:
             query, headers = {"model": _id(model), **options}, {"Accept": "text/csv"}
             return self._service.send("POST", "predict", query=query, files={"file": file}, headers=headers).content
+
+    def send_outcomes(self, model: Ref, data: Records | TableSource, **reading: Any) -> Json:
+        """Say what happened to scored patients: one or more of `{"id", "outcome", "time"}`, or a table.
+
+        `reading` is as in `upload`, and can name the `id_column`, the `outcome_column` and the `time_column`.
+        """
+        if not isinstance(data, Mapping | Sequence) or isinstance(data, str | bytes):
+            with opened(data) as file:
+                return self._service.call(
+                    "POST", "outcomes", query={"model": _id(model), **reading}, files={"file": file}
+                )
+        body = {"model": _id(model), "outcomes": _as_records(data, reading)}
+        return self._service.call("POST", "outcomes", body=body)
+
+    def erase(self, record_id: str | int, *, model: str | None = None) -> Json:
+        """Erase one patient from the audit trail, the scores and the outcomes, of every model or of this name."""
+        return self._service.call("POST", "erasures", body={"id": record_id, "model": model})
 
     def create_key(
         self,
@@ -323,3 +337,9 @@ def deleted_if_refused(client: Client, dataset: Json) -> Iterator[None]:
         with suppress(PathwiseError):
             client.delete_dataset(dataset)
         raise
+
+
+def _as_records(data: Records, reading: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+    if reading:
+        raise InvalidInputError("invalid_request", f"{', '.join(reading)}: only a file has options for reading.")
+    return [data] if isinstance(data, Mapping) else data

@@ -11,10 +11,12 @@ from service.web import (
     datasets,
     deriving,
     dicom,
+    erasing,
     evaluations,
     home,
     jobs,
     models,
+    outcomes,
     reporting,
     sample_size,
     scoring,
@@ -38,6 +40,8 @@ PAGES = (
     cds_hooks,
     dicom,
     sample_size,
+    outcomes,
+    erasing,
     home,
 )
 

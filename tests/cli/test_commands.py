@@ -9,6 +9,7 @@ import pytest
 
 from pathwise.cli import main
 from pathwise.data import WDBC
+from tests.service.hospital.clinic import CASE, install
 from tests.support.processes import free_port
 
 FIT = ("fit", WDBC, "--outcome", "diagnosis", "--positive", "M", "--set", "penalty.lambda=0.05")
@@ -215,3 +216,13 @@ def test_plot_writes_a_figure_or_says_which_there_are(pathwise, tmp_path):
     pathwise("plot", "cli-plot:1", "nomogram")
     assert "Total points" in (tmp_path / "cli-plot-1-nomogram.svg").read_text(encoding="utf-8")
     assert "effects" in pathwise("plot", "cli-plot:1", "kaplan_meier", code=5).err
+
+
+def test_outcomes_and_erasure(pathwise, client, tmp_path):
+    name = install(client, family="cox")
+    client.post("/predict", json={"model": name, "records": [CASE | {"id": one} for one in ("007", 7)]})
+    (tmp_path / "later.csv").write_text("mrn,state,when\n007,1,2.5\n8,0,4\n")
+    printed = pathwise("outcomes", name, "later.csv", "--id-column", "mrn", "--time-column", "when").out
+    assert printed.splitlines() == ["Matched 1: 1 added, 0 corrected, 0 unchanged.", "Unmatched 1: 8"]
+    assert pathwise("outcomes", name, "--id", "007", "--outcome", 1, "--time", 3, "--json")["corrected"] == 1
+    assert pathwise("erase", "007", "--model", name, "--json") == {"events": 3, "scores": 1, "outcomes": 1}

@@ -6,7 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from pathwise.db import scores
+from pathwise.db import models, scores
+from pathwise.models.loading import load_model
+from tests.service.hospital.bundles import BINDINGS, LOINC, bundle, glucose
 from tests.service.hospital.clinic import (
     CASE,
     COEFFICIENTS,
@@ -19,6 +21,7 @@ from tests.service.hospital.clinic import (
     probability,
     refusal,
 )
+from tests.support.calls import fit, upload
 
 pytestmark = pytest.mark.backend
 
@@ -201,3 +204,38 @@ def test_under_hash_the_shadow_works_and_no_input_is_stored(configured, database
     with database.read() as connection:
         assert [row.contributions for row in connection.execute(scores.scores.select())] == [None, None]
     assert "glucose" not in json.dumps(events(admin, action="prediction"))
+
+
+def test_fhir_is_matched_by_its_subject_and_a_shadow_bound_otherwise_is_not_given_its_values(hospital, admin):
+    name = install(admin)
+    with_shadow(admin, name)
+    in_other_units = {"source": "observation", "codes": [f"{LOINC}|14749-6"], "unit": "mmol/L"}
+    admin.put(f"/models/{name}:1/bindings", json=BINDINGS).raise_for_status()
+    for inputs in (BINDINGS["inputs"], BINDINGS["inputs"] | {"glucose": in_other_units}):
+        admin.put(f"/models/{name}:2/bindings", json={"inputs": inputs}).raise_for_status()
+        answer = admin.post("/fhir/RiskAssessment/$predict", params={"model": name}, json=bundle(glucose())).json()
+        assert send(admin, name, {"id": answer["subject"]["reference"], "outcome": "ill"}).json()["matched"] == 1
+    found = trial(hospital.database, admin, name)
+    assert (found.shadow.outcome.tolist(), found.unscored) == ([1], {"other_bindings": 1})
+    admin.post("/erasures", json={"id": "Patient/p1", "model": name}).raise_for_status()
+    assert "p1" not in json.dumps([event["detail"] for event in events(admin, model=name)])
+
+
+def test_a_score_gives_the_risk_that_was_answered_with_strata_and_competing_events(service, client):
+    random = np.random.default_rng(1)
+    rows = zip(
+        random.normal(size=120), "AB" * 60, ["ill", "died", "well"] * 40, random.exponential(size=120), strict=True
+    )
+    table = "x,site,state,years\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+    outcome = {"column": "state", "time": "years", "positive": "ill", "competing": "died"}
+    spec = {"outcome": outcome, "columns": {"strata": "site"}, "method": "newton", "name": "scored-strata"}
+    job = fit(client, {"dataset_id": upload(client, table)["id"], **spec})
+    records = [{"id": "bad"}, {"id": "a", "x": 1, "site": "B"}, {"id": "b", "x": -1, "site": "A"}]
+    body = {"model": job["model_id"], "records": records, "times": [1], "on_error": "report"}
+    _, *answers = client.post("/predict", json=body).json()["predictions"]
+    sent = {"id": "a", "outcome": "died", "time": 1}, {"id": "b", "outcome": "ill", "time": 2}
+    send(client, spec["name"], *sent).raise_for_status()
+    found, _ = scores.read(service.database, model_id=job["model_id"])
+    baselines = load_model(models.document(service.database, model_id=job["model_id"])).baselines
+    assert found.prognosis(baselines).risk(np.ones(1))[:, 0] == pytest.approx([one["risk"][0] for one in answers])
+    assert (found.outcome.tolist(), found.competing.tolist()) == ([0, 1], [True, False])

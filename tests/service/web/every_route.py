@@ -71,6 +71,8 @@ NAMED_IN_THE_PATH = """
     GET /ui/models/{ref}/score
     GET /ui/models/{ref}/dicom
     POST /ui/models/{ref}/score
+    GET /ui/models/{ref}/outcomes
+    POST /ui/models/{ref}/outcomes
 """
 NAMED_IN_THE_REQUEST = {
     "POST /datasets/{dataset_id}/join": [
@@ -110,6 +112,11 @@ NAMED_IN_THE_REQUEST = {
     "POST /dicom/predict": [{"params": {"model": "$model"}}],
     "POST /ui/models/{ref}/dicom/try-file": [FILE],
     "POST /ui/models/{ref}/dicom/score-file": [FILE],
+    "POST /ui/models/{ref}/outcomes-file": [FILE],
+    "POST /outcomes": [
+        {"json": {"model": "$model", "outcomes": [{"id": "p1", "outcome": 1}]}},
+        {"params": {"model": "$model"}} | FILE,
+    ],
 }
 
 # These must show the owner something of its project, and nobody else.
@@ -134,6 +141,9 @@ MAKE_A_MODEL = {
 # The walk checks that no other role gets in.
 FOR_ADMINS = """
     GET /audit
+    POST /erasures
+    GET /ui/access/erase
+    POST /ui/access/erase
     GET /projects
     GET /keys
     POST /keys
