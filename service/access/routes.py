@@ -40,7 +40,8 @@ def revoke_key(key_id: str, request: Request, backend: BackendDep, caller: Admin
 @router.post("/issuers", status_code=201)
 def register_issuer(body: IssuerRequest, request: Request, backend: BackendDep, caller: Admin) -> issuers.IssuerRecord:
     """Accept the tokens (JWTs) that this issuer signs, in place of an API key."""
-    grant = body.given_by(caller) | {"keys": read_keys(body.keys)}
+    grant = body.given_by(caller)
+    grant["keys"] = read_keys(body.keys)
     record = issuers.register(backend.database, **grant, by=caller.key_id)
     keyring_of(request).refresh_after_change()
     return record

@@ -13,7 +13,7 @@ from pathwise.db.schema import DEFAULT_PROJECT
 from service.access.callers import Caller
 
 LATEST_EXPIRY = datetime(9000, 1, 1, tzinfo=UTC)
-EXAMPLE_KEY = {
+EXAMPLE_KEY: dict[str, Any] = {
     "kty": "EC",
     "crv": "P-256",
     "kid": "2026",
@@ -98,8 +98,8 @@ class IssuerRequest(Grant):
     keys: PublicKeys
 
 
-class Rotation(BaseModel, extra="forbid"):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"keys": [EXAMPLE_KEY]}]})
+class Rotation(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"keys": [EXAMPLE_KEY]}]})
 
     keys: PublicKeys
 

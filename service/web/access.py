@@ -76,11 +76,12 @@ def _entered(sent: Fields) -> dict[str, Any]:
 
 def _page(request: Request, backend: Backend, **context: Any) -> Response:
     database = backend.database
+    blank: dict[str, Any] = {"made": None, "new_key": {}, "new_issuer": {}}
     return render(
         request,
         "access.html",
         projects=projects.names(database),
         api_keys=[key for key in keys.page(database, limit=MOST_LISTED).items if not key.revoked_at],
         issuers=issuers.live(database),
-        **{"made": None, "new_key": {}, "new_issuer": {}} | context,
+        **blank | context,
     )

@@ -260,3 +260,8 @@ def test_a_read_of_patient_level_data_is_audited(client, teams, route, sent, wha
     assert (event["key_id"], event["detail"]["what"]) == (owner.key["id"], what)
     assert {owner.dataset, owner.job, owner.model} & set(re.findall(r"\w+", str(event)))
     assert events(client, request_id=refused.headers["x-request-id"]) == []
+
+
+def test_reading_the_audit_trail_is_audited(client):
+    request_id = client.get("/audit").headers["x-request-id"]
+    assert [event["detail"]["what"] for event in events(client, request_id=request_id)] == ["audit"]
