@@ -5,12 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, field_validator
 
+from pathwise.db import projects
 from pathwise.db.erasures import Erased
 from pathwise.db.references import check_name
 from pathwise.db.subjects import id_text
+from pathwise.errors import InvalidInputError
 from service.access import Admin, Caller
 from service.audit.recorder import AuditRecorder
 from service.http.bodies import JsonRoute
+from service.http.dependencies import backend_of
 from service.http.queries import ONLY_KNOWN_OPTIONS
 
 router = APIRouter(tags=["audit"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=JsonRoute)
@@ -41,5 +44,18 @@ def erase_patient(body: ErasureRequest, request: Request, caller: Admin) -> Eras
 def erase(request: Request, caller: Caller, asked: ErasureRequest) -> Erased:
     if asked.model is not None:  # a version or an alias would match nothing
         check_name(asked.model)
+    _require_within_project(request, caller, asked.model)
     recorder: AuditRecorder = request.app.state["recorder"]
     return recorder.erase(record_id=asked.id, model_name=asked.model, by=caller.key_id)
+
+
+def _require_within_project(request: Request, caller: Caller, name: str | None) -> None:
+    """Two teams can give one id to different patients, so an admin who works in one must not erase the other's."""
+    if (project := caller.chosen_project) is None:
+        return
+    if name is None or projects.owners(backend_of(request).database, model_names=[name]).get(name) != project:
+        raise InvalidInputError(
+            "outside_project",
+            f"You are working in the project {project!r}, and this erasure would reach beyond it. Name one of its "
+            "models, or choose no project to erase the id in all of them.",
+        )

@@ -117,6 +117,7 @@ NAMED_IN_THE_REQUEST = {
         {"json": {"model": "$model", "outcomes": [{"id": "p1", "outcome": 1}]}},
         {"params": {"model": "$model"}} | FILE,
     ],
+    "POST /models/{ref}/bindings/try": [{"json": {"bundle": {"resourceType": "Bundle"}}}],
 }
 
 # These must show the owner something of its project, and nobody else.
@@ -206,4 +207,6 @@ NAME_NOTHING = """
     GET /ui/sample-size
     POST /ui/datasets
     POST /ui/datasets/example
+    GET /fhir/OperationDefinition/RiskAssessment-predict
+    GET /fhir/metadata
 """

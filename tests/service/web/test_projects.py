@@ -209,6 +209,18 @@ def test_what_an_admin_makes_from_a_projects_things_stays_there(client, teams):
     assert [each["version"] for each in owner.api.get("/models", params={"name": name}).json()["items"]] == [2, 1]
 
 
+def test_an_erasure_stays_within_the_project_that_an_admin_chose(client, teams):
+    def erase(**model):
+        return client.post("/erasures", json={"id": "shared-id", **model}, headers={"Pathwise-Project": owner.name})
+
+    owner, outsider = teams
+    for team in teams:
+        team.api.post("/predict", json={"model": team.name, "records": [{"id": "shared-id", "x": 1, "z": 1}]})
+    assert refusal(erase()) == refusal(erase(model=outsider.name)) == (422, "outside_project")
+    assert erase(model=owner.name).json()["scores"] == 1
+    assert "shared-id" in str(events(client, action="prediction", model=outsider.name))
+
+
 def test_an_admin_chooses_a_project_in_the_pages_for_one_session(admin, service, teams):
     owner, outsider = teams
     assert all(team.name in admin.get("/ui/datasets").text for team in teams)
