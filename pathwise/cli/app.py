@@ -18,6 +18,7 @@ from pathwise.cli import (
     registry,
     sample_size,
     server,
+    updating,
 )
 
 app = typer.Typer(
@@ -25,7 +26,7 @@ app = typer.Typer(
     # A pretty traceback can print local variables, and so patients' values.
     pretty_exceptions_enable=False,
 )
-for module in (demo, datasets, jobs, models, evaluations, outcomes, registry, sample_size, server):
+for module in (demo, datasets, jobs, models, updating, evaluations, outcomes, registry, sample_size, server):
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
 app.add_typer(cds_hooks.commands, name="cds")

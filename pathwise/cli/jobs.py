@@ -1,6 +1,7 @@
 """Commands that start and follow jobs."""
 
 import json
+from collections.abc import Mapping
 from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
@@ -74,10 +75,6 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Upload a table or take a stored dataset, fit a model and print it. Ctrl-C cancels the job."""
-    from pathwise.client.api import deleted_if_refused
-
-    if (file is None) == (stored is None) or (stored is not None and (feature_table or reading)):
-        raise InvalidInputError("invalid_option", "Give either a file, with any options for reading it, or --dataset.")
     flags = {
         "outcome.column": outcome,
         "outcome.positive": positive,
@@ -101,20 +98,43 @@ def fit(
         "holdout.fraction": holdout,
         "nested.by": sites,
         "accept_warnings": accept_warning,
+        "penalty.factors": {column: _json_or_text(text) for column, text in pairs("--factor", factor)} or None,
     }
-    job = read_json(spec) if spec else {}
+    job = with_options(read_json(spec) if spec else {}, flags, settings)
+    model = run_job(job, file, stored, feature_table=feature_table, reading=reading, wait=wait, as_json=as_json)
+    if model and not as_json:
+        say(f"Score new rows with: pathwise predict {reference(model)} FILE")
+
+
+def with_options(body: dict[str, Any], flags: Mapping[str, object], settings: Names) -> dict[str, Any]:
+    """The body, with the flags that were given and then each --set. Both name fields with dots between."""
     for field, value in flags.items():
         if value is not None:
-            _assign(job, field, value)
-    if factor:
-        _assign(job, "penalty.factors", {column: _json_or_text(text) for column, text in pairs("--factor", factor)})
+            _assign(body, field, value)
     for field, text in pairs("--set", settings):
         if field == "dataset_id":
             raise InvalidInputError("invalid_option", "The file is the dataset, so --set cannot name another.")
-        _assign(job, field, _json_or_text(text))
+        _assign(body, field, _json_or_text(text))
+    return body
+
+
+def run_job(
+    job: dict[str, Any],
+    file: Path | None,
+    stored: str | None,
+    *,
+    feature_table: Path | None = None,
+    reading: Names,
+    wait: bool,
+    as_json: bool,
+) -> dict[str, Any] | None:
+    """Submit it on a file or a stored dataset, and print what comes of it. Returns the model, if it waited."""
+    from pathwise.client.api import deleted_if_refused
+
+    if (file is None) == (stored is None) or (stored is not None and (feature_table or reading)):
+        raise InvalidInputError("invalid_option", "Give either a file, with any options for reading it, or --dataset.")
     if not isinstance(job.get("outcome"), dict):
         raise InvalidInputError("outcome_required", "Name the column to predict with --outcome.")
-
     client = connect()
     if file is None:
         dataset = find_dataset(client, str(stored))
@@ -127,11 +147,10 @@ def fit(
         started = client.submit(dataset, **job)
     if not wait:
         emit(started, lambda _: say(f"Started. Follow it with: pathwise jobs {started['id']} --wait"), as_json=as_json)
-        return
+        return None
     model = client.wait(started, progress=not as_json, cancel_on_interrupt=True)
     emit(model, show_model, as_json=as_json)
-    if not as_json:
-        say(f"Score new rows with: pathwise predict {reference(model)} FILE")
+    return model
 
 
 def _assign(job: dict[str, Any], field: str, value: object) -> None:

@@ -60,7 +60,12 @@ def show_model(model: Json) -> None:
         say(f"Model {reference(model)} ({model['family']}) needs these inputs", "bold")
         listing(model["inputs"], "name", "type", "levels", "min", "max")
         return
+    if model["method"] == "defined":
+        _show_definition(model)
+        return
     say(f"Model {reference(model)} ({model['method']}, {model['family']}, {model['rows']} rows)", "bold")
+    if model.get("update"):
+        _show_update(model["update"])
     state = f"{'Converged' if model['converged'] else 'NOT CONVERGED'}: KKT residual {plain(model['kkt_residual'])}"
     alpha = [] if model.get("alpha") is None else [f"alpha {model['alpha']:.10g}"]  # it can be very near 1
     say(", ".join([state, *stated("lambda"), *alpha, *stated("lambda_fusion", "l1_norm")]))
@@ -83,6 +88,27 @@ def show_model(model: Json) -> None:
     if "by" in (nested := model["metrics"].get("nested") or {}):
         _show_sites(nested)
     warn(model["warnings"])
+
+
+def _show_definition(model: Json) -> None:
+    say(f"Model {reference(model)} (defined, {model['family']})", "bold")
+    say(f"Source: {plain(model['source'])}")
+    table(["Feature", "Coefficient"], [("(intercept)", model["intercept"]), *model["coefficients"].items()][:MOST_FEATURES])
+    if len(model["coefficients"]) >= MOST_FEATURES:
+        say(f"--json gives all {len(model['coefficients'])}.")
+    _show_terms(model)
+    if hazard := model["baseline_hazard"] or next(iter(model["strata_hazards"].values()), None):
+        say(f"It gives risks only by these times: {', '.join(f'{time:.10g}' for time in hazard['time'])}")
+    say(performance(model) or "It has not been evaluated, so its performance is unknown.", "bold")
+
+
+def _show_update(update: Json) -> None:
+    for label, change in [(f"Update of {reference(update)}", update), ("For the competing events", update["competing"])]:
+        if change:
+            fitted = "".join(f", {field} {plain(change[field])}" for field in ("intercept", "slope") if change[field] is not None)
+            say(f"{label}: chose `{change['chosen']}`{fitted}", "bold")
+            if tests := [[test[field] for field in ("against", "statistic", "df", "p")] for test in change["tests"]]:
+                table(["A refit, against", "Chi-squared", "df", "p"], tests)
 
 
 def show_evaluation(found: Json) -> None:

@@ -126,6 +126,17 @@ class Client(CdsHooksCalls, DicomCalls):
         with deleted_if_refused(self, dataset):
             return self.submit(dataset, outcome, **spec)
 
+    def define(self, name: str, **definition: Any) -> Json:
+        """Add a published model from its `source`, `family`, `outcome`, `inputs`, `coefficients` and other fields."""
+        return self._service.call("POST", "models", "define", body={"name": name, **definition})
+
+    def update(
+        self, model: Ref, data: TableSource | Json, method: str = "closed_test", *, progress: bool = True, **spec: Any
+    ) -> Json:
+        """Adapt a model to a dataset or a table, as `fit` would, and return the new version, which has no alias."""
+        update = {"model": _id(model), "method": method}
+        return self.fit(data, spec.pop("outcome", {}), progress=progress, update=update, **spec)
+
     def wait(self, job: Ref, *, progress: bool = True, cancel_on_interrupt: bool = False) -> Json:
         """Wait for a job to end, and return its model or raise `JobError`."""
         try:

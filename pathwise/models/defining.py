@@ -97,6 +97,7 @@ def _model(definition: Definition) -> Model:
         spec=JobSpec(
             dataset_id="",
             outcome=outcome,
+            method="newton",
             columns=Columns(strata=definition.strata, offset=definition.offset),
             terms=layout.terms,
             threshold=None if threshold is None else Threshold(value=threshold),

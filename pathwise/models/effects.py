@@ -14,8 +14,10 @@ from pathwise.errors import listed
 from pathwise.models.format.aids import Distribution
 from pathwise.models.format.model import Model
 from pathwise.models.scorer import Scorer
+from pathwise.preprocessing.filling import Filling
 from pathwise.preprocessing.imputation import Imputation
 from pathwise.preprocessing.inputs import Input
+from pathwise.preprocessing.shapes import Shape
 
 MOST_INPUTS, MOST_INTERACTIONS, MOST_SCALES = 16, 6, 30
 MOST_READ = 200  # features, or inputs with those that only the steps read. Wider models are not even looked at
@@ -38,7 +40,8 @@ class Variable:
     distribution: Distribution | None = None
 
     @classmethod
-    def of(cls, place: int, item: Input, spread: Distribution | None) -> Self:
+    def of(cls, place: int, item: Input, spread: Distribution | None, measured: bool = True) -> Self:
+        """Unless training `measured` it, it is held at its first level or the middle of its range."""
         if item.levels:
             values, labels, shares = np.arange(len(item.levels), dtype=float), item.levels, item.shares or []
         elif spread and spread.discrete:
@@ -46,9 +49,12 @@ class Variable:
         elif item.zero_or_one:
             values, labels, shares = np.array([0.0, 1.0]), ["0", "1"], [1 - (item.mean or 0), item.mean or 0]
         else:
+            low, high = item.min or 0, item.max or 0
             typical = spread.quartiles[1] if spread else item.mean or 0
-            return cls(place, item.name, item.min or 0, item.max or 0, typical, distribution=spread)
-        return cls(place, item.name, values[0], values[-1], values[np.argmax(shares)], values, (*labels,), (*shares,))
+            return cls(place, item.name, low, high, typical if measured else (low + high) / 2, distribution=spread)
+        shares = shares if measured else []
+        typical = values[np.argmax(shares or [1])]
+        return cls(place, item.name, values[0], values[-1], typical, values, (*labels,), (*shares,))
 
     @property
     def usual(self) -> tuple[float, float]:
@@ -77,17 +83,20 @@ class Effects:
     def __init__(self, model: Model, scorer: Scorer) -> None:
         self.model, self.scorer = model, scorer
         used, pairs = scorer.structure
-        variables = {at: Variable.of(at, item := model.inputs[at], model.distributions.get(item.name)) for at in used}
+        spreads, measured = model.distributions, not model.defined
+        variables = {at: Variable.of(at, item := model.inputs[at], spreads.get(item.name), measured) for at in used}
         self.variables = list(variables.values())
         self._pairs = [(variables[first], variables[second]) for first, second in pairs]
         self._coefficients = np.array([model.intercept, *model.coefficients.values()] + [1.0] * len(model.offsets))
 
     @classmethod
     def of(cls, model: Model) -> Self | None:
-        """None for a model with no input, or with too many to draw."""
+        """None for a model with no input, with too many to draw, or with a number that has no range to draw over."""
         if not model.coefficients or max(len(model.coefficients), len(model.inputs)) > MOST_READ:
             return None
         used, pairs = (scorer := Scorer(model)).structure
+        if model.defined and not all(_has_range(model, model.inputs[at]) for at in used):
+            return None
         return cls(model, scorer) if 0 < len(used) <= MOST_INPUTS and len(pairs) <= MOST_INTERACTIONS else None
 
     def partners(self, variable: Variable) -> list[Variable]:
@@ -118,7 +127,7 @@ class Effects:
     @property
     def adjusts_values(self) -> bool:
         """Whether a step changes a complete record, so that the variables are not the values as recorded."""
-        return not all(isinstance(step, Imputation) for step in self.model.recipe.steps)
+        return not all(isinstance(step, Imputation | Filling) for step in self.model.recipe.steps)
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -152,6 +161,11 @@ class Effects:
             return len(one.labels) or np.inf, one.place
 
         return [partner for partner in self.partners(variable) if turn(partner) < turn(variable)]
+
+
+def _has_range(model: Model, item: Input) -> bool:
+    least, most = model.recipe.terms.shapes.get(item.name, Shape()).domain
+    return bool(item.levels) or (item.min is not None and item.max is not None and least <= item.min < item.max <= most)
 
 
 def extremes(scales: list[Scale], contributions: list[Floats]) -> tuple[dict[Variable, float], dict[Variable, float]]:

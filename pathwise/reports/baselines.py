@@ -23,7 +23,7 @@ def round_times(end: float | None) -> list[float]:
 
 def baseline_table(model: ScoringModel) -> TextTable | None:
     """None if the model has no baseline, or too many steps to print."""
-    if not (times := round_times(model.last_follow_up)):
+    if not (times := model.given_times or round_times(model.last_follow_up)):
         return None
     corner, baselines = f"t ({model.spec.outcome.time})", model.baselines
     strata = [f"{model.spec.columns.strata} = {level}" for level in model.strata_hazards] or [""]
@@ -34,7 +34,7 @@ def baseline_table(model: ScoringModel) -> TextTable | None:
     survival = np.exp([-step_at(one.time, one.event, np.array(times)) for one in baselines])
     rows = [
         Row(
-            number(time, 6),
+            f"{time:.15g}" if model.given_times else number(time, 6),
             [
                 Cell(fixed(value, DIGITS) if time <= one.last_follow_up else UNDEFINED)
                 for one, value in zip(baselines, values, strict=True)

@@ -3,7 +3,7 @@
 from pathwise.families import Family
 from pathwise.models.format.model import Model
 from pathwise.reports.terms import how_columns_enter
-from pathwise.reports.wording import SCORES, counted, number, percent
+from pathwise.reports.wording import SCORES, counted, number, percent, reference_patient
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import Nested, Threshold, Tuning
 from pathwise.spec.methods import METHODS
@@ -25,6 +25,8 @@ IMPUTERS = {
 
 
 def preparation(model: Model) -> str:
+    if model.update:
+        return "Inputs, levels, terms and every step of preparation are those of the parent, and were not learned again."
     prepare, said = model.spec.prepare, []
     if prepare.clean:
         said.append("Empty rows, and empty, constant and collinear columns, were removed.")
@@ -50,12 +52,12 @@ def preparation(model: Model) -> str:
         )
     if prepare.drop_correlated is not None:
         said.append(f"Of each group of features linked by correlations above {prepare.drop_correlated}, one was kept.")
-    if METHODS[model.method].grouped:
+    if METHODS[model.spec.method].grouped:
         said.append(
             "Each column was penalised by the standard deviation of its contribution to the linear predictor, times "
             "the square root of its degrees of freedom."
         )
-    elif prepare.standardize and METHODS[model.method].penalized:
+    elif prepare.standardize and METHODS[model.spec.method].penalized:
         said.append("Features were scaled to unit standard deviation for the penalty.")
     said.append(how_columns_enter(model))
     if model.spec.tuning and model.spec.tuning.scheme == "approximate_loo":
@@ -88,7 +90,8 @@ def _hazards(model: Model) -> list[str]:
     if fit := model.competing:
         tuned = f", with its own tuning (λ = {number(fit.lambda_, 4)})" if spec.tuning and fit.lambda_ else ""
         said.append(
-            f"Hazard ratios are cause-specific. A second model on the same candidates was fitted to the "
+            f"Hazard ratios are cause-specific. A second model on the same candidates was "
+            f"{'updated on' if model.update else 'fitted to'} the "
             f"{counted(fit.events, 'competing event')}{tuned}, in every validation too. Predicted and observed risks "
             "are Aalen-Johansen's."
         )
@@ -98,7 +101,7 @@ def _hazards(model: Model) -> list[str]:
 
 
 def sample_size(model: Model) -> str:
-    events, needed = model.metrics.apparent.get("events"), model.sample_size
+    events, needed = (model.metrics.apparent or {}).get("events"), model.sample_size
     had = f"The fit had {counted(model.rows, 'row')}{'' if events is None else ' and ' + counted(events, 'event')}"
     if needed is None:
         return f"{had}, for {counted(len(model.features), 'candidate feature')}."
@@ -115,6 +118,8 @@ def missing_data(model: Model) -> str:
             f"The training rows lacked {counted(profile.missing_cells, 'value')}, in {profile.incomplete_columns:,} of "
             f"{counted(profile.columns, 'column')} and {profile.incomplete_rows:,} of {counted(model.rows, 'row')}."
         )
+    if impute is None and model.recipe.imputes:
+        return f"{found} Missing values are filled as the parent fills them."
     if impute is None:
         return f"{found} Nothing was imputed."
     copies = f", in {impute.copies} copies whose coefficients were averaged" if (impute.copies or 1) > 1 else ""
@@ -130,7 +135,9 @@ def analysis(model: Model) -> str:
     scaled = ", for the outcome divided by its SD" * _was_rescaled(model)
     alpha = "" if spec.penalty.alpha is None else f" (alpha = {spec.penalty.alpha}{scaled})"
     ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
-    said = [_holdout(model), f"A {model.family.title} model was fitted {METHODS[model.method].how}{alpha}{ties}."]
+    fitted = "updated by maximum likelihood" if model.update else f"fitted {METHODS[spec.method].how}"
+    said = [_holdout(model), f"A {model.family.title} model was {fitted}{alpha}{ties}."]
+    whole = "The whole update, any choice of a change included," if model.update else "The whole procedure, any tuning included,"
     said += _hazards(model)
     if spec.penalty.edges:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
@@ -148,10 +155,10 @@ def analysis(model: Model) -> str:
     if spec.refit:
         said.append("The selected features were then fitted again without a penalty, inside every resample too.")
     if spec.nested and model.metrics.nested:
-        said.append(f"The whole procedure, any tuning included, was assessed by {_nesting(spec.nested)}.")
+        said.append(f"{whole} was assessed by {_nesting(spec.nested)}.")
     if spec.validation:
         said.append(
-            f"The whole procedure, any tuning included, was repeated on {spec.validation.bootstraps} bootstrap samples "
+            f"{whole} was repeated on {spec.validation.bootstraps} bootstrap samples "
             "to estimate its optimism (Harrell's method)."
         )
     if spec.columns.weight:
@@ -183,7 +190,7 @@ def caveats(model: Model) -> str:
 
 def imputation_limits(model: Model) -> str:
     profile = model.profile
-    if model.spec.prepare.impute is None or not profile.missing_cells:
+    if not model.recipe.imputes or not profile.missing_cells:
         return ""
     return (
         f"Missing values were imputed in {percent(profile.incomplete_rows / model.rows)} of the training rows. That "
@@ -194,6 +201,8 @@ def imputation_limits(model: Model) -> str:
 
 def output(model: Model) -> str:
     gives = f"The model gives {model.family.gives(model.spec.outcome.column, model.classes)}"
+    if model.given_times:
+        gives = f"The model gives a risk relative to {reference_patient(model)}, and the risk and survival at its given times"
     if model.spec.outcome.start:
         gives += ". It is for a patient who is free of the event at time 0, and assumes that the inputs stay as given"
     if model.threshold is None:
@@ -212,7 +221,7 @@ def strengths(model: Model) -> str:
     given = [f"{symbol} = {number(value, 4)}" for symbol, value in named.items() if value is not None]
     if _was_rescaled(model):
         return f"{given[0]} with alpha = {model.alpha:.10g}, in the outcome's own units"
-    return f"L1 norm = {number(model.l1_norm, 4)}" if METHODS[model.method].homotopy else ", ".join(given)
+    return f"L1 norm = {number(model.l1_norm, 4)}" if METHODS[model.spec.method].homotopy else ", ".join(given)
 
 
 def _was_rescaled(model: Model) -> bool:

@@ -28,7 +28,7 @@ def outcome_scales(model: Model, time: float | None = None) -> list[OutcomeScale
     [baseline] = model.baselines
     step = round_step(baseline.last_follow_up / 6 or 1)
     rounded = (step * np.arange(1, min(MOST_TIMES, baseline.last_follow_up // step) + 1)).tolist()
-    times = [time] if time else (model.spec.outcome.horizons or rounded)[:MOST_TIMES]
+    times = [time] if time else (model.spec.outcome.horizons or model.given_times or rounded)[:MOST_TIMES]
 
     def survival(at: float) -> OutcomeScale:
         label = f"Survival at {model.spec.outcome.time} = {number(at, 6)}"

@@ -162,6 +162,8 @@ def competing_coefficients(model: Model, most: int | None = None) -> TextTable:
 def coefficients(model: Model, most: int | None = None) -> TextTable:
     """The selected features, the weightiest first, with inference where the model has it."""
     ratio = model.family.ratio
+    if model.defined:
+        return _given_coefficients(model, most)
     header = [Cell("Coefficient"), Cell("Standardised")]
     profiled = any(each.profile for each in (model.inference or {}).values())
     if model.inference:
@@ -176,6 +178,17 @@ def coefficients(model: Model, most: int | None = None) -> TextTable:
             bounds = f"{number(best.low, 4)} to {number(best.high, 4)}{mark}"
             cells += [Cell(number(estimate, 4), bounds), Cell(p_value(best.p))]
         rows.append(Row(name, cells + [Cell(UNDEFINED)] * (len(header) - len(cells))))
+    return TextTable("Feature", header, rows)
+
+
+def _given_coefficients(model: Model, most: int | None) -> TextTable:
+    """In the source's order, with the ratios that a reader would check against it."""
+    ratio = model.family.ratio
+    header = [Cell("Coefficient"), *([Cell(ratio.replace("_", " ").capitalize())] if ratio else [])]
+    rows = [
+        Row(name, [Cell(number(value, 6)), Cell(number(float(np.exp(min(value, 700))), 4))][: len(header)])
+        for name, value in list(model.with_zeros(model.coefficients).items())[:most]
+    ]
     return TextTable("Feature", header, rows)
 
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from pathwise.models.format.scoring import ScoringModel
+from pathwise.models.format.scoring import DEFINED, UPDATED, ScoringModel
 from pathwise.models.headline import BlockName
+from pathwise.spec.methods import METHODS
 
 UNDEFINED = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
@@ -86,6 +87,17 @@ def outcome_of(model: ScoringModel) -> str:
     outcome = model.spec.outcome
     event = f"{outcome.column} = {model.classes.labels[1]}" if model.classes else outcome.column
     return f"the time to {event}" if outcome.time else event
+
+
+def method_title(name: str) -> str:
+    """Of a model's `method`."""
+    titles = {DEFINED: "Published", UPDATED: "Updated"} | {str(key): one.title for key, one in METHODS.items()}
+    return titles[name]
+
+
+def reference_patient(model: ScoringModel) -> str:
+    """Whom a relative risk compares with."""
+    return "a patient with a linear predictor of 0" if model.defined else "a patient at the training means"
 
 
 def fitted_scale(model: ScoringModel) -> str:

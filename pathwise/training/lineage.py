@@ -12,6 +12,7 @@ from pathwise.model_selection.procedure import ChosenFit
 from pathwise.model_selection.updating import UpdatePath
 from pathwise.models.disclosure import rare_levels
 from pathwise.models.format.model import Model
+from pathwise.models.format.scoring import UPDATED
 from pathwise.models.format.update import Chosen, Updated
 from pathwise.models.parent import Parent
 from pathwise.preprocessing.inputs import Input
@@ -52,6 +53,7 @@ def with_lineage(
         "columns": model.spec.columns.model_copy(update={"patient": patient}),
     }
     changes: dict[str, Any] = {
+        "method": UPDATED,
         "update": record,
         "source": old.source,
         "spec": model.spec.model_copy(update=spec),

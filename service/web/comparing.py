@@ -29,14 +29,14 @@ async def comparison_page(request: Request, backend: BackendDep, caller: Trainer
         opened = {reference: open_model(backend, reference, caller=caller) for reference in references}
         scored = {reference: model.blocks for reference, (_, model) in opened.items()}
         # Scores are comparable only if they are of one kind. Those that come after `apparent` must not lead.
-        sound = [list(each)[: list(each).index("apparent") + 1] for each in scored.values()]
-        kind = next(kind for kind in BLOCKS if all(kind in each for each in sound))
+        sound = [list(each)[: list(each).index("apparent") + 1] for each in scored.values() if each]
+        kind = next((kind for kind in BLOCKS if sound and all(kind in each for each in sound)), None)
         return render(
             request,
             "compare.html",
             opened=opened,
             kind=kind,
-            performance=tabulation.performance({name: each.get(kind, {}) for name, each in scored.items()}),
+            performance=tabulation.performance({name: each[kind] if each and kind else {} for name, each in scored.items()}),
             comparison=comparison,
             has_roc=all(curves_of(model, "roc") for _, model in opened.values()),
         )

@@ -6,6 +6,7 @@ from pathwise.db import models, statements
 from pathwise.db.references import PRODUCTION
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.reports import narrative, tabulation
+from pathwise.reports.baselines import baseline_table
 from pathwise.reports.figures.catalogue import Kind, model_figure, overview, require_time
 from pathwise.reports.figures.subject import curves_of
 from pathwise.reports.html.report import AuthorNotes
@@ -49,7 +50,7 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         model=model,
         sites=tabulation.sites(model),
         hazards=tabulation.proportional_hazards(model),
-        headlines=tabulation.headlines(model.family, blocks[model.headline]),
+        headlines=tabulation.headlines(model.family, next(iter(blocks.values()), {})),
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
         competing=tabulation.competing_coefficients(model, MOST_COEFFICIENTS),
         joint_tests=tabulation.joint_tests(model, MOST_COEFFICIENTS),
@@ -59,6 +60,7 @@ def model_page(request: Request, ref: str, backend: BackendDep, caller: Trainer,
         time=time.strip(),
         stored_time=next((each.calibration_time for each in curves_of(model, "calibration").values()), None),
         narrative=narrative,
+        baseline_table=baseline_table,
         versions=versions,
         serving=next((each.version for each in versions.items if PRODUCTION in each.aliases), None),
         datasets=dataset_choices(backend),

@@ -21,6 +21,7 @@ from service.web import (
     sample_size,
     scoring,
     sign_in,
+    updating,
     versions,
 )
 
@@ -35,6 +36,7 @@ PAGES = (
     models,
     evaluations,
     versions,
+    updating,
     comparing,
     scoring,
     cds_hooks,

@@ -42,6 +42,7 @@ async def choose_model(request: Request, model: str) -> Response:
 async def score_page(request: Request, ref: str, caller: Predictor, example: bool = False) -> Response:
     """The form starts empty, so that a value that someone forgot is never a plausible one."""
     served = await predictions_of(request).model(caller, ref)
+    example = example and not served.model.defined  # it knows of no typical patient
     values = {name: _example_value(each) for name, each in _fields(served.model).items()} if example else {}
     return _page(request, served, values, example=example)
 
@@ -62,7 +63,7 @@ async def score_patient(request: Request, ref: str, backend: BackendDep, caller:
     shares = [pair for pair in result["contributions"].items() if pair[0] != model.spec.columns.strata]
     contributions = sorted(shares, key=lambda pair: -abs(pair[1] or 0))
     prognosis = answer.predictions.prognosis
-    curve = await backend.run_heavy(patient_figure, model, prognosis) if prognosis else None
+    curve = await backend.run_heavy(patient_figure, model, prognosis) if prognosis and not model.given_times else None
     return _page(
         request, served, values, result=result, given=record, contributions=contributions, times=times, curve=curve
     )
@@ -102,7 +103,7 @@ def _fields(model: ScoringModel) -> dict[str, Input]:
     """Fields are named by number, since a column's name can be anything. Nobody types in more than a few hundred."""
     inputs = model.all_inputs
     inputs = next((some for some in (inputs, model.inputs) if len(some) <= MOST_FIELDS), [])
-    return {f"input-{number}": with_rounded_range(each) for number, each in enumerate(inputs)}
+    return {f"input-{number}": each if model.defined else with_rounded_range(each) for number, each in enumerate(inputs)}
 
 
 def _example_value(each: Input) -> str:
@@ -117,6 +118,8 @@ def _example_value(each: Input) -> str:
 
 def _usual_times(model: ScoringModel, record: dict[str, Any]) -> list[float] | None:
     """The horizon, which the page leads with, and then round times within the follow-up of the patient's stratum."""
+    if model.given_times:
+        return list(dict.fromkeys([*(model.spec.outcome.horizons or ()), *model.given_times]))
     own = model.strata_hazards.get(record.get(model.spec.columns.strata or "") or "")
     if not (times := round_times(own.last_follow_up if own else model.last_follow_up)):
         return [0.0] if model.hazards else None

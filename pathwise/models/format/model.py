@@ -30,7 +30,7 @@ from pathwise.models.format.description import (
     Sharing,
     StepSummary,
 )
-from pathwise.models.format.scoring import ScoringModel
+from pathwise.models.format.scoring import UPDATED, ScoringModel
 from pathwise.models.format.update import Updated
 from pathwise.models.headline import BlockName, by_trust
 from pathwise.spec.defaults import grid_size
@@ -92,6 +92,7 @@ class Model(ScoringModel):
         require(features.issuperset(named), "coefficients, rankings and regions may name only the model's features")
         means = self.profile.class_means.values()
         require(all(len(row) == len(features) for row in means), "class means must cover every feature")
+        require((self.method == UPDATED) == (self.update is not None), "an update, and only that, names its parent")
         scored = any(block is not None for _, block in self.metrics)
         sound = not scored if self.defined else self.metrics.apparent is not None
         require(sound, "a fitted model has apparent metrics, and a defined one has none")

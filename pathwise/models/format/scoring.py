@@ -35,8 +35,9 @@ from pathwise.spec.terms import Knots
 
 COMPETING = "competing"
 DEFINED: Final = "defined"  # the method of a model that was not fitted here, but taken from a published equation
+UPDATED: Final = "updated"
 
-ModelMethod = MethodName | Literal["defined"]
+ModelMethod = MethodName | Literal["defined", "updated"]
 
 
 class Recipe(Stored):
@@ -190,7 +191,7 @@ class ScoringModel(LinearPredictor):
         require(not outcome.foreign_options(family.name), "the outcome has an option of another family")
         require(family.has_time or outcome.start is None, f"a {family.name} model has no start column")
         if not self.defined:
-            require(self.method == self.spec.method, "the method must be that of the spec")
+            require(self.method in (self.spec.method, UPDATED), "the method must be that of the spec")
             require(all(item.measured for item in self.all_inputs), "an input needs its range and mean, or its shares")
             scaled = all(len(one.standardized_coefficients) == len(one.coefficients) for one in self.predictors)
             require(scaled, "both sets of non-zero coefficients must have the same names")

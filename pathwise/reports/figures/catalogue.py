@@ -1,7 +1,7 @@
 """Every figure: what it is called, which models have it, and its SVG. Matplotlib loads at the first drawing."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.effects import MOST_INPUTS, MOST_INTERACTIONS
 from pathwise.models.format.model import Model
 from pathwise.models.format.scoring import ScoringModel
+from pathwise.models.horizons import only_at
 from pathwise.reports.figures.subject import Subject, at_horizons, curves_of
 from pathwise.reports.wording import BLOCKS, number
 from pathwise.spec.defaults import grid_size
@@ -40,6 +41,11 @@ SMALL, HALF, TALL, WIDE, LARGE = (4.3, 3.9), (5.2, 4.1), (5.2, 5.0), (10.8, 3.9)
 BY_HAND: tuple[Kind, ...] = ("nomogram", "points")
 TIMED: tuple[Kind, ...] = ("calibration", *BY_HAND)
 FEW_INPUTS = f"a model with 1 to {MOST_INPUTS} inputs and at most {MOST_INTERACTIONS} interactions"
+RANGED = f"{FEW_INPUTS}, and a range for each number"
+EFFECTS_AS_GIVEN = (
+    "The prediction as one input changes over its given range, with other numbers at the middle of theirs and "
+    "categories at their first level; for survival, the hazard ratio to that patient."
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ def _has_grid(subject: Subject) -> bool:
 
 
 def _has_selection(subject: Subject) -> bool:
-    if not METHODS[subject.model.method].selects:
+    if not METHODS[subject.model.spec.method].selects:
         return False
     # Folds that leave one patient out lose their coefficients when the dataset is deleted.
     return subject.model.selection_frequency is not None or bool(subject.cv and subject.cv().fold_coefficients)
@@ -126,7 +132,7 @@ FIGURES: dict[Kind, Entry] = {
         "The prediction as one input changes, with the others at their typical values; for survival, the hazard ratio "
         "to that typical patient. Any bands and bars are pointwise 95% Wald intervals. Grey shows the training rows.",
         "effects.effects",
-        FEW_INPUTS,
+        RANGED,
         lambda subject: subject.effects,
         WIDE,
     ),
@@ -135,7 +141,7 @@ FIGURES: dict[Kind, Entry] = {
         "Find each value on one of its input's lines, and read its points straight above. Add them up, and read the "
         "prediction straight below the total.",
         "by_hand.nomogram",
-        FEW_INPUTS,
+        RANGED,
         lambda subject: subject.effects and not subject.effects.obstacle,
         WIDE,
     ),
@@ -143,7 +149,7 @@ FIGURES: dict[Kind, Entry] = {
         "Points table",
         "For each input, take the last cell that fits the patient. Add up the points, and look up the total.",
         "by_hand.points_table",
-        f"{FEW_INPUTS}, fitted by release 0.2 or later",
+        f"{FEW_INPUTS}, fitted to data by release 0.2 or later",
         lambda subject: subject.model.points,
         WIDE,
     ),
@@ -151,8 +157,8 @@ FIGURES: dict[Kind, Entry] = {
         "Importance",
         "The change in the linear predictor for one standard deviation of each feature.",
         "features.importance",
-        "a model",
-        lambda _: True,
+        "a model that was fitted to data",
+        lambda subject: not subject.model.defined,
     ),
     "selection": Entry(
         "Selection frequency",
@@ -189,7 +195,7 @@ FIGURES: dict[Kind, Entry] = {
         "Each coefficient as the penalty weakens. The features that weigh most at the chosen penalty are named.",
         "fitting.path",
         "a path of penalties, fitted on this server",
-        lambda subject: subject.path and (_has_grid(subject) or METHODS[subject.model.method].homotopy),
+        lambda subject: subject.path and (_has_grid(subject) or METHODS[subject.model.spec.method].homotopy),
         WIDE,
     ),
     "cv": Entry(
@@ -249,9 +255,9 @@ def overview(subject: Subject) -> dict[Kind, Entry]:
     Those for predicting by hand have a section of their own.
     """
     model = subject.model
-    ordered = model.profile.tracks or METHODS[model.method].fusion or len(model.features) > 200
+    ordered = model.profile.tracks or METHODS[model.spec.method].fusion or len(model.features) > 200
     return {
-        kind: entry
+        kind: replace(entry, caption=EFFECTS_AS_GIVEN) if kind == "effects" and model.defined else entry
         for kind, entry in FIGURES.items()
         if kind not in BY_HAND and entry.exists(subject) and (ordered or kind not in ("coefficients", "profile"))
     }
@@ -262,6 +268,8 @@ def require_time(model: Model, time: float | None) -> None:
         return
     if (last := model.last_follow_up) is None:
         raise InvalidInputError("option_not_applicable", "`time` applies only to a Cox model. Leave it out.")
+    if model.given_times and time not in model.given_times:
+        raise InvalidInputError("invalid_time", only_at(model.given_times, "`time`"))
     if not 0 < time <= last:
         detail = f"`time` must be above 0 and at most the last follow-up, {number(last, 6)}."
         raise InvalidInputError("invalid_time", detail)
@@ -287,6 +295,8 @@ def roc_figure(models: Mapping[str, Model]) -> bytes:
     """Several models on one ROC plot, each on its most trustworthy rows."""
     curves = {}
     for label, model in models.items():
+        if model.defined:
+            raise NotFoundError("no_such_figure", f"Model {label!r} was not fitted here. Evaluate it for a ROC curve.")
         if not (found := curves_of(model, "roc")):
             raise NotFoundError("no_such_figure", f"Model {label!r} has no ROC curve: that needs two classes.")
         name = next(iter(found))

@@ -66,6 +66,8 @@ def _shown(variable: Variable, most: int) -> Floats:
     """Its usual range, or its commonest values in their own order."""
     if variable.values is None:
         return np.linspace(*variable.usual, 120)
+    if not variable.shares:
+        return variable.values[:most]
     return variable.values[np.sort(np.argsort(np.negative(variable.shares), kind="stable")[:most])]
 
 
@@ -145,8 +147,9 @@ def _spread(axes: Axes, variable: Variable) -> None:
     x, base = _shown(variable, MOST_LEVELS), -STRIP - 0.03
     strip = {"color": FAINT, "lw": 0, "transform": axes.get_xaxis_transform(), "clip_on": False}
     if variable.values is not None:
-        shares = np.array(variable.shares)[variable.values.searchsorted(x)]
-        axes.bar(range(len(x)), STRIP * shares / (shares.max() or 1), 0.4, base, **strip)  # type: ignore[arg-type]
+        if variable.shares:
+            shares = np.array(variable.shares)[variable.values.searchsorted(x)]
+            axes.bar(range(len(x)), STRIP * shares / (shares.max() or 1), 0.4, base, **strip)  # type: ignore[arg-type]
         labels = [variable.label(value) for value in x.tolist()]
         slanted = {"rotation": 35, "ha": "right", "rotation_mode": "anchor", "size": 8}
         crowded = (max(map(len, labels)) + 1) * len(labels) > 30

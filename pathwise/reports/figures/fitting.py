@@ -25,7 +25,7 @@ def path(axes: Axes, subject: Subject) -> None:
     values = stored.standardized
     if not values.any():
         return canvas.say(axes, "No feature enters the model along this path.")
-    axis = "l1_norms" if METHODS[model.method].homotopy else _varying(stored)
+    axis = "l1_norms" if METHODS[model.spec.method].homotopy else _varying(stored)
     x = _strength_axis(axes, stored, axis)
     chosen = {"lambdas": model.lambda_, "lambda_fusion": model.lambda_fusion, "l1_norms": model.l1_norm}[axis] or 0
     at_chosen = np.abs(values[np.abs(x - chosen).argmin()])

@@ -85,7 +85,7 @@ def render_report(
         narrative=narrative,
         sites=tabulation.sites(model),
         hazards=tabulation.proportional_hazards(model),
-        headlines=tabulation.headlines(model.family, blocks[model.headline]),
+        headlines=tabulation.headlines(model.family, next(iter(blocks.values()), {})),
         blocks=blocks,
         performance=tabulation.performance({BLOCKS[key]: block for key, block in blocks.items()}),
         table_one=table_one(model.profile.groups, model.profile.characteristics),

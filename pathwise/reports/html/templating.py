@@ -7,7 +7,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from pathwise.errors import ranked
 from pathwise.families import FAMILIES
-from pathwise.reports import monitoring, points, tabulation, wording
+from pathwise.reports import monitoring, points, tabulation, updating, wording
 from pathwise.reports.figures.catalogue import FIGURES, monitoring_figures
 from pathwise.spec.methods import METHODS
 
@@ -29,6 +29,8 @@ def make_environment(*packages: str) -> Environment:
     environment.globals.update(METHODS=METHODS, FAMILIES=FAMILIES, BLOCKS=wording.BLOCKS, outcome_of=wording.outcome_of)
     environment.globals.update(points=points, FIGURES=FIGURES, HEADLINES=wording.HEADLINES)
     environment.globals.update(monitored=monitoring, monitoring_figures=monitoring_figures)
+    environment.globals.update(updating=updating, method_title=wording.method_title)
+    environment.globals.update(reference_patient=wording.reference_patient)
     return environment
 
 
