@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from pathwise.cli.jobs import Names, run_job, with_options
-from pathwise.cli.options import AsJson, ModelRef, Reading, pairs, read_json
+from pathwise.cli.options import AsJson, ModelRef, Reading, connect, read_json
 from pathwise.cli.printing import emit, say
-from pathwise.cli.options import connect
 from pathwise.cli.terms import terms_of
 from pathwise.cli.views import reference, show_model
 from pathwise.errors import InvalidInputError
@@ -39,7 +38,9 @@ def define(
     survival: Annotated[
         Names, typer.Option(metavar="TIME=VALUE", help="Cox: survival at a linear predictor of 0. Repeatable.")
     ] = None,
-    spec: Annotated[Path | None, typer.Option(help="A definition as a JSON file, which other options override.")] = None,
+    spec: Annotated[
+        Path | None, typer.Option(help="A definition as a JSON file, which other options override.")
+    ] = None,
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:

@@ -93,7 +93,10 @@ def show_model(model: Json) -> None:
 def _show_definition(model: Json) -> None:
     say(f"Model {reference(model)} (defined, {model['family']})", "bold")
     say(f"Source: {plain(model['source'])}")
-    table(["Feature", "Coefficient"], [("(intercept)", model["intercept"]), *model["coefficients"].items()][:MOST_FEATURES])
+    table(
+        ["Feature", "Coefficient"],
+        [("(intercept)", model["intercept"]), *model["coefficients"].items()][:MOST_FEATURES],
+    )
     if len(model["coefficients"]) >= MOST_FEATURES:
         say(f"--json gives all {len(model['coefficients'])}.")
     _show_terms(model)
@@ -103,9 +106,14 @@ def _show_definition(model: Json) -> None:
 
 
 def _show_update(update: Json) -> None:
-    for label, change in [(f"Update of {reference(update)}", update), ("For the competing events", update["competing"])]:
+    for label, change in [
+        (f"Update of {reference(update)}", update),
+        ("For the competing events", update["competing"]),
+    ]:
         if change:
-            fitted = "".join(f", {field} {plain(change[field])}" for field in ("intercept", "slope") if change[field] is not None)
+            fitted = "".join(
+                f", {field} {plain(change[field])}" for field in ("intercept", "slope") if change[field] is not None
+            )
             say(f"{label}: chose `{change['chosen']}`{fitted}", "bold")
             if tests := [[test[field] for field in ("against", "statistic", "df", "p")] for test in change["tests"]]:
                 table(["A refit, against", "Chi-squared", "df", "p"], tests)

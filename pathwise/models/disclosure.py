@@ -97,6 +97,8 @@ def with_rounded_range(item: Input) -> Input:
 
 def for_outsiders(model: Model, item: Input) -> Input:
     """The input with a rounded range, and with no share or count from which a small cell follows."""
+    if model.defined:  # its range is its source's, and no patient's
+        return item
     item, patients = with_rounded_range(item), _patients_with(model, item)
     if not patients:
         return item

@@ -112,7 +112,7 @@ def evaluate(
         patients, about_dates = dated_patients(scorer, table, followed, judged_by, date, date_order)
         answer |= over_time(patients, period)
         notices += about_dates + ranked(answer["warnings"])
-    notices += chosen + _summarised(predictions) + _one_sided(response)
+    notices += chosen + _summarised(model, predictions) + _one_sided(response) + _pooled(model, table)
     answer["warnings"] = [notice.as_json() for notice in ranked(notices)]
     return cast(Evaluation, answer)
 
@@ -131,7 +131,7 @@ def _outcomes(model: Model, table: Table, given: TableInput, reweight: bool, by:
                 f"{name_rows(np.flatnonzero(np.isin(codes, unknown)))}. Use the model's `classes`."
             )
             raise InvalidInputError("unknown_level", detail, [outcome.column])
-        if len(levels) > 1 and len(unknown) == len(levels):
+        if model.defined and len(levels) > 1 and len(unknown) == len(levels):
             detail = (
                 f"No class of {outcome.column!r} is the model's event, {listed(model.classes.positive)}. "
                 "Recode the column, or define the model with the class as this table spells it."
@@ -191,21 +191,36 @@ def _left_out(rows: Indices, code: str, why: str) -> list[Notice]:
     return [Notice(code, f"Left out {why}: {name_rows(rows)}. Fill that in to count them.")] if len(rows) else []
 
 
-def _summarised(predictions: Predictions) -> list[Notice]:
+def _summarised(model: Model, predictions: Predictions) -> list[Notice]:
     """One warning for each kind that the rows' own predictions carry."""
     counts = Counter(notice for notices in predictions.warnings for notice in notices)
     summaries = {
         "imputed": "had a value filled by the model's imputer",
-        "out_of_range": "were far outside the training range",
+        "out_of_range": "were outside the source's range" if model.defined else "were far outside the training range",
     }
+    origin = "the source" if model.defined else "training"
     notices = [notice for notice in counts if notice.code not in summaries]
     for code, what in summaries.items():
         if found := [notice for notice in counts if notice.code == code]:
             columns = tuple(dict.fromkeys(column for notice in found for column in notice.columns))
             share = f"{sum(counts[notice] for notice in found)} of {len(predictions)}"
-            message = f"{share} rows {what}: {listed(columns)}. Check that these were recorded as in training."
+            message = f"{share} rows {what}: {listed(columns)}. Check that these were recorded as in {origin}."
             notices.append(Notice(code, message, columns))
     return notices
+
+
+def _pooled(model: Model, table: Table) -> list[Notice]:
+    """A fitted model knows its other classes from training. A defined one may have named only its event."""
+    if not (model.defined and model.classes) or model.classes.negative:
+        return []
+    events, column = Levels(model.classes.positive), model.spec.outcome.column
+    if (count := sum(events.position(level) is None for level in table.codes(column)[1])) < 2:
+        return []
+    message = (
+        f"{count} classes of {column!r} all count as {'censored' if model.family.has_time else 'negative'}. If one "
+        "means 'unknown' or prevents the event, remove its rows, or define the model with `outcome.negative`."
+    )
+    return [Notice("classes_pooled", message, (column,))]
 
 
 def _one_sided(response: Response) -> list[Notice]:

@@ -26,7 +26,9 @@ IMPUTERS = {
 
 def preparation(model: Model) -> str:
     if model.update:
-        return "Inputs, levels, terms and every step of preparation are those of the parent, and were not learned again."
+        return (
+            "Inputs, levels, terms and every step of preparation are those of the parent, and were not learned again."
+        )
     prepare, said = model.spec.prepare, []
     if prepare.clean:
         said.append("Empty rows, and empty, constant and collinear columns, were removed.")
@@ -137,7 +139,11 @@ def analysis(model: Model) -> str:
     ties = f", using {spec.outcome.ties.capitalize()}'s method for tied times" if spec.outcome.ties else ""
     fitted = "updated by maximum likelihood" if model.update else f"fitted {METHODS[spec.method].how}"
     said = [_holdout(model), f"A {model.family.title} model was {fitted}{alpha}{ties}."]
-    whole = "The whole update, any choice of a change included," if model.update else "The whole procedure, any tuning included,"
+    whole = (
+        "The whole update, any choice of a change included,"
+        if model.update
+        else "The whole procedure, any tuning included,"
+    )
     said += _hazards(model)
     if spec.penalty.edges:
         said.append(f"Neighbours were given as {counted(len(spec.penalty.edges), 'pair')} of features.")
@@ -202,7 +208,7 @@ def imputation_limits(model: Model) -> str:
 def output(model: Model) -> str:
     gives = f"The model gives {model.family.gives(model.spec.outcome.column, model.classes)}"
     if model.given_times:
-        gives = f"The model gives a risk relative to {reference_patient(model)}, and the risk and survival at its given times"
+        gives = f"The model gives a risk relative to {reference_patient(model)}, and the risk by its given times"
     if model.spec.outcome.start:
         gives += ". It is for a patient who is free of the event at time 0, and assumes that the inputs stay as given"
     if model.threshold is None:

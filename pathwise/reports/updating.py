@@ -49,7 +49,9 @@ def _done(change: Change, model: Model) -> str:
     offset = ", apart from the offset," * bool(model.offsets)
     moved = "The baseline hazard was estimated afresh."
     if change.intercept is not None:
-        moved = f"The linear predictor was {'then ' * (change.chosen == 'slope')}moved by {number(change.intercept, 4)}."
+        moved = (
+            f"The linear predictor was {'then ' * (change.chosen == 'slope')}moved by {number(change.intercept, 4)}."
+        )
     if change.chosen == "intercept":
         return f"{moved} The coefficients are unchanged, so patients rank as they did."
     return f"The whole equation{offset} was multiplied by {number(change.slope, 4)}. {moved}"

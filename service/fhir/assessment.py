@@ -6,6 +6,7 @@ from typing import Any
 
 from pathwise.errors import InvalidInputError
 from pathwise.models.format.scoring import ScoringModel
+from pathwise.reports.wording import reference_patient
 from service.fhir.bindings import DAYS, Bindings
 from service.fhir.reading import Case
 from service.serving.predictions import Answer
@@ -68,7 +69,7 @@ def _risks(record: dict[str, Any], model: ScoringModel, spans: list[dict[str, st
         raise InvalidInputError("invalid_value", "The risk is too large to state. Check the values and their units.")
     relative = {
         "relativeRisk": record["relative_risk"],
-        "rationale": "relativeRisk is the hazard ratio against a patient at the training means.",
+        "rationale": f"relativeRisk is the hazard ratio against {reference_patient(model)}.",
     }
     by_time = zip(record.get("risk") or (), spans, strict=True)
     absolute = [{"probabilityDecimal": 100 * risk, "whenPeriod": span} for risk, span in by_time]

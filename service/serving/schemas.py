@@ -48,7 +48,7 @@ class Prediction(BaseModel):
     probability: float | None = Field(None, description="Of the positive class.")
     label: str | None = Field(None, description="The class at the model's threshold.")
     value: float | None = Field(None, description="A continuous outcome, in its own units.")
-    relative_risk: float | None = Field(None, description="Cox: against a linear predictor of 0: in a fitted model, the training means.")
+    relative_risk: float | None = Field(None, description="Cox: against the training means, or a predictor of 0.")
     survival: list[float | None] | None = Field(None, description="Cox: the chance of no event by each of `times`.")
     risk: list[float | None] | None = Field(None, description="Cox: the chance of the event by each of `times`.")
     linear_predictor: float | None = None

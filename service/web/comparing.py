@@ -36,7 +36,9 @@ async def comparison_page(request: Request, backend: BackendDep, caller: Trainer
             "compare.html",
             opened=opened,
             kind=kind,
-            performance=tabulation.performance({name: each[kind] if each and kind else {} for name, each in scored.items()}),
+            performance=tabulation.performance(
+                {name: each[kind] if each and kind else {} for name, each in scored.items()}
+            ),
             comparison=comparison,
             has_roc=all(curves_of(model, "roc") for _, model in opened.values()),
         )

@@ -64,7 +64,9 @@ class DefineForm(Controls):
     @property
     def unasked(self) -> list[tuple[str, str]]:
         """What was entered in controls that are not shown now."""
-        return [(name, value) for name, value in (self.sent or {}).items() if value and name not in (*self.shown, "csrf")]
+        return [
+            (name, value) for name, value in (self.sent or {}).items() if value and name not in (*self.shown, "csrf")
+        ]
 
     def _last_used(self, pattern: str) -> int:
         found = (re.match(pattern, name) for name, value in (self.sent or {}).items() if value.strip())
@@ -97,7 +99,10 @@ class DefineForm(Controls):
         def number(field: str, label: str, hint: str = "") -> Any:
             return as_number(text) if (text := self._entered(at + field, label, hint)) else None
 
-        name, levels = self._entered(at + "name", "Input"), _words(self._entered(at + "levels", "Levels, if a category"))
+        name, levels = (
+            self._entered(at + "name", "Input"),
+            _words(self._entered(at + "levels", "Levels, if a category")),
+        )
         enters = self.choose(at + "enters", "Or else", ENTERS)
         item = {
             "levels": levels or None,
@@ -106,7 +111,10 @@ class DefineForm(Controls):
             "max": number("max", "Valid to"),
             "fill": self._entered(at + "fill", "If missing, use", "Default: refuse the patient.") or None,
         }
-        clip = [number("low", "Counts as at least", "A smaller value is raised to this."), number("high", "Counts as at most")]
+        clip = [
+            number("low", "Counts as at least", "A smaller value is raised to this."),
+            number("high", "Counts as at most"),
+        ]
         power, transform = number("power", "Raised to the power", "Such as 2 or -0.5."), enters not in ("", "binary")
         knots = self._entered(at + "knots", "Spline knots", "Of a restricted cubic spline, with spaces between.")
         term = {
@@ -143,7 +151,9 @@ class DefineForm(Controls):
             entered = {name: self._entered(f"{field}:{name}", name) for name in self.features}
             self.put(field, {name: _signed(text) for name, text in entered.items() if text} or None)
         if family.has_time:
-            hint = "One time on each line, as in 5 = 0.80, for a linear predictor of 0. It answers at these times alone."
+            hint = (
+                "One time on each line, as in 5 = 0.80, for a linear predictor of 0. It answers at these times alone."
+            )
             for at, level in enumerate(self.strata or [""]):
                 self.numbers_by_name(f"baseline.{at}", f"Baseline survival{f', {level}' * bool(level)}", hint)
             found = self.body.pop("baseline", {})

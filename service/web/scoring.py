@@ -103,7 +103,9 @@ def _fields(model: ScoringModel) -> dict[str, Input]:
     """Fields are named by number, since a column's name can be anything. Nobody types in more than a few hundred."""
     inputs = model.all_inputs
     inputs = next((some for some in (inputs, model.inputs) if len(some) <= MOST_FIELDS), [])
-    return {f"input-{number}": each if model.defined else with_rounded_range(each) for number, each in enumerate(inputs)}
+    return {
+        f"input-{number}": each if model.defined else with_rounded_range(each) for number, each in enumerate(inputs)
+    }
 
 
 def _example_value(each: Input) -> str:

@@ -68,7 +68,9 @@ def _update_page(request: Request, backend: Backend, ref: str, caller: Caller, s
         try:
             if "dataset_id" not in form.body:
                 raise InvalidInputError("invalid_request", "Choose the dataset to update the model on.")
-            return redirect(request, f"/jobs/{submit_job(backend, JobSpec.model_validate(form.body), caller=caller).id}")
+            return redirect(
+                request, f"/jobs/{submit_job(backend, JobSpec.model_validate(form.body), caller=caller).id}"
+            )
         except (PathwiseError, ValidationError) as refusal:
             error = refusal
     return render(request, "update.html", error=error, record=record, model=model, form=form.shown, asked=ASKED)

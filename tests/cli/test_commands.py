@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -226,3 +227,19 @@ def test_outcomes_and_erasure(pathwise, client, tmp_path):
     assert printed.splitlines() == ["Matched 1: 1 added, 0 corrected, 0 unchanged.", "Unmatched 1: 8"]
     assert pathwise("outcomes", name, "--id", "007", "--outcome", 1, "--time", 3, "--json")["corrected"] == 1
     assert pathwise("erase", "007", "--model", name, "--json") == {"events": 3, "scores": 1, "outcomes": 1}
+
+
+def test_the_commands_define_and_update(pathwise, wdbc):
+    given = "--source made-up --family binomial --outcome diagnosis --positive M --intercept -50 --log radius_mean"
+    given += " --input radius_mean --coefficient log(radius_mean)=19"
+    levelled = "--input", "sex=f,m", "--coefficient", "sex=m=0.5"
+    assert "has not been evaluated" in pathwise("define", "paper-cli", *given.split(), *levelled).out
+    scored = pathwise("predict", "paper-cli:1", "--value", "radius_mean=14", "--value", "sex=m", "--json")
+    assert scored["predictions"][0]["linear_predictor"] == pytest.approx(-50 + 19 * math.log(14) + 0.5)
+    assert "'sex'" in pathwise("update", "paper-cli:1", "--dataset", wdbc["id"], code=2).err
+    pathwise("define", "paper-cli", *given.split())
+    printed = pathwise("update", "paper-cli:2", "--dataset", wdbc["id"], "--method", "slope", "--holdout", 0.3).out
+    assert ("Update of paper-cli:2: chose `slope`" in printed, "pathwise promote paper-cli 3" in printed) == (
+        True,
+        True,
+    )
