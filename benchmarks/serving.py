@@ -63,8 +63,8 @@ def serving(run: Run) -> None:
         table = header + b"\n" + lines * run.size(400, tiny=2)
         run.note("one record at a time, one connection")
         run.note(f"{'alone':<28}{single.load(run.scratch, connections=1, seconds=run.size(2, tiny=1))}")
-        _during(run, single, "batches", lambda: admin.post("/predict", content=batch))
-        _during(run, single, f"{len(table) / 1e6:.0f} MB uploads", lambda: admin.post("/datasets", content=table))
+        during(run, single, "batches", lambda: admin.post("/predict", content=batch))
+        during(run, single, f"{len(table) / 1e6:.0f} MB uploads", lambda: admin.post("/datasets", content=table))
 
 
 @benchmark("serving-spline")
@@ -119,7 +119,7 @@ def _check_audit(run: Run, service: Service, answered: int) -> None:
     run.figure(f"of {answered:,} answers not in the audit table 1.5 s later", max(answered - recorded, 0), at_most=0)
 
 
-def _during(run: Run, single: Target, name: str, heavy: Callable[[], httpx.Response]) -> None:
+def during(run: Run, single: Target, name: str, heavy: Callable[[], httpx.Response], seconds: int = 5) -> None:
     """If heavy requests stalled single ones, those would wait about as long as a heavy one takes."""
     answers: list[httpx.Response] = []
     stopping = threading.Event()
@@ -131,7 +131,7 @@ def _during(run: Run, single: Target, name: str, heavy: Callable[[], httpx.Respo
     sender = threading.Thread(target=keep_sending)
     sender.start()
     try:
-        load = single.load(run.scratch, connections=1, seconds=run.size(5, tiny=1))
+        load = single.load(run.scratch, connections=1, seconds=run.size(seconds, tiny=1))
     finally:
         stopping.set()
         sender.join()

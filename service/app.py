@@ -30,6 +30,7 @@ from service.middleware.prefix import PathPrefix
 from service.middleware.refusals import refusal_response
 from service.models import defining, evaluations, transfer
 from service.models import routes as models
+from service.monitoring import routes as monitoring
 from service.openapi import DESCRIPTION, DOCS_FILES, add_docs, operation_id
 from service.outcomes import routes as outcomes
 from service.serving import routes as predict
@@ -80,6 +81,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         defining.router,
         models.router,
         evaluations.router,
+        monitoring.router,
         sample_size.router,
     ):
         app.include_router(router, dependencies=[ONLY_KNOWN_OPTIONS])

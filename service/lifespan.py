@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
+from functools import partial
 
 from fastapi import FastAPI
 
@@ -16,6 +17,7 @@ from service.audit.recorder import AuditRecorder
 from service.cds_hooks.catalogue import Catalogue
 from service.http.dependencies import open_backend
 from service.http.uploads import remove_abandoned_uploads
+from service.monitoring.actions import REFRESH_SECONDS, refresh_gauges
 from service.periodic import repeating
 from service.serving.cache import ModelCache
 from service.serving.feed import ScoreFeed
@@ -64,6 +66,7 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
         }
         for name, work in tasks.items():
             stack.enter_context(repeating(name, work, seconds=POLL_SECONDS))
+        stack.enter_context(repeating("monitoring", partial(refresh_gauges, database), seconds=REFRESH_SECONDS))
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(GIL_SWITCH_SECONDS)
         gc.freeze()  # so that a full garbage collection need not pause requests to scan every imported module

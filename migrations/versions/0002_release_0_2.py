@@ -15,6 +15,7 @@ def upgrade() -> None:
     op.add_column("models", sa.Column("performance", sa.JSON(), nullable=True))
     _add_scores()
     _extend_audit()
+    _add_monitoring()
 
 
 def _add_access() -> None:
@@ -73,6 +74,21 @@ def _extend_audit() -> None:
         sa.Column("model_name", sa.Text(), nullable=True),
         sa.Column("time", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_pending_erasures"),
+    )
+
+
+def _add_monitoring() -> None:
+    op.create_table(
+        "monitoring",
+        sa.Column("model_id", sa.String(32), nullable=False),
+        sa.Column("follow_up_days", sa.Double(), nullable=True),
+        sa.Column("since", sa.Date(), nullable=True),
+        sa.Column("gauges", sa.JSON(), nullable=True),
+        sa.Column("stamp", sa.Text(), nullable=True),
+        sa.Column("checked_at", sa.Double(), nullable=True),
+        sa.Column("due_at", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("model_id", name="pk_monitoring"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_monitoring_model_id"),
     )
 
 

@@ -14,6 +14,7 @@ from pathwise.cli import (
     jobs,
     keys,
     models,
+    monitoring,
     outcomes,
     registry,
     sample_size,
@@ -26,7 +27,19 @@ app = typer.Typer(
     # A pretty traceback can print local variables, and so patients' values.
     pretty_exceptions_enable=False,
 )
-for module in (demo, datasets, jobs, models, updating, evaluations, outcomes, registry, sample_size, server):
+for module in (
+    demo,
+    datasets,
+    jobs,
+    models,
+    updating,
+    evaluations,
+    monitoring,
+    outcomes,
+    registry,
+    sample_size,
+    server,
+):
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
 app.add_typer(cds_hooks.commands, name="cds")

@@ -1,10 +1,74 @@
-"""`pathwise monitor`."""
+"""Commands that watch a served model, and answer its alarm."""
 
-from pathwise.cli.printing import plain, say, table
-from pathwise.cli.views import METRICS, Json
+from typing import Annotated
+
+import typer
+
+from pathwise.cli.datasets import find_dataset
+from pathwise.cli.options import AsJson, ModelRef, connect
+from pathwise.cli.printing import emit, plain, say, table, warn
+from pathwise.cli.views import METRICS, Json, show_blocks, show_model
+
+commands = typer.Typer()
 
 TRACKED = ("n", "events", "auc", "concordance", "r2", "mae", "calibration_slope", "observed_expected")
 MOST_INPUTS = 10
+
+
+@commands.command()
+def monitoring(
+    model: ModelRef,
+    period: Annotated[str | None, typer.Option(help="day, week, month, quarter or year.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a version's performance on the patients that it scored, and its calibration alarm."""
+    emit(connect().monitoring(model, period=period), _show_monitoring, as_json=as_json)
+
+
+@commands.command()
+def set_monitoring(
+    model: ModelRef,
+    follow_up_days: Annotated[float | None, typer.Option(help="The days within which an outcome comes.")] = None,
+    since: Annotated[str | None, typer.Option(help="The first day to monitor, as in 2030-01-31.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which patients monitoring counts. An option that is left out is cleared."""
+    plan = connect().set_monitoring(model, follow_up_days=follow_up_days, since=since)
+    emit(plan, lambda _: say(plain(plan)), as_json=as_json)
+
+
+@commands.command()
+def closed_test(
+    model: ModelRef,
+    dataset: Annotated[
+        str | None, typer.Option(help="A dataset's id or name. Default: the monitored patients.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Answer an alarm with the smallest update that the data support. The new version is not promoted."""
+    client = connect()
+    job = client.closed_test(model, dataset and find_dataset(client, dataset))
+    emit(client.wait(job, progress=not as_json, cancel_on_interrupt=True), show_model, as_json=as_json)
+
+
+def _show_monitoring(found: Json) -> None:
+    say(f"{found['model']}: {found['predictions']:,} patients, {found['with_outcome']:,} with an outcome", "bold")
+    if found["metrics"]:
+        show_blocks({"Complete follow-up": found["metrics"]})
+    show_over_time(found)
+    if trial := found["shadow"]:
+        say(f"Shadow {trial['shadow']} beside {trial['production']}, on {trial['predictions']:,} patients", "bold")
+        if trial["metrics"]:
+            show_blocks({trial[role]: block for role, block in trial["metrics"].items()})
+        tests = [["Ranking", test["auc_difference"], test] for test in filter(None, [trial["test"]])]
+        tests += [[METRICS[test["metric"]], test["difference"], test] for test in filter(None, [trial["loss"]])]
+        if rows := [[name, value, test["low"], test["high"], test["p"]] for name, value, test in tests]:
+            table(["", "Shadow less production", "From", "To", "p"], rows)
+        if trial["untested"]:
+            say(f"No paired test. {trial['untested']}")
+        if trial["unscored"]:
+            say(f"Not scored by the shadow: {plain(trial['unscored'])}")
+    warn(found["warnings"])
 
 
 def show_over_time(found: Json) -> None:

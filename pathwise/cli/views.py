@@ -80,7 +80,7 @@ def show_model(model: Json) -> None:
         say(f"The model of the {fit['events']} competing events", "bold")
         _show_coefficients(other | fit | {"ranking": sorted(sizes, key=lambda name: -abs(sizes[name]))})
     blocks = {title: block for name, title in BLOCKS.items() if (block := model["metrics"].get(name))}
-    _show_blocks(blocks)
+    show_blocks(blocks)
     if model.get("median_follow_up") is not None:
         say(f"Median follow-up: {plain(model['median_follow_up'])}")
     if (test := model.get("proportional_hazards")) and test["p"] is not None:
@@ -120,7 +120,7 @@ def _show_update(update: Json) -> None:
 
 
 def show_evaluation(found: Json) -> None:
-    _show_blocks({"All rows": found, **found.get("by", {})})
+    show_blocks({"All rows": found, **found.get("by", {})})
     warn(found["warnings"])
 
 
@@ -130,7 +130,7 @@ def _labelled(block: Json, end: str = "") -> Json:
     return {label + by: part[name + end] for by, part in parts for name, label in METRICS.items() if name in part}
 
 
-def _show_blocks(blocks: dict[str, Json]) -> None:
+def show_blocks(blocks: dict[str, Json]) -> None:
     columns = [_labelled(block) for block in blocks.values()]
     labels = dict.fromkeys([*METRICS.values(), *(label for column in columns for label in column)])
     rows = [[label, *(column.get(label) for column in columns)] for label in labels]

@@ -3,7 +3,7 @@
 import time as clock
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Self
 
 from pathwise.client.cds_hooks import CdsHooksCalls
@@ -229,6 +229,22 @@ class Client(CdsHooksCalls, DicomCalls):
         return self._service.call(
             "PATCH" if changes else "GET", "models", _id(model), "statements", body=changes or None
         )
+
+    def monitoring(self, model: Ref, *, period: str | None = None) -> Json:
+        """A version's performance on the patients that it scored, the shift in their inputs, and its alarm."""
+        return self._service.call("GET", "models", _id(model), "monitoring", query={"period": period})
+
+    def set_monitoring(
+        self, model: Ref, *, follow_up_days: float | None = None, since: date | str | None = None
+    ) -> Json:
+        """The days within which an outcome comes, and the first day to monitor. What is left out is cleared."""
+        body = {"follow_up_days": follow_up_days, "since": since and str(since)}
+        return self._service.call("PUT", "models", _id(model), "monitoring", body=body)
+
+    def closed_test(self, model: Ref, dataset: Ref | None = None) -> Json:
+        """Start the job that updates a version, on a dataset or else on its monitored patients."""
+        body = {"dataset_id": None if dataset is None else _id(dataset)}
+        return self._service.call("POST", "models", _id(model), "monitoring", "closed-test", body=body)
 
     def compare(self, *models: Ref) -> Json:
         return self._service.call("GET", "compare", query={"models": ",".join(map(_id, models))})

@@ -56,6 +56,7 @@ Action = Literal[
     "issuer.rotated",
     "issuer.removed",
     "outcomes.reported",
+    "monitoring.set",
     "patient.erased",
     "audit.expired",
 ]

@@ -5,7 +5,7 @@ They are fed from the audit journal, in the transaction of their events, and are
 
 import base64
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 from typing import Any, Self
@@ -26,12 +26,14 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    bindparam,
     case,
     exists,
     func,
     insert,
     null,
     select,
+    tuple_,
 )
 
 from pathwise.arrays import Floats, Indices, Mask
@@ -42,9 +44,9 @@ from pathwise.db.subjects import NO_SUBJECT
 from pathwise.metrics.prognosis import Baseline, Prognosis
 from pathwise.models.reported import COMPETING_EVENT
 
-NEWEST_EXPLAINED = 20_000
+NEWEST_EXPLAINED, OLDEST_EXPLAINED = 20_000, 2000
 # Few enough that turning them into arrays does not keep a request waiting for the GIL.
-READ_AT_ONCE = 1000
+READ_AT_ONCE, PACKED_AT_ONCE = 1000, 10_000
 
 scores = Table(
     "scores",
@@ -114,6 +116,8 @@ class Scores:
     imputed: NDArray[np.object_]  # None, or what `by_input` counts
     out_of_range: NDArray[np.object_]
     contributions: NDArray[np.object_]  # None, or what `explained` unpacks
+    event_id: NDArray[np.object_]  # None, unless they were read `with_events`
+    position: Indices
 
     def __len__(self) -> int:
         return len(self.time)
@@ -166,37 +170,40 @@ def by_input(flags: NDArray[np.object_]) -> Counter[str]:
     return counts
 
 
-def read(database: Database, *, model_id: str) -> tuple[Scores, int]:
+def read(database: Database, *, model_id: str, since: float = 0, with_events: bool = False) -> tuple[Scores, int]:
     """A version's scores, those made as a shadow among them, and their number before repeats were left out.
 
-    Only the newest come with their contributions.
+    Only the newest and the oldest come with their contributions.
     """
-    own = scores.c.model_id == model_id, scores.c.linear_predictor.is_not(None)
-    recent = select(scores.c.event_id).where(*own).order_by(scores.c.event_id.desc()).offset(NEWEST_EXPLAINED)
+    event = scores.c.event_id
+    own = scores.c.model_id == model_id, scores.c.linear_predictor.is_not(None), scores.c.time >= since
     with database.read() as connection:
-        explained = case((scores.c.event_id >= (connection.scalar(recent.limit(1)) or ""), scores.c.contributions))
-        query = select(*_columns(scores, explained)).where(*own).order_by(scores.c.event_id, scores.c.position)
-        found = _scores(_arrays(connection, query))
-    return found.take(_counted(found)), len(found)
+        recent, early = (
+            connection.scalar(select(event).where(*own).order_by(order).offset(count).limit(1)) or ""
+            for order, count in [(event.desc(), NEWEST_EXPLAINED), (event.asc(), OLDEST_EXPLAINED)]
+        )
+        explained = case(((event >= recent) | (event <= early), scores.c.contributions))
+        columns = _columns(scores, contributions=explained, event_id=event if with_events else null())
+        found = _scores(_arrays(connection, select(*columns).where(*own)))
+    return found.take(first_of_each(found)), len(found)
 
 
-def read_trial(database: Database, *, shadow_id: str, served_id: str) -> Trial:
+def read_trial(database: Database, *, shadow_id: str, served_id: str, since: float = 0) -> Trial:
     """The patients whom one version scored for a caller, and the other as its shadow."""
     served = scores.alias()
-    own = scores.c.model_id == shadow_id, scores.c.shadow_of == served_id
+    own = scores.c.model_id == shadow_id, scores.c.shadow_of == served_id, scores.c.time >= since
     same_record = (served.c.event_id == scores.c.event_id) & (served.c.position == scores.c.position)
     pairs = (
-        select(*_columns(served, null()), *_columns(scores, null()))
+        select(*(one for table in (served, scores) for one in _columns(table, contributions=null(), event_id=null())))
         .join_from(scores, served, (served.c.model_id == served_id) & same_record)
         .where(*own, scores.c.linear_predictor.is_not(None))
-        .order_by(scores.c.event_id, scores.c.position)
     )
     faults = select(scores.c.fault, func.count()).where(*own, scores.c.fault.is_not(None)).group_by(scores.c.fault)
     with database.read() as connection:
         arrays = _arrays(connection, pairs)
         first, second = _scores(arrays), _scores(arrays)
         unscored = dict(connection.execute(faults).all())
-    counted = _counted(first)
+    counted = first_of_each(first)
     return Trial(first.take(counted), second.take(counted), unscored)
 
 
@@ -226,21 +233,39 @@ _READ = {
     "imputed": object,
     "out_of_range": object,
     "contributions": object,
+    "event_id": object,
+    "position": np.intp,
 }
 
 
-def _columns(table: FromClause, contributions: ColumnElement[Any]) -> list[ColumnElement[Any]]:
-    return [(contributions if name == "contributions" else table.c[name]).label(None) for name in _READ]
+def _columns(table: FromClause, **instead: ColumnElement[Any]) -> list[ColumnElement[Any]]:
+    return [instead.get(name, table.c[name]).label(None) for name in _READ]
 
 
 def _arrays(connection: Connection, query: Select[Any]) -> Iterator[NDArray[Any]]:
-    """One array for each column of a query that selects `_columns` once or more."""
+    """One array for each column of a query that selects `_columns` once or more, in the order of the scores."""
     kinds = [*_READ.values()] * (len(query.selected_columns) // len(_READ))
     parts: list[list[NDArray[Any]]] = [[np.empty(0, kind)] for kind in kinds]
-    for rows in connection.execute(query).partitions(READ_AT_ONCE):
-        for part, kind, cells in zip(parts, kinds, zip(*rows, strict=True), strict=True):
+    for columns in _in_columns(connection, query.order_by(scores.c.event_id, scores.c.position)):
+        for part, kind, cells in zip(parts, kinds, columns, strict=True):
             part.append(np.array(cells, kind))
     return map(np.concatenate, parts)
+
+
+def _in_columns(connection: Connection, query: Select[Any]) -> Iterator[Iterable[Sequence[Any]]]:
+    """Python's SQLite driver gives up the GIL at every row and must wait for it again, so SQLite packs them first."""
+    if connection.dialect.name != "sqlite":
+        yield from (zip(*rows, strict=True) for rows in connection.execute(query).partitions(READ_AT_ONCE))
+        return
+    key = scores.c.event_id, scores.c.position
+    later = query.add_columns(func.printf("%s %010d", *key).label("key"))
+    later = later.where(tuple_(*key) > tuple_(bindparam("after_event"), bindparam("after_position")))
+    *columns, keys = later.limit(PACKED_AT_ONCE).subquery().c
+    packing, last = select(func.max(keys), *map(func.json_group_array, columns)), " -1"
+    while last:
+        event_id, position = last.split(" ")
+        last, *packs = connection.execute(packing, {"after_event": event_id, "after_position": int(position)}).one()
+        yield map(orjson.loads, packs)
 
 
 def _scores(arrays: Iterator[NDArray[Any]]) -> Scores:
@@ -250,7 +275,7 @@ def _scores(arrays: Iterator[NDArray[Any]]) -> Scores:
     return Scores(competing=competing, **columns)
 
 
-def _counted(found: Scores) -> Indices:
+def first_of_each(found: Scores) -> Indices:
     """Each patient's first score that has an outcome, or else the first. A record with no id is a patient."""
     order = np.argsort(np.isnan(found.outcome), kind="stable")
     counted = found.subject == NO_SUBJECT

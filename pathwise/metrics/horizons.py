@@ -79,6 +79,13 @@ class AtHorizon:
         influence = self._censoring.influence(terms, self.time)
         return Ranking(value, float(influence @ influence), *sizes)
 
+    def paired_brier(self, other: Floats) -> tuple[float, float]:
+        """The Brier score of `other` risks for the same rows, minus this one, and its standard error."""
+        if not self.is_known:
+            return np.nan, np.nan
+        difference, influence = self._mean((self.y - other[self._order]) ** 2 - (self.y - self.risk) ** 2)
+        return difference, float(np.linalg.norm(influence))
+
     def _among(self, rows: Indices) -> "AtHorizon":
         return AtHorizon(self.follow_up.take(rows), self.time, self.risk[rows], self.inflation)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pathwise.families import Family
 from pathwise.reports.tabulation import MEASURES, Cell, Row, TextTable, headlines, measure, performance
-from pathwise.reports.wording import UNDEFINED, fixed, moment, number, percent
+from pathwise.reports.wording import UNDEFINED, fixed, moment, number, p_value, percent
 
 Json = Mapping[str, Any]
 
@@ -83,8 +83,27 @@ def trial(found: Json) -> TextTable:
     return performance({f"{found[role]} ({role})": block for role, block in found["metrics"].items()})
 
 
-def difference(test: Json, name: str) -> Cell:
-    return _with_interval(test, name, "")
+def overall(found: Json) -> TextTable:
+    return performance({"Complete follow-up": found["metrics"]})
+
+
+def differences(found: Json) -> TextTable:
+    def untested(label: str, text: str) -> Row:
+        return Row(label, [Cell(text), Cell("")])
+
+    rows = []
+    if test := found["test"]:
+        name = "auc" if test["concordance_difference"] is None else "concordance"
+        rows.append(Row(MEASURES[name][0], [_with_interval(test, f"{name}_difference", ""), Cell(p_value(test["p"]))]))
+    if loss := found["loss"]:
+        rows.append(
+            Row(MEASURES[loss["metric"]][0], [_with_interval(loss, "difference", ""), Cell(p_value(loss["p"]))])
+        )
+    rows.append(untested("Mean prediction", number(found["mean_difference"])))
+    rows.append(untested("Predictions differ on average by", number(found["mean_absolute_difference"])))
+    if found["labels_differ"] is not None:
+        rows.append(untested("Patients with another label", percent(found["labels_differ"])))
+    return TextTable("Measure", [Cell("Shadow less production", "95% interval"), Cell("p")], rows)
 
 
 def _with_interval(fields: Json, name: str, prefix: str) -> Cell:

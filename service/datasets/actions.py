@@ -41,7 +41,7 @@ def create_dataset(
         table = attach_features(table, upload.features, limits)
     with upload.file.open("rb") as file:
         sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    return _store(backend, table, name, sha256)
+    return store_table(backend, table, name, sha256)
 
 
 def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> DatasetRecord:
@@ -60,13 +60,13 @@ def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> Da
         removed_rows=report["unmatched"]["rows"] if inner else [],
     )
     lineage = bounded([*left.table.lineage, *branch_of(right.name, right.table.lineage), change])
-    return _store(backend, replace(joined, lineage=lineage), name or left.name, sha256=None)
+    return store_table(backend, replace(joined, lineage=lineage), name or left.name, sha256=None)
 
 
 def derive_dataset(backend: Backend, dataset_id: str, request: DeriveRequest) -> DatasetRecord:
     backend = in_project_of(backend, dataset_id)
     name = _checked(request.name) or datasets.entry(backend.database, dataset_id=dataset_id).name
-    return _store(backend, derived_table(backend, dataset_id, request), name, sha256=None)
+    return store_table(backend, derived_table(backend, dataset_id, request), name, sha256=None)
 
 
 def derived_table(backend: Backend, dataset_id: str, request: DeriveRequest) -> Table:
@@ -83,7 +83,9 @@ def order_features(backend: Backend, dataset_id: str, upload: Upload, *, name: s
     warnings = tuple(notice for notice in source.table.warnings if notice.code != "unplaced_features")
     table = attach_features(replace(source.table, warnings=warnings), upload.file, read_limits(backend.settings))
     change = _change(source, table, step="features", options={}, summary="Attached a feature table")
-    return _store(backend, replace(table, lineage=bounded([*table.lineage, change])), name or source.name, sha256=None)
+    return store_table(
+        backend, replace(table, lineage=bounded([*table.lineage, change])), name or source.name, sha256=None
+    )
 
 
 def in_project_of(backend: Backend, dataset_id: str) -> Backend:
@@ -134,7 +136,7 @@ def _change(source: Source, result: Table, **what: Any) -> Change:
     return Change(dataset_id=source.id, rows_before=source.table.rows, rows_after=result.rows, **what)
 
 
-def _store(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:
+def store_table(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:
     table = with_quality_warnings(table)
     content = to_parquet(table)
     return datasets.add(

@@ -16,6 +16,7 @@ from pathwise.db.database import Database
 from pathwise.db.projects import Scope
 from pathwise.errors import UnavailableError
 from service.audit.journal import Journal
+from service.telemetry.model_gauges import model_gauges
 from service.telemetry.visibility import Visibility
 
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
@@ -74,6 +75,7 @@ class Metrics:
         up = GaugeMetricFamily("pathwise_database_up", "Whether the database answers.")
         try:
             counts, alive = jobs.counts(self._database), workers.count_alive(self._database)
+            monitored = list(model_gauges(self._database))
         except UnavailableError:
             up.add_metric([], 0)
         else:
@@ -83,4 +85,5 @@ class Metrics:
             for status in get_args(jobs.Status):
                 by_status.add_metric([status], counts.get(status, 0))
             yield by_status
+            yield from monitored
         yield up

@@ -1,9 +1,12 @@
-"""Equations in one input, and Steiner's recursion as it is printed."""
+"""Equations in one input, their scores, and Steiner's recursion as it is printed."""
 
 import math
 
 import polars as pl
+from sqlalchemy import insert
 
+from pathwise.db.bulk import in_parts, unpacked
+from pathwise.db.scores import packed, scores
 from pathwise.tables.reading import read_table
 
 _SHARED = {"name": "watched", "source": "simulated", "inputs": [{"name": "x"}], "coefficients": {"x": 1}}
@@ -19,6 +22,25 @@ COX = _SHARED | {
 
 def table_of(columns):
     return read_table(pl.DataFrame(columns, nan_to_null=True).write_csv().encode())
+
+
+def store_scores(database, model_id, times, x, y):
+    """As if the binomial equation had scored one patient at each time, and outcomes had come a day later."""
+    columns = {
+        "model_id": [model_id] * len(x),
+        "event_id": [f"{round(time * 1e6):014x}{row:018x}" for row, time in enumerate(times.tolist())],
+        "position": [0] * len(x),
+        "time": times.tolist(),
+        "subject": range(1, len(x) + 1),
+        "linear_predictor": (x + BINOMIAL["intercept"]).tolist(),
+        "outcome": y.tolist(),
+        "reported_at": (times + 86_400 + 0 * y).tolist(),
+        "contributions": packed(x[:, None]),
+    }
+    targets = [scores.c[name] for name in columns]
+    with database.write() as connection:
+        for part in in_parts(list(zip(*columns.values(), strict=True))):
+            connection.execute(insert(scores).from_select(targets, unpacked(connection, targets, part)))
 
 
 def steiner(y, risk, ratio):

@@ -45,6 +45,8 @@ NAMED_IN_THE_PATH = """
     GET /models/{ref}/export
     GET /models/{ref}/report
     GET /models/{ref}/points
+    GET /models/{ref}/monitoring
+    GET /ui/models/{ref}/monitoring
     GET /models/{ref}/plots/{kind}.svg
     GET /v2/models/{name}
     GET /v2/models/{name}/ready
@@ -88,6 +90,8 @@ NAMED_IN_THE_REQUEST = {
     "POST /models/{ref}/evaluate": [{"json": {"dataset_id": "$own_dataset"}}, own(json={"dataset_id": "$dataset"})],
     "GET /models/{name}/aliases/{alias}/changes": [{"params": {"version": 1}}],
     "PATCH /models/{ref}/statements": [{"json": {"setting": "A ward"}}],
+    "POST /models/{ref}/monitoring/closed-test": [{"json": {}}, own(json={"dataset_id": "$dataset"})],
+    "POST /ui/models/{ref}/monitoring/closed-test": [{"data": {}}, own(data={"dataset_id": "$dataset"})],
     "GET /compare": [BOTH_MODELS],
     "GET /compare/roc.svg": [BOTH_MODELS],
     "POST /predict": [{"json": {"model": "$model", "records": [{"x": 1}]}}, FILE | {"params": {"model": "$model"}}],
@@ -165,6 +169,8 @@ FOR_ADMINS = """
     GET /ui/cds-hooks
     POST /ui/cds-hooks
     POST /ui/cds-hooks/{service_id}/withdraw
+    PUT /models/{ref}/monitoring
+    POST /ui/models/{ref}/monitoring
     PUT /models/{name}/aliases/{alias}
     DELETE /models/{name}/aliases/{alias}
     GET /ui/access
