@@ -1,6 +1,7 @@
 """Monitoring a served version. Every function blocks."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -44,18 +45,20 @@ def monitor_version(
 
 
 def refresh_gauges(database: Database) -> None:
-    """Runs in the background of every API process, and in one at a time for each version."""
+    """Runs in the background of every API process."""
     for model_id in sorted({*scores.scored_models(database), *monitoring.gauges(database)}):
-        if not monitoring.claim(database, model_id=model_id, seconds=LONGEST_REFRESH_SECONDS):
-            continue
-        started = time.monotonic()
-        stamp = _stamp(database, model_id)
-        if not monitoring.confirm(database, model_id=model_id, stamp=stamp, fresh_seconds=_fresh_for(started)):
-            try:
-                model = _load(database, models.resolve(database, reference=model_id))
-            except GoneError:
-                continue
-            _measure(database, model_id, model, monitoring.plan(database, model_id=model_id), None)
+        with suppress(GoneError):
+            refresh_version(database, model_id)
+
+
+def refresh_version(database: Database, model_id: str) -> None:
+    """If its gauges are due, no other process has begun, and something has changed."""
+    if not monitoring.claim(database, model_id=model_id, seconds=LONGEST_REFRESH_SECONDS):
+        return
+    record, started = models.resolve(database, reference=model_id), time.monotonic()
+    stamp = _stamp(database, model_id)
+    if not monitoring.confirm(database, model_id=model_id, stamp=stamp, fresh_seconds=_fresh_for(started)):
+        _measure(database, model_id, _load(database, record), monitoring.plan(database, model_id=model_id), None)
 
 
 def _measure(

@@ -12,8 +12,8 @@ from scipy.special import expit
 
 from pathwise import Client
 from pathwise.db import scores
-from service.monitoring.actions import refresh_gauges
-from tests.support.calls import ended, fit, upload
+from service.monitoring.actions import refresh_version
+from tests.support.calls import ended, eventually, fit, upload
 from tests.support.monitoring import BINOMIAL, COX, GAUSSIAN, steiner, store_scores
 
 X = np.random.default_rng(1).normal(size=600).round(6)
@@ -107,7 +107,11 @@ def test_events_that_come_first_and_repeated_scores_raise_no_alarm(client):
 def test_without_outcomes_the_shift_is_split_by_input(client):
     z, name = np.random.default_rng(3).normal(size=len(X)).round(6), f"m{uuid.uuid4().hex[:12]}"
     dataset = upload(client, csv(x=X, z=z, y=np.exp(X - z + CHANCE)))
-    spec = {"outcome": {"column": "y", "transform": "log"}, "method": "newton", "prepare": {"impute": "median"}}
+    spec = {
+        "outcome": {"column": "y", "transform": "log"},
+        "method": "newton",
+        "prepare": {"impute": {"method": "median"}},
+    }
     fit(client, {"dataset_id": dataset["id"], "name": name, **spec})
     ward, slopes = Ward(client, None, name), client.get(f"/models/{name}").json()["coefficients"]
     moved = np.r_[[50.0] * 6, X[6:] + 0.5]
@@ -255,16 +259,14 @@ def test_more_scores_than_are_read_at_once_keep_their_order(service, client):
     assert found.linear_predictor == pytest.approx(np.resize(X, count) - 1.5, abs=1e-12)
 
 
-def test_gauges_are_refreshed_with_nobody_looking_and_leave_with_their_version(make_service):
-    service = make_service()
-    ward = Ward(service.client())
-    ward.score()
-    ward.report(TRIPLED)
-    refresh_gauges(service.database)
-    gauges = ward.gauges()
+def test_gauges_are_refreshed_with_nobody_looking_and_leave_with_their_version(service, client):
+    ward = Ward(client)
+    past_scores(service, ward, np.linspace(9, 1, 600), TRIPLED)
+    refresh_version(service.database, ward.id)
+    gauges = eventually(ward.gauges)  # the service's own round may have begun first
     assert (gauges["alarm", "risk_too_low"], gauges["alarm", "risk_too_high"], gauges["patients",]) == (1, 0, 600)
     assert gauges["performance", "all", "observed_expected"] == pytest.approx(TRIPLED.sum() / RISK.sum())
-    refresh_gauges(service.database)
+    refresh_version(service.database, ward.id)
     assert ward.gauges() == gauges, "they are not due again yet"
     ward.add(BINOMIAL, "production")
     ward.client.delete(f"/models/{ward.id}").raise_for_status()
