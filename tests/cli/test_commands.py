@@ -87,6 +87,24 @@ def test_export_import_promote_and_report(pathwise, tmp_path):
     assert "Triage &amp; nothing else" in (tmp_path / "cli-move-2.html").read_text()
 
 
+def test_from_an_evaluation_to_retirement(pathwise):
+    model = pathwise(*FIT, "--name", "cli-life", "--json")
+    assert "training_data" in pathwise("evaluate", "cli-life", model["dataset_id"]).out
+    [kept] = pathwise("evaluations", "cli-life", "--json")
+    assert f"AUC {model['metrics']['apparent']['auc']:.3f}" in pathwise("evaluations", "cli-life").out
+    pathwise("evaluations", "cli-life", kept["id"], "--delete")
+    pathwise("statements", "cli-life", "--set", "setting=One ward")
+    assert "One ward" in pathwise("statements", "cli-life").out
+
+    pathwise("fit", "--dataset", model["dataset_id"], "--outcome", "radius_mean", "--name", "cli-life", *FIT[-2:])
+    assert "A linear regression replaces a logistic" in pathwise("promote", "cli-life", 2, "--dry-run").out
+    pathwise("retire", "cli-life:1", code=6)
+    pathwise("remove-alias", "cli-life", "production")
+    pathwise("delete-job", model["job_id"])
+    pathwise("retire", "cli-life:1")
+    assert "model_retired" in pathwise("models", "cli-life:1", code=5).err
+
+
 def test_a_key_is_printed_alone_and_can_be_revoked(pathwise, monkeypatch):
     key = pathwise("keys", "create", "cli-ward", "--role", "predict", "--model", "wdbc").out.strip()
     [listed] = [each for each in pathwise("keys", "list", "--json") if each["name"] == "cli-ward"]
