@@ -142,7 +142,10 @@ def resolve(database: Database, *, reference: str) -> ModelRecord:
 def document(database: Database, *, model_id: str) -> str:
     query = select(models.c.document).where(models.c.id == model_id, visible(database, models))
     with database.read() as connection:
-        return str(connection.execute(query).scalar_one())
+        found: str | None = connection.scalar(query)
+        if found is None:
+            raise NotFoundError("model_not_found", _why_not_found(database, connection, Reference(id=model_id)))
+        return found
 
 
 def page(

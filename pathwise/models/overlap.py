@@ -79,7 +79,7 @@ def _repeats_own_results(model: Model, block: Mapping[str, Any]) -> bool:
         stored = dict[str, Any](own)
         names = [name for name in ("n", "events", "brier", "mse", "log_likelihood") if stored.get(name) is not None]
         values = np.array([[block.get(name), stored[name]] for name in names], float)
-        if set(names) - {"n", "events"} and np.allclose(*values.T, rtol=1e-7, atol=0):
+        if set(names) - {"n", "events"} and np.allclose(values[:, 0], values[:, 1], rtol=1e-7, atol=0):
             return True
     return False
 

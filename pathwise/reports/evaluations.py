@@ -22,6 +22,7 @@ class EvaluationView:
 
     model: Model
     found: Mapping[str, Any]
+    stored: bool = True  # and so without what tells of single patients
 
     @cached_property
     def curves(self) -> Curves:

@@ -6,22 +6,25 @@ from typing import Any
 
 import orjson
 
-from pathwise.db import datasets, evaluations
+from pathwise.db import datasets, evaluations, models
 from pathwise.db.datasets import DatasetEntry
 from pathwise.db.models import ModelRecord
 from pathwise.db.projects import Scope
-from pathwise.errors import NotFoundError, Notice
+from pathwise.errors import InvalidInputError, NotFoundError, Notice
 from pathwise.models.disclosure import SMALLEST_CELL
 from pathwise.models.evaluation import evaluate
 from pathwise.models.format.description import Performance
 from pathwise.models.format.model import Model
 from pathwise.models.kept_evaluation import with_notices, without_rows
-from pathwise.models.overlap import OPTIMISTIC, TRAINING_DATA, overlap
+from pathwise.models.loading import load_model
+from pathwise.models.overlap import OPTIMISTIC, TRAINING_DATA, Overlap, overlap
 from pathwise.tables.table import Source, Table
 from service.access import Caller
 from service.datasets.actions import load_table
 from service.http.dependencies import Backend
 from service.models.schemas import EvaluationRequest
+
+MOST_ANCESTORS = 10
 
 
 def evaluate_model(
@@ -32,7 +35,7 @@ def evaluate_model(
     source = Source(dataset.id, dataset.name, load_table(backend, dataset.id))
     options = asked.model_dump(exclude={"dataset_id"})
     found = dict[str, Any](evaluate(model, source.table, **options))
-    known = overlap(model, source, found, _training_data(backend.within(Scope(record.project)), model, source))
+    known = _overlap(backend.within(Scope(record.project)), model, source, found)
     if refusal := _why_not_stored(record, dataset, found["n"]):
         warnings = with_notices(found["warnings"], [*known.notices, Notice("not_stored", refusal)])
         about = {"id": None, "dataset_id": dataset.id, "dataset_name": dataset.name, "options": options}
@@ -58,6 +61,19 @@ def _why_not_stored(record: ModelRecord, dataset: DatasetEntry, rows: int) -> st
     if rows < SMALLEST_CELL:
         return f"An evaluation of under {SMALLEST_CELL} rows would tell of single patients, so it is not stored."
     return None
+
+
+def _overlap(backend: Backend, model: Model, evaluated: Source, found: dict[str, Any]) -> Overlap:
+    """An updated model was also developed on its parent's data, and so on back, retired or not."""
+    own, ancestor = overlap(model, evaluated, found, _training_data(backend, model, evaluated)), model
+    with suppress(NotFoundError, InvalidInputError):
+        for _ in range(MOST_ANCESTORS):
+            if own.found or ancestor.update is None:
+                break
+            ancestor = load_model(models.document(backend.database, model_id=ancestor.update.model))
+            inherited = overlap(ancestor, evaluated, found, _training_data(backend, ancestor, evaluated))
+            own = inherited if inherited.message else own
+    return own
 
 
 def _training_data(backend: Backend, model: Model, evaluated: Source) -> Source | None:

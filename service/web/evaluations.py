@@ -1,15 +1,10 @@
 """Pages that validate a model on another dataset, and that show what was stored."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from fastapi import Request, Response
 from pydantic import ValidationError
 
 from pathwise.db import evaluations, models
-from pathwise.db.models import ModelRecord
 from pathwise.errors import InvalidInputError
-from pathwise.models.format.model import Model
 from pathwise.reports.evaluations import EvaluationView
 from service.access import Admin, Trainer
 from service.http.dependencies import BackendDep
@@ -30,7 +25,8 @@ async def evaluate(request: Request, ref: str, backend: BackendDep, caller: Trai
 
     def page() -> Response:
         record, model = open_model(backend, ref, caller=caller)
-        return _page(request, record, model, evaluate_model(backend, record, model, _asked(sent), caller=caller))
+        view = EvaluationView(model, evaluate_model(backend, record, model, _asked(sent), caller=caller), stored=False)
+        return render(request, "evaluation.html", record=record, view=view)
 
     return await backend.run_heavy(page)
 
@@ -42,7 +38,7 @@ async def stored_evaluation(
     def page() -> Response:
         record, model = open_model(backend, ref, caller=caller)
         kept = evaluations.get(backend.database, model=record, evaluation_id=evaluation_id)
-        return _page(request, record, model, kept.describe())
+        return render(request, "evaluation.html", record=record, view=EvaluationView(model, kept.describe()))
 
     return await backend.run_heavy(page)
 
@@ -65,7 +61,3 @@ def _asked(sent: Fields) -> EvaluationRequest:
             raise
         detail = "Give up to 10 horizons: numbers above 0, with spaces between."
         raise InvalidInputError("invalid_horizon", detail) from None
-
-
-def _page(request: Request, record: ModelRecord, model: Model, found: Mapping[str, Any]) -> Response:
-    return render(request, "evaluation.html", record=record, model=model, view=EvaluationView(model, found))

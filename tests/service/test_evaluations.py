@@ -131,6 +131,18 @@ def test_the_other_half_of_an_upload_is_not_the_training_data_but_the_whole_is(c
     assert [api.evaluate(model, each)["on_training_data"] for each in (late, whole)] == [False, True]
 
 
+def test_an_updated_model_knows_the_data_of_its_retired_parent(client, api):
+    first, second = stored(client, patients(200, 10)), stored(client, patients(200, 11))
+    parent = api.model(train(client, first))
+    job = fit(
+        client, {"dataset_id": second["id"], "update": {"model": parent["id"], "method": "slope"}, "nested": False}
+    )
+    api.remove_alias(parent["name"], "production")
+    api.retire(parent)
+    cohorts = (first, second, stored(client, patients(100, 12)))
+    assert [api.evaluate(job["model_id"], each)["on_training_data"] for each in cohorts] == [True, True, False]
+
+
 def test_a_defined_model_shows_no_performance_until_it_is_evaluated(client, api):
     model, local = define(client), patients(150, 8)
 
