@@ -7,6 +7,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.routing import APIRoute
 
+from service.http.answers import json_answer
+from service.http.generators import for_generators
 from service.http.paths import link
 from service.http.problems import MEDIA_TYPE, Problem
 from service.middleware.authentication import is_open
@@ -38,13 +40,23 @@ def add_docs(app: FastAPI) -> None:
     app.add_route("/docs", _docs_page, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: _complete(generate()))  # type: ignore[method-assign]
+    portable = cache(lambda: for_generators(app.openapi()))
+
+    def document(request: Request) -> Response:
+        """The docs page asks for every media type, since its examples are CSV."""
+        content = app.openapi() if request.query_params.get("media_types") == "all" else portable()
+        root = link(request, "")
+        return json_answer(content | {"servers": [{"url": root}]} if root else content)
+
+    app.router.routes[:] = [route for route in app.routes if getattr(route, "path", None) != app.openapi_url]
+    app.add_route("/openapi.json", document, include_in_schema=False)
 
 
 async def _docs_page(request: Request) -> Response:
     root = link(request, "")
     return get_swagger_ui_html(
         title="Pathwise API",
-        openapi_url=f"{root}/openapi.json",
+        openapi_url=f"{root}/openapi.json?media_types=all",
         swagger_js_url=f"{root}{DOCS_FILES}/swagger-ui-bundle.js",
         swagger_css_url=f"{root}{DOCS_FILES}/swagger-ui.css",
         swagger_favicon_url=f"{root}{DOCS_FILES}/favicon.png",

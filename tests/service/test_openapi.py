@@ -12,7 +12,7 @@ from tests.support.calls import ended
 
 @pytest.fixture(scope="module")
 def document(service):
-    return service.client("").get("/openapi.json").json()
+    return service.client("").get("/openapi.json?media_types=all").json()
 
 
 def examples(document, path, method="post", kind="application/json"):

@@ -26,7 +26,8 @@ def test_generated_requests(make_service, backend, tmp_path):
         settings = "".join(f"{json.dumps(name)} = {json.dumps(value)}\n" for name, value in parameters.items())
         (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}")
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
-        command += [f"{service.url}/openapi.json", "--header", f"Authorization: Bearer {service.key}", *options]
+        command += [f"{service.url}/openapi.json?media_types=all"]
+        command += ["--header", f"Authorization: Bearer {service.key}", *options]
         command += ["--checks", CHECKS, "--seed", "0", "--max-examples", "25", "--generation-allow-x00", "true"]
         command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-shrink"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
