@@ -1,4 +1,4 @@
-"""Run many jobs on two workers that are killed at random, while /predict is under load and its alias moves.
+"""Run many jobs while two workers and the API are killed at random, /predict is under load and its alias moves.
 
 `python -m tests.soak` starts its own PostgreSQL and Redis, and exits with 1 if anything was lost.
 """
@@ -19,6 +19,7 @@ import psutil
 
 from pathwise.data import WDBC
 from pathwise.db import jobs
+from tests.support.processes import eventually
 from tests.support.servers import Postgres, Redis
 from tests.support.service import Service
 from tests.support.site import SETTINGS, Site
@@ -28,25 +29,59 @@ JOBS_FOR_EACH_KILL = 8
 STALLED_SECONDS = 120
 
 
-def predict_until(stop, service):
+class Api:
+    """The API process. A request may go unanswered only if it meets a time between a kill and the next start."""
+
+    def __init__(self, service):
+        self.service = service
+        self.changes = 0  # odd while it is down
+        self.cut_off = []
+
+    def kill_until(self, stop, chance):
+        while not stop.wait(chance.uniform(1, 6) if self.changes else 0.5):
+            self.changes += 1
+            self.service.api.kill()
+            self.service.start_api()
+            self.changes += 1
+        return self.changes // 2
+
+    def send(self, client, method, path, **content):
+        """Send again what a kill cut off, as a caller would."""
+        while True:
+            before = self.changes
+            try:
+                return client.request(method, path, **content).raise_for_status().json()
+            except httpx.TransportError:
+                if before == self.changes and before % 2 == 0:
+                    raise
+                self.cut_off.append(path)
+                eventually(lambda: self.changes % 2 == 0)
+
+
+def predict_until(stop, api):
     """Return the answers, with None for each request that failed."""
     with WDBC.open() as file:
         body = {"model": "served", "records": [next(csv.DictReader(file))]}
-    client, answers = service.client(), []
+    client, answers = api.service.client(), []
     while not stop.is_set():
         try:
-            answers.append(client.post("/predict", json=body).raise_for_status().json())
+            answers.append(api.send(client, "POST", "/predict", json=body))
         except httpx.HTTPError:
             answers.append(None)
     return answers
 
 
-def move_alias_until(stop, service):
-    client, moves = service.client(), 0
+def move_alias_until(stop, api):
+    client, moves = api.service.client(), 0
     while not stop.wait(1.5):
         moves += 1
-        client.put("/models/served/aliases/production", json={"version": 1 + moves % 2}).raise_for_status()
+        api.send(client, "PUT", "/models/served/aliases/production", json={"version": 1 + moves % 2})
     return moves
+
+
+def submit(api, site, index):
+    spec = site.spec({"tuning": {"repeats": 4}}, name="soak", seed=index)
+    return api.send(site.client, "POST", "/jobs", json=spec, headers={"Idempotency-Key": f"soak-{index}"})["id"]
 
 
 def kill_until_done(service, workers, chance):
@@ -85,8 +120,9 @@ def listing(client, route, **query):
             return
 
 
-def count_faults(client, submitted, answers):
-    statuses = {job["id"]: job["status"] for job in listing(client, "/jobs")}
+def count_faults(client, submitted, answers, moves):
+    statuses = {job["id"]: job["status"] for job in listing(client, "/jobs") if job["name"] == "soak"}
+    promotions = list(listing(client, "/audit", action="model.promoted", model="served"))
     models = Counter(model["job_id"] for model in listing(client, "/models"))
     audited = Counter(event["request_id"] for event in listing(client, "/audit", action="prediction"))
     answered = [answer for answer in answers if answer is not None]
@@ -94,11 +130,13 @@ def count_faults(client, submitted, answers):
     failed = {job for job in submitted if statuses.get(job) == "failed"}
     return {
         "jobs lost": sum(statuses.get(job) != "succeeded" or not models[job] for job in set(submitted) - failed),
-        "jobs duplicated": sum(models[job] > 1 for job in submitted),
+        "jobs duplicated": sum(models[job] > 1 for job in submitted) + len(statuses.keys() - set(submitted)),
         "jobs failed": len(failed),
         "predictions failed": len(answers) - len(answered),
         "predictions missing from the audit": sum(not audited[answer["request_id"]] for answer in answered),
         "predictions twice in the audit": sum(count > 1 for count in audited.values()),
+        # The first version was promoted by its job.
+        "alias moves missing from the audit": max(0, moves + 1 - len(promotions)),
         "versions that gave two different answers": len(scores) - len(dict(scores)),
     }
 
@@ -110,13 +148,13 @@ def soak(service, *, job_count, seed):
     for penalty in (0.01, 0.1):
         site.assert_succeeds_once(site.submit({"penalty": {"lambda": penalty}}, name="served"))
 
-    stop = threading.Event()
-    with ThreadPoolExecutor(LOAD_THREADS + 1) as pool:
-        loads = [pool.submit(predict_until, stop, service) for _ in range(LOAD_THREADS)]
-        moves = pool.submit(move_alias_until, stop, service)
+    stop, api = threading.Event(), Api(service)
+    with ThreadPoolExecutor(LOAD_THREADS + 2) as pool:
+        loads = [pool.submit(predict_until, stop, api) for _ in range(LOAD_THREADS)]
+        moves = pool.submit(move_alias_until, stop, api)
+        api_kills = pool.submit(api.kill_until, stop, random.Random(seed))
         try:
-            length = {"tuning": {"repeats": 4}}
-            submitted = [site.submit(length, name="soak", seed=index)["id"] for index in range(job_count)]
+            submitted = [submit(api, site, index) for index in range(job_count)]
             kills = kill_until_done(service, workers, random.Random(seed))
         finally:
             stop.set()
@@ -124,12 +162,14 @@ def soak(service, *, job_count, seed):
     done = {
         "jobs": job_count,
         **kills,
+        "kill -9 of the API": api_kills.result(),
+        "requests cut off and sent again": len(api.cut_off),
         "jobs that needed another attempt": sum(job["attempts"] > 1 for job in listing(site.client, "/jobs")),
         "predictions": len(answers),
         "alias moves": moves.result(),
         "versions served": len({answer["model"]["version"] for answer in answers if answer}),
     }
-    return done, count_faults(site.client, submitted, answers)
+    return done, count_faults(site.client, submitted, answers, moves.result())
 
 
 def main():

@@ -31,6 +31,7 @@ from tests.support.calls import fit, upload
 from tests.support.servers import Postgres, program
 from tests.support.service import Service
 
+RELEASES_FOLDER = Path(__file__).parent
 SQLITE_DUMP, POSTGRESQL_DUMP = "pathwise.db.gz", "pathwise.sql"
 SHARED = {"columns": {"features": ["age", "marker", "site"]}, "prepare": {"impute": {"method": "median"}}}
 SPECS = {
@@ -99,15 +100,21 @@ def dump_postgresql(url):
     return re.sub(r"^\\(un)?restrict .*\n", "", dump, flags=re.MULTILINE)
 
 
-@contextmanager
-def reopen(stored, data_dir, database_url=None):
-    """Restore and migrate a folder's database, and give an admin's client. A PostgreSQL dump needs an empty one."""
+def restore(stored, data_dir, database_url=None):
+    """Restore a folder's database as its release left it, and give the settings. PostgreSQL's needs an empty one."""
     settings = Settings(data_dir=data_dir, api_key="key", database_url=database_url)
     if database_url:
         with psycopg.connect(database_url) as connection:
             connection.execute((stored / POSTGRESQL_DUMP).read_text())
     else:
         settings.data_path("pathwise.db").write_bytes(gzip.decompress((stored / SQLITE_DUMP).read_bytes()))
+    return settings
+
+
+@contextmanager
+def reopen(stored, data_dir, database_url=None):
+    """Restore and migrate a folder's database, and give an admin's client."""
+    settings = restore(stored, data_dir, database_url)
     with closing(Database(settings)) as database:
         migrate(database)
     with TestClient(create_app(settings), headers={"Authorization": "Bearer key"}) as client:
@@ -137,7 +144,7 @@ def descriptions_file(stored):
 def main():
     with Postgres() as postgres:
         for suffix, new_url in (("", lambda: None), ("-postgresql", postgres.new_url)):
-            target = Path(__file__).parent / (version("pathwise") + suffix)
+            target = RELEASES_FOLDER / (version("pathwise") + suffix)
             if not target.exists():
                 store(target, new_url())
             if not (file := descriptions_file(target)).exists():

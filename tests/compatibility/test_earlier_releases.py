@@ -14,10 +14,10 @@ def on_postgresql(release):
     return (release / POSTGRESQL_DUMP).exists()
 
 
-@pytest.fixture(
-    scope="module",
-    params=[pytest.param(each, id=each.name, marks=[pytest.mark.servers] * on_postgresql(each)) for each in RELEASES],
-)
+EACH_RELEASE = [pytest.param(one, id=one.name, marks=[pytest.mark.servers] * on_postgresql(one)) for one in RELEASES]
+
+
+@pytest.fixture(scope="module", params=EACH_RELEASE)
 def release(request):
     return request.param
 

@@ -10,3 +10,5 @@ def test_short_soak_loses_nothing(make_service):
     assert faults == dict.fromkeys(faults, 0)
     assert done["predictions"] > 0
     assert done.keys() & {"kill -9 of a pool child", "kill -9 of a worker", "SIGTERM"}
+    assert done["kill -9 of the API"] > 0
+    assert done["requests cut off and sent again"] > 0
