@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 
 from prometheus_client import Metric
@@ -35,6 +36,7 @@ class Visibility:
             with suppress(UnavailableError):
                 self._owners.update(projects.owners(self._database, model_names=unknown))
         hidden = {name for name in named if self._owners.get(name) != scope.project}
+        metrics = list(map(copy, metrics))
         for metric in metrics:
             metric.samples = [sample for sample in metric.samples if sample.labels.get("model") not in hidden]
         return Scrape(metrics)

@@ -1,13 +1,24 @@
 """Every route and page, by what it can reach of a project. One that is not here fails `test_projects.py`.
 
 In a request, $dataset, $job and $name are another project's, $model is each way to refer to its model, and
-$own_dataset and $own_model are the caller's. A path's {dataset_id}, {job_id}, {name} and {ref} are filled likewise.
+$own_dataset and $own_model are the caller's. A path's {dataset_id}, {job_id}, {name} and {ref} are filled likewise,
+and {service_id} with a CDS service of the other project's model.
 """
 
 FILE = {"files": {"file": ("a.csv", "a\n1\n")}}
 TENSORS = {"json": {"inputs": [{"name": "x", "shape": [1], "datatype": "FP64", "data": [1]}]}}
 BOTH_MODELS = {"params": {"models": "$own_model,$model"}}
 JOB = {"outcome": {"column": "y", "positive": "1"}, "method": "newton"}
+FEEDBACK = {"card": "1", "outcome": "accepted", "outcomeTimestamp": "2026-01-01T00:00:00Z"}
+DEFINITION_FORM = {
+    "source": "Made up",
+    "family": "gaussian",
+    "outcome.column": "y",
+    "input.1.name": "x",
+    "intercept": "0",
+    "coefficients:x": "1",
+    "add": "1",
+}
 DEFINITION = {
     "source": "Made up for this test",
     "family": "gaussian",
@@ -75,6 +86,8 @@ NAMED_IN_THE_PATH = """
     POST /ui/models/{ref}/score
     GET /ui/models/{ref}/outcomes
     POST /ui/models/{ref}/outcomes
+    GET /ui/models/{ref}/update
+    POST /cds-services/{service_id}
 """
 NAMED_IN_THE_REQUEST = {
     "POST /datasets/{dataset_id}/join": [
@@ -86,7 +99,10 @@ NAMED_IN_THE_REQUEST = {
         own(json={"steps": [{"stack": {"dataset_ids": ["$dataset"]}}]}),
     ],
     "POST /datasets/{dataset_id}/features": [FILE],
-    "POST /jobs": [{"json": JOB | {"dataset_id": "$dataset"}}],
+    "POST /jobs": [
+        {"json": JOB | {"dataset_id": "$dataset"}},
+        {"json": {"dataset_id": "$own_dataset", "update": {"model": "$model", "method": "closed_test"}}},
+    ],
     "POST /models/{ref}/evaluate": [{"json": {"dataset_id": "$own_dataset"}}, own(json={"dataset_id": "$dataset"})],
     "GET /models/{name}/aliases/{alias}/changes": [{"params": {"version": 1}}],
     "PATCH /models/{ref}/statements": [{"json": {"setting": "A ward"}}],
@@ -122,6 +138,8 @@ NAMED_IN_THE_REQUEST = {
         {"params": {"model": "$model"}} | FILE,
     ],
     "POST /models/{ref}/bindings/try": [{"json": {"bundle": {"resourceType": "Bundle"}}}],
+    "POST /cds-services/{service_id}/feedback": [{"json": {"feedback": [FEEDBACK]}}],
+    "POST /ui/models/{ref}/update": [{"data": {"dataset_id": "$own_dataset"}}],
 }
 
 # These must show the owner something of its project, and nobody else.
@@ -134,6 +152,7 @@ LISTS = {
     "GET /ui/datasets": [{}],
     "GET /ui/jobs": [{}],
     "GET /ui/models": [{}],
+    "GET /cds-services": [{}],
 }
 
 # These must refuse a name that another project has. $export is the caller's own model.
@@ -141,6 +160,10 @@ MAKE_A_MODEL = {
     "POST /jobs": [{"json": JOB | {"dataset_id": "$own_dataset", "name": "$name"}}],
     "POST /models/import": [{"params": {"name": "$name"}, "json": "$export"}],
     "POST /models/define": [{"json": DEFINITION | {"name": "$name"}}],
+    "POST /ui/define": [{"data": DEFINITION_FORM | {"name": "$name"}}],
+    "POST /ui/models/{ref}/update": [
+        own(data={"dataset_id": "$own_dataset", "update.method": "closed_test", "name": "$name"})
+    ],
 }
 
 # The walk checks that no other role gets in.
@@ -200,9 +223,6 @@ NAME_NOTHING = """
     GET /v2
     GET /v2/health/live
     GET /v2/health/ready
-    GET /cds-services
-    POST /cds-services/{service_id}
-    POST /cds-services/{service_id}/feedback
     POST /datasets
     POST /sample-size
     GET /ui/sign-in
@@ -215,4 +235,5 @@ NAME_NOTHING = """
     POST /ui/datasets/example
     GET /fhir/OperationDefinition/RiskAssessment-predict
     GET /fhir/metadata
+    GET /ui/define
 """

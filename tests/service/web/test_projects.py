@@ -31,7 +31,7 @@ def listed(text):
 
 
 NAMING = {route: [{}] for route in listed(every_route.NAMED_IN_THE_PATH)} | every_route.NAMED_IN_THE_REQUEST
-PATH_FIELDS = {"dataset_id": "$dataset", "job_id": "$job", "ref": "$model", "name": "$name"}
+PATH_FIELDS = {"dataset_id": "$dataset", "job_id": "$job", "ref": "$model", "name": "$name", "service_id": "$name"}
 OWN_PATH_FIELDS = {"dataset_id": "$own_dataset", "ref": "$own_model"}
 FIXED_PATH_FIELDS = {"kind": "roc", "alias": "production"}
 
@@ -45,7 +45,7 @@ def simulated_table(seed):
 
 @dataclass
 class Team:
-    """A project with one dataset, job and model, all of which have its name."""
+    """A project with one dataset, job, model and CDS service, all of which have its name."""
 
     name: str
     key: dict
@@ -87,6 +87,9 @@ def teams(service, client):
         dataset = upload(api, simulated_table(seed), name=name)["id"]
         spec = every_route.JOB | {"dataset_id": dataset, "tuning": {"folds": 2, "repeats": 1}}
         job = ended(api, api.post("/jobs", json=spec, headers={"Idempotency-Key": "the same"}).json())
+        inputs = {each: {"source": "observation", "codes": [f"urn:test|{each}"], "unit": "1"} for each in "xz"}
+        client.put(f"/models/{name}/bindings", json={"inputs": inputs}).raise_for_status()
+        client.put(f"/cds-hooks/services/{name}", json={"model": name, "threshold": 0}).raise_for_status()
         # So that the model is in the cache, and in /metrics.
         for reference in (name, job["model_id"], f"{name}:1", f"{name}@latest"):
             api.post("/predict", json={"model": reference, "records": [{"x": 1, "z": 1}]}).raise_for_status()
@@ -96,6 +99,7 @@ def teams(service, client):
     yield both
     for each in both:
         each.pages.close()
+        client.delete(f"/cds-hooks/services/{each.name}")
 
 
 def things_of(team):
@@ -130,7 +134,7 @@ def test_another_projects_things_are_as_absent_as_those_that_never_were(teams, r
             status, text = told(request, form, things_of(owner))
             assert (status, text) == told(request, form, absent)
             # The words show that the request was sound, and got as far as the look-up.
-            assert (status, "in the project" in text) == (404, True), text[-1500:]
+            assert (status, "in the project" in text or "No CDS service" in text) == (404, True), text[-1500:]
     kept = (f"/datasets/{owner.dataset}", f"/jobs/{owner.job}/cv", f"/models/{owner.name}")
     assert [owner.api.get(path).status_code for path in kept] == [200] * 3
 
