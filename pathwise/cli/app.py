@@ -10,6 +10,7 @@ from pathwise.cli import (
     demo,
     dicom,
     evaluations,
+    fhir,
     issuers,
     jobs,
     keys,
@@ -43,6 +44,7 @@ for module in (
     app.add_typer(module.commands)
 app.add_typer(keys.commands, name="keys")
 app.add_typer(cds_hooks.commands, name="cds")
+app.add_typer(fhir.commands, name="fhir")
 app.add_typer(dicom.commands, name="dicom")
 app.add_typer(issuers.commands, name="issuers")
 app.command()(keys.projects)

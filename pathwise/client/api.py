@@ -9,6 +9,7 @@ from typing import Any, Self
 from pathwise.client.cds_hooks import CdsHooksCalls
 from pathwise.client.connection import Connection, Json
 from pathwise.client.dicom import DicomCalls
+from pathwise.client.fhir import FhirCalls
 from pathwise.client.files import TableSource, opened
 from pathwise.client.progress import progress_bar
 from pathwise.client.public_keys import PublicKeys, public_keys
@@ -27,7 +28,7 @@ class JobError(PathwiseError):
     """A job failed or was cancelled."""
 
 
-class Client(CdsHooksCalls, DicomCalls):
+class Client(CdsHooksCalls, DicomCalls, FhirCalls):
     """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
 
     Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,

@@ -94,8 +94,11 @@ class Connection:
         status = response.status_code
         try:
             problem = response.json()
+            if "issue" in problem:  # FHIR's OperationOutcome
+                details = problem["issue"][0]["details"]
+                problem = {"code": details["coding"][0]["code"], "detail": details["text"]}
             code, detail, columns = problem["code"], problem["detail"], problem.get("columns", ())
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, LookupError, TypeError):
             detail = f"{self.url} answered HTTP {status}, and not as Pathwise does. Check PATHWISE_URL and any proxy."
             return UnavailableError("unexpected_answer", detail)
         if status == 401:

@@ -6,6 +6,7 @@ from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.web import (
     access,
     assets,
+    bindings,
     cds_hooks,
     comparing,
     datasets,
@@ -40,6 +41,7 @@ PAGES = (
     updating,
     comparing,
     scoring,
+    bindings,
     cds_hooks,
     dicom,
     monitoring,

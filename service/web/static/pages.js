@@ -76,6 +76,15 @@ function sendOnce(form) {
   window.addEventListener("pageshow", () => form.removeAttribute("aria-busy"));
 }
 
+// A file's text goes into a field, where it stays from one try to the next. A browser would forget the file itself.
+function readInto(chooser) {
+  chooser.parentElement.hidden = false;
+  chooser.addEventListener("change", async () => {
+    if (chooser.files.length) document.getElementById(chooser.dataset.into).value = await chooser.files[0].text();
+  });
+}
+
+document.querySelectorAll("[data-into]").forEach(readInto);
 document.querySelectorAll("form[data-link]").forEach((form) => {
   signInFromLink(form);
   window.addEventListener("hashchange", () => signInFromLink(form));

@@ -23,6 +23,7 @@ ALLOWED = {
     "predict": PREDICTING,
     "train": {path for _, path in ROUTES if not path.startswith(("/ui/access", "/ui/cds-hooks"))}
     - {"/ui/models/{ref}/dicom/save", "/ui/models/{ref}/evaluations/{evaluation_id}/delete"}
+    - {"/ui/models/{ref}/bindings/save"}
     - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }
