@@ -250,3 +250,8 @@ def test_terms_that_only_the_competing_model_uses_are_served_and_written_out(met
     assert evaluated["horizons"][0] == pytest.approx(model.metrics.apparent["horizons"][0])
     for record in Scorer(model).score_table(table_of(columns), explain=True).records()[:3]:
         assert record["baseline"] + sum(record["contributions"].values()) == pytest.approx(record["linear_predictor"])
+
+
+def test_an_event_that_is_censored_for_being_late_is_no_competing_event():
+    result = run(simulate("cox", features=2), outcome=SURVIVAL | {"censor_at": 10}, method="newton")
+    assert "competing_events" not in warnings_of(result)

@@ -33,8 +33,10 @@ def _pooled(table: Table, study: Study) -> Iterator[Notice]:
     rows = study.encoded.rows[others]
     if spec.prepare.visit_column and spec.columns.patient:  # the outcome may stand on any of a patient's rows
         rows = np.flatnonzero(np.isin(table.codes(spec.columns.patient)[0], study.groups[others]))
-    codes = table.codes(column)[0][rows]
-    if (count := len(np.unique(codes[codes >= 0]))) < 2:
+    codes, levels = table.codes(column)
+    # An event after `censor_at` is censored too, but its class is no second kind of non-event.
+    classes = {levels[code] for code in np.unique(codes[rows]).tolist() if code >= 0}
+    if (count := len(classes.difference(study.classes.positive if study.classes else ()))) < 2:
         return
     if study.response.family.has_time:
         message = (
