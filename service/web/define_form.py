@@ -14,9 +14,9 @@ from service.web.pages import Fields
 
 SPARE_INPUTS, MOST_INPUTS = 3, 200
 KINDS = {
-    "binomial": "A yes-or-no outcome, as in logistic regression",
-    "cox": "The time to an event, as in Cox regression",
-    "gaussian": "A number, as in linear regression",
+    "binomial": "Yes or no (logistic)",
+    "cox": "Time to an event (Cox)",
+    "gaussian": "A number (linear)",
 }
 ENTERS = {
     "": "A number, as it is",
@@ -128,7 +128,11 @@ class DefineForm(Controls):
     def _outcome(self) -> None:
         family = FAMILIES[self.family]
         if family.has_events:
-            self.text("outcome.positive", "The event is coded", "Such as M. Leave it empty for 1 or true.")
+            for side, label, hint in [
+                ("positive", "The event is coded", "Such as M, with semicolons between several. Default: 1 or true."),
+                ("negative", "No event is coded", "Default: any other way."),
+            ]:
+                self.put(f"outcome.{side}", _words(self._entered(f"outcome.{side}", label, hint)) or None)
         if family.has_time:
             self.text("outcome.time", "Follow-up column", "Its unit is that of the times below.")
             self.number("outcome.censor_at", "Censor follow-up at", "Optional: where the paper's follow-up ends.")
