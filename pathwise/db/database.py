@@ -87,11 +87,12 @@ class Database:
                 self._thread.transaction = None
 
     @contextmanager
-    def write_locked(self, subject: str) -> Iterator[Connection]:
+    def write_locked(self, subject: str, *, shared: bool = False) -> Iterator[Connection]:
         """Like `write`, but holding a lock named `subject`. SQLite needs none, since it has one writer at a time."""
+        lock = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
         with self.write() as connection:
             if not self.embedded:
-                connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(subject.encode()))))
+                connection.execute(select(lock(zlib.crc32(subject.encode()))))
             yield connection
 
     def is_up(self) -> bool:

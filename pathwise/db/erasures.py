@@ -4,8 +4,8 @@ An event is never deleted for this. It keeps its id, so that a journal which del
 """
 
 import re
-import zlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -19,7 +19,6 @@ from sqlalchemy import (
     Table,
     Text,
     delete,
-    func,
     insert,
     or_,
     select,
@@ -76,15 +75,13 @@ def erase(database: Database, *, record_id: object, model_name: str | None, by: 
     return erased
 
 
-def hold_off(connection: Connection) -> None:
-    """Keep an erasure from starting until this transaction ends, so that it sees what the transaction stores."""
-    if connection.dialect.name != "sqlite":
-        connection.execute(select(func.pg_advisory_xact_lock_shared(zlib.crc32(LOCK.encode()))))
+def held_off(database: Database) -> AbstractContextManager[Connection]:
+    """A transaction during which no erasure starts, so that one which follows sees what it has stored."""
+    return database.write_locked(LOCK, shared=True)
 
 
 def apply_pending(connection: Connection, events: list[audit.Event]) -> dict[str, list[int]]:
     """Erase from events that were made before an erasure and arrive after it. Returns the places, by event id."""
-    hold_off(connection)
     since = pending_erasures.c.time >= min(event["time"] for event in events)
     pending = connection.execute(select(pending_erasures).where(since)).all()
     erased = {}

@@ -61,6 +61,8 @@ def read_reports(
     spec = model.spec
     ids = [name for name in (options.id_column, spec.columns.id, "id", spec.columns.patient, "request_id") if name]
     table = read_numbered(source, options, limits, codes=ids, has_ids=lambda _: True)
+    if any("model" in skipped.get("keys", ()) for skipped in table.detected["skipped"]):
+        raise InvalidInputError("invalid_request", "The model is named in the query and in the body. Name it once.")
     outcome = _column(table, "outcome_column", options.outcome_column, spec.outcome.column, "outcome")
     time = _column(table, "time_column", options.time_column, spec.outcome.time, "time") if spec.outcome.time else None
     request, patient = table.find("request_id"), options.id_column or id_column(model, table)

@@ -42,7 +42,7 @@ class EventStore:
 
     def _store(self, events: list[audit.Event]) -> None:
         made = self._feed(events)  # before the transaction, which then holds its locks only briefly
-        with self._database.write() as connection:
+        with erasures.held_off(self._database) as connection:
             erased = erasures.apply_pending(connection, events)
             new = audit.add_once(connection, events)
             kept = [one for one in made if one.event_id in new and one.position not in erased.get(one.event_id, ())]

@@ -89,8 +89,7 @@ class Delivery:
         self._code_for({score.model_id for scores in found for score in scores})  # slow, so outside the transaction
         if not database.embedded and not all(found[row] for row in known):
             time.sleep(OTHER_HOSTS_SECONDS)
-        with database.write_locked(f"outcomes {label.name}") as connection:
-            erasures.hold_off(connection)
+        with database.write_locked(f"outcomes {label.name}"), erasures.held_off(database) as connection:
             found = find_scores(connection, self.reports, versions)
             self._code_for({score.model_id for scores in found for score in scores})
             pairs = {row: self._judged(row, found[row]) for row in known}

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 import orjson
+import structlog
 
 from pathwise.errors import PathwiseError
 from pathwise.models.table_input import table_input
 from pathwise.tables.names import match_names
 from pathwise.tables.table import Table
 from service.serving.cache import Served
+
+log = structlog.get_logger()
 
 Rows = list[dict[str, Any]] | Mapping[str, Sequence[Any]] | Table
 
@@ -24,8 +27,11 @@ def for_shadow(shadow: Served, rows: Rows, count: int) -> dict[str, Any]:
         fault = "other_rows"  # one version reads a table as visits, and the other as patients
     except PathwiseError as error:
         fault = error.code
-    except (TypeError, ValueError):
+    except orjson.JSONEncodeError:
         fault = "invalid_value"
+    except Exception as error:
+        log.error("a request could not be copied for the shadow", exc_info=error)
+        fault = "internal_error"
     return {"shadow": shadow.label.id, "fault": fault}
 
 

@@ -239,3 +239,11 @@ def test_a_score_gives_the_risk_that_was_answered_with_strata_and_competing_even
     baselines = load_model(models.document(service.database, model_id=job["model_id"])).baselines
     assert found.prognosis(baselines).risk(np.ones(1))[:, 0] == pytest.approx([one["risk"][0] for one in answers])
     assert (found.outcome.tolist(), found.competing.tolist()) == ([0, 1], [True, False])
+
+
+def test_a_file_of_one_patient_is_read_and_a_model_named_twice_is_refused(admin):
+    name = install(admin)
+    score(admin, name, "case-1")
+    assert admin.post("/outcomes", params={"model": name}, content="id,outcome\ncase-1,ill").json()["added"] == 1
+    body = {"model": "another", "outcomes": [{"id": "case-1", "outcome": "well"}]}
+    assert refusal(admin.post("/outcomes", params={"model": name}, json=body)) == (422, "invalid_request")
