@@ -39,7 +39,7 @@ report = container(codes.DCM.ImagingMeasurementReport, [container(codes.DCM.Imag
 del report.RelationshipType
 report.update(dataset(SOPClassUID=uid.ComprehensiveSRStorage, SOPInstanceUID="2.25.100", Modality="SR"))
 report.update(
-    dataset(PatientID="SIMULATED", PatientAge="061Y", CompletionFlag="COMPLETE", VerificationFlag="UNVERIFIED")
+    dataset(PatientID="SIMULATED", PatientSex="M", CompletionFlag="COMPLETE", VerificationFlag="UNVERIFIED")
 )
 report.file_meta = FileMetaDataset(dataset(TransferSyntaxUID=uid.ExplicitVRLittleEndian))
 report.save_as("nodules.dcm", enforce_file_format=True)

@@ -103,7 +103,7 @@ async def overview(request: Request, caller: Caller) -> list[dict[str, Any]]:
             served = await predictions_of(request).model(caller, settings.model)
             listing.append(described(service_for(service_id, settings, served)))
         except PathwiseError as error:
-            state = {"serves": None, "prefetch": {}, "problem": error.detail}
+            state: dict[str, Any] = {"serves": None, "prefetch": {}, "problem": error.detail}
             listing.append({"id": service_id, **settings.model_dump(), **state})
     return listing
 

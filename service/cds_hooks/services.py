@@ -71,8 +71,8 @@ def service_for(service_id: str, settings: ServiceSettings, served: Served) -> S
         raise _invalid(f"{version} is a Cox model. Give `horizon`, the time by which the card states the risk.")
     else:
         unit = settings.time_unit or bindings.time_unit
-        settings = settings.model_copy(update={"time_unit": unit})
         time = _known_time(settings.horizon * (DAYS[unit] / DAYS[bindings.time_unit]), served)
+        settings = settings.model_copy(update={"time_unit": unit})
     return Service(service_id, settings, served, bindings.model_copy(update={"inputs": inputs}), time)
 
 

@@ -16,6 +16,9 @@ from service.serving.predictions import predictions_of
 from service.web.pages import FileForm, Form, page_router, redirect, render
 from service.web.scoring import read_times
 
+BLANK_MEASUREMENT: dict[str, Any] = {"codes": [], "unit": ""}
+BLANK_CODE: dict[str, Any] = {"codes": [], "values": {}}
+
 router = page_router("predict")
 
 
@@ -46,9 +49,7 @@ async def try_report(request: Request, ref: str, backend: BackendDep, caller: Pr
         return _page(request, served, draft, error=error)
     proposed = not draft and served.dicom_bindings is None
     if proposed:
-        blanks = {
-            each.name: {"codes": []} | ({"values": {}} if each.levels else {"unit": ""}) for each in served.model.inputs
-        }
+        blanks = {each.name: BLANK_CODE if each.levels else BLANK_MEASUREMENT for each in served.model.inputs}
         draft = _as_text({"inputs": blanks | tried["suggested"]["inputs"]})
     return _page(request, served, draft, tried=tried, proposed=proposed)
 

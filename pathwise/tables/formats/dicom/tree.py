@@ -162,7 +162,8 @@ def _measurement(node: Node, modifiers: tuple[Modifier, ...]) -> Item:
         doubt = "has a qualifier, such as 'value out of range'"
     elif not math.isfinite(value):
         doubt = "is not one finite number"
-    return Item(node.position, node.concept, value, unit and unit.code.removeprefix("UCUM|"), modifiers, doubt)
+    ucum = unit.code.removeprefix("UCUM|") if unit else None
+    return Item(node.position, node.concept, value, ucum, modifiers, doubt)
 
 
 def _number(measured: Elements) -> float:
