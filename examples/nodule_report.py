@@ -38,9 +38,7 @@ groups = [group(1, "Nodule 1", codes.SCT.Nodule, 14), group(2, "Aorta", codes.SC
 report = container(codes.DCM.ImagingMeasurementReport, [container(codes.DCM.ImagingMeasurements, groups)])
 del report.RelationshipType
 report.update(dataset(SOPClassUID=uid.ComprehensiveSRStorage, SOPInstanceUID="2.25.100", Modality="SR"))
-report.update(
-    dataset(PatientID="SIMULATED", PatientSex="M", CompletionFlag="COMPLETE", VerificationFlag="UNVERIFIED")
-)
+report.update(dataset(PatientID="SIMULATED", PatientSex="M", CompletionFlag="COMPLETE", VerificationFlag="UNVERIFIED"))
 report.file_meta = FileMetaDataset(dataset(TransferSyntaxUID=uid.ExplicitVRLittleEndian))
 report.save_as("nodules.dcm", enforce_file_format=True)
 print("Wrote nodules.dcm, a SIMULATED report.")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pathwise.errors import InvalidInputError
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.table_input import id_column
 from pathwise.tables.limits import ReadLimits
@@ -20,4 +21,8 @@ def read_to_score(model: ScoringModel, source: bytes | Path, options: ReadOption
     learned = {level.lower() for own in levels.values() for level in own if level.startswith(("[", "'"))}
     real = [spelling for spelling in MISSING if spelling.lower() in learned]
     options = options.model_copy(update={"not_missing": [*options.not_missing, *real]})
-    return read_numbered(source, options, limits, codes=codes, has_ids=lambda table: bool(id_column(model, table)))
+    table = read_numbered(source, options, limits, codes=codes, has_ids=lambda table: bool(id_column(model, table)))
+    if table.detected["format"] == "dicom":  # as a table, an ambiguous measurement would pass for a missing one
+        detail = "The file is DICOM. Send each report to /dicom/predict, which checks it against the model's bindings."
+        raise InvalidInputError("unsupported_format", detail)
+    return table

@@ -13,8 +13,9 @@ from pathwise.errors import InvalidInputError, NotFoundError, PathwiseError, Una
 from service.access import Caller
 from service.cds_hooks.prefetch import queries
 from service.cds_hooks.services import Service, ServiceSettings, service_for
+from service.fhir.actions import current_version
 from service.http.dependencies import backend_of
-from service.serving.cache import Served, follow_aliases
+from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 
 
@@ -75,8 +76,7 @@ async def publish(request: Request, caller: Caller, service_id: str, settings: S
     if not NAME.fullmatch(service_id):
         detail = "A service's id must be 1 to 64 letters, digits, dots, hyphens or underscores, as in stroke-risk."
         raise InvalidInputError("invalid_name", detail)
-    await to_thread.run_sync(follow_aliases)
-    service = service_for(service_id, settings, await predictions_of(request).model(caller, settings.model))
+    service = service_for(service_id, settings, await current_version(request, caller, settings.model))
     database, document = backend_of(request).database, service.settings.model_dump(mode="json")
 
     def store() -> None:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from anyio import to_thread
 from fastapi import Request
 
 from pathwise import logs
-from pathwise.db import bindings as stored
 from pathwise.errors import InvalidInputError
 from pathwise.models.faults import OnError
 from pathwise.tables.formats.dicom import read_report
@@ -19,23 +17,19 @@ from service.access import Caller
 from service.dicom.bindings import DicomBindings, bindings_of
 from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, check_standing, read_group
 from service.dicom.suggesting import described, suggested
+from service.fhir.actions import current_version, store_bindings
 from service.fhir.bindings import check_inputs
 from service.http.dependencies import backend_of
-from service.serving.cache import Served, follow_aliases
+from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 
 MOST_GROUPS_NAMED = 5
 
 
 async def bind(request: Request, caller: Caller, reference: str, bindings: DicomBindings) -> None:
-    await to_thread.run_sync(follow_aliases)  # an alias must mean what it means now
-    served = await predictions_of(request).model(caller, reference)
+    served = await current_version(request, caller, reference)
     check_inputs(bindings.inputs, served.model)
-    database, document = backend_of(request).database, bindings.model_dump(mode="json")
-    await to_thread.run_sync(
-        lambda: stored.replace(database, model=served.label, document=document, by=caller.key_id, standard="dicom")
-    )
-    await to_thread.run_sync(follow_aliases)
+    await store_bindings(backend_of(request), caller, served, bindings, "dicom")
 
 
 def try_out(served: Served, file: Path, bindings: DicomBindings | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 from pathwise.errors import InvalidInputError, listed
 from pathwise.models.faults import Fault
 from pathwise.models.format.scoring import ScoringModel
-from pathwise.tables.formats.dicom.content import SHORTFALLS, Concept, Group, Item, Report, canonical
+from pathwise.tables.formats.dicom.content import AGE, SEX, SHORTFALLS, Concept, Group, Item, Report, canonical
 from service.dicom.bindings import DicomBindings, FromItem
 
 # A group with one of these is simply about something else. Any other fault is one of the report or of the bindings.
@@ -46,7 +46,7 @@ def read_group(group: Group, bindings: DicomBindings, model: ScoringModel) -> Re
     required = [item.name for item in model.inputs]
     absent = [name for name in required if all(item.value is None for item in found[name])]
     # Age and sex come with every group, and do not make it one that the model is about.
-    measured = any(item.position for name in required if name not in absent for item in found[name])
+    measured = any(item.concept not in (AGE, SEX) for name in required if name not in absent for item in found[name])
     lacking = [name for name in absent if not measured or bindings.inputs[name].if_missing == "refuse"]
     values, faults = {}, []
     for name, items in found.items():

@@ -6,20 +6,30 @@ from fastapi import Request
 from pathwise.db import bindings as stored
 from pathwise.errors import NotFoundError
 from service.access import Caller
-from service.fhir.bindings import Bindings, check_bindings, parse_bindings
+from service.fhir.bindings import Bindings, Strict, check_bindings, parse_bindings
 from service.http.dependencies import Backend
 from service.serving.cache import Served, follow_aliases
 from service.serving.predictions import predictions_of
 
 
 async def bind_version(request: Request, backend: Backend, caller: Caller, ref: str, bindings: Bindings) -> None:
-    await to_thread.run_sync(follow_aliases)  # an alias must mean what it means now, not half a second ago
-    served = await predictions_of(request).model(caller, ref)
+    served = await current_version(request, caller, ref)
     check_bindings(bindings, served.model)
+    await store_bindings(backend, caller, served, bindings, "fhir")
 
+
+async def current_version(request: Request, caller: Caller, ref: str) -> Served:
+    """For a change, an alias must mean what it means now, and not what it meant half a second ago."""
+    await to_thread.run_sync(follow_aliases)
+    return await predictions_of(request).model(caller, ref)
+
+
+async def store_bindings(
+    backend: Backend, caller: Caller, served: Served, bindings: Strict, standard: stored.Standard
+) -> None:
     def store() -> None:
         document = bindings.model_dump(mode="json")
-        stored.replace(backend.database, model=served.label, document=document, by=caller.key_id)
+        stored.replace(backend.database, model=served.label, document=document, by=caller.key_id, standard=standard)
         follow_aliases()
 
     await to_thread.run_sync(store)

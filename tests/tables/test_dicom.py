@@ -12,7 +12,7 @@ from pydicom.sr.coding import Code
 
 from pathwise.errors import PathwiseError
 from pathwise.tables.formats.dicom import elements, read_report
-from pathwise.tables.formats.dicom.content import Concept
+from pathwise.tables.formats.dicom.content import Concept, canonical
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.reading.reader import read_table
 from tests.support.dicom import (
@@ -155,6 +155,23 @@ def test_long_codes_references_and_other_subjects():
     )
     assert (own["SCT|123456789012345678"], own["DCM|121033"], own["DCM|121032"]) == (10, 61, Concept("DCM|F"))
     assert other.keys().isdisjoint({"DCM|121033", "DCM|121032"})
+
+
+def test_the_tree_outranks_the_header_and_a_heading_is_a_modifier():
+    document = report(group("a", diameter(10.0)))
+    age = highdicom.sr.NumContentItem(codes.DCM.SubjectAge, 58, Code("a", "UCUM", "year"), None, "HAS OBS CONTEXT")
+    document.ContentSequence.insert(0, age)
+    section = highdicom.sr.ContainerContentItem(Code("1", "99X", "Earlier scan"), relationship_type="CONTAINS")
+    section.ContentSequence = diameter(7.0)
+    groups_of(document)[0].ContentSequence.append(section)
+    found = [(item.name, item.value) for item in read_report(encoded(document)).groups[0].items if item.unit]
+    assert found == [("Diameter [mm]", 10), ("Diameter, Earlier scan [mm]", 7), ("Subject Age [a]", 58)]
+
+
+@pytest.mark.parametrize("scheme", ["SRT", "SNM3", "99SDM"])
+def test_retired_snomed_codes_are_recognised(scheme):
+    """PS3.16, sections 8.1 and 8.3."""
+    assert canonical(f"{scheme}|R-00317") == f"SCT|{codes.SCT.Mean.value}"
 
 
 def test_several_reports_become_one_table():

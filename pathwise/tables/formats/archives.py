@@ -7,7 +7,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO
 
 from pathwise.errors import InvalidInputError, PathwiseError
@@ -60,7 +60,7 @@ def has_member(data: bytes, recognise: Callable[[bytes], bool]) -> bool:
     with _opened(data, "zip or xlsx") as archive:
         for member in () if _is_workbook(archive) else _files(archive):
             if not _obstacle(member):
-                with archive.open(member) as stream:
+                with suppress(*_DAMAGE), archive.open(member) as stream:  # damage is refused when it is read
                     if recognise(stream.read(_HEAD_BYTES)):
                         return True
     return False

@@ -402,6 +402,48 @@ def test_another_process_follows_publishing_and_withdrawal(configured):
     assert [each["detail"] for each in events(one, action="service.withdrawn")] == [{"service": service}]
 
 
+@pytest.mark.servers
+def test_cards_go_on_without_the_database(make_service, postgres):
+    admin = make_service(backend="servers").client()
+    service = published(admin)
+    prefetch = prefetched(admin, service)
+    postgres.stop()
+    eventually(lambda: "pathwise_database_up 0.0" in admin.get("/metrics").text)
+    assert service in discovered(admin)
+    assert risk_on(call(admin, service, prefetch).json()["cards"][0]) == RISK
+
+
+def test_a_medication_is_asked_for_in_each_of_its_forms(admin):
+    service = published(admin, inputs={"smoker": DIAGNOSED | {"source": "medication"}})
+    prefetch = prefetched(admin, service)
+    assert [key for key in prefetch if key.startswith("medication")] == [
+        f"medication{kind}s" for kind in ("Request", "Statement", "Administration")
+    ]
+    order = {"resourceType": "MedicationRequest", "status": "active", "subject": SMOKING["subject"]}
+    found = [order | {"medicationReference": {"reference": "Medication/m1"}}]
+    found.append({"resourceType": "Medication", "id": "m1", "code": SMOKING["code"]})
+    for resources, status in [(found[:1], 412), (found, 200)]:
+        prefetch["medicationRequests"] = {"resourceType": "Bundle", "entry": [{"resource": each} for each in resources]}
+        answer = call(admin, service, prefetch)
+        assert answer.status_code == status
+    assert "**smoker** (present) raises it" in answer.json()["cards"][0]["detail"]
+
+
+def test_a_synthea_chart_gives_the_risk_that_its_whole_bundle_gives(admin, shared):
+    bundle = json.loads((shared / "data/as-published/synthea-complete.json").read_bytes())
+    chart = [entry["resource"] for entry in bundle["entry"]]
+    (patient,) = [each for each in chart if each["resourceType"] == "Patient"]
+    service = published(admin, {"threshold": 0}, inputs={"smoker": DIAGNOSED})
+    whole = (
+        admin.post("/fhir/RiskAssessment/$predict", params={"model": service}, json=bundle).raise_for_status().json()
+    )
+    # A server gives each reference its own form when it stores a transaction.
+    stored = json.loads(json.dumps(chart).replace(f"urn:uuid:{patient['id']}", f"Patient/{patient['id']}"))
+    prefetch = prefetched(admin, service, *stored) | {"patient": patient}
+    (card,) = call(admin, service, prefetch, context={"patientId": patient["id"]}).json()["cards"]
+    assert risk_on(card) == whole["prediction"][0]["probabilityDecimal"] / 100
+
+
 def test_settings_that_could_not_work_are_refused(admin, risk):
     assert refusal(publish(admin, risk, "other", threshold=10)) == (422, "invalid_request")
     assert refusal(publish(admin, risk, "other", horizon=5)) == (422, "invalid_service")

@@ -199,6 +199,7 @@ def test_what_is_no_report_and_who_may_ask(hospital, admin, nodule, model):
     document = report(lesion())
     assert refusal(post(admin, nodule, b"size,uptake\n1,2\n")) == (422, "unsupported_format")
     assert refusal(post(admin, nodule, encoded(document) + bytes(16 * 2**20))) == (413, "report_too_large")
+    assert "/dicom/predict" in admin.post("/predict", params={"model": nodule}, content=encoded(document)).text
     assert refusal(post(admin, model, document)) == (404, "not_bound")
     for key in (new_key(admin, "predict", models=[model]), new_key(admin, "predict", project="other")):
         assert post(hospital.client(key["key"]), nodule, document).status_code in (403, 404)

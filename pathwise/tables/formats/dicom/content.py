@@ -26,6 +26,9 @@ class Concept:
     meaning: str = field(default="", compare=False)  # its wording differs between writers, so it identifies nothing
 
 
+AGE, SEX = Concept("DCM|121033", "Subject Age"), Concept("DCM|121032", "Subject Sex")
+
+
 class Modifier(NamedTuple):
     kind: str  # the code of its name, such as that of Derivation
     value: Concept

@@ -9,7 +9,9 @@ from decimal import Decimal
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.tables.formats.archives import damaged
 from pathwise.tables.formats.dicom.content import (
+    AGE,
     CIRCUMSTANCES,
+    SEX,
     Concept,
     Group,
     Item,
@@ -24,9 +26,9 @@ from pathwise.tables.formats.dicom.limits import MOST_LEVELS, too_large
 GROUP, IMAGE_LIBRARY, LANGUAGE = "DCM|125007", "DCM|111028", "DCM|121049"
 TRACKING_ID, TRACKING_UID, TIME_POINT = "DCM|112039", "DCM|112040", "UMLS|C2348792"
 SUBJECT_CLASS, PATIENT = "DCM|121024", Concept("DCM|121025")
-AGE, SEX = Concept("DCM|121033", "Subject Age"), Concept("DCM|121032", "Subject Sex")
 SEXES = {"F": Concept("DCM|F", "Female"), "M": Concept("DCM|M", "Male"), "O": Concept("DCM|121102", "Other")}
 AGE_UNITS = {"Y": "a", "M": "mo", "W": "wk", "D": "d"}
+ITEM_KINDS = ("NUM", "CODE")
 MODIFIES = "HAS CONCEPT MOD"
 DERIVATION = "DCM|121401"
 MODIFIERS = CIRCUMSTANCES | {DERIVATION}
@@ -107,15 +109,18 @@ def _node(elements: Elements, position: str) -> Node:
     return Node(elements, position, elements.text("RelationshipType"), elements.text("ValueType"), concept, children)
 
 
-def _groups(node: Node, of_patient: tuple[Item, ...]) -> Iterator[Group]:
+def _groups(node: Node, of_subject: tuple[Item, ...]) -> Iterator[Group]:
     if any(child.concept.code == SUBJECT_CLASS and child.coded != PATIENT for child in node.children):
-        of_patient = ()  # what follows is about a fetus or a specimen
+        of_subject = ()  # what follows is about a fetus or a specimen
+    # The header gives only the default: an age or a sex in the tree holds for all that is below it.
+    stated = [_item(child, ()) for child in node.children if child.concept in (AGE, SEX) and child.kind in ITEM_KINDS]
+    of_subject = (*stated, *(each for each in of_subject if all(each.concept != own.concept for own in stated)))
     if _is_group(node):
         uid = _uid(node.text_of(TRACKING_UID, "UID"))
-        items = (*_items(node, ()), *of_patient)
+        items = (*(each for each in _items(node, ()) if each.concept not in (AGE, SEX)), *of_subject)
         yield Group(node.position, node.text_of(TRACKING_ID), uid, node.text_of(TIME_POINT), items)
     for child in node.children:
-        yield from _groups(child, of_patient)
+        yield from _groups(child, of_subject)
 
 
 def _is_group(node: Node) -> bool:
@@ -126,14 +131,19 @@ def _items(container: Node, inherited: tuple[Modifier, ...]) -> Iterator[Item]:
     """A measurement's own children, such as its normal range or what it was inferred from, are no items."""
     inherited = _modifiers(container, inherited)
     for node in container.children:
-        if node.kind == "NUM":
-            yield _measurement(node, _modifiers(node, inherited))
-        elif node.modifies:  # such as the finding site, and below it the laterality
+        if node.modifies:  # such as the finding site, and below it the laterality
             yield from (Item(each.position, each.concept, each.coded) for each in _with_modifiers(node))
-        elif node.kind == "CODE" and node.concept.code != LANGUAGE:
-            yield Item(node.position, node.concept, node.coded, modifiers=_modifiers(node, ()))
+        elif node.kind in ITEM_KINDS and node.concept.code != LANGUAGE:
+            yield _item(node, inherited)
         elif node.kind == "CONTAINER" and not _is_group(node):  # its heading says what its measurements are of
             yield from _items(node, (*inherited, Modifier(node.position, node.concept)))
+
+
+def _item(node: Node, inherited: tuple[Modifier, ...]) -> Item:
+    if node.kind == "NUM":
+        return _measurement(node, _modifiers(node, inherited))
+    headings = tuple(each for each in inherited if each.kind not in CIRCUMSTANCES)
+    return Item(node.position, node.concept, node.coded, modifiers=_modifiers(node, headings))
 
 
 def _modifiers(node: Node, inherited: tuple[Modifier, ...]) -> tuple[Modifier, ...]:
