@@ -67,6 +67,7 @@ def test_the_readme_in_a_fresh_copy(make_service, tmp_path):
         ("cli.md", ["breast@production is now version 2", "missing_feature"]),
         ("survival.md", ["SIMULATED", "Observed / expected by 5", "proportional hazards", "risks are too low", "Risk"]),
         ("access.md", ["2099-01-01", "Registered issuer", '"probability":0.231475']),
+        ("hospital.md", ['"probability":0.197816', '"probabilityDecimal":19.7816', "malignant: 19.8%", "Nodule 1"]),
         ("updating.md", ["1.29", "Update of paper:1: chose `intercept`"]),
         ("solvers.md", ["[0 1"]),
         ("copy-number.md", ["SIMULATED", "+1  chromosome 2", "-1  chromosome 4", "CV chi-squared"]),

@@ -402,17 +402,6 @@ def test_another_process_follows_publishing_and_withdrawal(configured):
     assert [each["detail"] for each in events(one, action="service.withdrawn")] == [{"service": service}]
 
 
-@pytest.mark.servers
-def test_cards_go_on_without_the_database(make_service, postgres):
-    admin = make_service(backend="servers").client()
-    service = published(admin)
-    prefetch = prefetched(admin, service)
-    postgres.stop()
-    eventually(lambda: "pathwise_database_up 0.0" in admin.get("/metrics").text)
-    assert service in discovered(admin)
-    assert risk_on(call(admin, service, prefetch).json()["cards"][0]) == RISK
-
-
 def test_a_medication_is_asked_for_in_each_of_its_forms(admin):
     service = published(admin, inputs={"smoker": DIAGNOSED | {"source": "medication"}})
     prefetch = prefetched(admin, service)
@@ -433,7 +422,8 @@ def test_a_synthea_chart_gives_the_risk_that_its_whole_bundle_gives(admin, share
     bundle = json.loads((shared / "data/as-published/synthea-complete.json").read_bytes())
     chart = [entry["resource"] for entry in bundle["entry"]]
     (patient,) = [each for each in chart if each["resourceType"] == "Patient"]
-    service = published(admin, {"threshold": 0}, inputs={"smoker": DIAGNOSED})
+    in_blood = BINDINGS["inputs"]["glucose"] | {"codes": [f"{LOINC}|2339-0"]}
+    service = published(admin, {"threshold": 0}, inputs={"smoker": DIAGNOSED, "glucose": in_blood})
     whole = (
         admin.post("/fhir/RiskAssessment/$predict", params={"model": service}, json=bundle).raise_for_status().json()
     )

@@ -9,6 +9,7 @@ import httpx
 import pytest
 
 from tests.service.hospital.clinic import events, install, new_key, predict, refusal
+from tests.service.hospital.test_cds_hooks import RISK, call, discovered, prefetched, published, risk_on
 from tests.support.calls import eventually
 
 
@@ -127,3 +128,14 @@ def test_stored_keys_are_trusted_only_so_long_without_the_database(make_service,
     assert predict(admin, name).status_code == 200
     postgres.start()
     eventually(lambda: predict(client, name).is_success)
+
+
+@pytest.mark.servers
+def test_cards_go_on_without_the_database(make_service, postgres):
+    admin = make_service(backend="servers").client()
+    service = published(admin)
+    prefetch = prefetched(admin, service)
+    postgres.stop()
+    eventually(lambda: "pathwise_database_up 0.0" in admin.get("/metrics").text)
+    assert service in discovered(admin)
+    assert risk_on(call(admin, service, prefetch).json()["cards"][0]) == RISK
