@@ -3,16 +3,16 @@
 import time as clock
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import date, datetime
+from datetime import date
 from typing import Any, Self
 
+from pathwise.client.access import AccessCalls
 from pathwise.client.cds_hooks import CdsHooksCalls
 from pathwise.client.connection import Connection, Json
 from pathwise.client.dicom import DicomCalls
 from pathwise.client.fhir import FhirCalls
 from pathwise.client.files import TableSource, opened
 from pathwise.client.progress import progress_bar
-from pathwise.client.public_keys import PublicKeys, public_keys
 from pathwise.client.references import Ref
 from pathwise.client.references import id_of as _id
 from pathwise.errors import InvalidInputError, PathwiseError, TooLargeError, TooManyError, UnavailableError
@@ -28,7 +28,7 @@ class JobError(PathwiseError):
     """A job failed or was cancelled."""
 
 
-class Client(CdsHooksCalls, DicomCalls, FhirCalls):
+class Client(AccessCalls, CdsHooksCalls, DicomCalls, FhirCalls):
     """A Pathwise service, by default the one at PATHWISE_URL with the key in PATHWISE_API_KEY.
 
     Answers are the API's JSON as dicts, and refusals are raised as subclasses of `PathwiseError`. A table is a path,
@@ -313,44 +313,6 @@ class Client(CdsHooksCalls, DicomCalls, FhirCalls):
     def erase(self, record_id: str | int, *, model: str | None = None) -> Json:
         """Erase one patient from the audit trail, the scores and the outcomes, of every model or of this name."""
         return self._service.call("POST", "erasures", body={"id": record_id, "model": model})
-
-    def create_key(
-        self,
-        name: str,
-        *,
-        role: str,
-        models: Sequence[str] | None = None,
-        project: str | None = None,
-        expires_at: datetime | str | None = None,
-    ) -> Json:
-        """The answer's `key` is never shown again."""
-        later = {"project": project, "expires_at": expires_at and str(expires_at)}
-        body = {"name": name, "role": role, "models": models} | {key: value for key, value in later.items() if value}
-        return self._service.call("POST", "keys", body=body)
-
-    def keys(self) -> Iterator[Json]:
-        return self._service.items("keys")
-
-    def revoke_key(self, key: Ref) -> Json:
-        return self._service.call("DELETE", "keys", _id(key))
-
-    def projects(self) -> list[str]:
-        return [project["name"] for project in self._service.items("projects")]
-
-    def register_issuer(self, issuer: str, *, keys: PublicKeys, audience: str, role: str, **limits: Any) -> Json:
-        """Accept an issuer's signed tokens. `limits` are `models`, `project` and `tenant`."""
-        body = {"issuer": issuer, "keys": public_keys(keys), "audience": audience, "role": role, **limits}
-        return self._service.call("POST", "issuers", body=body)
-
-    def issuers(self) -> Iterator[Json]:
-        return self._service.items("issuers")
-
-    def rotate_issuer(self, issuer: Ref, *, keys: PublicKeys) -> Json:
-        """Replace all of its keys."""
-        return self._service.call("PUT", "issuers", _id(issuer), "keys", body={"keys": public_keys(keys)})
-
-    def remove_issuer(self, issuer: Ref) -> Json:
-        return self._service.call("DELETE", "issuers", _id(issuer))
 
     def audit(self, **filters: Any) -> Iterator[Json]:
         return self._service.items("audit", **filters)
