@@ -3,7 +3,7 @@
 Nothing is validated here, and the resources of a type are looked at only when that type is asked for.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -96,6 +96,10 @@ class Entries:
         """All versions, with those that are contained or deleted."""
         return self._by_kind.get(kind, [])
 
+    def current(self, kind: str) -> list[Entry]:
+        past = self._history(kind).past
+        return [each for each in self.of(kind) if (self.is_current(each) if each.wrapper is None else each not in past)]
+
     def is_current(self, entry: Entry) -> bool:
         """Whether it is not known to be replaced, deleted or withdrawn."""
         if container := entry.container:
@@ -131,7 +135,9 @@ class Entries:
             if type(wrapper) is not dict:
                 continue
             resource = part(wrapper.get("resource"))
-            kind, url = text(resource.get("resourceType")), text(wrapper.get("fullUrl")).partition("/_history/")[0]
+            kind, url = text(resource.get("resourceType")), text(wrapper.get("fullUrl"))
+            if "/_history/" in url:
+                url = url.partition("/_history/")[0]
             entry = Entry(kind, resource, wrapper, bundle, index, url)
             if "request" in wrapper and entry.method == "DELETE":
                 self._deletions.append(entry)
@@ -179,21 +185,20 @@ class _History:
         self._entries = entries
         self.past: set[Entry] = set()
         self.rivals: dict[Entry, list[Entry]] = {}
-        full_urls = {entry.relative_url: entry.full_url for entry in entries if entry.full_url}
-        full_urls.pop("", None)
-        self._versions: dict[object, list[Entry]] = defaultdict(list)
-        self._full_urls = full_urls
-        for entry in entries:
-            self._versions[self._key(entry)].append(entry)
+        keys = [entry.full_url or self._key(entry) for entry in entries]
+        repeated = {key for key, count in Counter(keys).items() if count > 1}
+        self._versions: dict[object, list[Entry]] = {key: [] for key in repeated}  # only where there are several
+        for key, entry in zip(keys, entries, strict=True):
+            if key in repeated:
+                self._versions[key].append(entry)
         for target, deletion in deletions:
             if deleted := self._named(target):
-                self._versions[self._key(deleted)].append(deletion)
+                self._versions.setdefault(self._key(deleted), [deleted]).append(deletion)
         for versions in self._versions.values():
-            if len(versions) > 1:
-                latest = _latest(versions)
-                kept = [] if any(entry.method == "DELETE" for entry in latest) else latest
-                self.past |= {*versions} - {*kept}
-                self.rivals |= dict.fromkeys(kept, kept)
+            latest = _latest(versions)
+            kept = [] if any(entry.method == "DELETE" for entry in latest) else latest
+            self.past |= {*versions} - {*kept}
+            self.rivals |= dict.fromkeys(kept, kept)
         # Earlier versions of a withdrawn result still say "final".
         withdrawn = {
             entry.relative_url or self._key(entry) for entry in entries if entry.is_withdrawn and entry not in self.past
@@ -202,8 +207,9 @@ class _History:
             self.past.update(entry for entry in entries if (entry.relative_url or self._key(entry)) in withdrawn)
 
     def find(self, target: Target) -> Entry | None:
-        found = self._named(target)
-        return found and next((each for each in self._versions[self._key(found)] if each not in self.past), found)
+        if (found := self._named(target)) is None:
+            return None
+        return next((each for each in self._versions.get(self._key(found), ()) if each not in self.past), found)
 
     def _key(self, entry: Entry) -> object:
         return entry.full_url or self._full_urls.get(url := entry.relative_url, url) or entry
@@ -213,8 +219,12 @@ class _History:
         return None if found and target.server and found.server not in ("", target.server) else found
 
     @cached_property
+    def _full_urls(self) -> dict[str, str]:
+        return {url: entry.full_url for entry in self._entries if entry.full_url and (url := entry.relative_url)}
+
+    @cached_property
     def _by_name(self) -> dict[str, Entry]:
-        names = {}
+        names: dict[str, Entry] = {}
         for entry in self._entries:
             own = (entry.full_url, entry.full_url.removeprefix(entry.server), entry.relative_url)
             names |= dict.fromkeys(filter(None, (*own, *identifier_names(entry.resource))), entry)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pathwise.errors import InvalidInputError, Notice
 from service.fhir.bindings import FromObservation, Value
-from service.fhir.elements import Json, part, parts, text
+from service.fhir.elements import Json, codings, part, parts, text
 from service.fhir.entries import REVISED, Entries, Entry
 from service.fhir.findings import Finding, MissingInputError, missing
 from service.fhir.patients import Subject
@@ -28,10 +28,12 @@ def by_token(entries: Entries, wanted: Iterable[str]) -> dict[str, list[Located]
     for entry in entries.of("Observation"):
         resource = entry.resource
         for measurement in (resource, *parts(resource["component"])) if "component" in resource else (resource,):
-            for concept in parts(measurement.get("code")):
-                for coding in parts(concept.get("coding")):
-                    if text(code := coding.get("code")) in codes:
-                        found[f"{coding.get('system')}|{code}"].append((entry, measurement))
+            try:
+                stated = [coding for coding in measurement["code"]["coding"] if coding["code"] in codes]
+            except (KeyError, TypeError):  # the forgiving way is several times slower
+                stated = codings(measurement.get("code"))
+            for coding in stated:
+                found[f"{coding.get('system')}|{coding.get('code')}"].append((entry, measurement))
     return found
 
 

@@ -29,8 +29,7 @@ class Subject:
         about = {
             _way_of_referring(entry): entry
             for kind in dict.fromkeys(("Observation", *kinds))
-            for entry in reversed(entries.of(kind))
-            if entries.is_current(entry)
+            for entry in reversed(entries.current(kind))
         }
         referring = sorted(about.values(), key=lambda entry: (entry.container is not None, entry.path))
         self._records = [entry for entry in entries.of("Patient") if not entry.container]
@@ -164,10 +163,10 @@ class Subject:
 def _way_of_referring(entry: Entry) -> object:
     """Equal for entries whose subjects must be the same, so that thousands of them cost one look."""
     subject = part(entry.resource.get("subject"))
-    url = text(subject.get("reference"))
-    if not url or url[0] == "#" or entry.wrapper is None:
+    url = subject.get("reference")
+    if entry.wrapper is None or type(url) is not str or not url or url[0] == "#":
         return entry
-    return url, text(subject.get("type")), entry.full_url.rpartition("/")[0]
+    return url, "type" in subject and text(subject["type"]), entry.full_url.rpartition("/")[0]
 
 
 def _is_patient(target: Target) -> bool:

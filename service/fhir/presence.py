@@ -47,8 +47,8 @@ def find_presence(name: str, binding: FromPresence, entries: Entries, subject: S
     systems = tuple(token.partition("|")[0] + "|" for token in binding.codes)
     unsettled, doubtful, sent, foreign = None, None, 0, 0
     seen: set[Entry] = set()
-    for entry in (entry for kind in KINDS[binding.source] for entry in entries.of(kind)):
-        if entry in seen or not entries.is_current(entry) or subject.whose(entry) == "no patient":
+    for entry in (entry for kind in KINDS[binding.source] for entry in entries.current(kind)):
+        if entry in seen or subject.whose(entry) == "no patient":
             continue
         stated, medication = _coded_as(entry, entries)
         sent, foreign = sent + 1, foreign + (not any(token.startswith(systems) for token in stated or ()))

@@ -1,5 +1,6 @@
 """The value of an Observation, or of a component, in the model's unit or as the model's level."""
 
+import math
 from typing import NamedTuple
 
 from pathwise.errors import InvalidInputError, listed
@@ -56,7 +57,9 @@ def _converted(name: str, binding: FromObservation, quantity: Quantity, entry: E
     if unit == binding.unit:
         return quantity.value
     if conversion := binding.conversions.get(unit or ""):
-        return quantity.value * conversion.factor + conversion.offset
+        if math.isfinite(value := quantity.value * conversion.factor + conversion.offset):
+            return value
+        raise InvalidInputError("invalid_value", f"The value for {name!r} in {entry.place} is too large.", [name])
     cure = "add a conversion to the binding" if coded else "list its text in the binding's `unit_texts`"
     raise InvalidInputError(
         "unit_mismatch",

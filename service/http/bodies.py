@@ -67,7 +67,8 @@ def parse_json(body: bytes, max_depth: int) -> Any:
 
 def _depth(body: bytes) -> int:
     """Found from the bytes alone, so that a body that is too deep is never built in memory."""
-    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(DEPTH_STEPS, NOT_STRUCTURE).replace(b'""', b"")
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
+    marks = unescaped.translate(DEPTH_STEPS, NOT_STRUCTURE).replace(b'""', b"")
     steps = np.frombuffer(marks, np.int8)
     quotes = steps == ord('"')
     outside_strings = ~(np.logical_xor.accumulate(quotes) | quotes)

@@ -102,6 +102,7 @@ def test_a_state_holds_during_its_period_and_a_quantity_only_after_it(read):
         ({"unit": "mmol/l", "system": "urn:local", "code": "4"}, pytest.approx(7 * 18.016)),
         ({"unit": "mg/dl"}, "unit_mismatch"),
         ({}, "unit_mismatch"),
+        ({"unit": "mmol/l", "value": 1e308}, "invalid_value"),
         (quantity(7, "g/L") | {"unit": "MG/DL"}, "unit_mismatch"),
     ],
 )
