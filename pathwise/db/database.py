@@ -16,7 +16,7 @@ from sqlalchemy import URL, Connection, create_engine, event, exc, func, select
 
 from pathwise.db import faults, urls
 from pathwise.db.pulse import Pulse, WatchedConnection
-from pathwise.errors import InvalidInputError, UnavailableError
+from pathwise.errors import InvalidInputError, TooLargeError, UnavailableError
 from pathwise.settings import Settings
 
 # A process frozen inside a transaction must not keep its locks for ever. Nothing is set for a whole session, since
@@ -156,6 +156,8 @@ def _safe_errors() -> Iterator[None]:
     try:
         yield
     except (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError) as error:
+        if str(faults.state_of(getattr(error, "orig", None))).startswith(faults.PAST_A_LIMIT):
+            raise TooLargeError("too_large_to_store", "That is past a limit of the database. Send less.") from None
         raise faults.database_fault(getattr(error, "orig", None)) from None
     except exc.ProgrammingError as error:
         if faults.state_of(error.orig) in faults.NOT_PERMITTED:

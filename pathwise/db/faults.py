@@ -6,6 +6,7 @@ from pathwise.db.pulse import NoAnswerError
 from pathwise.errors import InvalidInputError, UnavailableError
 
 DISK_FULL = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+PAST_A_LIMIT = "54"  # a class of errors that are no outage, so that trying again cannot help
 READ_ONLY = ("25006", "SQLITE_READONLY")
 # The second is "no schema has been selected to create in", which a role gets that may not use the schema.
 NOT_PERMITTED = ("42501", "3F000")

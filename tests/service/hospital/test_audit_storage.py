@@ -1,6 +1,7 @@
 """Erasure, retention, indexes, and events that the database refuses."""
 
 import json
+import secrets
 import time
 from contextlib import closing
 
@@ -12,6 +13,8 @@ from pathwise.db import audit, retention, scores
 from pathwise.db.audit import audit_events, first_id_at
 from service.audit.journal import Journal
 from service.audit.recorder import AuditRecorder
+from tests.compatibility.make import reopen
+from tests.compatibility.test_earlier_releases import RELEASES, on_postgresql
 from tests.service.hospital.clinic import CASE, events, install, refusal
 from tests.service.hospital.test_outcomes import HEADER, ROW, model_id, score, send, with_shadow
 from tests.support.calls import eventually
@@ -147,6 +150,22 @@ def test_a_refused_event_blocks_no_other_and_is_stored_when_it_can_be(settings, 
     with closing(AuditRecorder(settings, database, feed=lambda _: [])) as recorder:
         recorder.tidy()
         assert (count(database, audit_events), recorder.journal.waiting_bytes()) == (3, 0)
+
+
+@pytest.mark.servers
+def test_a_latin1_database_takes_any_id_and_an_event_past_a_limit_waits(postgres, tmp_path):
+    url = postgres.new_url("ENCODING LATIN1 TEMPLATE template0")
+    with reopen(next(filter(on_postgresql, RELEASES)), tmp_path, url) as admin:
+        name, recorder = install(admin), admin.app.state.recorder
+        unindexable = prediction(score(admin, name, "患者", "b")["model"], "c") | {"key_id": secrets.token_hex(5000)}
+        recorder.journal.append(json.dumps(unindexable).encode() + b"\n")
+        score(admin, name, "d")
+        receipt = send(admin, name, *({"id": one, "outcome": "ill"} for one in ("患者", "c", "d"))).json()
+        assert (receipt["matched"], receipt["unmatched"]) == (2, ["c"])
+        assert erase(admin, "b")["events"] == 1
+        assert events(admin, model=name, action="prediction")[1]["detail"]["outputs"][0]["id"] == "患者"
+        assert erase(admin, "患者") == {"events": 2, "scores": 1, "outcomes": 1}
+        assert list((recorder.journal.folder / "refused").iterdir())
 
 
 def test_the_id_tells_apart_two_models_with_one_number(hospital, admin):
