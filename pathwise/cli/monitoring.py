@@ -60,9 +60,13 @@ def _show_monitoring(found: Json) -> None:
         say(f"Shadow {trial['shadow']} beside {trial['production']}, on {trial['predictions']:,} patients", "bold")
         if trial["metrics"]:
             show_blocks({trial[role]: block for role, block in trial["metrics"].items()})
-        tests = [["Ranking", test["auc_difference"], test] for test in filter(None, [trial["test"]])]
-        tests += [[METRICS[test["metric"]], test["difference"], test] for test in filter(None, [trial["loss"]])]
-        if rows := [[name, value, test["low"], test["high"], test["p"]] for name, value, test in tests]:
+        tests: list[tuple[str, Json, str]] = []
+        if test := trial["test"]:
+            name = "auc" if test["concordance_difference"] is None else "concordance"
+            tests.append((METRICS[name], test, f"{name}_difference"))
+        if loss := trial["loss"]:
+            tests.append((METRICS[loss["metric"]], loss, "difference"))
+        if rows := [[label, *map(each.get, (field, "low", "high", "p"))] for label, each, field in tests]:
             table(["", "Shadow less production", "From", "To", "p"], rows)
         if trial["untested"]:
             say(f"No paired test. {trial['untested']}")

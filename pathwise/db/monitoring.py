@@ -23,7 +23,7 @@ monitoring = Table(
     Column("follow_up_days", Double),
     Column("since", Date),
     Column("gauges", JSON(none_as_null=True)),
-    Column("stamp", Text),  # of the scores that the gauges rest on; null if time alone can change them
+    Column("stamp", Text),  # of what the gauges rest on; null if time alone can change them
     Column("checked_at", Double),
     Column("due_at", Double),  # when they are next to be checked
 )
@@ -52,7 +52,7 @@ def plan(database: Database, *, model_id: str) -> Plan:
 def set_plan(database: Database, *, model: audit.ModelLabel, new: Plan, by: str) -> None:
     """It is audited, since it can silence an alarm."""
     with database.write() as connection:
-        connection.execute(_upsert(database, model.id, **asdict(new), stamp=None, due_at=None))
+        connection.execute(_upsert(database, model.id, **asdict(new), due_at=None))
         audit.record(connection, action="monitoring.set", key_id=by, model=model, detail=asdict(new))
 
 

@@ -50,7 +50,7 @@ def _simulated_limit(risks: bytes) -> float:
     random, ratios = np.random.default_rng(SEED), np.array([*ODDS_RATIOS.values()], np.float32)[:, None]
     sides, highest = np.zeros((len(ratios), RUNS), np.float32), np.zeros(RUNS, np.float32)
     for risk in np.frombuffer(risks, np.float32).reshape(-1, PATIENTS_AT_ONCE, 1, 1):
-        steps = (random.random((len(risk), 1, RUNS), np.float32) < risk) * np.log(ratios)
+        steps = np.multiply(random.random((len(risk), 1, RUNS), np.float32) < risk, np.log(ratios))
         steps -= np.log1p((ratios - 1) * risk)
         for step in steps:
             step += sides

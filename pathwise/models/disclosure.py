@@ -1,11 +1,14 @@
 """Disclosure control: what a model's aggregates must leave out or round, so that they show no one patient."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pathwise.arrays import Indices
 from pathwise.models.format.description import Characteristic, Profile, Spread
 from pathwise.models.format.model import Model
 from pathwise.preprocessing.inputs import Input
@@ -23,6 +26,21 @@ STEPS_IN_A_RANGE = 10
 
 def is_small(count: float) -> bool:
     return 0 < count < SMALLEST_CELL
+
+
+def withheld_groups(
+    groups: Mapping[str, ArrayLike], too_few: Callable[[Indices], bool] = lambda counts: is_small(counts[0])
+) -> set[str]:
+    """The small groups, and as many of the next as it takes for the whole less the rest not to give them back.
+
+    Each group has one or more counts, of which the first is its size.
+    """
+    counts = {name: np.atleast_1d(each) for name, each in groups.items()}
+    hidden = {name for name, own in counts.items() if too_few(own)}
+    for name in sorted(counts, key=lambda name: counts[name][0]):
+        if hidden and counts[name][0] and too_few(np.sum([counts[one] for one in hidden], axis=0)):
+            hidden.add(name)
+    return hidden
 
 
 def without_small_groups(profile: Profile, *, few_patients: bool = False) -> Profile:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathwise.errors import Notice, ranked
 from pathwise.metrics.curves import round_times
-from pathwise.models.disclosure import SMALLEST_CELL
+from pathwise.models.disclosure import SMALLEST_CELL, withheld_groups
 from pathwise.models.format.model import Model
 
 
@@ -33,12 +33,12 @@ class KeptEvaluation:
 def without_rows(evaluation: Mapping[str, Any], model: Model) -> dict[str, Any]:
     kept, withheld = {**evaluation, "curves": _coarse(evaluation["curves"], model.given_times or ())}, []
     if groups := evaluation.get("by"):
-        hidden = _too_small({level: block["n"] for level, block in groups.items()})
+        hidden = withheld_groups({level: block["n"] for level, block in groups.items()})
         kept["by"] = {level: block for level, block in groups.items() if level not in hidden}
         withheld += [f"{len(hidden)} of the {len(groups)} subgroups"] if hidden else []
     if periods := evaluation.get("periods"):
-        hidden = _too_small({each["period"]: each["predictions"] for each in periods})
-        unjudged = _too_small({each["period"]: each["metrics"]["n"] for each in periods if each["metrics"]})
+        hidden = withheld_groups({each["period"]: each["predictions"] for each in periods})
+        unjudged = withheld_groups({each["period"]: each["metrics"]["n"] for each in periods if each["metrics"]})
         shown = (each for each in periods if each["period"] not in hidden)
         kept["periods"] = [each | {"metrics": None} if each["period"] in unjudged else each for each in shown]
         withheld += [f"{len(hidden | unjudged)} of the {len(periods)} periods"] if hidden | unjudged else []
@@ -53,17 +53,6 @@ def without_rows(evaluation: Mapping[str, Any], model: Model) -> dict[str, Any]:
 
 def with_notices(warnings: list[dict[str, Any]], more: list[Notice]) -> list[dict[str, Any]]:
     return [notice.as_json() for notice in ranked([*more, *warnings])]
-
-
-def _too_small(sizes: Mapping[str, int]) -> set[str]:
-    """The small groups, and as many of the next as it takes for the whole less the rest not to give them back."""
-    hidden: set[str] = set()
-    rows = 0
-    for name in sorted(sizes, key=sizes.__getitem__):
-        if sizes[name] < SMALLEST_CELL or 0 < rows < SMALLEST_CELL:
-            hidden.add(name)
-            rows += sizes[name]
-    return hidden
 
 
 def _coarse(curves: Mapping[str, Any], given_times: Sequence[float]) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def periods(family: Family, found: Json) -> TextTable:
                 *(measure(flat(each), name) for name in (*counts, *shown)),
             ],
         )
-        for each in found["periods"]
+        for each in reversed(found["periods"])
     ]
     header = ["Patients", "With an outcome", *counts.values(), *(label for label, _ in shown.values())]
     return TextTable(f"{found['period'].capitalize()} (95% interval)", list(map(Cell, header)), rows)

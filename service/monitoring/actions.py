@@ -56,16 +56,17 @@ def refresh_version(database: Database, model_id: str) -> None:
     if not monitoring.claim(database, model_id=model_id, seconds=LONGEST_REFRESH_SECONDS):
         return
     record, started = models.resolve(database, reference=model_id), time.monotonic()
-    stamp = _stamp(database, model_id)
+    plan = monitoring.plan(database, model_id=model_id)
+    stamp = _stamp(database, model_id, plan)
     if not monitoring.confirm(database, model_id=model_id, stamp=stamp, fresh_seconds=_fresh_for(started)):
-        _measure(database, model_id, _load(database, record), monitoring.plan(database, model_id=model_id), None)
+        _measure(database, model_id, _load(database, record), plan, None)
 
 
 def _measure(
     database: Database, model_id: str, model: Model, plan: Plan, period: Period | None
 ) -> tuple[Monitoring, int]:
     """It leaves the gauges up to date, unless the reader chose other periods than theirs."""
-    started, stamp = time.monotonic(), _stamp(database, model_id)
+    started, stamp = time.monotonic(), _stamp(database, model_id, plan)
     scored, records = scores.read(database, model_id=model_id, since=start_of(plan))
     found = monitor(as_patients(model, scored, plan), period)
     if period is None:
@@ -112,8 +113,8 @@ def _name(record: ModelRecord) -> str:
     return f"{record.name}:{record.version}"
 
 
-def _stamp(database: Database, model_id: str) -> str:
-    return repr(scores.stamp(database, model_id=model_id))
+def _stamp(database: Database, model_id: str, plan: Plan) -> str:
+    return repr((plan, scores.stamp(database, model_id=model_id)))
 
 
 def _fresh_for(started: float) -> float:

@@ -43,7 +43,7 @@ def gauge_values(found: Json) -> dict[str, list[list[Any]]]:
     for window, block in [("all", found["metrics"] or {}), ("latest", latest or {})]:
         flat = next(iter(block.get("horizons", [])), {}) | block
         values["performance"] += [[window, name, flat.get(name)] for name in METRICS]
-    drifted = next((each for each in newest_first if each["shift"] is not None), {})
+    drifted: Json = next((each for each in newest_first if each["shift"] is not None), {})
     for window, drift in [("all", found["inputs"]), ("latest", drifted)]:
         for name in ("shift", "imputed", "out_of_range"):
             values[name].append([window, drift.get(name)])

@@ -4,7 +4,6 @@ import math
 from datetime import date, timedelta
 
 import numpy as np
-import polars as pl
 import pytest
 from scipy.special import expit
 
@@ -16,7 +15,8 @@ from pathwise.models.monitoring.completeness import Reports, complete_count
 from pathwise.models.monitoring.periods import Timeline
 from pathwise.reports.html.templating import make_environment
 from pathwise.spec.definition import Definition
-from tests.support.monitoring import BINOMIAL, COX, GAUSSIAN, steiner, table_of
+from tests.support.jobs import run, table_of
+from tests.support.monitoring import BINOMIAL, COX, GAUSSIAN, steiner
 
 X = np.random.default_rng(1).normal(size=2000)
 RISK = expit(-1.5 + X)
@@ -165,10 +165,10 @@ def test_a_continuous_outcome_has_periods_and_no_cusum():
     assert found["periods"][0]["metrics"]["mae"] == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y", "%d-%b-%Y", "%Y%m%d", "%Y-%m-%dT08:30:00Z", "polars"])
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y", "%d-%b-%Y", "%Y%m%d", "%Y-%m", "%b %Y", "%Y-%m-%dT08:30:00Z"])
 def test_dates_are_read_as_they_are_written(form):
     days = list(map(date.fromisoformat, DATES))
-    when = pl.Series(days) if form == "polars" else [day.strftime(form) for day in days]
+    when = [day.strftime(form) for day in days]
     periods = by_date(GAUSSIAN, y=X, when=when, options={"period": "year"})["periods"]
     assert [(each["period"], each["predictions"]) for each in periods] == [("2020", 1464), ("2021", 536)]
 
@@ -183,6 +183,36 @@ def test_dates_that_cannot_be_ordered_are_refused():
         by_date(GAUSSIAN, y=X, when=["spring", "autumn"] * 1000)
     with pytest.raises(InvalidInputError, match="longer `period`"):
         by_date(GAUSSIAN, y=X, options={"period": "day"})
+
+
+def fitted(outcome, columns, **roles):
+    return run(columns, outcome=outcome, method="newton", columns={"features": ["x"], **roles}).model
+
+
+def test_a_weighted_table_has_periods_and_no_cusum():
+    columns = {"x": X, "y": outcomes(), "w": 1 + np.arange(len(X)) % 3, "when": [None, *DATES[1:]]}
+    model = fitted({"column": "y"}, columns, weight="w")
+    found = evaluate(model, table_of(columns), date="when")
+    assert (found["cusum"], found["predictions"]) == (None, 1999)
+    assert {"no_cusum", "missing_date"} <= {warning["code"] for warning in found["warnings"]}
+    assert evaluate(model, table_of(columns), date="when", reweight=False)["cusum"]["patients"] == 1999
+
+
+def test_a_patients_periods_of_follow_up_stay_together():
+    halves = np.repeat(np.arange(400), 2)
+    stop = np.random.default_rng(7).uniform(2, 9, 400)
+    columns = {
+        "who": [f"p{row}" for row in halves],
+        "x": X[:800],
+        "from": np.tile([0, 1], 400),
+        "to": np.column_stack([np.ones(400), stop]).ravel(),
+        "y": np.tile([0, 1], 400) * outcomes(4)[:800],
+        "when": 2001 + halves // 200 + np.tile([0, 1], 400),
+    }
+    model = fitted({"column": "y", "time": "to", "start": "from"}, columns, patient="who")
+    found = evaluate(model, table_of(columns), date="when")
+    assert [(each["period"], each["metrics"]["n"]) for each in found["periods"]] == [("2001", 400), ("2002", 400)]
+    assert found["cusum"] is None
 
 
 def test_weeks_begin_on_monday():

@@ -2,12 +2,10 @@
 
 import math
 
-import polars as pl
 from sqlalchemy import insert
 
 from pathwise.db.bulk import in_parts, unpacked
 from pathwise.db.scores import packed, scores
-from pathwise.tables.reading import read_table
 
 _SHARED = {"name": "watched", "source": "simulated", "inputs": [{"name": "x"}], "coefficients": {"x": 1}}
 BINOMIAL = _SHARED | {"family": "binomial", "outcome": {"column": "y"}, "intercept": -1.5}
@@ -18,10 +16,6 @@ COX = _SHARED | {
     "intercept": 0,
     "baseline_survival": {"5": 0.8},
 }
-
-
-def table_of(columns):
-    return read_table(pl.DataFrame(columns, nan_to_null=True).write_csv().encode())
 
 
 def store_scores(database, model_id, times, x, y):

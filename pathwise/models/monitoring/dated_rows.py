@@ -1,5 +1,6 @@
 """A table of past patients with a column of dates, as monitoring would have seen them."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from datetime import date
@@ -16,13 +17,15 @@ from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
 from pathwise.models.table_input import TableInput
 from pathwise.tables.deriving.dates import DateOptions, Order, read_dates
-from pathwise.tables.deriving.draft import Draft
+from pathwise.tables.deriving.draft import Cells, Draft
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.table import Source, Table, name_rows
 
 YEARS = (1800, 2199)
 LARGEST_DAY_NUMBER = 100_000
 FEWEST_CHANGES = 20
+_YEAR, _MONTH = "(?P<year>[0-9]{4})", r"(?P<month>[0-9]{1,2}|[^\W0-9]{3,10}\.?)"
+YEAR_MONTH, MONTH_YEAR = re.compile(f"{_YEAR}[-/ ]{_MONTH}"), re.compile(rf"{_MONTH}(?:[-/ ]|(?<=\D)){_YEAR}")
 
 
 def dated_patients(
@@ -71,10 +74,12 @@ def _read_days(table: Table, column: str, order: Order | None) -> tuple[Floats, 
     cells = draft.cells(column)
     numbers = cells.numbers()
     present = numbers[cells.present]
-    if ((present >= YEARS[0]) & (present <= YEARS[1]) & (present % 1 == 0)).all():
+    if ((present >= YEARS[0]) & (present <= YEARS[1])).all():
         return numbers, "years"
     if (np.abs(present) < LARGEST_DAY_NUMBER).all():
         return numbers, "day_numbers"
+    if levels := cells.column.levels:
+        cells = Cells(cells.column._replace(levels=tuple(map(_with_a_day, levels))), cells.values)
     try:
         # The patients are past ones, which settles a year of two digits.
         dates = read_dates(draft, cells, DateOptions(order=order, latest_year=date.today().year))
@@ -82,6 +87,13 @@ def _read_days(table: Table, column: str, order: Order | None) -> tuple[Floats, 
         code = "ambiguous_dates" if refusal.code == "ambiguous_dates" else "invalid_date"
         raise InvalidInputError(code, refusal.detail.replace("`order`", "`date_order`"), refusal.columns) from None
     return dates.days - EPOCH.toordinal() + np.nan_to_num(dates.time), "calendar"
+
+
+def _with_a_day(text: str) -> str:
+    """A month, to which shared tables are often coarsened, stands for its first day."""
+    if month := YEAR_MONTH.fullmatch(text) or MONTH_YEAR.fullmatch(text):
+        return f"{month['year']}-{month['month']}-01"
+    return text
 
 
 def _no_other_table(_: str) -> NoReturn:

@@ -30,7 +30,7 @@ class Timeline:
     def settle(self, asked: Period | None) -> Period:
         if self.scale == "years":
             if asked not in (None, "year"):
-                raise InvalidInputError("invalid_period", "The dates are whole years. Leave `period` out.")
+                raise InvalidInputError("invalid_period", "The dates are years. Leave `period` out.")
             return "year"
         if asked is None:
             most = min(USUAL_PERIODS, max(len(self.days) // USUAL_PATIENTS, 4))

@@ -1,13 +1,13 @@
 """Monitoring for a reader who may not see patients: no figure rests on so few that it would give one away."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import Notice, ranked
-from pathwise.models.disclosure import SMALLEST_CELL, is_small
+from pathwise.models.disclosure import SMALLEST_CELL, is_small, withheld_groups
 from pathwise.models.monitoring.shapes import Drift
 from pathwise.models.sharing import AT_THRESHOLD
 
@@ -25,12 +25,12 @@ WITHHELD = Notice(
 def guarded(found: Json) -> dict[str, Any]:
     """Of monitoring, or of an evaluation by date. Counts of predictions and the alarm always stay."""
     kept, periods = dict(found), found["periods"]
-    without_metrics = _hidden([_counts(each["metrics"]) for each in periods])
-    without_drift = _hidden([np.array([each["predictions"]]) for each in periods])
+    without_metrics = withheld_groups({each["period"]: _counts(each["metrics"]) for each in periods}, _too_few)
+    without_drift = withheld_groups({each["period"]: [each["predictions"]] for each in periods}, _too_few)
     kept["periods"] = [
-        {**each, "metrics": None if place in without_metrics else _block(each["metrics"])}
-        | (NO_DRIFT if place in without_drift else {})
-        for place, each in enumerate(periods)
+        {**each, "metrics": None if each["period"] in without_metrics else _block(each["metrics"])}
+        | (NO_DRIFT if each["period"] in without_drift else {})
+        for each in periods
     ]
     if 0 < found["predictions"] < FEWEST_PATIENTS:
         kept["inputs"] = found["inputs"] | NO_DRIFT | {"mean_linear_predictor": None, "explained": 0, "by_input": {}}
@@ -39,7 +39,7 @@ def guarded(found: Json) -> dict[str, Any]:
     if (cusum := found["cusum"]) and _too_few(sum((_counts(each["metrics"]) for each in periods), _counts(None))):
         kept["cusum"] = cusum | {"chart": {name: [] for name in cusum["chart"]}}
     if trial := found.get("shadow"):
-        kept["shadow"] = _trial(trial)
+        kept["shadow"] = _trial(trial, found["metrics"])
     if without_metrics or without_drift or _too_few(_counts(found.get("metrics"))):
         kept["warnings"] = [notice.as_json() for notice in ranked([*found["warnings"], WITHHELD])]
     return kept
@@ -55,15 +55,6 @@ def _too_few(counts: Indices) -> bool:
     return bool(0 < counts[0] < FEWEST_PATIENTS or any(map(is_small, counts[1:])))
 
 
-def _hidden(periods: Sequence[Indices]) -> set[int]:
-    """The small periods, and as many of the next as it takes for the whole less the rest not to give them back."""
-    hidden = {place for place, counts in enumerate(periods) if _too_few(counts)}
-    for place in sorted(range(len(periods)), key=lambda place: periods[place][0]):
-        if hidden and periods[place][0] and _too_few(np.sum([periods[one] for one in hidden], axis=0)):
-            hidden.add(place)
-    return hidden
-
-
 def _block(block: Json | None) -> Json | None:
     if block is None or _too_few(_counts(block)):
         return None
@@ -72,10 +63,12 @@ def _block(block: Json | None) -> Json | None:
     return {name: value for name, value in block.items() if not name.startswith(hidden)}
 
 
-def _trial(trial: Json) -> Json:
+def _trial(trial: Json, overall: Json | None) -> Json:
     kept = {**trial, "metrics": {role: _block(block) for role, block in trial["metrics"].items()}}
     if None in kept["metrics"].values():
         kept |= {"metrics": {}, "test": None, "loss": None, "untested": "Too few patients have an outcome."}
+    elif any(_too_few(_counts(overall) - _counts(block)) for block in trial["metrics"].values()):
+        kept["metrics"] = {}  # the few patients outside the trial would follow by subtraction
     if trial["predictions"] < FEWEST_PATIENTS:
         kept |= dict.fromkeys(("mean_difference", "mean_absolute_difference", "labels_differ"))
     return kept
