@@ -18,6 +18,7 @@ from service.http.problems import problem_response
 ANSWER_SECONDS = 4.5
 
 Answer = TypeVar("Answer")
+Fallback = TypeVar("Fallback")
 
 router = APIRouter(tags=["health"])
 
@@ -58,7 +59,7 @@ async def ready(backend: BackendDep) -> Readiness | Response:
     )
 
 
-async def _in_time(ask: Callable[[], Answer], *, otherwise: Answer) -> Answer:
+async def _in_time(ask: Callable[[], Answer], *, otherwise: Fallback) -> Answer | Fallback:
     """These questions are never long, so a wait for a lock or for a free connection means not ready too."""
     with anyio.move_on_after(ANSWER_SECONDS):
         return await anyio.to_thread.run_sync(ask, abandon_on_cancel=True)

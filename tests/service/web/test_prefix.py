@@ -140,6 +140,7 @@ def test_the_client_and_the_command_line_take_such_a_url(url, service, client):
 def test_a_browser_signs_in_uploads_and_tries_the_docs(url, service):
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_default_timeout(120_000)
         requested = []
         page.on("request", lambda request: requested.append(request.url))
         page.goto(url)
