@@ -140,6 +140,8 @@ NAMED_IN_THE_REQUEST = {
     "POST /models/{ref}/bindings/try": [{"json": {"bundle": {"resourceType": "Bundle"}}}],
     "POST /cds-services/{service_id}/feedback": [{"json": {"feedback": [FEEDBACK]}}],
     "POST /ui/models/{ref}/update": [{"data": {"dataset_id": "$own_dataset"}}],
+    "GET /ui/models/{ref}/bindings": [{}, own(params={"copy": "$model"})],
+    "POST /ui/models/{ref}/bindings/try": [{}],
 }
 
 # These must show the owner something of its project, and nobody else.
@@ -209,6 +211,7 @@ FOR_ADMINS = """
     POST /ui/models/{ref}/retire
     GET /ui/models/{name}/aliases/{alias}/remove
     POST /ui/models/{name}/aliases/{alias}/remove
+    POST /ui/models/{ref}/bindings/save
 """
 
 # These take no dataset, job or model. The walk checks that those which can be read show none.
