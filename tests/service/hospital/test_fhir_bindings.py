@@ -6,6 +6,7 @@ from datetime import date, datetime
 import pytest
 from fhir.resources.R4B import get_fhir_model_class
 
+from service.fhir.bindings import Bindings, parse_bindings
 from tests.service.hospital.bundles import (
     BINDINGS,
     LOINC,
@@ -343,3 +344,12 @@ def test_hl7s_examples_give_the_values_that_they_state(admin, model, shared):
     assert values(tried(admin, model, us_core, inputs, SCAN)) == dict(zip(inputs, expected, strict=True))
     size = {"size": measure("33728-7", "mm", conversions={"cm": {"factor": 10}})}
     assert values(tried(admin, model, mcode, size)) == {"size": 12}
+
+
+def test_bindings_as_0_1_0_stored_them_mean_the_same():
+    """It wrote out every field that it had, and none of the later ones."""
+    unset = {"unit": None, "conversions": {}, "values": None, "max_age_days": None}
+    inputs = INPUTS | {name: unset | INPUTS[name] for name in ("glucose", "systolic", "smoker")}
+    inputs["age"] = {"source": "age", "unit": "a", "whole": True}
+    stored = json.dumps({"format": 1, "inputs": inputs, "outcome": None, "time_unit": None})
+    assert parse_bindings(stored) == Bindings(**BINDINGS)
