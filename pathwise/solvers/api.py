@@ -1,15 +1,15 @@
 """`pathwise.fit_path`: the solvers, for arrays."""
 
 import warnings
-from dataclasses import dataclass, fields, replace
-from typing import Any, get_args
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.errors import InvalidInputError, listed
-from pathwise.families import FAMILIES, Family, FamilyName, Response
+from pathwise.families import FAMILIES, Binomial, Family, FamilyName, Response
 from pathwise.families.links import LinkName
 from pathwise.metrics.survival import Ties, tie_close_times
 from pathwise.solvers import problem
@@ -24,7 +24,23 @@ from pathwise.spec.methods import DEFAULT_ALPHA, FACTOR_RANGE, METHODS, MethodNa
 
 @dataclass(frozen=True)
 class FittedPath:
-    """One entry per point of the path, most penalised first. Coefficients are in the features' own units."""
+    """What `fit_path` returns. Every array has one entry per point of the path, most penalised first.
+
+    Attributes:
+        lambdas: The strength of the shrinkage, or 0 if the method has none.
+        lambda_fusion: The strength of the fusion, or 0 if the method has none.
+        intercepts: They are 0 for Cox, and never hold the offset.
+        coefficients: Points by features, in the features' own units.
+        kkt_residuals: How far each point is from its optimality conditions.
+        converged: Whether that is within the tolerance.
+        alpha: For an elastic net, the one that goes with `lambdas`.
+
+    Example:
+        >>> import pathwise
+        >>> path = pathwise.fit_path([[0], [1], [2]], [1, 3, 5], family="gaussian", lambdas=[0, 10])
+        >>> path.lambdas.tolist(), path.coefficients.round(6).tolist()
+        ([10.0, 0.0], [[0.0], [2.0]])
+    """
 
     lambdas: Floats
     lambda_fusion: Floats
@@ -32,7 +48,45 @@ class FittedPath:
     coefficients: Floats
     kkt_residuals: Floats
     converged: Mask
-    alpha: float | None = None  # for an elastic net: the one that goes with `lambdas`
+    alpha: float | None = None
+    _family: Family = field(default_factory=Binomial, repr=False)
+    _has_offset: bool = field(default=False, repr=False)
+
+    def predict(
+        self, X: ArrayLike, *, offset: ArrayLike | None = None, kind: Literal["response", "link"] = "response"
+    ) -> Floats:
+        """Predict for new rows at every point of the path.
+
+        Args:
+            X: Rows by features, with the columns that were fitted and in their order.
+            offset: One number for each row. Give it if, and only if, the path was fitted with one.
+            kind: "link" is the linear predictor. "response" is the probability of class 1, the value or, for Cox,
+                the hazard relative to a row of zeros.
+
+        Returns:
+            Rows by points.
+
+        Raises:
+            InvalidInputError: `X` has another width or a missing value, or `offset` is missing or unwanted.
+
+        Example:
+            >>> import pathwise
+            >>> path = pathwise.fit_path([[0], [1], [2]], [1, 3, 5], family="gaussian", lambdas=[0, 10])
+            >>> path.predict([[10]]).round(6).tolist()
+            [[3.0, 21.0]]
+        """
+        matrix, features = _numbers(X, "X"), self.coefficients.shape[1]
+        _require(kind in ("response", "link"), "`kind` must be 'response' or 'link'.")
+        _require(matrix.shape[1:] == (features,), f"`X` must be rows by the {features} features that were fitted.")
+        _require(np.isfinite(matrix).all(), "`X` has a missing or infinite value. Fill it in, or drop its row.")
+        _require(offset is not None or not self._has_offset, "The path was fitted with an `offset`. Give these rows'.")
+        _require(offset is None or self._has_offset, "The path was fitted without an `offset`. Leave it out.")
+        eta = matrix @ self.coefficients.T + self.intercepts
+        if offset is not None:
+            added = _numbers(offset, "offset")
+            _require(added.shape == (len(eta),) and np.isfinite(added).all(), "`offset` needs a number for each row.")
+            eta += added[:, None]
+        return eta if kind == "link" else self._family.predict(eta)
 
 
 def fit_path(
@@ -56,20 +110,49 @@ def fit_path(
 ) -> FittedPath:
     """Minimise the mean loss plus the method's penalty, along a grid of strengths.
 
-    `X` is rows by features. `y` holds 0/1 classes, continuous values or, for Cox, two columns: time and 0/1 event.
-    `lambdas` and `lambda_fusion` are numbers or lists, automatic by default; two lists give every pair. `groups`
-    labels each feature's chain, within which neighbouring columns are fused. `alpha` (0.5) is the elastic net's,
-    `ties` ("efron") is Cox's, and `link` ("logit", or "probit" or "cloglog") is the binomial family's. `lars` and `lar`
-    return their knots. A penalty that the method lacks is reported as 0.
+    Nothing is tuned, prepared or validated: `pathwise.fit` does those.
 
-    For `group_lasso`, `groups` labels each feature's group. `factors` multiply each feature's λ, and 0 leaves it
-    unpenalised.
+    Args:
+        X: Rows by features, with no missing value.
+        y: 0/1 classes, continuous values or, for Cox, two columns: time and 0/1 event.
+        family: "binomial", "gaussian" or "cox".
+        method: Any method of a job. "lars" and "lar" return their knots.
+        lambdas: The shrinkage's strength, or a list of them in any order. Automatic by default.
+        lambda_fusion: The same for the fusion's strength. Two lists give every pair.
+        groups: A label for each feature. For the fusion methods it names a chain, within which neighbouring columns
+            are fused; by default all are one chain. "group_lasso" needs it, and keeps or drops each label as a whole.
+        standardize: Penalise the coefficients of features scaled to unit SD. They come back in their own units.
+        alpha: The lasso's share of "elastic_net"; 0.5 by default. A Gaussian elastic net without `lambdas` is fitted
+            to `y` over its SD. The result's `lambdas` and `alpha` then give the same path for `y` itself.
+        ties: For Cox: "efron" (the default) or "breslow".
+        link: For the binomial family: "logit" (the default), "probit" or "cloglog".
+        weights: A sampling weight for each row, on any scale. A row of weight 0 takes no part.
+        offset: A number for each row, added to its linear predictor with no coefficient.
+        start: For Cox: each row's entry time. It is at risk on (start, time].
+        strata: For Cox: a label for each row. Rows share risk sets only with those of the same label.
+        factors: A penalty factor for each feature. It multiplies λ, with no rescaling, and 0 leaves the feature
+            unpenalised. The features of a group of "group_lasso" share one.
 
-    A Gaussian elastic net without `lambdas` is fitted to `y` over its SD, so that its units do not matter. The answer's
-    `lambdas` and `alpha` are the ones that give the same path for `y` itself.
+    Returns:
+        A `FittedPath`: `lambdas`, `intercepts`, `coefficients` and more for each point, and `predict`.
 
-    `weights` (sampling weights, on any scale) and `offset` have one number for each row. So has Cox's `start`, with
-    which a row is at risk on (start, time]. Rows share Cox's risk sets only with those of the same label in `strata`.
+    Raises:
+        InvalidInputError: An argument is malformed, or means nothing to this family and method.
+
+    Warns:
+        UserWarning: Columns without a penalty separate the outcome.
+
+    Example:
+        >>> import numpy as np
+        >>> import pathwise
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.standard_normal((200, 6))
+        >>> y = X[:, 0] - X[:, 1] + rng.logistic(size=200) > 0
+        >>> path = pathwise.fit_path(X, y, method="group_lasso", groups=list("aabbcc"), factors=[1, 1, 1, 1, 0, 0])
+        >>> np.flatnonzero(path.coefficients[5]).tolist()
+        [0, 1, 4, 5]
+        >>> path.predict(X[:3]).shape
+        (3, 100)
     """
     _require(method in get_args(MethodName), f"`method` must be one of {listed(get_args(MethodName), 99)}.")
     _require(family in get_args(FamilyName), f"`family` must be one of {listed(get_args(FamilyName))}.")
@@ -114,6 +197,8 @@ def fit_path(
         kkt_residuals=path.kkt_residuals,
         converged=path.converged,
         alpha=path.grid.alpha(estimator),
+        _family=response.family,
+        _has_offset=offset is not None,
     )
 
 

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_info
 
@@ -40,6 +41,36 @@ def test_groups_need_not_be_contiguous():
 def test_cox_takes_time_and_event():
     path = fit_path(X, np.column_stack([np.exp(-X[:, 0]), Y]), family="cox", lambdas=0.1)
     assert (path.coefficients[0].argmax(), path.intercepts[0]) == (0, 0)
+    assert path.predict(np.eye(6))[:, 0] == pytest.approx(np.exp(path.coefficients[0]))
+
+
+@pytest.mark.parametrize(
+    ("link", "theirs"), [("logit", sm.families.links.Logit), ("cloglog", sm.families.links.CLogLog)]
+)
+def test_predictions_with_weights_and_an_offset_are_statsmodels(link, theirs):
+    weights, offset = np.arange(60) % 3 + 1, np.linspace(-0.5, 0.5, 60)
+    path = fit_path(X[:, :3], Y, lambdas=[0, 9], link=link, weights=weights, offset=offset)
+    design = sm.add_constant(X[:, :3])
+    glm = sm.GLM(Y, design, sm.families.Binomial(theirs()), offset=offset, freq_weights=weights).fit(tol=1e-13)
+    new = {"X": X[:5, :3], "offset": offset[-5:]}
+    assert path.predict(**new)[:, 1] == pytest.approx(glm.predict(design[:5], offset=offset[-5:]), abs=1e-6)
+    assert path.predict(**new, kind="link")[:, 0] == pytest.approx(path.intercepts[0] + offset[-5:])
+
+
+@pytest.mark.parametrize(
+    ("fitted_offset", "arguments", "words"),
+    [
+        (Y, {}, "fitted with an `offset`"),
+        (Y, {"offset": [1]}, "each row"),
+        (None, {"offset": Y}, "Leave it out"),
+        (None, {"X": X[0]}, "6 features"),
+        (None, {"X": X * np.nan}, "missing"),
+        (None, {"kind": "class"}, "`kind`"),
+    ],
+)
+def test_what_predict_refuses(fitted_offset, arguments, words):
+    with pytest.raises(InvalidInputError, match=words):
+        fit_path(X, Y, lambdas=0.1, offset=fitted_offset).predict(**{"X": X, **arguments})
 
 
 def test_separation_warns():
