@@ -22,6 +22,8 @@ from pathwise.errors import (
 
 if TYPE_CHECKING:
     from pathwise.client.api import Client, JobError
+    from pathwise.local.fitting import fit
+    from pathwise.local.model import Model, load_model
     from pathwise.solvers.api import fit_path
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "GoneError",
     "InvalidInputError",
     "JobError",
+    "Model",
     "NotFoundError",
     "PathwiseError",
     "PreconditionError",
@@ -38,11 +41,20 @@ __all__ = [
     "TooManyError",
     "UnauthenticatedError",
     "UnavailableError",
+    "fit",
     "fit_path",
+    "load_model",
 ]
 
 # Loaded on first use, so that the API process never imports numba and `pathwise --help` stays quick.
-_LAZY = {"Client": "pathwise.client.api", "JobError": "pathwise.client.api", "fit_path": "pathwise.solvers.api"}
+_LAZY = {
+    "Client": "pathwise.client.api",
+    "JobError": "pathwise.client.api",
+    "Model": "pathwise.local.model",
+    "fit": "pathwise.local.fitting",
+    "fit_path": "pathwise.solvers.api",
+    "load_model": "pathwise.local.model",
+}
 
 if not TYPE_CHECKING:
 

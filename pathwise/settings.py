@@ -1,5 +1,6 @@
 """Every PATHWISE_* setting and limit. docs/operations.md explains them."""
 
+import os
 import re
 import secrets
 from pathlib import Path
@@ -134,3 +135,7 @@ def load_settings() -> Settings:
             for fault in error.errors()
         )
         raise InvalidInputError("invalid_setting", " ".join(faults)) from None
+
+
+def usable_cores() -> int:
+    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1

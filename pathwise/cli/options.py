@@ -49,7 +49,7 @@ def read_options(texts: Sequence[str] | None) -> dict[str, Any]:
 
 
 def read_json(file: Path) -> dict[str, Any]:
-    from pathwise.client.files import opened
+    from pathwise.local.files import opened
 
     with opened(file) as (_, content), suppress(ValueError):
         if isinstance(document := json.load(content), dict):

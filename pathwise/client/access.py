@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pathwise.client.connection import Connection, Json
-from pathwise.client.files import opened
 from pathwise.client.references import Ref, id_of
 from pathwise.errors import InvalidInputError
+from pathwise.local.files import opened
 
 # A JWK Set, its JSON or PEM as text or bytes, or the `Path` of a file that holds either.
 PublicKeys = Mapping[str, Any] | str | bytes | Path

@@ -11,11 +11,11 @@ from pathwise.client.cds_hooks import CdsHooksCalls
 from pathwise.client.connection import Connection, Json
 from pathwise.client.dicom import DicomCalls
 from pathwise.client.fhir import FhirCalls
-from pathwise.client.files import TableSource, opened
-from pathwise.client.progress import progress_bar
 from pathwise.client.references import Ref
 from pathwise.client.references import id_of as _id
 from pathwise.errors import InvalidInputError, PathwiseError, TooLargeError, TooManyError, UnavailableError
+from pathwise.local.files import TableSource, opened
+from pathwise.local.progress import progress_bar
 
 Records = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -143,7 +143,8 @@ class Client(AccessCalls, CdsHooksCalls, DicomCalls, FhirCalls):
         try:
             with progress_bar(wanted=progress) as show:
                 for state in self._watch(_id(job)):
-                    show(state)
+                    stage = state["stage"] if state["status"] == "running" else state["status"]
+                    show(state["name"], state["progress"], stage or "")
         except KeyboardInterrupt:
             if cancel_on_interrupt:
                 with suppress(PathwiseError):

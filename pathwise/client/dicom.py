@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pathwise.client.connection import Connection, Json
-from pathwise.client.files import opened
 from pathwise.client.references import Ref, id_of
 from pathwise.errors import InvalidInputError
+from pathwise.local.files import opened
 
 ReportSource = str | os.PathLike[str] | bytes
 

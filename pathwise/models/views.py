@@ -21,6 +21,7 @@ STRENGTHS = ("lambda", "lambda_fusion", "l1_norm")
 POINT_COLUMNS = (*STRENGTHS, "intercept", "n_selected", "kkt_residual", "converged")
 
 Copy = TypeVar("Copy", Trace, Resampled)
+Rows = tuple[list[str], Iterator[list[Any]]]  # the header, and the rest
 
 
 def path_json(path: StoredPath, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
@@ -38,13 +39,17 @@ def path_json(path: StoredPath, copy: int | None = None, top: int | None = None)
 
 
 def path_csv(path: StoredPath, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
+    return stream_csv(*path_rows(path, copy, top))
+
+
+def path_rows(path: StoredPath, copy: int | None = None, top: int | None = None) -> Rows:
     """One row per point, and one column per feature that is ever selected, in the feature's own units."""
     trace = _one_copy(path, path.copies, copy)
     shown = np.flatnonzero(_largest(trace, top))
     names = [trace.features[j] for j in shown]
     header = [*POINT_COLUMNS, *(f"{name} (coefficient)" if name in POINT_COLUMNS else name for name in names)]
     points = zip(_path_points(trace), trace.values, strict=True)
-    return stream_csv(header, ([*point.values(), *values[shown].tolist()] for point, values in points))
+    return header, ([*point.values(), *values[shown].tolist()] for point, values in points)
 
 
 def cv_json(cv: StoredCV, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
@@ -60,10 +65,14 @@ def cv_json(cv: StoredCV, copy: int | None = None, top: int | None = None) -> It
 
 
 def cv_csv(cv: StoredCV, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
-    """One row per point, with every score's summary."""
     if top is not None:
         detail = "`top` picks among features, and this CSV holds scores alone. Leave it out, or ask for JSON."
         raise InvalidInputError("option_not_applicable", detail)
+    return stream_csv(*cv_rows(cv, copy))
+
+
+def cv_rows(cv: StoredCV, copy: int | None = None) -> Rows:
+    """One row per point, with every score's summary."""
     columns = {
         f"{metric}_{part}": values.tolist()
         for metric, score in _one_copy(cv, cv.copies, copy).scores.items()
@@ -74,7 +83,7 @@ def cv_csv(cv: StoredCV, copy: int | None = None, top: int | None = None) -> Ite
         [*point.values(), at == cv.chosen, *(values[at] for values in columns.values())]
         for at, point in enumerate(_strengths(cv))
     )
-    return stream_csv([*STRENGTHS, "chosen", *columns], rows)
+    return [*STRENGTHS, "chosen", *columns], rows
 
 
 def _one_copy(mean: Copy, copies: Sequence[Copy], copy: int | None) -> Copy:

@@ -63,7 +63,7 @@ def render_report(
     subject: Subject,
     *,
     name: str,
-    version: int,
+    version: int | None,
     notes: AuthorNotes,
     figure: Callable[[Kind], bytes],
     evaluations: Sequence[EvaluationView] = (),

@@ -1,4 +1,4 @@
-"""Turns a path, bytes or a data frame into a file to upload."""
+"""Turns a path, bytes or a data frame into a file to read or upload."""
 
 import io
 import os
@@ -37,6 +37,15 @@ def opened(table: TableSource) -> Iterator[tuple[str, BinaryIO]]:
         raise InvalidInputError("unreadable_file", f"Cannot read {str(path)[:200]}: {error.strerror}.") from None
     with file:
         yield path.name, file
+
+
+def write(content: bytes, file: str | os.PathLike[str]) -> None:
+    if not isinstance(file, str | os.PathLike):
+        raise InvalidInputError("invalid_option", f"`file` is a path, and a {type(file).__name__} is none.")
+    try:
+        Path(file).expanduser().write_bytes(content)
+    except OSError as error:
+        raise InvalidInputError("unwritable_file", f"Cannot write {file}: {error.strerror}.") from None
 
 
 def _parquet(frame: Any) -> bytes:
