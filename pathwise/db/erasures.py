@@ -22,15 +22,16 @@ from sqlalchemy import (
     insert,
     or_,
     select,
+    tuple_,
     update,
 )
 
-from pathwise.db import audit
+from pathwise.db import audit, outcomes
 from pathwise.db.audit import audit_events
 from pathwise.db.database import Database
 from pathwise.db.schema import Now, metadata, models, new_id
 from pathwise.db.scores import scores
-from pathwise.db.subjects import id_text, scored_subject, subject_of
+from pathwise.db.subjects import fhir_id, id_text, on_other_servers, scored_subject, server_of, subject_of
 
 REMEMBERED_DAYS = 30
 SEARCHED_AT_ONCE = 10_000
@@ -57,16 +58,18 @@ class Erased:
 
 def erase(database: Database, *, record_id: object, model_name: str | None, by: str) -> Erased:
     """It takes many short transactions. If it is interrupted, calling it again finishes it."""
-    subject = subject_of(record_id)
+    subject, server = subject_of(record_id), server_of(record_id)
     own = [scores.c.subject == subject]
     if model_name is not None:
         own.append((scores.c.model_id + "").in_(select(models.c.id).where(models.c.name == model_name)))
     with database.write_locked(LOCK) as connection:
         pending = {"id": new_id(), "subject": subject, "model_name": model_name}
         connection.execute(insert(pending_erasures).values(time=Now()), pending)
-        outcomes = connection.scalars(delete(scores).where(*own).returning(scores.c.outcome)).all()
+        if server:
+            own.append(tuple_(scores.c.event_id, scores.c.position).not_in(_elsewhere(connection, subject, server)))
+        deleted = connection.scalars(delete(scores).where(*own).returning(scores.c.outcome)).all()
     events = sum(_erase_from(database, event, record_id) for event in _candidates(database, record_id, model_name))
-    erased = Erased(events, len(outcomes), sum(outcome is not None for outcome in outcomes))
+    erased = Erased(events, len(deleted), sum(outcome is not None for outcome in deleted))
     with database.write() as connection:
         audit.record(connection, action="patient.erased", key_id=by, detail={**asdict(erased), "model": model_name})
     if database.embedded:  # the write-ahead log still has the pages as they were
@@ -101,12 +104,18 @@ def forget_old(database: Database) -> None:
             connection.execute(delete(pending_erasures).where(pending_erasures.c.id.in_(ids)))
 
 
+def _elsewhere(connection: Connection, subject: int, server: str) -> list[tuple[str, int]]:
+    """The scores of those who have this id on other FHIR servers."""
+    found = outcomes.by_subject(connection, [subject], set(connection.scalars(select(models.c.id)))).get(subject, [])
+    return [(one.event_id, one.position) for one, its in outcomes.servers(connection, found).items() if its != server]
+
+
 def _candidates(database: Database, record_id: object, model_name: str | None) -> Iterator[str]:
     """The events whose text may hold the id. The scores would not lead to a bad row, nor to an event of 0.1.0."""
-    event = audit_events.c
+    event, patient = audit_events.c, fhir_id(record_id)
     # JSON has more than one way to write what is not plain ASCII, so a wildcard stands for it.
-    text = re.sub(r'[^ -~]|["\\]', "%", re.sub(r"[%_/]", r"/\g<0>", id_text(record_id)[:100]))
-    starts = (f'"id":{text}', f'"id":"{text}', '"id":" ', '"id":"\\')
+    text = re.sub(r'[^ -~]|["\\]', "%", re.sub(r"[%_/]", r"/\g<0>", (patient or id_text(record_id))[:100]))
+    starts = ['"id":"'] if patient else [f'"id":{text}', f'"id":"{text}', '"id":" ', '"id":"\\']
     named = event.detail.like(f"%{text}%", "/") & or_(*(event.detail.like(f"%{start}%", "/") for start in starts))
     by_request = (event.action == "outcomes.reported") & event.detail.like(f'%"subject":"{subject_of(record_id)}"%')
     matching = select(event.id).where(named | by_request)
@@ -128,7 +137,7 @@ def _erase_from(database: Database, event_id: str, record_id: object) -> bool:
 
     def blanked(connection: Connection) -> audit.Event | None:
         event = dict(connection.execute(stored).mappings().first() or {})
-        return event if event and _blank(event, {subject_of(record_id)}) else None
+        return event if event and _blank(event, {subject_of(record_id)}, server_of(record_id)) else None
 
     with database.read() as connection:  # most candidates of a short id only start like it, and need no lock
         if blanked(connection) is None:
@@ -139,7 +148,7 @@ def _erase_from(database: Database, event_id: str, record_id: object) -> bool:
         return event is not None
 
 
-def _blank(event: audit.Event, subjects: set[int]) -> list[int]:
+def _blank(event: audit.Event, subjects: set[int], server: str | None = None) -> list[int]:
     """Take these patients out of an event. Returns the places of their records, which the others keep."""
     detail = orjson.loads(event["detail"])
     if event["action"] == "prediction":
@@ -148,6 +157,7 @@ def _blank(event: audit.Event, subjects: set[int]) -> list[int]:
     else:
         records = detail["outcomes"] if event["action"] == "outcomes.reported" else []
         places = [at for at, record in enumerate(records) if _reported_subject(record) in subjects]
+    places = [at for at in places if not on_other_servers(server, server_of(records[at].get("id")))]
     if not places:
         return places
     shadow_records = event.get("scoring", {}).get("records")

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import orjson
 from sqlalchemy import Connection, select, update
 
 from pathwise.db.audit import audit_events
 from pathwise.db.bulk import in_parts, unpacked
 from pathwise.db.schema import Now
 from pathwise.db.scores import scores
+from pathwise.db.subjects import server_of
 
 
 class Found(NamedTuple):
@@ -45,6 +47,21 @@ def by_request(connection: Connection, requests: Collection[str], model_ids: Col
             for score in map(Found._make, connection.execute(query)):
                 found[events[score.event_id]].append(score)
     return dict(found)
+
+
+def servers(connection: Connection, found: Collection[Found]) -> dict[Found, str]:
+    """The FHIR server of each score whose id named one. A score has only a digest, so this reads its event."""
+    event, by_event, named = audit_events.c, defaultdict(list), {}
+    for score in found:
+        by_event[score.event_id].append(score)
+    for ids in in_parts(list(by_event)):
+        query = select(event.id, event.detail).where(event.id.in_(ids), event.detail.like("%http%"))
+        for event_id, detail in connection.execute(query):
+            outputs = orjson.loads(detail)["outputs"]
+            named |= {
+                one: server for one in by_event[event_id] if (server := server_of(outputs[one.position].get("id")))
+            }
+    return named
 
 
 def store(connection: Connection, changed: Sequence[Found]) -> None:

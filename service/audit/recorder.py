@@ -10,7 +10,7 @@ import structlog
 
 from pathwise.db import audit, erasures, retention
 from pathwise.db.database import Database
-from pathwise.db.subjects import id_text
+from pathwise.db.subjects import fhir_id, id_text
 from pathwise.errors import TooLargeError, UnavailableError
 from pathwise.settings import Settings
 from service.audit.journal import Journal
@@ -97,8 +97,10 @@ class AuditRecorder:
         erased = erasures.erase(self._database, record_id=record_id, model_name=model_name, by=by)
         self._events.retry_refused()  # what is refused again is written back without the patient
         # An event's detail is JSON inside JSON, so the id is escaped twice.
-        text = orjson.dumps(orjson.dumps(id_text(record_id))[1:-1].decode())[1:-1]
-        self.journal.drop_from_damaged(re.compile(rb'id\\":(\\")?' + re.escape(text) + rb'(\\"|[,.]|$)'))
+        patient = fhir_id(record_id)
+        text = orjson.dumps(orjson.dumps(patient or id_text(record_id))[1:-1].decode())[1:-1]
+        start = rb"(Patient/|urn:uuid:)" if patient else rb'id\\":(\\")?'
+        self.journal.drop_from_damaged(re.compile(start + re.escape(text) + rb'(\\"|[,.]|$)'))
         return erased
 
     def close(self) -> None:

@@ -45,11 +45,11 @@ async def call_service(service_id: ServiceId, request: Request, caller: Predicto
     answer = await predictions_of(request).predict(
         caller,
         service.served,
-        [case.record],
+        [case.record | {"id": call.patient_url}],
         route="cds-hooks",
         explain=True,
         times=None if service.time is None else [service.time],
-        basis=[occasion, *case.basis],
+        basis=[occasion | {"user": call.user}, *case.basis],
         notices=case.notes,
     )
     return json_answer({"cards": [card(service, answer, case.record, uuid)] if risk_of(answer) >= threshold else []})

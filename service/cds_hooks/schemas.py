@@ -1,5 +1,6 @@
 """What the CDS Hooks routes take and give. What they do not read is dropped, `fhirAuthorization` above all."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
@@ -7,11 +8,14 @@ from pydantic.alias_generators import to_camel
 
 from pathwise.db.audit import ModelLabel
 from service.cds_hooks.services import ServiceSettings
+from service.fhir.elements import text
 
 MOST_FEEDBACK = 1000
 
 # These go into the audit trail, so they are no place for free text.
 Token = Annotated[str, Field(pattern=r"^[!-~]{1,200}$")]
+_BASE_URL = re.compile(r"https?://[\w.:/~%\[\]-]{1,1000}", re.ASCII)  # with no password and no query
+_USER = re.compile(r"[!-~]{0,200}[A-Z][A-Za-z]{1,30}/[!-~]{1,200}")
 
 
 class Message(BaseModel):
@@ -20,6 +24,7 @@ class Message(BaseModel):
 
 class PatientView(Message):
     patient_id: Annotated[str, Field(min_length=1)]
+    user_id: Any = Field(None, description="Audited if it is a reference, such as Practitioner/7.")
 
 
 class HookCall(Message):
@@ -27,6 +32,18 @@ class HookCall(Message):
     hook_instance: Token
     context: PatientView
     prefetch: dict[str, Any] | None = Field(None, description="For each key in discovery: a FHIR resource, or null.")
+    fhir_server: Any = Field(None, description="Never called. It tells whose `patientId` this is.")
+
+    @property
+    def patient_url(self) -> str:
+        """As a Bundle from the same server has it, so that $predict gives the patient the same id."""
+        server = text(self.fhir_server).rstrip("/")
+        return f"{server}/" * bool(_BASE_URL.fullmatch(server)) + f"Patient/{self.context.patient_id}"
+
+    @property
+    def user(self) -> str | None:
+        user = text(self.context.user_id)
+        return user if _USER.fullmatch(user) else None
 
 
 class ReasonCoding(Message):

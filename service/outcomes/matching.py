@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from pathwise.db import outcomes
 from pathwise.db.outcomes import Found
-from pathwise.db.subjects import NO_SUBJECT, id_text, subject_of
+from pathwise.db.subjects import NO_SUBJECT, fhir_id, id_text, server_of, subject_of
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.models.reported import Report
 from pathwise.tables.table import name_rows
@@ -43,6 +43,23 @@ def find_scores(connection: Connection, reports: list[Report], model_ids: Collec
             )
             raise InvalidInputError("ambiguous_request", detail, ["request_id"])
         found.append(own or [])
+    return _on_one_server(connection, reports, found)
+
+
+def _on_one_server(connection: Connection, reports: list[Report], found: list[list[Found]]) -> list[list[Found]]:
+    """`Patient/7` can be one person on one FHIR server, and another on the next."""
+    rows = [row for row, report in enumerate(reports) if fhir_id(report.id)]
+    servers = outcomes.servers(connection, [score for row in rows for score in found[row]])
+    for row in rows:
+        server, scored_on = server_of(reports[row].id), {servers.get(score) for score in found[row]}
+        if server and scored_on - {server, None}:  # then a score that names no server could be either's
+            found[row] = [score for score in found[row] if servers.get(score) == server]
+        elif len(scored_on - {None}) > 1:
+            detail = (
+                f"The id in row {row + 1} was scored for Patients of several FHIR servers. "
+                "Send the Patient's full URL, or add the `request_id`."
+            )
+            raise InvalidInputError("ambiguous_id", detail, ["id"])
     return found
 
 
@@ -55,13 +72,15 @@ def other_spellings(connection: Connection, unmatched: dict[int, Report], model_
         return []
     message = (
         f"The id in {name_rows(np.unique([rows[subject] for subject in found]))} was not scored, but one was that "
-        "differs only in leading zeros, in case, or in 'Patient/'. Send ids as they were scored."
+        "differs only in leading zeros, in case, in 'Patient/' or in its server. Send ids as they were scored."
     )
     return [Notice("ids_spelled_otherwise", message, ("id",))]
 
 
 def _lookalikes(text: str) -> set[str]:
     others = {text.upper(), text.lower(), f"Patient/{text}", text.rpartition("/")[2]}
+    if server_of(text):
+        others.add(f"Patient/{fhir_id(text)}")
     if text.isdecimal():
         others |= {text.lstrip("0").zfill(width) for width in range(1, LONGEST_PADDED + 1)}
     return others - {text}

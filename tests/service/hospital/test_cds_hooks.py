@@ -19,6 +19,8 @@ from tests.service.hospital.bundles import (
     PRESSURE,
     SMOKER,
     SNOMED,
+    absolute,
+    bundle,
     concept,
     glucose,
 )
@@ -172,6 +174,37 @@ def test_a_card(admin, risk):
     assert (event["detail"]["route"], event["detail"]["inputs"]) == ("cds-hooks", [CASE])
     assert event["detail"]["outputs"][0]["id"] == "Patient/p1"
     assert uuid.UUID(event["detail"]["basis"][0]["card"]) == uuid.UUID(card["uuid"])
+    assert event["detail"]["basis"][0]["user"] == "Practitioner/1"
+
+
+def test_a_patient_has_one_id_by_either_way_in_and_another_servers_patient_is_someone_else(admin):
+    name, here, there = published(admin), "https://ehr.invalid/fhir", "https://other.invalid/r4"
+
+    def assess(patient):
+        admin.post("/fhir/RiskAssessment/$predict", params={"model": name}, json=bundle(glucose(), patient=patient))
+
+    def report(patient):
+        return admin.post("/outcomes", json={"model": name, "outcomes": [{"id": patient, "outcome": "ill"}]})
+
+    def erase(patient):
+        return admin.post("/erasures", json={"id": patient, "model": name}).json()
+
+    def scored():
+        return [each["detail"]["outputs"][0].get("id") for each in events(admin, model=name, action="prediction")]
+
+    call(admin, name, prefetched(admin, name), fhirServer=f"{here}/")
+    assess(absolute(PATIENT, here))
+    assert scored() == [f"{here}/Patient/p1"] * 2
+    assess(PATIENT)
+    assess({"fullUrl": "urn:uuid:p1", "resource": PATIENT})
+    stranger = report(f"{there}/Patient/p1").json()
+    assert (stranger["matched"], stranger["warnings"][0]["code"]) == (0, "ids_spelled_otherwise")
+    assert report("Patient/p1").json()["added"] == 1
+    assess(absolute(PATIENT, there))
+    assert refusal(report("Patient/p1")) == (422, "ambiguous_id")
+    assert erase(f"{here}/Patient/p1") == {"events": 5, "scores": 4, "outcomes": 4}
+    assert scored() == [f"{there}/Patient/p1", *[None] * 4]
+    assert erase("Patient/p1") == {"events": 1, "scores": 1, "outcomes": 0}
 
 
 def test_below_the_threshold_there_is_no_card_but_an_audit_event(admin):
