@@ -28,3 +28,8 @@ def mid_ranks(ordered: Floats) -> Floats:
     starts = np.flatnonzero(opens)
     sizes = np.diff(starts, append=opens.size)
     return np.repeat(starts % ordered.shape[1] + (sizes - 1) / 2, sizes).reshape(ordered.shape)
+
+
+def all_true(mask: Mask) -> bool:
+    """As `mask.all()`, whose overhead shows in the time of a single prediction."""
+    return 0 not in mask.tobytes("A")

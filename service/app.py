@@ -4,12 +4,8 @@ from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
-from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 
-from pathwise.errors import PathwiseError
 from pathwise.settings import Settings, load_settings
 from service import health, sample_size
 from service.access import routes as keys
@@ -26,8 +22,9 @@ from service.jobs import routes as jobs
 from service.lifespan import lifespan
 from service.middleware.access_log import AccessLog
 from service.middleware.authentication import Authentication
+from service.middleware.direct import DirectRoutes
 from service.middleware.prefix import PathPrefix
-from service.middleware.refusals import refusal_response
+from service.middleware.refusals import REFUSALS, refusal_response
 from service.models import defining, evaluations, transfer
 from service.models import routes as models
 from service.monitoring import routes as monitoring
@@ -52,15 +49,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         # FastAPI's own OpenTelemetry records hold exception texts, which can quote a patient's values.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    for kind in (PathwiseError, RequestValidationError, HTTPException, ClientDisconnect):
+    for kind in REFUSALS:
         app.add_exception_handler(kind, _refuse)
+    app.add_middleware(DirectRoutes, handlers=predict.DIRECT | inference.DIRECT)
     app.add_middleware(Authentication)
     app.add_middleware(AccessLog)  # added later, so it runs earlier
     if settings.root_path:
         app.add_middleware(PathPrefix, prefix=settings.root_path)
-    # /predict is matched first, and without the cost of an included router.
-    app.router.routes[:0] = predict.router.routes
     for router in (
+        predict.router,
         inference.router,
         fhir.router,
         fhir.bindings_router,

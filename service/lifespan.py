@@ -28,6 +28,8 @@ from service.telemetry.metrics import Metrics
 POLL_SECONDS = 0.5
 # The event loop gives up the GIL several times for each request, and waits this long for it while a batch is scored.
 GIL_SWITCH_SECONDS = 0.0005
+# Python collects after 700, and so would scan each batch of audit events many times over.
+YOUNG_OBJECTS = 20_000
 LAST_ANSWERS_SECONDS = 0.1
 
 
@@ -71,4 +73,6 @@ def _serving(settings: Settings, app: FastAPI) -> Iterator[None]:
         sys.setswitchinterval(GIL_SWITCH_SECONDS)
         gc.freeze()  # so that a full garbage collection need not pause requests to scan every imported module
         stack.callback(gc.unfreeze)
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(YOUNG_OBJECTS)
         yield

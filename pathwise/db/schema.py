@@ -31,9 +31,19 @@ ID = re.compile(r"[0-9a-f]{32}")
 DEFAULT_PROJECT = "default"
 
 
+# Drawn many at a time, since each draw is a system call that gives up the GIL. A forked process draws its own.
+_random_ends: list[str] = []
+os.register_at_fork(after_in_child=_random_ends.clear)
+
+
 def new_id() -> str:
     """An id that sorts by age, so that it can be a list's cursor too."""
-    return f"{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
+    try:
+        end = _random_ends.pop()
+    except IndexError:
+        end, *others = os.urandom(9 * 256).hex(" ", 9).split()
+        _random_ends.extend(others)
+    return f"{time.time_ns() // 1000:014x}{end}"
 
 
 class Timestamp(TypeDecorator[datetime]):

@@ -1,16 +1,15 @@
 """What scoring answers, held in arrays, and its views as records and as columns."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathwise.arrays import Floats, Mask
+from pathwise.arrays import Floats, Mask, all_true
 from pathwise.errors import Notice, ranked
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault
-from pathwise.preprocessing.inputs import Input
 
 BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `times`
 LAST = ("risk",)  # in CSV and tensors it follows the others, so that they keep the places that 0.1.0 gave them
@@ -39,8 +38,9 @@ class Predictions:
     outputs: dict[str, Floats]
     labels: list[str] | None
     warnings: list[tuple[Notice, ...]]
-    read: Sequence[Input]
-    values: Floats  # rows by `read`, as they were sent
+    names: Sequence[str]  # of the inputs that were read
+    categories: Mapping[str, Sequence[str]]  # the levels of those that have some
+    values: Floats  # rows by `names`, as they were sent
     times: Sequence[float] = ()
     stability: Floats | None = None  # rows by low and high; NaN where a record lacks the columns
     explanation: Explanation | None = None
@@ -111,12 +111,11 @@ class Predictions:
 
         A refused record has none, since no answer rests on them.
         """
-        names, rows = [item.name for item in self.read], _plain(self.values)
-        for place, item in enumerate(self.read):
-            if item.levels:
-                for row in rows:
-                    row[place] = None if row[place] is None else item.levels[int(row[place])]
-        return self.in_place([dict(zip(names, row, strict=True)) for row in rows], lambda _: {})
+        records = [dict(zip(self.names, row, strict=True)) for row in _plain(self.values)]
+        for name, levels in self.categories.items():
+            for record in records:
+                record[name] = None if record[name] is None else levels[int(record[name])]
+        return self.in_place(records, lambda _: {})
 
     def in_place(self, scored: list[Any], instead: Callable[[Refused], Any]) -> list[Any]:
         """One item for each record of the request, from one for each that was scored."""
@@ -134,15 +133,13 @@ class Predictions:
     def _explained(self) -> list[str]:
         assert self.explanation is not None
         inputs = self.explanation.contributions.shape[1] - len(self.explanation.interactions)
-        return [*(item.name for item in self.read[:inputs]), *self.explanation.interactions]
+        return [*self.names[:inputs], *self.explanation.interactions]
 
 
 def _plain(values: Floats) -> list[Any]:
     """As lists, with null for what is not finite."""
     finite = np.isfinite(values)
-    plain: list[Any] = (
-        values if np.count_nonzero(finite) == values.size else np.where(finite, values, np.array(None))
-    ).tolist()
+    plain: list[Any] = (values if all_true(finite) else np.where(finite, values, np.array(None))).tolist()
     return plain
 
 

@@ -35,6 +35,7 @@ class Reader:
         self.inputs = required + optional
         self.names = [item.name for item in self.inputs]
         self.required = len(required)
+        self.categories = {item.name: item.levels for item in self.inputs if item.levels}
         self._levels = {place: Levels(item.levels) for place, item in enumerate(self.inputs) if item.levels}
         self._get = itemgetter(*self.names) if len(self.names) > 1 else lambda r: [r[name] for name in self.names]
         self._codes = missing_codes or {}
@@ -59,11 +60,18 @@ class Reader:
 
     def read_columns(self, columns: Mapping[str, Cells], count: int, faults: Faults) -> Floats:
         """A column that is absent is no fault of any one row, so it is always refused."""
-        keys, fault = self._keys(list(columns))
-        if fault:
-            raise InvalidInputError(fault.code, f"The input {fault.detail}", fault.columns)
-        absent = [None] * count
-        return self._read([absent if key is None else columns[key] for key in keys], count, faults)
+        try:
+            cells = self._get(columns)
+        except KeyError:
+            keys, fault = self._keys(list(columns))
+            if fault:
+                raise InvalidInputError(fault.code, f"The input {fault.detail}", fault.columns) from None
+            absent = [None] * count
+            cells = [absent if key is None else columns[key] for key in keys]
+        all_lists = not self._levels and set(map(type, cells)) == {list}
+        if all_lists and (values := _plain_numbers(list(chain.from_iterable(cells)))) is not None:
+            return self._without_codes(values.reshape(len(self.names), count).T)
+        return self._read(cells, count, faults)
 
     def _keys(self, sent: Sequence[str]) -> tuple[list[str | None], Fault | None]:
         """The key that was sent for each input, or None. It is a fault if a required one has none."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pathwise.arrays import Floats, Indices, Mask, blocks
+from pathwise.arrays import Floats, Indices, Mask, all_true, blocks
 from pathwise.errors import InvalidInputError, Notice, listed
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault, Faults, OnError, refusal
@@ -20,7 +20,7 @@ from pathwise.preprocessing.expansion import MovedKnots
 from pathwise.preprocessing.inputs import Input, indicator_name
 from pathwise.preprocessing.shapes import LARGEST_VALUE
 from pathwise.preprocessing.terms import Combination, interaction_name
-from pathwise.tables.names import Names
+from pathwise.tables.names import Names, name_key
 from pathwise.tables.table import Table
 
 STABILITY_QUANTILES = (0.025, 0.975)
@@ -115,10 +115,11 @@ class Scorer:
         times: Sequence[float] | None = None,
         on_error: OnError = "refuse",
     ) -> Predictions:
-        lengths = {len(cells) for cells in columns.values()}
+        lengths = set(map(len, columns.values()))
         if len(lengths) != 1:
             raise InvalidInputError("invalid_value", "Send at least one column, and the same number of values in each.")
-        count, id_key = lengths.pop(), Names(columns).find("id")
+        count, others = lengths.pop(), columns.keys() - self._unlike_id
+        id_key = Names(others).find("id") if others else None
         ids = [None] * count if id_key is None else columns[id_key]
         faults: Faults = {}
         values = self._reader.read_columns(columns, count, faults)
@@ -144,6 +145,11 @@ class Scorer:
         predictions = self._score(values, given.ids(), faults, explain, times, on_error, given.rows)
         predictions.warn(*given.notices)
         return predictions
+
+    @cached_property
+    def _unlike_id(self) -> frozenset[str]:
+        """The inputs that need not be searched for a loose spelling of `id`."""
+        return frozenset(name for name in self._reader.names if name_key(name) != "id")
 
     @property
     def explained(self) -> list[str]:
@@ -189,7 +195,7 @@ class Scorer:
         rows: Indices | None = None,
     ) -> Predictions:
         # NaN fails both comparisons, so one test finds that nothing needs to be refused, filled or flagged.
-        unusual = int(np.count_nonzero((values >= self._lowest) & (values <= self._highest))) < values.size
+        unusual = not all_true((values >= self._lowest) & (values <= self._highest))
         if unusual:
             self._find_faults(values, faults)
         if faults and on_error == "refuse":
@@ -215,7 +221,7 @@ class Scorer:
         labels = None
         if self._labels:
             labels = [self._labels[p >= self.model.threshold] for p in outputs["probability"].tolist()]
-        predictions = Predictions(ids, outputs, labels, warnings, self._reader.inputs, values)
+        predictions = Predictions(ids, outputs, labels, warnings, self._reader.names, self._reader.categories, values)
         if self._baselines:
             strata = None if self._stratum is None else values[:, self._stratum].astype(np.intp)
             other = None if self._competing is None else terms @ self._competing[1] + self._competing[0]

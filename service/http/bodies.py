@@ -17,6 +17,7 @@ from service.http.dependencies import settings_of
 MOST_KEYS = 10_000
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+PAIR = b"[]".translate(DEPTH_STEPS)
 
 
 async def read_body(request: Request, limit: int, setting: str | None = "PATHWISE_MAX_JSON_BYTES") -> bytes:
@@ -48,7 +49,7 @@ async def read_json(request: Request) -> Any:
 
 
 def parse_json(body: bytes, max_depth: int) -> Any:
-    if body.count(b"[") + body.count(b"{") > max_depth and _depth(body) > max_depth:
+    if body.count(b"[") + body.count(b"{") > max_depth and _is_deeper(body, max_depth):
         raise InvalidInputError(
             "json_too_deep",
             f"The JSON is nested more than {max_depth} deep. Flatten it, or raise PATHWISE_MAX_JSON_DEPTH.",
@@ -65,14 +66,18 @@ def parse_json(body: bytes, max_depth: int) -> Any:
     raise InvalidInputError("invalid_json", f"The body is not valid JSON in UTF-8: see {place}.")
 
 
-def _depth(body: bytes) -> int:
+def _is_deeper(body: bytes, limit: int) -> bool:
     """Found from the bytes alone, so that a body that is too deep is never built in memory."""
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
     marks = unescaped.translate(DEPTH_STEPS, NOT_STRUCTURE).replace(b'""', b"")
+    # Taking out the innermost pairs lowers the depth by at most 1, and three rounds leave little of the usual body.
+    rest = marks.replace(PAIR, b"").replace(PAIR, b"").replace(PAIR, b"")
+    if 3 + rest.count(PAIR[0]) <= limit:
+        return False
     steps = np.frombuffer(marks, np.int8)
     quotes = steps == ord('"')
     outside_strings = ~(np.logical_xor.accumulate(quotes) | quotes)
-    return int(np.cumsum(steps[outside_strings], dtype=np.int32).max(initial=0))
+    return int(np.cumsum(steps[outside_strings], dtype=np.int32).max(initial=0)) > limit
 
 
 def _keys(value: Any) -> int:

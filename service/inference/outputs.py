@@ -1,5 +1,6 @@
 """A model's answers as named tensors."""
 
+from functools import cache
 from typing import Any
 
 import orjson
@@ -13,7 +14,11 @@ from service.serving.predictions import Answer
 
 
 def describe_outputs(model: ScoringModel) -> dict[str, TensorMetadata]:
-    names = [*model.family.outputs, "linear_predictor", *(["stability"] if model.stability else []), "warnings"]
+    return _described(*model.family.outputs, "linear_predictor", *["stability"] * bool(model.stability), "warnings")
+
+
+@cache
+def _described(*names: str) -> dict[str, TensorMetadata]:
     return {
         name: TensorMetadata(
             name=name,
@@ -46,7 +51,8 @@ def write_outputs(
     count = len(answer.records)
     for output, binary in chosen:
         values = _values(output.name, answer.records)
-        tensor = {**output.model_dump(), "shape": [count, len(values) // count][: len(output.shape)]}
+        shape = [count, len(values) // count][: len(output.shape)]
+        tensor: dict[str, Any] = {"name": output.name, "datatype": output.datatype, "shape": shape}
         if binary:
             blocks.append(encode(output.datatype, values))
             tensor["parameters"] = {"binary_data_size": len(blocks[-1])}

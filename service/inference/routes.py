@@ -1,13 +1,14 @@
 """Health, metadata and inference under /v2."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Depends, Path, Request, Response
 
 from pathwise.errors import InvalidInputError
-from service.access import Predictor
+from service.access import Caller, Predictor
 from service.http.bodies import parse_json, read_body
 from service.http.dependencies import settings_of
 from service.http.queries import ONLY_KNOWN_OPTIONS
@@ -21,8 +22,9 @@ from service.inference.schemas import (
     TensorMetadata,
 )
 from service.inference.tensors import read_columns, record_count
+from service.middleware.direct import Handler
 from service.serving.cache import Served
-from service.serving.predictions import predictions_of
+from service.serving.predictions import MAY_PREDICT, MOST_BYTES_ON_THE_LOOP, MOST_VALUES_ON_THE_LOOP, predictions_of
 from service.serving.schemas import inline_schema
 
 JSON_LENGTH = "Inference-Header-Content-Length"
@@ -35,7 +37,9 @@ INFER: dict[str, Any] = {
 }
 
 router = APIRouter(tags=["open inference"], dependencies=[ONLY_KNOWN_OPTIONS], responses={"default": REFUSAL})
+DIRECT: dict[str, Handler] = {}
 
+Result = TypeVar("Result")
 Name = Annotated[str, Path(description="A model's name, or any other reference to it.", examples=["wdbc"])]
 
 
@@ -89,41 +93,61 @@ def _add_model_routes(path: str, find: Any) -> None:
     @router.post(f"{path}/infer", **INFER)
     async def infer(served: Annotated[Served, Depends(find)], request: Request, caller: Predictor) -> Response:
         """Score tensors, sent as JSON or as binary data."""
-        predictions = predictions_of(request)
-        asked, binary = await _read(request)
-        predictions.check_count(record_count(asked.inputs))
-        chosen = choose_outputs(asked, served.model)
-        columns = await to_thread.run_sync(read_columns, asked.inputs, binary)
-        answer = await predictions.predict(caller, served, columns, route="v2", times=asked.parameters.times or None)
-        outputs, blocks = await to_thread.run_sync(write_outputs, answer, chosen)
-        head = orjson.dumps(
-            {
-                "model_name": served.label.name,
-                "model_version": str(served.label.version),
-                "id": answer.request_id if asked.id is None else asked.id,
-                "parameters": {"request_id": answer.request_id, "model_id": served.label.id},
-                "outputs": outputs,
-            }
-        )
-        if not blocks:
-            return Response(head, media_type="application/json")
-        return Response(b"".join([head, *blocks]), 200, {JSON_LENGTH: str(len(head))}, "application/octet-stream")
+        return await _infer(request, caller, served)
+
+    async def directly(request: Request, **reference: str) -> Response:
+        caller = await MAY_PREDICT(request)
+        return await _infer(request, caller, await find(**reference, request=request, caller=caller))
+
+    DIRECT[f"{path}/infer"] = directly
 
 
 _add_model_routes("/v2/models/{name}", _named)
 _add_model_routes("/v2/models/{name}/versions/{version}", _versioned)
 
 
-async def _read(request: Request) -> tuple[InferenceRequest, memoryview]:
-    """The Content-Type is not looked at: Triton's client sends none."""
+async def _infer(request: Request, caller: Caller, served: Served) -> Response:
+    predictions = predictions_of(request)
+    head, binary = await _read(request)
+    small = len(head) + len(binary) <= MOST_BYTES_ON_THE_LOOP
+    asked = await _run(_parse, head, settings_of(request).max_json_depth, on_the_loop=small)
+    count, times = record_count(asked.inputs), asked.parameters.times
+    predictions.check_count(count)
+    chosen = choose_outputs(asked, served.model)
+    columns = await _run(read_columns, asked.inputs, binary, on_the_loop=small)
+    answer = await predictions.predict(caller, served, columns, route="v2", times=times or None)
+    few = count * (len(chosen) + len(times)) <= MOST_VALUES_ON_THE_LOOP
+    outputs, blocks = await _run(write_outputs, answer, chosen, on_the_loop=few)
+    head = orjson.dumps(
+        {
+            "model_name": served.label.name,
+            "model_version": str(served.label.version),
+            "id": answer.request_id if asked.id is None else asked.id,
+            "parameters": {"request_id": answer.request_id, "model_id": served.label.id},
+            "outputs": outputs,
+        }
+    )
+    if not blocks:
+        return Response(head, media_type="application/json")
+    return Response(b"".join([head, *blocks]), 200, {JSON_LENGTH: str(len(head))}, "application/octet-stream")
+
+
+async def _run(work: Callable[..., Result], *arguments: object, on_the_loop: bool) -> Result:
+    return work(*arguments) if on_the_loop else await to_thread.run_sync(work, *arguments)
+
+
+async def _read(request: Request) -> tuple[bytes, memoryview]:
+    """The JSON, and the binary data after it. The Content-Type is not looked at: Triton's client sends none."""
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InvalidInputError("invalid_request", "Compressed requests are not supported. Turn compression off.")
-    settings = settings_of(request)
-    body = await read_body(request, settings.max_json_bytes)
+    body = await read_body(request, settings_of(request).max_json_bytes)
     length = request.headers.get(JSON_LENGTH, str(len(body)))
     if not (length.isdecimal() and len(length) < 20 and int(length) <= len(body)):
         raise InvalidInputError(
             "invalid_request", f"{JSON_LENGTH} must be the length of the JSON that starts the body."
         )
-    asked = InferenceRequest.model_validate(parse_json(body[: int(length)], settings.max_json_depth))
-    return asked, memoryview(body)[int(length) :]
+    return body[: int(length)], memoryview(body)[int(length) :]
+
+
+def _parse(head: bytes, max_depth: int) -> InferenceRequest:
+    return InferenceRequest.model_validate(parse_json(head, max_depth))

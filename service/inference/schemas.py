@@ -19,7 +19,8 @@ def _as_list(times: Any) -> Any:
     return times if isinstance(times, list) else [times]
 
 
-class InputParameters(BaseModel):
+# Parameters are frozen, or pydantic would make a deep copy of the default for every tensor.
+class InputParameters(BaseModel, frozen=True):
     binary_data_size: Size | None = None
 
 
@@ -31,7 +32,7 @@ class InputTensor(BaseModel):
     data: list[Any] | None = None
 
 
-class OutputParameters(BaseModel):
+class OutputParameters(BaseModel, frozen=True):
     binary_data: StrictBool | None = None
     classification: Literal[0] = 0
 
@@ -46,9 +47,12 @@ class RequestParameters(BaseModel):
     times: Annotated[list[Time], Field(max_length=MOST_TIMES), BeforeValidator(_as_list)] = []
 
 
+_NO_PARAMETERS: dict[str, Any] = {"default": RequestParameters().model_dump()}
+
+
 class InferenceRequest(BaseModel):
     id: str | None = None
-    parameters: RequestParameters = RequestParameters()
+    parameters: RequestParameters = Field(default_factory=RequestParameters, json_schema_extra=_NO_PARAMETERS)
     inputs: Annotated[list[InputTensor], Field(min_length=1, fail_fast=True)]
     outputs: Annotated[list[WantedOutput], Field(max_length=32)] = []
 

@@ -20,29 +20,32 @@ LENGTH = struct.Struct("<I")  # comes before each element of a binary BYTES tens
 
 def record_count(tensors: list[InputTensor]) -> int:
     """Each tensor is one input. A matrix would match columns by position, which a new version may change unseen."""
+    first = tensors[0].shape
     for tensor in tensors:
-        if not tensor.shape or tensor.shape[1:] not in ([], [1]) or tensor.shape[0] == 0:
+        if (shape := tensor.shape) == first and tensor is not tensors[0]:
+            continue
+        if not shape or shape[1:] not in ([], [1]) or shape[0] == 0:
             raise _invalid(tensor, "must have the shape [n] or [n, 1]. Send one tensor, by name, for each input")
-        if tensor.shape[0] != tensors[0].shape[0]:
+        if shape[0] != first[0]:
             raise _invalid(tensor, f"must be as long as {tensors[0].name!r}")
-    return tensors[0].shape[0]
+    return first[0]
 
 
 def read_columns(tensors: list[InputTensor], binary: memoryview) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
     for tensor in tensors:
-        size = tensor.parameters.binary_data_size
-        if tensor.name in columns:
+        name, values, size = tensor.name, tensor.data, tensor.parameters.binary_data_size
+        if name in columns:
             raise _invalid(tensor, "is sent twice")
-        if size is not None and tensor.data is None and size <= len(binary):
+        if size is not None and values is None and size <= len(binary):
             values, binary = _decode(tensor, binary[:size]), binary[size:]
-        elif size is None and tensor.data is not None:
-            values = [item[0] if isinstance(item, list) and len(item) == 1 else item for item in tensor.data]
-        else:
+        elif size is not None or values is None:
             raise _invalid(tensor, "needs either `data`, or a `binary_data_size` and that many bytes after the JSON")
+        elif list in map(type, values):
+            values = [item[0] if isinstance(item, list) and len(item) == 1 else item for item in values]
         if len(values) != tensor.shape[0]:
             raise _invalid(tensor, "does not hold as many values as its shape says")
-        columns[tensor.name] = values
+        columns[name] = values
     if binary:
         raise InvalidInputError("invalid_tensor", "The body has more binary data than its tensors declare.")
     return columns

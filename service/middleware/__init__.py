@@ -1,1 +1,1 @@
-"""What every request passes through before its route: the access log, then the key check."""
+"""What a request passes through before its route: the access log, the key check, and a short cut for predictions."""

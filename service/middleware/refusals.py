@@ -2,9 +2,16 @@
 
 import orjson
 from fastapi import Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
+from pathwise.errors import PathwiseError
 from service.fhir.outcomes import FHIR_JSON, operation_outcome
 from service.http.problems import HEADERS, problem_response, refusal_of
+
+# Any other exception may be a failure of ours, which the access log reports.
+REFUSALS = (PathwiseError, RequestValidationError, HTTPException, ClientDisconnect)
 
 
 def refusal_response(path: str, error: Exception) -> Response:

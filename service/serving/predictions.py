@@ -16,6 +16,7 @@ from pathwise.models.predictions import Predictions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
 from service.access import Caller
+from service.access.callers import Requires
 from service.audit.recorder import AuditRecorder
 from service.serving.cache import ModelCache, Served
 from service.serving.feed import for_scores
@@ -26,7 +27,10 @@ Route = Literal["predict", "file", "fhir", "cds-hooks", "dicom", "v2", "web"]
 
 # Up to here, scoring takes less time than handing the work to a thread and back.
 MOST_VALUES_ON_THE_LOOP = 2000
+MOST_BYTES_ON_THE_LOOP = 2**16
 BATCHES_AT_ONCE = 2
+
+MAY_PREDICT = Requires("predict")
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,7 @@ from typing import Annotated, Any
 import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.routing import APIRoute
 from pydantic import Field
-from starlette.types import Receive, Scope, Send
 
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError, listed
@@ -16,16 +14,14 @@ from pathwise.models.scoring_file import read_to_score
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
 from service.access import Caller, Predictor
-from service.access.callers import Requires
 from service.http.bodies import parse_json, read_body
 from service.http.dependencies import backend_of, settings_of
 from service.http.negotiation import preferred_type
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.http.uploads import read_limits, receive_upload
-from service.serving.predictions import Answer, predictions_of
+from service.middleware.direct import Handler
+from service.serving.predictions import MAY_PREDICT, MOST_BYTES_ON_THE_LOOP, Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
-
-MOST_BYTES_ON_THE_LOOP = 2**16
 
 
 class FileOptions(ReadOptions):
@@ -36,24 +32,8 @@ class FileOptions(ReadOptions):
 
 
 NO_OPTIONS = FileOptions()
-MAY_PREDICT = Requires("predict")
 
-
-class PredictRoute(APIRoute):
-    """Calls `predict` without FastAPI's dependency solver if there is no query to parse.
-
-    The solver takes longer than scoring a record does.
-    """
-
-    async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["query_string"] or scope["method"] != "POST":
-            return await super().handle(scope, receive, send)
-        request = Request(scope, receive)
-        response = await predict(request, await MAY_PREDICT(request), NO_OPTIONS)
-        return await response(scope, receive, send)
-
-
-router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS], route_class=PredictRoute)
+router = APIRouter(tags=["predictions"], dependencies=[ONLY_KNOWN_OPTIONS])
 
 
 def _request_body() -> dict[str, Any]:
@@ -92,6 +72,13 @@ async def predict(request: Request, caller: Predictor, options: Annotated[FileOp
     if preferred_type(request, "application/json", "text/csv") == "text/csv":
         return Response(await to_thread.run_sync(answer.csv), media_type="text/csv")
     return Response(orjson.dumps(answer.json()), media_type="application/json")
+
+
+async def _directly(request: Request) -> Response:
+    return await predict(request, await MAY_PREDICT(request), NO_OPTIONS)
+
+
+DIRECT: dict[str, Handler] = {"/predict": _directly}
 
 
 async def _predict_file(request: Request, caller: Caller, reference: str, options: FileOptions) -> Answer:
