@@ -38,7 +38,7 @@ install: $(VENV)/runtime.txt $(VENV)/dev.txt  ## Install Pathwise and the tools 
 locks:  ## Pin what pyproject.toml asks for, with uv; ARGS=--upgrade moves to newer versions
 	$(LOCK) $(ARGS) pyproject.toml --extra dev -o locks/dev.txt
 	$(LOCK) pyproject.toml --constraint locks/dev.txt -o locks/runtime.txt
-	for group in adelie generator glmstar mlserver solvers; do $(LOCK) $(ARGS) --group $$group -o locks/$$group.txt || exit; done
+	for group in adelie biglasso generator glmstar mlserver solvers; do $(LOCK) $(ARGS) --group $$group -o locks/$$group.txt || exit; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Pathwise needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -12,7 +12,7 @@ import traceback
 from fnmatch import fnmatch
 from pathlib import Path
 
-from benchmarks.harness import BENCHMARKS, Run, SkippedError, describe
+from benchmarks.harness import BENCHMARKS, SOLVERS, Run, SkippedError, describe
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -23,6 +23,9 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--list", action="store_true", help="list the benchmarks")
     parser.add_argument("--data", type=Path, help="the folder of public data sets; what needs one is skipped without")
     parser.add_argument("--ours", action="store_true", help="time Pathwise alone")
+    parser.add_argument("--peer", action="append", choices=SOLVERS, help="race paths against these solvers only")
+    parser.add_argument("--matched", action="store_true", help="also time each solver at Pathwise's accuracy")
+    parser.add_argument("--two-threads", action="store_true", help="also time each job on two threads")
     parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
     parser.add_argument("--timeout", type=float, default=Run.timeout, help="seconds for one call of a peer")
     return parser.parse_args()
@@ -50,6 +53,7 @@ def measure(name: str, options: argparse.Namespace) -> tuple[list[str], bool]:
     print(f"\n{name}: {title(name)}", flush=True)
     with tempfile.TemporaryDirectory(prefix="pathwise-bench-") as scratch:
         run = Run(Path(scratch), options.data, options.tiny, not options.ours, options.timeout)
+        run.only, run.matched, run.two_threads = options.peer or (), options.matched, options.two_threads
         ending, broke = [], False
         try:
             BENCHMARKS[name](run)

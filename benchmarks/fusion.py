@@ -4,27 +4,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import polars as pl
 
 from benchmarks import problems
 from benchmarks.harness import Run, Timing, benchmark
 from benchmarks.paths import answer
 from benchmarks.problems import Problem
-from benchmarks.resampling import as_table, time_job
 from benchmarks.rivals import started
 from pathwise.arrays import Floats, Indices
-from pathwise.models.results import JobResult
 from pathwise.solvers.problem import FINAL_TOLERANCE, Estimator, Grid
 from pathwise.solvers.solve import solve
-from pathwise.tables.limits import ReadLimits
-from pathwise.tables.reading.features import attach_features
 
 Fused = Literal["l1_fused_lasso", "l2_fused_lasso"]
 PENALTIES: dict[Fused, tuple[float, float]] = {
     "l2_fused_lasso": (1.5 / 57, 1 / 57),
     "l1_fused_lasso": (0.2 / 57, 2 / 57),
 }
-PEERS = {"l2_fused_lasso": ("glum-fused", "glum, dense P2"), "l1_fused_lasso": ("clarabel", "Clarabel, solver alone")}
+PEERS = {"l2_fused_lasso": ("glum-fused", "glum, sparse P2"), "l1_fused_lasso": ("clarabel", "Clarabel, solver alone")}
 
 
 @dataclass(frozen=True)
@@ -87,38 +82,3 @@ def fused_l2(run: Run) -> None:
 def fused_l1(run: Run) -> None:
     """One L1 fused lasso fit of bladder_acgh.csv from a cold start, at lambda 0.2/57 and fusion 2/57."""
     race_one_fit(run, "l1_fused_lasso", target=20)
-
-
-def race_grid(run: Run, method: Fused) -> None:
-    fit = Fit.of(run, method)
-    placed = [(f"x{j}", group, j) for group, chain in enumerate(fit.chains) for j in chain.tolist()]
-    features = pl.DataFrame(placed, schema=["feature", "group", "position"], orient="row").write_csv().encode()
-
-    def describe(result: JobResult) -> str:
-        points, worst = len(result.cv.lambdas), result.path.kkt_residuals.max()
-        return f"{points * len(fit.problem.X):,} fits; its own KKT residual on the path {worst:.1e}"
-
-    ours, _ = time_job(
-        run,
-        attach_features(as_table(fit.problem), features, ReadLimits()),
-        describe,
-        outcome={"column": "y"},
-        method=method,
-        penalty=run.size({}, tiny={"n_lambda": 2, "n_lambda_fusion": 2}),
-        tuning={"scheme": "loo"},
-    )
-    if run.peers:
-        once, _ = Fit.of(run, "l1_fused_lasso").time_peer(run)
-        run.faster(ours, once.times(40, "40 Clarabel fits"), target=1)
-
-
-@benchmark("loo-fused-l2")
-def loo_fused_l2(run: Run) -> None:
-    """The L2 fused lasso's default grid on bladder_acgh.csv, by exact leave-one-out."""
-    race_grid(run, "l2_fused_lasso")
-
-
-@benchmark("loo-fused-l1")
-def loo_fused_l1(run: Run) -> None:
-    """The L1 fused lasso's default grid on bladder_acgh.csv, by exact leave-one-out."""
-    race_grid(run, "l1_fused_lasso")

@@ -13,7 +13,7 @@ A benchmark is a function in any module of this folder:
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -22,6 +22,7 @@ T = TypeVar("T")
 Benchmark = Callable[["Run"], None]
 
 BENCHMARKS: dict[str, Benchmark] = {}
+SOLVERS = ("adelie", "pybiglasso", "glmnet", "glmstar", "skglm", "glum", "scikit-learn")
 # A side is repeated until it has used this long, between these counts.
 BUDGET_SECONDS, FEWEST_RUNS, MOST_RUNS = 3.0, 3, 101
 # A side that has used this long gets no further run, however few it has had.
@@ -44,7 +45,7 @@ def benchmark(name: str) -> Callable[[Benchmark], Benchmark]:
 
 @dataclass(frozen=True)
 class Timing:
-    """One side's runs. If it `stopped` before the end, `seconds` is a lower bound."""
+    """One side's runs. If it `stopped` before the end, it enters no ratio."""
 
     side: str
     runs: list[float]
@@ -53,9 +54,6 @@ class Timing:
     @property
     def seconds(self) -> float:
         return statistics.median(self.runs)
-
-    def times(self, count: int, side: str) -> "Timing":
-        return Timing(side, [count * seconds for seconds in self.runs], self.stopped)
 
 
 @dataclass(frozen=True)
@@ -94,6 +92,9 @@ class Run:
     tiny: bool = False  # check that everything runs; the figures mean nothing
     peers: bool = True  # False: time Pathwise alone
     timeout: float = 20.0  # for one call of a peer
+    only: Sequence[str] = ()  # the solvers that a path is raced against; by default all
+    matched: bool = False  # also time each solver at our accuracy
+    two_threads: bool = False  # also time each job on two threads
     verdicts: list[Verdict] = field(default_factory=list)
 
     def size(self, full: T, *, tiny: T) -> T:
@@ -113,7 +114,7 @@ class Run:
     def show(self, timing: Timing, remark: str = "") -> Timing:
         """Print a side that was timed elsewhere."""
         if timing.stopped:
-            self.note(f"{timing.side:<28}{'> ' + _duration(timing.seconds):>11}  {remark or 'stopped at the time-out'}")
+            self.note(f"{timing.side:<28}{_duration(timing.seconds):>11}  {remark or 'stopped unfinished'}")
         else:
             self.note(f"{timing.side:<28}{_duration(timing.seconds):>11}  median of {len(timing.runs):<2}  {remark}")
         return timing
@@ -123,8 +124,10 @@ class Run:
 
     def faster(self, ours: Timing, peer: Timing, *, target: float | None = None) -> None:
         """Report how many times as fast as the peer we are."""
-        bound = " (a lower bound)" if peer.stopped else ""
-        self.figure(f"times as fast as {peer.side}{bound}", peer.seconds / ours.seconds, at_least=target)
+        if peer.stopped:
+            self.note(f"=> no ratio, since {peer.side} did not finish")
+        else:
+            self.figure(f"times as fast as {peer.side}", peer.seconds / ours.seconds, at_least=target)
 
     def figure(self, claim: str, value: float, *, at_least: float | None = None, at_most: float | None = None) -> None:
         """Report any figure, with its target if it has one."""

@@ -1,16 +1,11 @@
 """What a user waits for: a job through the real service."""
 
-import os
-import time
-from unittest.mock import patch
-
 from benchmarks import problems
-from benchmarks.harness import Run, SkippedError, Timing, benchmark
+from benchmarks.harness import Run, SkippedError, benchmark
 from benchmarks.rivals import started
 from pathwise import Client
 from pathwise.client.connection import Json
 from pathwise.data import WDBC
-from pathwise.demo.embedded import embedded_service
 from pathwise.demo.study import OUTCOME
 from tests.support.servers import Postgres, Redis, program
 from tests.support.service import Service
@@ -40,15 +35,3 @@ def job_wdbc(run: Run) -> None:
     if run.peers:
         with started("glmnet", run, problem) as peer:
             run.faster(ours, peer.time(run, run.timeout, problem.describe, "cv.glmnet alone"), target=2)
-
-
-@benchmark("first-start")
-def first_start(run: Run) -> None:
-    """From `pathwise serve` to the first WDBC model, with an empty data folder: first with no compiled kernel."""
-    with patch.dict(os.environ, {} if run.tiny else {"NUMBA_CACHE_DIR": str(run.scratch / "kernels")}):
-        for side in ("first start ever", "a later start"):
-            start = time.perf_counter()
-            with embedded_service(run.scratch / side) as client:
-                model = client.fit(WDBC, OUTCOME, progress=False)
-                timing = run.show(Timing(side, [time.perf_counter() - start]), accuracy(model))
-            run.figure(f"seconds for {side}", timing.seconds)

@@ -40,21 +40,21 @@ def time_lasso(run: Run, problem: Problem) -> Timing:
 def lasso_wdbc(run: Run) -> None:
     """The logistic lasso path on WDBC, down to 1e-4 of the largest lambda."""
     problem = problems.wdbc(run)
-    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=6)
+    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=10)
 
 
 @benchmark("lasso-tall")
 def lasso_tall(run: Run) -> None:
     """The logistic lasso path on simulated tall data, down to 1e-4."""
     problem = problems.lasso_path(run, *problems.simulate(*run.size(TALL, tiny=(500, 20))), 1e-4)
-    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=3)
+    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=5)
 
 
 @benchmark("lasso-wide")
 def lasso_wide(run: Run) -> None:
     """The logistic lasso path on simulated wide data, down to 1e-2."""
     problem = problems.lasso_path(run, *problems.simulate(*run.size(WIDE, tiny=(50, 200))), 1e-2)
-    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=2.5)
+    race(run, problem, time_lasso(run, problem), EVERY_PEER, target=5)
 
 
 @benchmark("lasso-weights")

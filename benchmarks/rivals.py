@@ -19,19 +19,22 @@ from pathwise.arrays import Floats
 from pathwise.solvers.problem import PATH_TOLERANCE
 
 SCRIPTS = Path(__file__).with_name("peers")
-EVERY_PEER = ("glmnet", "adelie", "skglm", "glum", "scikit-learn")
-# Tried in turn until a peer matches our accuracy. The first three bound a squared change, hence their tiny values.
+# Those that are usually fastest come first, so that the others can be stopped early.
+EVERY_PEER = ("adelie", "pybiglasso", "glmnet", "skglm", "glum", "scikit-learn")
+ENVIRONMENTS = {"adelie": "adelie", "glmstar": "glmstar", "pybiglasso": "biglasso"}
+# Tried in turn until a peer matches our accuracy. The first four bound a squared change, hence their tiny values.
 TOLERANCES = {
     "glmnet": (1e-12, 1e-14, 1e-16, 1e-18),
     "adelie": (1e-12, 1e-14, 1e-16, 1e-18),
     "glmstar": (1e-12, 1e-14, 1e-16, 1e-18),
+    "pybiglasso": (1e-12, 1e-14, 1e-16, 1e-18),
     "skglm": (1e-7, 1e-8, 1e-9),
     "glum": (1e-7, 1e-8, 1e-9),
     "scikit-learn": (1e-6, 1e-8, 1e-10),
 }
 WARM_UP_SECONDS = 300
 # A peer that needs this many times as long as the best so far cannot be the rival, and is stopped.
-HOPELESS, LEAST_TIMEOUT = 3, 3.0
+HOPELESS, LEAST_TIMEOUT = 1.5, 1.0
 
 
 class Peer:
@@ -103,8 +106,7 @@ def started(name: str, run: Run, problem: Problem, **more: Floats) -> Iterator[P
     if name == "glmnet":
         command = [rscript("glmnet"), str(SCRIPTS / "glmnet.R")]
     else:
-        environment = name if name in ("adelie", "glmstar") else "solvers"
-        command = [str(peer_python(environment)), "-P", str(SCRIPTS / "solve.py"), name]
+        command = [str(peer_python(ENVIRONMENTS.get(name, "solvers"))), "-P", str(SCRIPTS / "solve.py"), name]
     save(problem, run.scratch, **more)
     with (
         (run.scratch / "errors.txt").open("w") as errors,
@@ -120,22 +122,32 @@ def started(name: str, run: Run, problem: Problem, **more: Floats) -> Iterator[P
             process.kill()
 
 
-def race(run: Run, problem: Problem, ours: Timing, names: Sequence[str], *, target: float) -> None:
-    """Report our ratio to the fastest peer: at their default tolerances, and at our accuracy."""
+def race(
+    run: Run, problem: Problem, ours: Timing, names: Sequence[str], *, target: float, aim_at: str | None = None
+) -> None:
+    """Report our ratio to each peer that finishes, and last to the fastest. The target is for that, or for `aim_at`."""
     loose: list[Timing] = []
     tight: list[Timing] = []
-    for name in names if run.peers else ():
+    wanted = [name for name in names if run.peers and (name in run.only or not run.only)]
+    for name in wanted:
         try:
             with started(name, run, problem) as peer:
-                loose.append(peer.time(run, _timeout(run, loose), problem.describe))
-                if not loose[-1].stopped:
+                timing = peer.time(run, run.timeout if name == aim_at else _timeout(run, loose), problem.describe)
+                loose += [] if timing.stopped else [timing]
+                if run.matched and not timing.stopped:
                     tight.extend(filter(None, [peer.match(run, _timeout(run, tight))]))
         except SkippedError as reason:
             run.note(f"{name:<28}skipped: {reason}")
-    for timings, aim in ((loose, target), (tight, None)):
-        if timings:
-            run.faster(ours, min(timings, key=lambda timing: timing.seconds), target=aim)
+    loose.sort(key=lambda timing: timing.seconds, reverse=True)
+    for timing in loose:
+        run.faster(ours, timing, target=target if timing.side == (aim_at or loose[-1].side) else None)
+    if wanted and not loose:
+        run.note("=> no ratio, since no peer finished")
+    if tight:
+        run.faster(ours, min(tight, key=lambda timing: timing.seconds))
 
 
 def _timeout(run: Run, so_far: list[Timing]) -> float:
-    return min([run.timeout, *(max(HOPELESS * timing.seconds, LEAST_TIMEOUT) for timing in so_far)])
+    """A peer that is loose and slow can still be the first to match us, so that search is more patient."""
+    patience = 2 if run.matched else 1
+    return min([run.timeout, *(patience * max(HOPELESS * timing.seconds, LEAST_TIMEOUT) for timing in so_far)])

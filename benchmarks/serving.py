@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,35 +26,55 @@ from tests.support.processes import Process, free_port
 from tests.support.service import Service
 
 CONNECTIONS = 16
-ROUNDS = 9
+ROUNDS = 7
 
 
-@benchmark("serving")
-def serving(run: Run) -> None:
-    """/predict on the WDBC lasso: single records beside MLServer, a batch, and single records during heavy requests."""
+@contextmanager
+def wdbc_served(run: Run) -> Iterator[tuple[Service, dict[str, Any], list[dict[str, float]], Target]]:
+    """A service with a ridge model of all 30 WDBC inputs; that model; the cases; and a request for the last one."""
     wrk()
     with Service(run.scratch / "pathwise") as service:
         admin = service.start().client()
-        fit(admin, {"dataset_id": upload(admin, WDBC)["id"], "outcome": WDBC_OUTCOME, "name": "wdbc"})
+        job = {"dataset_id": upload(admin, WDBC)["id"], "outcome": WDBC_OUTCOME, "name": "wdbc"}
+        fit(admin, job | {"method": "ridge", "penalty": {"lambda": 0.01}})
         service.worker.stop()
         model = admin.get("/models/wdbc").raise_for_status().json()
         with WDBC.open() as file:
             cases = [{name: float(row[name]) for name in model["selected"]} for row in csv.DictReader(file)]
         key = admin.post("/keys", json={"name": "wrk", "role": "predict"}).json()["key"]
-        single = Target(service.port, "/predict", {"model": "wdbc", "records": [cases[-1]]}, key)
+        yield service, model, cases, Target(service.port, "/predict", {"model": "wdbc", "records": [cases[-1]]}, key)
 
-        run.note(f"one record of {len(cases[-1])} inputs, {CONNECTIONS} connections")
-        expected = admin.post("/predict", json=single.body).json()["predictions"][0]["probability"]
+
+@benchmark("serving-single")
+def serving_single(run: Run) -> None:
+    """One record of 30 inputs, through our JSON route and our V2 route, each against MLServer's V2 route."""
+    with wdbc_served(run) as (service, model, cases, single):
+        admin, case = service.client(), cases[-1]
+        tensors = [{"name": name, "shape": [1], "datatype": "FP64", "data": [value]} for name, value in case.items()]
+        v2 = replace(
+            single, path="/v2/models/wdbc/infer", body={"inputs": tensors, "outputs": [{"name": "probability"}]}
+        )
+        run.note(f"one record of {len(case)} inputs, {CONNECTIONS} connections")
+        expected = admin.post(single.path, json=single.body).json()["predictions"][0]["probability"]
+        if admin.post(v2.path, json=v2.body).json()["outputs"][0]["data"] != [expected]:
+            raise RuntimeError("The two routes disagree on the probability.")
         with ExitStack() as stack:
-            peers = [stack.enter_context(_mlserver(run, model, cases[-1], expected))] if run.peers else []
-            *peer_loads, loads = take_turns(run, [*peers, single])
-            _check_audit(run, service, 1 + sum(load.requests for load in loads))
-        ours = middle_load(run, "pathwise", loads)
-        if peer_loads:
-            theirs = middle_load(run, "MLServer", peer_loads[0])
-            run.figure("times MLServer's requests a second", ours.rate / theirs.rate, at_least=3)
-            run.figure("times MLServer's 99th percentile", ours.p99_ms / theirs.p99_ms, at_most=1)
+            peers = [stack.enter_context(_mlserver(run, model, case, expected))] if run.peers else []
+            *peer_loads, json_loads, v2_loads = take_turns(run, [*peers, single, v2])
+            _check_audit(run, service, 2 + sum(load.requests for load in json_loads + v2_loads))
+    as_json, as_v2 = middle_load(run, "pathwise, /predict", json_loads), middle_load(run, "pathwise, V2", v2_loads)
+    if peer_loads:
+        theirs = middle_load(run, "MLServer, V2", peer_loads[0])
+        run.figure("times MLServer's V2 rate, through /predict", as_json.rate / theirs.rate, at_least=5)
+        run.figure("times MLServer's V2 rate, through our V2 route", as_v2.rate / theirs.rate, at_least=2)
+        run.figure("times MLServer's 99th percentile, through /predict", as_json.p99_ms / theirs.p99_ms, at_most=1)
 
+
+@benchmark("serving-batch")
+def serving_batch(run: Run) -> None:
+    """/predict on 30 inputs: a batch, and single records during batches and during uploads."""
+    with wdbc_served(run) as (service, _, cases, single):
+        admin = service.client()
         rows = run.size(10_000, tiny=200)
         batch = json.dumps({"model": "wdbc", "records": list(itertools.islice(itertools.cycle(cases), rows))}).encode()
         timing = run.time(f"a batch of {rows:,}", lambda: admin.post("/predict", content=batch).raise_for_status())

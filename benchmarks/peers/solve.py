@@ -49,6 +49,14 @@ def adelie(X, y, lambdas, tolerance):
     return np.column_stack([state.intercepts, state.betas.toarray()])
 
 
+def pybiglasso(X, y, lambdas, tolerance):
+    from pybiglasso import biglasso
+
+    options = {"eps": tolerance, "max_iter": 10**8} if tolerance else {}
+    path = biglasso(X, y, alpha=L1_SHARE, lambdas=lambdas, stop_on_saturation=False, n_threads=1, **options)
+    return np.column_stack([path.intercept, path.coef.T.toarray()])
+
+
 def skglm(X, y, lambdas, tolerance):
     from skglm.datafits import Logistic
     from skglm.penalties import L1_plus_L2
@@ -98,7 +106,7 @@ def glum_fused(X, y, lambdas, tolerance):
 
     D, total = differences(X.shape[1]), lambdas[0] + doubles("lambda_fusion")[0]
     model = GeneralizedLinearRegressor(
-        family="binomial", alpha=total, l1_ratio=lambdas[0] / total, P2=(D.T @ D).toarray()
+        family="binomial", alpha=total, l1_ratio=lambdas[0] / total, P2=(D.T @ D).tocsr()
     )
     CLOCK["start"] = time.perf_counter()
     model.fit(X, y)
