@@ -148,6 +148,5 @@ def race(
 
 
 def _timeout(run: Run, so_far: list[Timing]) -> float:
-    """A peer that is loose and slow can still be the first to match us, so that search is more patient."""
-    patience = 2 if run.matched else 1
+    patience = 2 if run.matched else 1  # a peer that is slower when loose can still be the first to match us
     return min([run.timeout, *(patience * max(HOPELESS * timing.seconds, LEAST_TIMEOUT) for timing in so_far)])
