@@ -42,8 +42,9 @@ class Settings(BaseSettings):
 
     shutdown_grace_seconds: NonNegativeFloat = 3
     lease_seconds: PositiveFloat = 30
-    worker_jobs: PositiveInt = 2
+    worker_jobs: PositiveInt | None = None
     job_threads: PositiveInt | None = None
+    split_seconds: PositiveFloat = 1
     auto_promote: bool = True
     model_cache_bytes: ByteSize = Field(default=ByteSize(512 * 2**20), gt=0)
 

@@ -1,4 +1,4 @@
-"""Run many jobs while two workers and the API are killed at random, /predict is under load and its alias moves.
+"""Run many jobs, some split, while two workers and the API are killed, /predict is under load and its alias moves.
 
 `python -m tests.soak` starts its own PostgreSQL and Redis, and exits with 1 if anything was lost.
 """
@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import csv
 import random
+import re
 import sys
 import tempfile
 import threading
@@ -20,13 +21,16 @@ import psutil
 from pathwise.data import WDBC
 from pathwise.db import jobs
 from tests.support.processes import eventually
+from tests.support.rows import count_parts
 from tests.support.servers import Postgres, Redis
 from tests.support.service import Service
-from tests.support.site import SETTINGS, Site
+from tests.support.site import SETTINGS, SPLIT, Site
 
 LOAD_THREADS = 2
 JOBS_FOR_EACH_KILL = 8
 STALLED_SECONDS = 120
+# The first worker splits the jobs that it starts. The second does not, but runs their parts.
+WORKERS = (SPLIT, {})
 
 
 class Api:
@@ -80,7 +84,8 @@ def move_alias_until(stop, api):
 
 
 def submit(api, site, index):
-    spec = site.spec({"tuning": {"repeats": 4}}, name="soak", seed=index)
+    """Jobs come in twins, which must give one model."""
+    spec = site.spec({"tuning": {"repeats": 4}}, name="soak", seed=index // 2)
     return api.send(site.client, "POST", "/jobs", json=spec, headers={"Idempotency-Key": f"soak-{index}"})["id"]
 
 
@@ -103,7 +108,7 @@ def kill_until_done(service, workers, chance):
                     workers[victim].children()[0].kill()
             else:
                 (workers[victim].stop if kind == "SIGTERM" else workers[victim].kill)()
-                workers[victim] = service.start_worker(wait=False)
+                workers[victim] = service.start_worker(wait=False, **WORKERS[victim])
             kills[kind] += 1
             next_kill = len(open_jobs) - chance.randint(1, 2 * JOBS_FOR_EACH_KILL - 1)
         time.sleep(chance.uniform(0.05, 0.3))
@@ -120,6 +125,11 @@ def listing(client, route, **query):
             return
 
 
+def numbers_of(client, model_id):
+    model = client.get(f"/models/{model_id}").raise_for_status().json()
+    return repr((model["coefficients"], model["metrics"]))
+
+
 def count_faults(client, submitted, answers, moves):
     statuses = {job["id"]: job["status"] for job in listing(client, "/jobs") if job["name"] == "soak"}
     promotions = list(listing(client, "/audit", action="model.promoted", model="served"))
@@ -128,10 +138,14 @@ def count_faults(client, submitted, answers, moves):
     answered = [answer for answer in answers if answer is not None]
     scores = {(answer["model"]["version"], answer["predictions"][0]["linear_predictor"]) for answer in answered}
     failed = {job for job in submitted if statuses.get(job) == "failed"}
+    model_of = {model["job_id"]: model["id"] for model in listing(client, "/models")}
+    fits = [job in model_of and numbers_of(client, model_of[job]) for job in submitted]
+    twins = (len(submitted) + 1) // 2
     return {
         "jobs lost": sum(statuses.get(job) != "succeeded" or not models[job] for job in set(submitted) - failed),
         "jobs duplicated": sum(models[job] > 1 for job in submitted) + len(statuses.keys() - set(submitted)),
         "jobs failed": len(failed),
+        "twin jobs with different results": len({(index // 2, fit) for index, fit in enumerate(fits)}) - twins,
         "predictions failed": len(answers) - len(answered),
         "predictions missing from the audit": sum(not audited[answer["request_id"]] for answer in answered),
         "predictions twice in the audit": sum(count > 1 for count in audited.values()),
@@ -144,7 +158,7 @@ def count_faults(client, submitted, answers, moves):
 def soak(service, *, job_count, seed):
     """Return what was done, and the counts that must be 0."""
     site = Site(service.start(worker=False))
-    workers = [service.start_worker() for _ in range(2)]
+    workers = [service.start_worker(**settings) for settings in WORKERS]
     for penalty in (0.01, 0.1):
         site.assert_succeeds_once(site.submit({"penalty": {"lambda": penalty}}, name="served"))
 
@@ -161,6 +175,7 @@ def soak(service, *, job_count, seed):
     answers = [answer for load in loads for answer in load.result()]
     done = {
         "jobs": job_count,
+        "jobs split": len(set(re.findall(r"Job (\w+) was split", service.log))),
         **kills,
         "kill -9 of the API": api_kills.result(),
         "requests cut off and sent again": len(api.cut_off),
@@ -169,7 +184,8 @@ def soak(service, *, job_count, seed):
         "alias moves": moves.result(),
         "versions served": len({answer["model"]["version"] for answer in answers if answer}),
     }
-    return done, count_faults(site.client, submitted, answers, moves.result())
+    faults = count_faults(site.client, submitted, answers, moves.result())
+    return done, faults | {"parts left in the database": count_parts(service.database)}
 
 
 def main():

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import signal
 import socket
 import threading
 import time
@@ -10,23 +11,25 @@ from typing import Any, NoReturn
 
 import psutil
 from celery import signals
+from celery.worker import state
 
-from pathwise.db import attempts, workers
+from pathwise.db import attempts, parts, workers
 from pathwise.db.database import Database
-from pathwise.db.queue import JobQueue, celery_app
+from pathwise.db.parts import Claimant
+from pathwise.db.queue import EmbeddedChannel, JobQueue, celery_app
 from pathwise.db.schema import new_id
 from pathwise.errors import UnavailableError
 from pathwise.running.supervisor import on_stop_signal
 from pathwise.settings import Settings
 from pathwise.solvers.warmup import compile_kernels
-from workers import WORKER_ID_VARIABLE
+from workers import SWEEP_SIGNAL, WORKER_ID_VARIABLE, capacity
+from workers.planning import build
 from workers.redis_ack import free_slots_first
 from workers.sweeper import Sweeper
 
 SWEEP_SECONDS = 1.0
 SILENT_BROKER_SECONDS = 10
 STOP_SECONDS = 6
-RECYCLE_KIB = 2**20
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +50,15 @@ def run(settings: Settings) -> NoReturn:
 
 def _controller(settings: Settings, housekeeper: "Housekeeper") -> Any:
     free_slots_first()
-    # A message that comes back while its job still runs finds it claimed, so this time-out can be short.
+    slots = capacity.slots(settings)
+    EmbeddedChannel.has_room = staticmethod(lambda: len(state.reserved_requests) < slots)
+    # A message that comes back while its task still runs only wakes another slot, so this time-out can be short.
     app = celery_app(settings, visibility_timeout=settings.lease_seconds, socket_timeout=SILENT_BROKER_SECONDS)
     redis = settings.broker_url is not None
     app.conf.update(
         include=["workers.fit_task"],
-        # On Redis a worker takes only what it can start. Polling transports acknowledge up to 2 s late, which
-        # would stall a worker with such a limit; there is one worker then, so it may hold every message.
+        # A worker takes only what it can start. Polling transports acknowledge up to 2 s late, which would stall
+        # a worker under Celery's own limit, so the embedded channel asks `has_room` instead.
         task_acks_late=redis,
         worker_prefetch_multiplier=1 if redis else 0,
         worker_cancel_long_running_tasks_on_connection_loss=False,
@@ -61,14 +66,14 @@ def _controller(settings: Settings, housekeeper: "Housekeeper") -> Any:
         worker_enable_remote_control=False,
         worker_disable_rate_limits=True,
         worker_lost_wait=0.1,
-        worker_max_memory_per_child=RECYCLE_KIB,
+        worker_max_memory_per_child=capacity.RECYCLE_BYTES // 1024,
         worker_proc_alive_timeout=120,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
     )
     return app.WorkController(
-        concurrency=settings.worker_jobs,
+        concurrency=slots,
         pool_cls="prefork",
         ready_callback=lambda _: housekeeper.announce(),
         without_gossip=True,
@@ -84,8 +89,10 @@ class Housekeeper:
         self.worker_id = new_id()
         self._settings = settings
         self._database = Database(settings)
-        self._queue = JobQueue(settings, self._database)
-        self._sweeper = Sweeper(settings, self._database, self._queue)
+        self._queue = JobQueue(settings)
+        self._build, self._slots = build(settings), capacity.slots(settings)
+        claimant = Claimant(self.worker_id, self._build, settings.lease_seconds)
+        self._sweeper = Sweeper(self._database, self._queue, claimant, self._slots)
         self._busy = threading.RLock()
         self._wake = threading.Event()
         self._ready = False
@@ -94,6 +101,7 @@ class Housekeeper:
     def start(self) -> None:
         os.register_at_fork(before=self._before_fork, after_in_parent=self._busy.release)
         on_stop_signal(self._ask_to_stop)
+        signal.signal(SWEEP_SIGNAL, lambda *_: self._wake.set())
         threading.Thread(target=self._loop, daemon=True).start()
         threading.Thread(target=self._enforce_stop, daemon=True).start()
 
@@ -103,11 +111,12 @@ class Housekeeper:
         self._wake.set()
 
     def stop(self, *, exit_code: int) -> NoReturn:
-        """Kill the fits and hand their jobs back. A fit writes nothing until it ends, so nothing needs tidying."""
+        """Kill the fits and hand their jobs and parts back. Each writes nothing until it ends, so none is half done."""
         self._busy.acquire()  # never released, so that the pool cannot fork replacements
         psutil.wait_procs(_kill_children(), timeout=2)
         try:
             attempts.hand_back(self._database, worker_id=self.worker_id)
+            parts.hand_back(self._database, worker_id=self.worker_id)
             workers.leave(self._database, worker_id=self.worker_id)
         except UnavailableError:
             log.warning("The database is down, so this worker's jobs will be taken over when their leases end.")
@@ -148,6 +157,8 @@ class Housekeeper:
                 self._database,
                 worker_id=self.worker_id,
                 host=socket.gethostname(),
+                build=self._build,
+                slots=self._slots,
                 seconds=self._settings.lease_seconds,
             )
             self._queue.tidy()

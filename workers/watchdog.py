@@ -7,12 +7,11 @@ import threading
 import time
 from typing import Self
 
-import psutil
-
 from pathwise.db import attempts
 from pathwise.db.database import Database
 from pathwise.errors import PathwiseError, TooLargeError, UnavailableError
 from pathwise.settings import Settings
+from workers.capacity import resident_bytes
 
 RENEW_SECONDS = 0.25
 MEASURE_SECONDS = 0.05
@@ -28,7 +27,11 @@ class AbandonedError(Exception):
 class Watchdog:
     """Kernels release the GIL, so these threads run however long one call of a kernel takes."""
 
-    def __init__(self, settings: Settings, database: Database, attempt: attempts.Attempt) -> None:
+    def __init__(self, settings: Settings, database: Database, attempt: attempts.Attempt, held_bytes: int = 0) -> None:
+        """`held_bytes` is what the job's plan has taken in this process already."""
+        self._idle_bytes = resident_bytes() - held_bytes
+        self._started = time.monotonic()
+        self._deadline = self._started + settings.max_job_seconds - attempt.worked_seconds
         self._settings = settings
         self._database = database
         self._attempt = attempt
@@ -39,7 +42,7 @@ class Watchdog:
     def __enter__(self) -> Self:
         # Two threads, so that a slow database cannot delay the memory check.
         threading.Thread(target=self._keep_lease, daemon=True).start()
-        threading.Thread(target=self._enforce_limits, args=(psutil.Process().memory_info().rss,), daemon=True).start()
+        threading.Thread(target=self._enforce_limits, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -49,6 +52,12 @@ class Watchdog:
         if self._abandoned:
             raise AbandonedError
         self._progress = (fraction, stage)
+
+    def seconds_within_limit(self) -> float:
+        """How long the attempt has taken. A run can end before the threads first look, so this checks the limit too."""
+        if (now := time.monotonic()) > self._deadline:
+            raise _time_limit(self._settings)
+        return now - self._started
 
     def _keep_lease(self) -> None:
         lease = self._settings.lease_seconds
@@ -61,13 +70,11 @@ class Watchdog:
                 ):
                     self._stop(GRACE_SECONDS)
 
-    def _enforce_limits(self, idle_bytes: int) -> None:
-        deadline = time.monotonic() + self._settings.max_job_seconds
-        process = psutil.Process()
+    def _enforce_limits(self) -> None:
         while not self._finished.wait(MEASURE_SECONDS):
-            if process.memory_info().rss - idle_bytes > self._settings.max_job_memory_bytes:
+            if resident_bytes() - self._idle_bytes > self._settings.max_job_memory_bytes:
                 self._fail(_memory_limit(self._settings), grace_seconds=0)
-            elif time.monotonic() > deadline:
+            elif time.monotonic() > self._deadline:
                 self._fail(_time_limit(self._settings), grace_seconds=GRACE_SECONDS)
 
     def _fail(self, error: PathwiseError, *, grace_seconds: float) -> None:

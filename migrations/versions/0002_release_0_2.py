@@ -16,6 +16,7 @@ def upgrade() -> None:
     _add_scores()
     _extend_audit()
     _add_monitoring()
+    _add_parts()
 
 
 def _add_access() -> None:
@@ -89,6 +90,37 @@ def _add_monitoring() -> None:
         sa.Column("due_at", sa.Double(), nullable=True),
         sa.PrimaryKeyConstraint("model_id", name="pk_monitoring"),
         sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_monitoring_model_id"),
+    )
+
+
+def _add_parts() -> None:
+    op.drop_column("jobs", "published_at")
+    op.add_column("jobs", sa.Column("served_at", sa.Double(), nullable=True))
+    op.add_column("jobs", sa.Column("build", sa.String(32), nullable=True))
+    op.add_column("jobs", sa.Column("parts_left", sa.Integer(), nullable=False, server_default="0"))
+    op.add_column("jobs", sa.Column("worked_seconds", sa.Double(), nullable=False, server_default="0"))
+    op.create_index("ix_jobs_key_id_served_at", "jobs", ["key_id", "served_at"])
+    op.add_column("workers", sa.Column("build", sa.String(32), nullable=True))
+    op.add_column("workers", sa.Column("slots", sa.Integer(), nullable=True))
+    op.create_table(
+        "parts",
+        sa.Column("job_id", sa.String(32), nullable=False),
+        sa.Column("number", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("stage", sa.Text(), nullable=False),
+        sa.Column("share", sa.Double(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("run_id", sa.String(32), nullable=True),
+        sa.Column("result", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("job_id", "number", name="pk_parts"),
+    )
+    op.create_index("ix_parts_job_id_run_id_number", "parts", ["job_id", "run_id", "number"])
+    op.create_table(
+        "runs",
+        sa.Column("id", sa.String(32), nullable=False),
+        sa.Column("job_id", sa.String(32), nullable=False),
+        sa.Column("worker_id", sa.String(32), nullable=False),
+        sa.Column("lease_until", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_runs"),
     )
 
 

@@ -1,19 +1,20 @@
 """Submitting, reading and cancelling jobs. A job's row holds its state; `attempts` has the workers' queries."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 
 from pathwise.db import chunks, datasets, models
 from pathwise.db.database import Database
 from pathwise.db.pagination import Page, read_page
 from pathwise.db.projects import place, scope_of, visible
 from pathwise.db.references import check_name
-from pathwise.db.schema import ID, Now, jobs, new_id
+from pathwise.db.schema import ID, Now, jobs, new_id, parts, runs
 from pathwise.errors import ConflictError, NotFoundError, TooManyError
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -58,9 +59,7 @@ _COLUMNS = [jobs.c[field.name] for field in fields(JobRecord)]
 # Building a statement costs more than running it, so those that every job passes through are built once.
 _COUNT_QUEUED = select(func.count()).where(jobs.c.status == "queued", jobs.c.key_id == bindparam("key_id"))
 _INSERT = (
-    insert(jobs)
-    .values(status="queued", stage="queued", progress=0, attempts=0, created_at=Now(), published_at=Now())
-    .returning(*_COLUMNS)
+    insert(jobs).values(status="queued", stage="queued", progress=0, attempts=0, created_at=Now()).returning(*_COLUMNS)
 )
 
 
@@ -189,10 +188,19 @@ def replace_result(database: Database, *, job_id: str, kind: ResultKind, content
 
 
 def end(connection: Connection, which: ColumnElement[bool], *, status: Status, **values: Any) -> list[str]:
-    """Give jobs their final status, and wake whoever waits for them once the transaction commits."""
+    """Give jobs their final status, discard their parts, and wake whoever waits once the transaction commits."""
     change = update(jobs).where(which).values(status=status, stage=status, finished_at=Now(), **values)
     wake = [func.pg_notify(ENDED_CHANNEL, jobs.c.id)] if connection.dialect.name == "postgresql" else []
-    return list(connection.scalars(change.returning(jobs.c.id, *wake)).all())
+    ended = connection.execute(change.returning(jobs.c.id, jobs.c.build, *wake)).all()
+    discard_parts(connection, [job.id for job in ended if job.build])
+    return [job.id for job in ended]
+
+
+def discard_parts(connection: Connection, job_ids: Sequence[str]) -> None:
+    """Their results hold patients' predictions, and nothing needs them once the job is over."""
+    if job_ids:
+        for table in (runs, parts):
+            connection.execute(delete(table).where(table.c.job_id.in_(job_ids)))
 
 
 def _digest(text: str) -> str:

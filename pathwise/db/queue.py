@@ -1,7 +1,8 @@
-"""The broker. A message carries only a job's id, so losing or repeating one does no harm."""
+"""The broker. A message only wakes a worker, so losing or repeating one does no harm."""
 
 import logging
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
 from queue import Empty
 from typing import Any
@@ -14,9 +15,7 @@ from redis import RedisError
 from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
-from pathwise.db import attempts, faults, urls
-from pathwise.db.database import Database
-from pathwise.errors import UnavailableError
+from pathwise.db import faults, urls
 from pathwise.settings import Settings
 
 FIT_TASK = "pathwise.fit"
@@ -29,8 +28,13 @@ log = logging.getLogger(__name__)
 
 
 class EmbeddedChannel(sql_transport.Channel):  # type: ignore[misc]
+    # A worker replaces this, so that it leaves messages to others while its slots are full.
+    has_room: Callable[[], bool] = staticmethod(lambda: True)
+
     def _get(self, queue: str) -> Any:
         """Check for a message with plain SQL first. kombu's own poll takes the write lock, even when idle."""
+        if not self.has_room():
+            raise Empty
         driver = self.session.connection().connection.driver_connection
         try:
             if not driver.execute("SELECT 1 FROM kombu_message WHERE visible LIMIT 1").fetchall():
@@ -71,8 +75,7 @@ def celery_app(settings: Settings, **redis_options: Any) -> Celery:
 class JobQueue:
     """The sending end. No call waits long, and none raises because the broker is down."""
 
-    def __init__(self, settings: Settings, database: Database) -> None:
-        self._database = database
+    def __init__(self, settings: Settings) -> None:
         self._file = settings.data_path("broker.db") if settings.broker_url is None else None
         self._app = celery_app(settings, socket_timeout=TIMEOUT_SECONDS)
         self._app.conf.broker_transport_options["max_retries"] = 0
@@ -86,16 +89,12 @@ class JobQueue:
                 self._execute("PRAGMA journal_mode = WAL")
                 self.length()
 
-    def publish(self, job_id: str) -> bool:
-        """Tell the workers of a committed job. If that fails, the sweeper will do it as soon as it can."""
+    def publish(self) -> bool:
+        """Wake a worker's slot, for work that is committed. If that fails, a sweeper will do it as soon as it can."""
         try:
-            self._app.send_task(FIT_TASK, (job_id,), ignore_result=True)
+            self._app.send_task(FIT_TASK, ignore_result=True)
         except _FAULTS:
-            log.warning("The broker is down, so job %s will be published later.", job_id)
-            try:
-                attempts.mark_unpublished(self._database, job_id=job_id)
-            except UnavailableError:
-                log.warning("The database is down too, so job %s will wait for one lease.", job_id)
+            log.warning("The broker is down, so the workers will be told of new work later.")
             return False
         return True
 

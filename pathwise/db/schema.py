@@ -129,7 +129,6 @@ jobs = Table(
     Column("attempt_id", String(32)),
     Column("worker_id", String(32)),
     Column("lease_until", Timestamp),
-    Column("published_at", Timestamp),
     Column("model_id", String(32)),
     Column("error", JSON(none_as_null=True)),
     Column("created_at", Timestamp, nullable=False),
@@ -137,8 +136,37 @@ jobs = Table(
     Column("finished_at", Timestamp),
     Column("spec", JSON, nullable=False),
     project_column(),
+    Column("served_at", Timestamp),  # when a worker last took it, or some of its parts
+    Column("build", String(32)),  # set when it is split
+    Column("parts_left", Integer, nullable=False, server_default="0"),
+    Column("worked_seconds", Double, nullable=False, server_default="0"),
     UniqueConstraint("key_id", "idempotency_hash"),
     Index(None, "status"),
+    Index(None, "key_id", "served_at"),
+)
+
+# A part waits while it has no run, and is done once it has a result.
+parts = Table(
+    "parts",
+    metadata,
+    Column("job_id", String(32), primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("stage", Text, nullable=False),
+    Column("share", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("run_id", String(32)),
+    Column("result", LargeBinary),
+    Index(None, "job_id", "run_id", "number"),
+)
+
+# The lease on the parts that one slot is running.
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("job_id", String(32), nullable=False),
+    Column("worker_id", String(32), nullable=False),
+    Column("lease_until", Timestamp, nullable=False),
 )
 
 models = Table(
@@ -177,4 +205,6 @@ workers = Table(
     Column("id", String(32), primary_key=True),
     Column("host", Text, nullable=False),
     Column("alive_until", Timestamp, nullable=False),
+    Column("build", String(32)),
+    Column("slots", Integer),
 )

@@ -9,12 +9,13 @@ from pathwise.db.database import Database
 from pathwise.db.schema import Now, workers
 
 
-def heartbeat(database: Database, *, worker_id: str, host: str, seconds: float) -> None:
+def heartbeat(database: Database, *, worker_id: str, host: str, build: str, slots: int, seconds: float) -> None:
     with database.write() as connection:
         change = update(workers).where(workers.c.id == worker_id).values(alive_until=Now() + seconds)
         if connection.execute(change).rowcount == 0:
             connection.execute(delete(workers).where(workers.c.alive_until < Now()))
-            connection.execute(insert(workers).values(id=worker_id, host=host, alive_until=Now() + seconds))
+            new = insert(workers).values(id=worker_id, host=host, build=build, slots=slots)
+            connection.execute(new.values(alive_until=Now() + seconds))
 
 
 def leave(database: Database, *, worker_id: str) -> None:

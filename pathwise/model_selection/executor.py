@@ -17,7 +17,7 @@ class Executor:
     """
 
     def __init__(self, threads: int, progress: Progress | None, steps: float) -> None:
-        self._threads, self._progress, self._steps = threads, progress, steps
+        self.threads, self._progress, self.steps = threads, progress, steps
         self._done, self._stage = 0.0, "preparing"
         self._failure: BaseException | None = None
         self._lock = threading.Lock()
@@ -29,7 +29,7 @@ class Executor:
             raise self._failure
         if self._progress is not None:
             with self._lock:
-                self._progress(min(self._done / self._steps, 1.0), self._stage)
+                self._progress(min(self._done / self.steps, 1.0), self._stage)
 
     def announce(self, stage: str) -> None:
         self._stage = stage
@@ -41,9 +41,9 @@ class Executor:
             self.checkpoint()
             return [work(item) for item in items]
         self.announce(stage)
-        if self._threads < 2 or len(items) < 2:
+        if self.threads < 2 or len(items) < 2:
             return [self._run(work, item, weight) for item in items]
-        with ThreadPoolExecutor(self._threads, "resample") as pool:
+        with ThreadPoolExecutor(self.threads, "resample") as pool:
             try:
                 return list(pool.map(lambda item: self._run(work, item, weight), items))
             except BaseException as failure:

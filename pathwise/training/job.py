@@ -182,7 +182,7 @@ def _model(
             study.groups[study.training],
             {item.name for item in inputs},
         ),
-        provenance=Provenance(versions=_versions()),
+        provenance=Provenance(versions=versions()),
         warnings=ranked(warnings),
         **hazard_fields(study, fitted),
     )
@@ -197,7 +197,7 @@ def _regions(study: Study, fitted: ChosenFit) -> list[Region] | None:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {
         name: version(name) for name in ("pathwise", "numpy", "scipy", "numba")
     }

@@ -5,6 +5,7 @@ and has a small result. So any process that makes the same plan can run any part
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -67,11 +68,16 @@ class Plan:
         validation = self.study.spec.validation
         return [BootstrapSample(number + 1) for number in range(validation.bootstraps)] if validation else []
 
-    def run_here(self, parts: list["Part[Any]"]) -> list[Any]:
-        """The results of parts of one stage, in their order, from this process's threads."""
+    @property
+    def parts(self) -> list["Part[Any]"]:
+        """None depends on another's result. A part's place in this list is its number in every process."""
+        return [*self.folds, *self.whole_path, *self.outer_folds, *self.bootstraps]
+
+    def run_here(self, parts: list["Part[Any]"], run: Callable[["Part[Any]"], Any] | None = None) -> list[Any]:
+        """The results of some parts, in their order, from this process's threads."""
         if not parts:
             return []
-        return self.executor.map(parts[0].stage, lambda part: part.run(self), parts, parts[0].steps(self))
+        return self.executor.map(parts[0].stage, run or (lambda part: part.run(self)), parts, parts[0].steps(self))
 
 
 class Part(ABC, Generic[Result]):

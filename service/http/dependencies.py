@@ -48,7 +48,7 @@ async def open_backend(settings: Settings) -> AsyncIterator[Backend]:
     async with AsyncExitStack() as stack:
         database = Database(settings)
         stack.callback(database.close)
-        queue = JobQueue(settings, database)
+        queue = JobQueue(settings)
         stack.callback(queue.close)
         watcher = JobWatcher(database)
         stack.push_async_callback(watcher.close)

@@ -41,7 +41,7 @@ def submit_job(backend: Backend, spec: JobSpec, *, caller: Caller, idempotency_k
         request=request,
     )
     if is_new:
-        backend.queue.publish(job.id)
+        backend.queue.publish()
     return job
 
 

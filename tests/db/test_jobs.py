@@ -65,8 +65,6 @@ def test_hand_back_touches_only_that_workers_jobs(database):
     attempts.hand_back(database, worker_id="mine")
     assert (state(database, mine), state(database, other)) == (("queued", 0), ("running", 1))
     assert not succeed(database, attempt)
-    assert attempts.take_for_publishing(database, stale_seconds=None) == [mine.id]
-    assert attempts.take_for_publishing(database, stale_seconds=60) == []
 
 
 def test_cancel_is_final_and_repeatable_but_cannot_undo_a_success(database):

@@ -9,7 +9,6 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from kombu import pools
 
-from pathwise.db.database import Database
 from pathwise.db.queue import JobQueue
 from pathwise.settings import Settings
 from tests.support.servers import TlsRedis
@@ -65,7 +64,7 @@ def fill_in(tmp_path_factory):
 def test_certificate_and_host_are_verified_unless_that_is_turned_off(fill_in, url, fault, tmp_path, caplog):
     pools.reset()  # kombu would reuse the last connection to this host, whatever its TLS options were
     settings = Settings(data_dir=tmp_path, broker_url=fill_in(url))
-    with closing(Database(settings)) as database, closing(JobQueue(settings, database)) as queue:
+    with closing(JobQueue(settings)) as queue:
         assert queue.is_up() == (fault is None)
     assert fault is None or caplog.text.count(fault) == 1
 

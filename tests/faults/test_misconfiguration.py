@@ -6,7 +6,6 @@ import psycopg
 import pytest
 
 from pathwise.db import migrating
-from pathwise.db.database import Database
 from pathwise.db.queue import JobQueue
 from pathwise.errors import PathwiseError
 from pathwise.running import commands
@@ -61,7 +60,7 @@ def test_the_usual_redis_options_work_and_a_wrong_password_is_named(tmp_path, ca
     def is_up(password):
         options = "socket_timeout=5&socket_connect_timeout=2.5&health_check_interval=9&retry_on_timeout=true"
         settings = Settings(data_dir=tmp_path, broker_url=f"redis://:{password}@127.0.0.1:{redis.port}/0?{options}")
-        with closing(Database(settings)) as database, closing(JobQueue(settings, database)) as queue:
+        with closing(JobQueue(settings)) as queue:
             return queue.is_up()
 
     with Redis("--requirepass", "hun/ter2") as redis:

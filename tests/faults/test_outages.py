@@ -99,7 +99,7 @@ def test_job_longer_than_the_visibility_timeout_runs_once(production, broker):
     production.service.start_worker()
     job = production.await_running(production.submit(ENDLESS))
     time.sleep(LEASE_SECONDS + 0.5)  # the visibility time-out is one lease
-    assert any(job["id"] in message.decode() for message in broker.hvals("unacked"))
+    assert broker.hlen("unacked") == 1
 
     # A worker restores timed-out messages as it starts, unless another has just taken its turn at that.
     broker.delete("unacked_mutex")

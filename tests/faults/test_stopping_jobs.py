@@ -81,10 +81,10 @@ def test_job_past_its_memory_limit_fails_and_the_queue_goes_on(site):
 
 def test_message_delivered_twice_runs_once(site):
     site.service.start_worker(worker_jobs=2)
-    with closing(JobQueue(site.service.settings, site.service.database)) as queue:
+    with closing(JobQueue(site.service.settings)) as queue:
         job = site.await_running(site.submit(LASTING))
-        assert queue.publish(job["id"])
+        assert queue.publish()
         done = site.assert_succeeds_once(job)
-        assert queue.publish(job["id"])
+        assert queue.publish()
     site.assert_succeeds_once(site.submit())
     assert (site.look(job), site.models_of(job)) == (done, [done["model_id"]])

@@ -1,7 +1,10 @@
 """Rows for tests of the store, which treats a table's bytes and a model's document as opaque."""
 
+from sqlalchemy import func, select
+
 from pathwise.db import attempts, datasets, jobs
 from pathwise.db.models import NewModel
+from pathwise.db.schema import parts
 
 
 def add_dataset(database, content=b"table"):
@@ -25,3 +28,9 @@ def new_model(converged=True):
 
 def succeed(database, attempt, converged=True):
     return attempts.succeed(database, attempt=attempt, model=new_model(converged), results={"path": b"path"})
+
+
+def count_parts(database, done=False):
+    query = select(func.count(parts.c.result if done else parts.c.number))
+    with database.read() as connection:
+        return connection.scalar(query)

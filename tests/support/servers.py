@@ -27,6 +27,8 @@ def program(name):
 
 
 class Server:
+    addresses = ("127.0.0.1",)
+
     def __init__(self):
         self.port = free_port()
         self.folder = Path(tempfile.mkdtemp(prefix="pathwise-server-"))
@@ -95,7 +97,7 @@ class Postgres(Server):
         subprocess.run([*command, *self.initdb_options], check=True, capture_output=True, **self.options)
 
     def launch(self):
-        command = [program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", ""]
+        command = [program("postgres"), "-D", "data", "-h", ",".join(self.addresses), "-p", self.port, "-k", ""]
         return Process(command, log_file=self.folder / "log", **self.options)
 
     def url(self, name="postgres"):
@@ -163,7 +165,7 @@ class Redis(Server):
     def launch(self):
         command = [program("redis-server"), "--save", "", "--databases", self.databases, *self.options]
         return Process(
-            [*command, "--bind", "127.0.0.1", "--port", self.port], log_file=self.folder / "log", cwd=self.folder
+            [*command, "--bind", *self.addresses, "--port", self.port], log_file=self.folder / "log", cwd=self.folder
         )
 
     def answers(self):

@@ -47,10 +47,10 @@ class Service:
             f"PATHWISE_{name.upper()}": str(value) for name, value in values.items() if value is not None
         }
 
-    def run(self, *arguments, cwd=None, **settings):
-        """Start `pathwise ARGUMENTS` without waiting for it."""
+    def run(self, *arguments, cwd=None, under=(), **settings):
+        """Start `pathwise ARGUMENTS` without waiting for it. `under` is a command that runs it."""
         process = Process(
-            [sys.executable, "-m", "pathwise", *arguments],
+            [*under, sys.executable, "-m", "pathwise", *arguments],
             log_file=self.folder / f"{len(self.processes)}-{arguments[0]}.log",
             env=self.environment(**settings),
             cwd=cwd,

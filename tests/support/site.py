@@ -6,7 +6,10 @@ from pathwise.data import WDBC
 from tests.support.calls import WDBC_OUTCOME, ended, eventually, submit, upload
 
 LEASE_SECONDS = 3
+# Jobs stay in one piece, unless a test starts its workers with a shorter `split_seconds`.
 SETTINGS = {"lease_seconds": LEASE_SECONDS, "worker_jobs": 1, "job_threads": 1, "max_fits": 10**10}
+SETTINGS["split_seconds"] = 1e9
+SPLIT = {"split_seconds": 0.01}
 
 QUICK = {"penalty": {"n_lambda": 10}}
 LASTING = {"validation": {"bootstraps": 30}}  # long enough to be caught in the middle
@@ -50,6 +53,14 @@ class Site:
         assert self.models_of(job) == [job["model_id"]]
         assert self.client.get(f"/jobs/{job['id']}/path").json()["points"]
         return job
+
+    def results(self, job):
+        """All that a job gave, but for what names the job, its model or a time."""
+        job = self.ended(job)
+        assert job["status"] == "succeeded", job
+        model = self.client.get(f"/models/{job['model_id']}").json()
+        model = {name: model[name] for name in model.keys() - {"id", "job_id", "version", "aliases", "created_at"}}
+        return model, *(self.client.get(f"/jobs/{job['id']}/{kind}").json() for kind in ("path", "cv"))
 
     def clear(self):
         """Leave no worker and no open job for the next test."""

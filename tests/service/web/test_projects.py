@@ -243,8 +243,8 @@ def test_a_job_fails_if_another_project_takes_its_name_meanwhile(service, teams)
     with service.database.write():  # one transaction, so that no worker starts before the name is taken
         job = add_job(service.database, dataset_id=outsider.dataset, name=name, spec=spec)
         models.add(projects.View(service.database, projects.Scope(owner.name)), name=name, model=taken)
-    with closing(JobQueue(service.settings, service.database)) as queue:
-        queue.publish(job.id)
+    with closing(JobQueue(service.settings)) as queue:
+        queue.publish()
     failed = ended(outsider.api, {"id": job.id})
     assert (failed["status"], failed["error"]["code"], failed["model_id"]) == ("failed", "name_taken", None)
     assert len(owner.api.get("/models", params={"name": name}).json()["items"]) == 1
