@@ -93,7 +93,8 @@ def claim(database: Database, *, job_id: str, claimant: Claimant, share: float, 
         most = job.parts_left // (2 * connection.execute(_RUNS, {"job": job_id}).scalar_one() + 1)
         taken = waiting[: _run_length([part.share for part in waiting[:most]], share, threads)]
         numbers = tuple(part.number for part in taken)
-        attempt = Attempt(new_id(), job_id, *job[:4], job.build, job.worked_seconds, numbers)
+        attempt = Attempt(new_id(), job_id, job.dataset_id, job.name, job.key_id, job.spec)
+        attempt = replace(attempt, worked_seconds=job.worked_seconds, parts=numbers)
         connection.execute(_TAKE, {"job": job_id, "numbers": numbers, "run": attempt.id})
         tries = max(job.attempts, *(part.attempts + 1 for part in taken))
         _change(connection, job_id, served_at=Now(), stage=taken[0].stage, attempts=tries)

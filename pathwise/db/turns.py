@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, ScalarSelect, bindparam, false, func, literal, select, union_all
+from sqlalchemy import ColumnElement, Executable, ScalarSelect, bindparam, false, func, literal, select, union_all
 
 from pathwise.db.database import Database
 from pathwise.db.schema import Now, jobs, parts, runs, workers
@@ -27,7 +27,7 @@ _SAME_BUILD = jobs.c.build == bindparam("build")
 _WAITING_PART = (parts.c.job_id == jobs.c.id) & parts.c.run_id.is_(None)
 _OLDEST = select(func.min(jobs.c.id).label("id"), jobs.c.key_id).where(_QUEUED).group_by(jobs.c.key_id).subquery()
 # Every running job, and each key's oldest queued one.
-_OPEN = union_all(
+_OPEN: Executable = union_all(
     select(
         jobs.c.id,
         jobs.c.key_id,

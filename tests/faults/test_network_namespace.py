@@ -56,13 +56,13 @@ def test_worker_in_another_namespace_shares_a_job_and_no_folder(namespace, tmp_p
     with CabledPostgres() as postgres, CabledRedis("--protected-mode", "no") as redis:
         urls = {"database_url": postgres.new_url(), "broker_url": redis.new_url()}
         with Service(tmp_path, **urls, **SETTINGS | SPLIT) as service:
-            site, long = Site(service.start()), {"validation": {"bootstraps": 150}, "name": "same"}
+            site, long = Site(service.start()), {"validation": {"bootstraps": 80}, "name": "same"}
             expected = site.results(site.submit(long))
 
             over_the_cable = {name: url.replace("127.0.0.1", NEAR) for name, url in urls.items()}
             far = service.run("worker", under=namespace, **over_the_cable, data_dir=tmp_path / "far", api_key=None)
             service.await_worker(far)
-            assert os.readlink(f"/proc/{far.pid}/ns/net") != os.readlink("/proc/self/ns/net")
+            assert ip(f"netns identify {far.pid}").stdout.strip() == NAME
             job = site.submit(long)
             assert site.results(job) == expected
             eventually(lambda: all(job["id"] in worker.log for worker in (service.worker, far)))

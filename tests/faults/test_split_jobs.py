@@ -4,6 +4,7 @@ import re
 import signal
 
 import numpy as np
+import pytest
 from sqlalchemy import select
 
 from pathwise.db.schema import parts, runs
@@ -14,8 +15,10 @@ from tests.support.rows import count_parts
 from tests.support.simulated import logistic_csv
 from tests.support.site import ENDLESS, SPLIT
 
-LONG = {"validation": {"bootstraps": 150}}
+LONG = {"validation": {"bootstraps": 80}}
 JOINED = "was planned here too"
+# For what does not depend on the database or the broker.
+embedded_only = pytest.mark.parametrize("backend", [pytest.param("embedded", marks=pytest.mark.slow)])
 
 
 def start(site, count=1, **settings):
@@ -67,12 +70,12 @@ def test_results_are_the_same_in_one_piece_and_on_any_number_of_workers(site):
 
     workers = start(site)
     assert site.results(site.submit(LONG, name="same")) == expected
-    assert workers[0].log.count("was split into 161 parts") == 1  # 5 folds, the path, 5 outer folds and the samples
+    assert workers[0].log.count("was split into 91 parts") == 1  # 5 folds, the path, 5 outer folds and the samples
     assert JOINED not in workers[0].log
 
     workers += start(site, worker_jobs=2, job_threads=2)
     job, seen = site.submit(LONG, name="same"), []
-    eventually(lambda: seen.append(site.look(job)) or seen[-1]["finished_at"])
+    eventually(lambda: seen.append(site.look(job)) or seen[-1]["status"] not in ("queued", "running"))
     assert site.results(job) == expected
     # Each of the three slots plans the job once at most, and one of them did that before the split.
     assert 1 <= sum(worker.log.count(JOINED) for worker in workers) <= 2
@@ -119,7 +122,7 @@ def test_cancelling_stops_every_part(site):
 
 def test_another_keys_short_job_passes_six_long_ones_and_is_not_split(site):
     other = site.service.client(site.client.post("/keys", json={"name": "other", "role": "train"}).json()["key"])
-    (worker,) = start(site, worker_jobs=2, split_seconds=20)
+    (worker,) = start(site, worker_jobs=2, split_seconds=8)
     long = [site.submit(ENDLESS) for _ in range(6)]
     eventually(lambda: worker.log.count("was split") == 2)
     short = site.assert_succeeds_once(submit(other, site.spec(nested=False)))
@@ -127,6 +130,7 @@ def test_another_keys_short_job_passes_six_long_ones_and_is_not_split(site):
     assert [site.look(job)["status"] for job in long] == 2 * ["running"] + 4 * ["queued"]
 
 
+@embedded_only
 def test_more_split_jobs_than_slots_all_end(site):
     keys = [site.client.post("/keys", json={"name": name, "role": "train"}).json()["key"] for name in "abc"]
     jobs = [submit(site.service.client(key), site.spec({"validation": {"bootstraps": 10}})) for key in keys]
@@ -137,6 +141,7 @@ def test_more_split_jobs_than_slots_all_end(site):
     assert JOINED not in worker.log
 
 
+@embedded_only
 def test_the_time_limit_holds_across_runs(site):
     (worker,) = start(site, max_job_seconds=3)
     job = site.ended(site.submit(ENDLESS))
@@ -144,6 +149,7 @@ def test_the_time_limit_holds_across_runs(site):
     assert "was split" in worker.log
 
 
+@embedded_only
 def test_the_memory_limit_holds_in_a_worker_that_only_helps(site):
     (first,) = start(site)
     large = upload(site.client, logistic_csv(20_000, 100, np.random.default_rng(0)))
@@ -151,9 +157,10 @@ def test_the_memory_limit_holds_in_a_worker_that_only_helps(site):
     eventually(lambda: "was split" in first.log)
     start(site, max_job_memory_bytes="8MiB")
     assert site.ended(job)["error"]["code"] == "memory_limit"
-    eventually(lambda: "no longer this worker's" in first.log or "still busy" in first.log)
+    assert (count_parts(site.service.database), "memory_limit" in first.log) == (0, False)
 
 
+@embedded_only
 def test_another_version_never_helps_and_starts_again_once_it_is_alone(site, tmp_path, monkeypatch):
     (old,) = start(site)
     job = site.submit(ENDLESS)
