@@ -16,6 +16,7 @@ from tests.support.simulated import logistic_csv
 from tests.support.site import ENDLESS, SPLIT
 
 LONG = {"validation": {"bootstraps": 80}}
+MANY = {"validation": {"bootstraps": 2000}}  # too long to wait for, in small parts
 JOINED = "was planned here too"
 # For what does not depend on the database or the broker.
 embedded_only = pytest.mark.parametrize("backend", [pytest.param("embedded", marks=pytest.mark.slow)])
@@ -87,7 +88,7 @@ def test_results_are_the_same_in_one_piece_and_on_any_number_of_workers(site):
 
 def test_a_killed_worker_costs_only_its_run_and_a_restart_resumes(site):
     victim, survivor = start(site, 2)
-    job = site.submit(ENDLESS, tuning={"folds": 10})
+    job = site.submit(MANY)
     eventually(lambda: len(finished(site)) > 20)
     lost = catch_in_a_run(site, victim)
     before = finished(site)
@@ -163,7 +164,7 @@ def test_the_memory_limit_holds_in_a_worker_that_only_helps(site):
 @embedded_only
 def test_another_version_never_helps_and_starts_again_once_it_is_alone(site, tmp_path, monkeypatch):
     (old,) = start(site)
-    job = site.submit(ENDLESS)
+    job = site.submit(MANY)
     eventually(lambda: finished(site))
     (tmp_path / "pathwise-99.dist-info").mkdir()
     (tmp_path / "pathwise-99.dist-info" / "METADATA").write_text("Name: pathwise\nVersion: 99\n")
