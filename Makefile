@@ -37,7 +37,7 @@ install: $(VENV)/runtime.txt $(VENV)/dev.txt  ## Install Pathwise and the tools 
 
 locks:  ## Pin what pyproject.toml asks for, with uv; ARGS=--upgrade moves to newer versions
 	$(LOCK) $(ARGS) pyproject.toml --extra dev -o locks/dev.txt
-	$(LOCK) pyproject.toml --constraint locks/dev.txt -o locks/runtime.txt
+	$(LOCK) pyproject.toml --extra dicom --constraint locks/dev.txt -o locks/runtime.txt
 	for group in adelie biglasso generator glmstar mlserver solvers; do $(LOCK) $(ARGS) --group $$group -o locks/$$group.txt || exit; done
 
 $(BIN)/pip:

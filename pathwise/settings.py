@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     url: str = "http://127.0.0.1:8000"
     project: str | None = None
     root_path: str = ""
+    cds_hooks_origins: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     shutdown_grace_seconds: NonNegativeFloat = 3
@@ -89,6 +90,14 @@ class Settings(BaseSettings):
         if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
             raise ValueError("it must be a path such as /pathwise, made of letters, digits and . _ ~ -")
         return path
+
+    @field_validator("cds_hooks_origins")
+    @classmethod
+    def _require_origins(cls, listed: str) -> str:
+        origins = [each.rstrip("/") for each in listed.lower().replace(",", " ").split()]
+        if not all(re.fullmatch(r"https?://[a-z0-9.:\[\]-]+", each) for each in origins):
+            raise ValueError("it must list origins such as https://ehr.example.org, with no path and no wildcard")
+        return ",".join(origins)
 
     @field_validator("data_dir")
     @classmethod

@@ -22,6 +22,7 @@ from service.jobs import routes as jobs
 from service.lifespan import lifespan
 from service.middleware.access_log import AccessLog
 from service.middleware.authentication import Authentication
+from service.middleware.cors import CdsHooksCors
 from service.middleware.direct import DirectRoutes
 from service.middleware.prefix import PathPrefix
 from service.middleware.refusals import REFUSALS, refusal_response
@@ -53,6 +54,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(DirectRoutes, handlers=predict.DIRECT | inference.DIRECT)
     app.add_middleware(Authentication)
+    if settings.cds_hooks_origins:
+        app.add_middleware(CdsHooksCors, origins=settings.cds_hooks_origins.split(","))
     app.add_middleware(AccessLog)  # added later, so it runs earlier
     if settings.root_path:
         app.add_middleware(PathPrefix, prefix=settings.root_path)

@@ -55,6 +55,7 @@ def test_image_gets_every_package_of_the_wheel_and_does_not_run_as_root():
     assert all((ROOT / source).exists() for source in sources)
     assert sources == set(re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.M))
     assert re.findall(r"^USER (.*)$", dockerfile, re.M) == ["10001"]
+    assert "\npydicom==" in (ROOT / "locks/runtime.txt").read_text()  # nobody can add an extra to a running image
 
 
 @pytest.mark.servers

@@ -70,6 +70,8 @@ def _show_published(service: dict[str, Any]) -> None:
     serves = service["serves"]
     say(f"Published /cds-services/{service['id']}, which now serves {serves['name']}:{serves['version']}.")
     table(["Prefetch key", "Template"], service["prefetch"].items())
+    for warning in service["warnings"]:
+        say(f"Every card will warn: {warning['message']}", "bold")
 
 
 def _show_cards(answer: dict[str, Any]) -> None:

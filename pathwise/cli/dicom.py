@@ -100,6 +100,7 @@ def _show_tried(tried: dict[str, Any]) -> None:
             say(f"Read: {plain(group['values'])}")
         if group["error"]:
             _say_why_skipped(group)
+        warn(group["warnings"])
     warn(tried["warnings"])
     if tried["suggested"]["inputs"]:
         say(f"Suggested bindings: {json.dumps(tried['suggested'])}")

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from datetime import datetime
 from operator import itemgetter
@@ -63,6 +64,9 @@ Action = Literal[
 Event = dict[str, Any]
 
 PAGE_BYTES = 16 * 2**20
+
+# The `sub` of the request's signed token. Its key id names only the issuer, which signs for all of a hospital's users.
+token_subject: ContextVar[str | None] = ContextVar("token_subject", default=None)
 
 # No foreign keys: the trail must outlive whatever it names.
 audit_events = Table(
@@ -126,6 +130,8 @@ def new_event(
     *, action: Action, key_id: str | None, model: ModelLabel | None = None, detail: Mapping[str, Any]
 ) -> Event:
     """A row of the trail. Its id is fixed here, which is why storing it again cannot double it."""
+    if subject := token_subject.get():
+        detail = {**detail, "token_subject": subject}
     text = orjson.dumps(detail)
     event_id = new_id()
     return {

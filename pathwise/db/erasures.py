@@ -165,8 +165,9 @@ def _blank(event: audit.Event, subjects: set[int], server: str | None = None) ->
         records[place] = ERASED
         for inputs in filter(None, (detail.get("inputs"), shadow_records)):
             inputs[place] = {}
-    # The hash would confirm a guess of the inputs, and the basis names the patient's resources.
-    kept = {key: value for key, value in detail.items() if key not in ("inputs_sha256", "basis")}
+    # The hash would confirm a guess of the inputs, and the basis names the patient's resources. The token of
+    # a patient's own app names the patient too.
+    kept = {key: value for key, value in detail.items() if key not in ("inputs_sha256", "basis", "token_subject")}
     text = audit.as_ascii(orjson.dumps(kept).decode())
     event.update(detail=text, size=len(text))
     if subject_of(event["request_id"]) in subjects:

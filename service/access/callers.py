@@ -27,6 +27,7 @@ class Caller:
     models: frozenset[str] | None = None  # None: every model
     project: str = DEFAULT_PROJECT
     chosen_project: str | None = None  # the one in which an admin has chosen to work
+    subject: str | None = None  # a token's `sub`
 
     @cached_property
     def scope(self) -> Scope:

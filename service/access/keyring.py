@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -130,7 +131,7 @@ class Keyring:
             if not await anyio.to_thread.run_sync(partial(issuers.spend, self._database, **once)):
                 raise tokens.replayed()
         self._issuer_use.note(issuer.id)
-        return _caller(f"issuer:{issuer.id}", issuer)
+        return replace(_caller(f"issuer:{issuer.id}", issuer), subject=token.subject)
 
     async def _reload_and(self, find: Callable[[], Found]) -> Found:
         """Reload first, since another process may just have added what is sought. Concurrent callers share a reload."""

@@ -17,6 +17,7 @@ CDS_HOOKS = "/cds-services"
 CLOCK_AHEAD_SECONDS = 30
 # An `exp` in milliseconds would never come.
 LONGEST_LIFE_DAYS = 366
+LONGEST_SUBJECT = 255  # as OpenID Connect has it
 
 SHAPE = re.compile(r"ey[\w-]+\.[\w-]+\.[\w-]*", re.ASCII)
 
@@ -42,6 +43,14 @@ class Token:
         if not isinstance(parts["payload"].get("iss"), str):
             raise _invalid("It needs `iss`, the name under which its issuer is registered.")
         return cls(text, parts["header"], parts["payload"])
+
+    @property
+    def subject(self) -> str | None:
+        """`sub`, in a form that the audit trail can hold."""
+        named = self.claims.get("sub")
+        if type(named) not in (str, int):
+            return None
+        return "".join(filter(str.isprintable, str(named)[:LONGEST_SUBJECT]))
 
     def signer(self, issuers: Issuers) -> IssuerRecord | None:
         name, tenant = self.claims["iss"], self.claims.get("tenant")

@@ -1,6 +1,7 @@
 """The published services, as this process knows them. Answering from one needs no database."""
 
 import threading
+from dataclasses import replace
 from typing import Any
 
 from anyio import to_thread
@@ -97,6 +98,7 @@ def withdraw(request: Request, caller: Caller, service_id: str) -> None:
 
 async def overview(request: Request, caller: Caller) -> list[dict[str, Any]]:
     """For an admin: every service, with the version that it serves or else why it does not answer."""
+    caller = replace(caller, chosen_project=None)  # ids are the whole service's, so the list is too
     listing = []
     for service_id, settings in (await to_thread.run_sync(catalogue_of(request).refresh)).items():
         try:
@@ -110,5 +112,6 @@ async def overview(request: Request, caller: Caller) -> list[dict[str, Any]]:
 
 def described(service: Service) -> dict[str, Any]:
     prefetch = {query.key: query.template for query in queries(service)}
-    state = {"serves": vars(service.served.label), "prefetch": prefetch, "problem": None}
+    state: dict[str, Any] = {"serves": vars(service.served.label), "prefetch": prefetch, "problem": None}
+    state["warnings"] = [notice.as_json() for notice in service.served.model.carried_warnings]
     return {"id": service.id, **service.settings.model_dump(), **state}

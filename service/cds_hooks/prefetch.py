@@ -11,7 +11,8 @@ from urllib.parse import quote
 from pathwise.errors import InvalidInputError, PreconditionError, listed
 from service.cds_hooks.services import Service
 from service.fhir.bindings import Binding, FromObservation, FromPresence
-from service.fhir.elements import Json, part, parts
+from service.fhir.elements import part, parts
+from service.fhir.entries import Entries
 from service.fhir.presence import KINDS
 from service.fhir.reading import Case, MissingInputError, read_case
 
@@ -76,9 +77,9 @@ def read_prefetch(service: Service, prefetch: Mapping[str, Any], patient_id: str
     except InvalidInputError as error:
         kind = PreconditionError if isinstance(error, MissingInputError) else InvalidInputError
         raise kind(error.code, with_keys(error.detail), error.columns) from None
-    paged = [query for query in sent if _has_next_page(prefetch[query.key])]
-    if unsettled := [query for query in paged if not all(_is_settled(service, case, name) for name in query.inputs)]:
-        raise _incomplete(unsettled, "have further pages, which could change the risk")
+    partial = [query for query in sent if query is not PATIENT and Entries(prefetch[query.key]).gaps]
+    if unsettled := [query for query in partial if not all(_is_settled(service, case, name) for name in query.inputs)]:
+        raise _incomplete(unsettled, "hold only part of what the search found, and the rest could change the risk")
     return replace(case, notes=tuple(replace(note, message=with_keys(note.message)) for note in case.notes))
 
 
@@ -100,10 +101,6 @@ def _is_answered(query: Query, prefetch: Mapping[str, Any]) -> bool:
     return resource.get("resourceType") == "Bundle" and all(
         each.get("severity") not in ("error", "fatal") for each in issues
     )
-
-
-def _has_next_page(resource: Json) -> bool:
-    return any(link.get("relation") == "next" for link in parts(resource.get("link")))
 
 
 def _is_settled(service: Service, case: Case, name: str) -> bool:

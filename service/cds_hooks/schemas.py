@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from pathwise.db.audit import ModelLabel
+from pathwise.errors import Notice
 from service.cds_hooks.services import ServiceSettings
 from service.fhir.elements import text
 
@@ -109,6 +110,7 @@ class PublishedService(ServiceSettings):
     serves: ModelLabel | None = Field(description="The version that `model` names now.")
     prefetch: dict[str, str]
     problem: str | None = Field(description="Why the service does not answer, if it does not.")
+    warnings: list[Notice] = Field([], description="The model's serious ones. Every card will carry them.")
 
 
 class PublishedServices(BaseModel):

@@ -15,7 +15,7 @@ from pathwise.tables.formats.dicom.limits import check_size
 from pathwise.tables.formats.dicom.table import no_groups
 from service.access import Caller
 from service.dicom.bindings import DicomBindings, bindings_of
-from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, check_standing, read_group
+from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, read_group, unmet_standing
 from service.dicom.suggesting import described, suggested
 from service.fhir.actions import current_version, store_bindings
 from service.fhir.bindings import check_inputs
@@ -33,21 +33,22 @@ async def bind(request: Request, caller: Caller, reference: str, bindings: Dicom
 
 
 def try_out(served: Served, file: Path, bindings: DicomBindings | None) -> dict[str, Any]:
-    """What these bindings, or else the stored ones, read from a report. Nothing is scored or stored."""
+    """What these bindings, or else the stored ones, read from a report. No prediction is given or recorded."""
     if bindings is None and served.dicom_bindings is not None:
         bindings = bindings_of(served)
     if bindings is not None:
         check_inputs(bindings.inputs, served.model)
     report, readings = _read(file, served, bindings)
-    groups = [
-        reading.identity
-        | {
-            "values": reading.values,
-            "error": reading.fault and reading.fault.as_json(),
-            "items": [described(item) for item in reading.group.items],
-        }
-        for reading in readings
-    ]
+    unmet = bindings and unmet_standing(report, bindings)
+    groups = []
+    for reading in readings:
+        fault = unmet or reading.fault
+        verdict = {"error": fault and fault.as_json(), "warnings": []}
+        if bindings and not fault:
+            (scored,) = served.scorer.score_records([_record(reading, served)], on_error="report").records()
+            verdict = {"error": scored.get("error"), "warnings": scored.get("warnings", [])}
+        items = [described(item) for item in reading.group.items]
+        groups.append(reading.identity | {"values": reading.values, **verdict, "items": items})
     warnings = [notice.as_json() for notice in warnings_of([report])]
     return {"groups": groups, "warnings": warnings, "suggested": suggested(report, served.model)}
 
@@ -65,17 +66,17 @@ async def score(
     """Every group is in the answer: in `predictions`, or in `skipped` with the reason."""
     bindings = bindings_of(served)
     report, readings = await backend_of(request).run_heavy(_read, file, served, bindings)
-    check_standing(report, bindings)
+    if unmet := unmet_standing(report, bindings):
+        raise InvalidInputError(unmet.code, unmet.detail)
     usable = [reading for reading in readings if reading.fault is None]
     if on_error == "refuse":
         _refuse_faults(readings, any_usable=bool(usable))
     results = {reading.group.position: {"error": reading.fault.as_json()} for reading in readings if reading.fault}
     if usable:
-        blank = dict.fromkeys(item.name for item in served.model.inputs)
         answer = await predictions_of(request).predict(
             caller,
             served,
-            [{"id": reading.group.tracking_uid, **blank, **reading.values} for reading in usable],
+            [_record(reading, served) for reading in usable],
             route="dicom",
             explain=explain,
             times=times,
@@ -94,6 +95,11 @@ async def score(
         "predictions": [group for group in groups if "error" not in group],
         "skipped": [group for group in groups if "error" in group],
     }
+
+
+def _record(reading: Reading, served: Served) -> dict[str, Any]:
+    blank = dict.fromkeys(item.name for item in served.model.inputs)
+    return {"id": reading.group.tracking_uid, **blank, **reading.values}
 
 
 def _read(file: Path, served: Served, bindings: DicomBindings | None) -> tuple[Report, list[Reading]]:

@@ -31,11 +31,12 @@ class Reading:
         }
 
 
-def check_standing(report: Report, bindings: DicomBindings) -> None:
+def unmet_standing(report: Report, bindings: DicomBindings) -> Fault | None:
     for standing in report.lacks:
         if standing in bindings.require:
             notice = SHORTFALLS[standing]
-            raise InvalidInputError(notice.code, f"{notice.message} This model takes only a {standing} one.")
+            return Fault(notice.code, f"{notice.message} This model takes only a {standing} one.", ())
+    return None
 
 
 def read_group(group: Group, bindings: DicomBindings, model: ScoringModel) -> Reading:

@@ -36,6 +36,7 @@ class ReportPredictions(BaseModel):
 class TriedGroup(MeasurementGroup):
     values: dict[str, str | float] = Field(description="What the bindings read, in the model's units.")
     error: RowError | None = Field(description="Why the group would not be scored.")
+    warnings: list[Notice] = Field(description="Those that the model would give, such as out_of_range.")
     items: list[dict[str, Any]] = Field(description="All its measurements and evaluations, with their codes.")
 
 

@@ -66,7 +66,7 @@ async def try_on_a_bundle(ref: Ref, body: TrialRequest, request: Request, caller
     """Say for each input what a sample Bundle holds and where, or why it holds nothing. Nothing is predicted."""
     served = await predictions_of(request).model(caller, ref)
     bindings = body.bindings or bindings_of(served)
-    return await to_thread.run_sync(try_bindings, body.bundle, bindings, served.model, body.as_of)
+    return await to_thread.run_sync(try_bindings, body.bundle, bindings, served, body.as_of)
 
 
 @router.get("/fhir/metadata", response_class=Response, responses={200: _resource("CapabilityStatement")})

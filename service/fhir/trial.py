@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from pathwise.errors import InvalidInputError, PathwiseError
-from pathwise.models.format.scoring import ScoringModel
+from pathwise.errors import InvalidInputError, Notice, PathwiseError
 from service.fhir.bindings import Bindings, Strict, Value, check_bindings
 from service.fhir.reading import Reading
 from service.fhir.times import Clock
+from service.serving.cache import Served
 
 
 class TrialRequest(Strict):
@@ -49,9 +49,9 @@ class Trial(BaseModel):
     notes: list[Remark] = []
 
 
-def try_bindings(document: Any, bindings: Bindings, model: ScoringModel, as_of: str | None) -> Trial:
-    """Nothing is predicted, stored or recorded."""
-    clock = Clock.of(datetime.now(UTC), as_of)
+def try_bindings(document: Any, bindings: Bindings, served: Served, as_of: str | None) -> Trial:
+    """The scorer's refusal and warnings are told, but not its prediction, since nothing is recorded."""
+    model, clock = served.model, Clock.of(datetime.now(UTC), as_of)
     try:
         reading = Reading(document, bindings, clock)
     except InvalidInputError as refusal:
@@ -60,13 +60,15 @@ def try_bindings(document: Any, bindings: Bindings, model: ScoringModel, as_of: 
     trial = Trial(
         id=reading.subject.id,
         inputs=[_tried(name, reading) for name in names],
-        notes=[Remark(code=note.code, detail=note.message) for note in reading.notes()],
+        notes=[*map(_note, reading.notes())],
     )
     try:
         check_bindings(bindings, model)
-        reading.case(model)
+        (warnings,) = served.scorer.score_records([reading.case(model).record]).warnings
     except InvalidInputError as refusal:
         trial.refusal = _remark(refusal)
+    else:
+        trial.notes[:0] = map(_note, warnings)
     return trial
 
 
@@ -92,3 +94,7 @@ def _tried(name: str, reading: Reading) -> TriedInput:
 
 def _remark(refusal: PathwiseError) -> Remark:
     return Remark(code=refusal.code, detail=refusal.detail)
+
+
+def _note(notice: Notice) -> Remark:
+    return Remark(code=notice.code, detail=notice.message)

@@ -3,6 +3,7 @@
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from pathwise.db import audit
 from pathwise.errors import PathwiseError
 from service.access.callers import Caller, no_key
 from service.access.keyring import sign_in
@@ -24,9 +25,15 @@ class Authentication:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and not is_open(route_path(scope)):
             try:
-                scope["caller"] = await _identify(scope)
+                scope["caller"] = caller = await _identify(scope)
             except PathwiseError as error:
                 return await refusal_response(route_path(scope), error)(scope, receive, send)
+            if caller.subject:
+                earlier = audit.token_subject.set(caller.subject)
+                try:
+                    return await self.app(scope, receive, send)
+                finally:
+                    audit.token_subject.reset(earlier)
         return await self.app(scope, receive, send)
 
 

@@ -56,7 +56,7 @@ async def try_on_a_bundle(request: Request, ref: str, caller: Trainer, sent: Sen
             raise InvalidInputError("invalid_request", "Paste a sample Bundle, or choose its file.")
         document = parse_json(sent["bundle"].encode(), settings_of(request).max_json_depth)
         as_of = sent.get("as_of", "").strip() or None
-        trial = await to_thread.run_sync(try_bindings, document, bindings, served.model, as_of)
+        trial = await to_thread.run_sync(try_bindings, document, bindings, served, as_of)
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, sent, error=error)
     return _page(request, served, sent, trial=trial)

@@ -485,3 +485,41 @@ def test_the_client_and_the_commands(hospital, admin, tmp_path):
     assert model in command(hospital, "cds", "list")
     command(hospital, "cds", "withdraw", model)
     assert model not in command(hospital, "cds", "list")
+
+
+@pytest.mark.parametrize(
+    "cut_short",
+    [
+        {"total": 3},
+        {"entry": [{"resource": OUTCOME | {"issue": [{"severity": "warning", "code": "incomplete"}]}}]},
+    ],
+)
+def test_a_search_that_is_cut_short_without_a_link_does_not_show_an_absence(admin, cut_short):
+    service = published(admin, inputs={"smoker": DIAGNOSED})
+    prefetch = prefetched(admin, service) | {"conditions": {"resourceType": "Bundle", "type": "searchset"} | cut_short}
+    assert refusal(call(admin, service, prefetch)) == (412, "prefetch_incomplete")
+
+
+def test_the_admin_is_told_what_every_card_will_warn_of_in_any_project(admin, risk):
+    name = bound(admin, warnings=[{"code": "suspected_leak", "message": "It leaks.", "columns": []}])
+    assert [each["code"] for each in publish(admin, name).json()["warnings"]] == ["suspected_leak"]
+    listed = admin.get("/cds-hooks/services", headers={"Pathwise-Project": "elsewhere"}).json()["items"]
+    assert [(each["problem"], each["warnings"]) for each in listed if each["id"] == risk] == [(None, [])]
+
+
+def test_a_browser_may_call_cds_hooks_from_a_listed_origin_and_nothing_else(configured):
+    ehr = "https://ehr.invalid"
+    admin = configured(cds_hooks_origins=ehr)
+
+    def allowed(answer):
+        return answer.status_code, answer.headers.get("access-control-allow-origin")
+
+    def preflight(path, origin):
+        asks = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "authorization"}
+        return allowed(admin.options(path, headers=asks | {"Origin": origin, "Authorization": ""}))
+
+    assert preflight("/cds-services/risk", ehr) == (200, ehr)
+    assert preflight("/cds-services/risk", "https://other.invalid") == (400, None)
+    assert preflight("/predict", ehr) == (401, None)
+    assert allowed(admin.get("/cds-services", headers={"Origin": ehr})) == (200, ehr)
+    assert allowed(admin.get("/cds-services", headers={"Origin": ehr, "Authorization": ""})) == (401, ehr)

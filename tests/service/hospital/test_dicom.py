@@ -248,3 +248,16 @@ def test_from_a_folder_of_reports_to_a_prediction_by_client_and_command(hospital
         (["predict", model, sample], "0.09975"),
     ]:
         assert expected in command(hospital, "dicom", *arguments)
+
+
+def test_a_trial_tells_what_scoring_would_refuse_or_warn_of_and_gives_no_risk(admin, nodule):
+    def tried(document):
+        answer = admin.post(f"/models/{nodule}/dicom-bindings/try", content=encoded(document))
+        assert "probability" not in answer.raise_for_status().text
+        return answer.json()["groups"][0]
+
+    bind(admin, nodule, INPUTS | {"uptake": UPTAKE | {"if_missing": "impute"}}, require=["verified"])
+    no_uptake = tried(report(group("a", diameter(12.0), margin=SMOOTH)))
+    assert (no_uptake["error"], [each["code"] for each in no_uptake["warnings"]]) == (None, ["imputed"])
+    assert tried(report(lesion(), signed=False))["error"]["code"] == "report_unverified"
+    assert events(admin, model=nodule.partition(":")[0], action="prediction") == []

@@ -261,6 +261,10 @@ def test_a_trial_shows_every_input_despite_a_refusal_and_records_nothing(admin):
         "time": "2024-05-17T08:00:00Z",
     }
     assert "refusal" not in tried(admin, name, bundle(glucose()))
+    assert [note["code"] for note in tried(admin, name, bundle(glucose(9000)))["notes"]] == ["out_of_range"]
+    huge = bundle(glucose(1e308))
+    answer = admin.post("/fhir/RiskAssessment/$predict", params={"model": name}, json=huge)
+    assert tried(admin, name, huge)["refusal"]["code"] == answer.json()["issue"][0]["details"]["coding"][0]["code"]
     assert events(admin, model=name, action="prediction") == []
 
 

@@ -245,3 +245,14 @@ def test_an_issuers_life_through_the_client(hospital, admin, tmp_path):
     counts = [sum(event["detail"]["id"] == issuer["id"] for event in events(admin, action=name)) for name in actions]
     assert counts == [1, 2, 1]
     register(admin, issuer=issuer["issuer"])
+
+
+def test_a_tokens_subject_is_audited_for_its_request_alone(admin, issuer, model):
+    def audited(**claims):
+        headers = {"Authorization": f"Bearer {token(issuer, **claims)}"}
+        answer = admin.post("/predict", json={"model": model, "records": [CASE] * 200}, headers=headers)
+        (event,) = events(admin, request_id=answer.raise_for_status().json()["request_id"])
+        return event["detail"].get("token_subject")
+
+    sent = ["dr-7", None, "a\0\ud800b", 7, {"name": "x"}]
+    assert [audited(sub=each) for each in sent] == ["dr-7", None, "ab", "7", None]

@@ -19,7 +19,7 @@ def read_report(data: bytes) -> Report:
     if find_spec("pydicom") is None:
         raise InvalidInputError(
             "dicom_not_installed",
-            "Reading a DICOM file needs pydicom. Where the service runs, install it: pip install 'pathwise[dicom]'.",
+            "Reading a DICOM file needs pydicom. Where the service runs, install it: pip install pydicom.",
         )
     from pathwise.tables.formats.dicom.tree import parse_report
 
