@@ -123,8 +123,10 @@ class Entries:
         return (target._replace(kind=found.kind) if found else target), found
 
     def _add_bundle(self, bundle: Entry) -> None:
-        wrappers = bundle.resource.get("entry", [])
-        if not isinstance(wrappers, list):
+        wrappers = bundle.resource.get("entry")
+        if wrappers is None:
+            wrappers = []
+        elif not isinstance(wrappers, list):
             raise InvalidInputError("invalid_request", f"The `entry` of {bundle.place} must be a list.")
         total = bundle.resource.get("total")
         if any(link.get("relation") == "next" for link in parts(bundle.resource.get("link"))):
@@ -149,9 +151,16 @@ class Entries:
             else:
                 self._by_kind[kind].append(entry)
                 if "contained" in resource:
-                    for place, inner in enumerate(parts(resource["contained"])):
-                        kind = text(inner.get("resourceType"))
-                        self._by_kind[kind].append(Entry(kind, inner, None, entry, place))
+                    self._add_contained(entry)
+                if kind == "Parameters":
+                    self.gaps.append(f"{entry.place} is a Parameters resource, whose contents are not read")
+
+    def _add_contained(self, container: Entry) -> None:
+        for index, resource in enumerate(parts(container.resource["contained"])):
+            entry = Entry(text(resource.get("resourceType")), resource, None, container, index)
+            self._by_kind[entry.kind].append(entry)
+            if entry.kind == "Bundle" or resource.get("contained"):
+                self.gaps.append(f"{entry.place} is contained, so the resources inside it are not read")
 
     def _history(self, kind: str) -> "_History":
         if kind not in self._histories:

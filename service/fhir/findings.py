@@ -20,5 +20,9 @@ class MissingInputError(InvalidInputError):
     """The resources lack an input, and nothing else is wrong with them."""
 
 
+class PassedOverError(MissingInputError):
+    """An input is lacking though a value was sent for it, which the sender must hear of even if it is imputed."""
+
+
 def missing(name: str, needs: str) -> MissingInputError:
     return MissingInputError("missing_input", f"{name!r} needs {needs}.", [name])

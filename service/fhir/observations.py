@@ -11,7 +11,7 @@ from pathwise.errors import InvalidInputError, Notice
 from service.fhir.bindings import FromObservation, Value
 from service.fhir.elements import Json, codings, part, parts, text
 from service.fhir.entries import REVISED, Entries, Entry
-from service.fhir.findings import Finding, MissingInputError, missing
+from service.fhir.findings import Finding, MissingInputError, PassedOverError, missing
 from service.fhir.patients import Subject
 from service.fhir.resources import Observation, require_usable, validated
 from service.fhir.times import Clock, Span, roughly
@@ -81,6 +81,7 @@ class Search:
                 passed_over.append((each, reason))
             else:
                 usable.append(each)
+        passed_over += ((each, "has the code in another system") for each in self._lookalikes(measurements, coded))
         if not usable:
             raise self._missing(coded, passed_over)
         best = self._by_time(usable) if self.binding.pick in ("newest", "first") else self._by_size(usable)
@@ -96,6 +97,19 @@ class Search:
             if other.entry in versions and not self._why_passed_over(other):
                 self._require_agreement(best, other, value)
         return Finding(value, best.entry, text(best.time) or None, [*self._notes(best, usable, passed_over)])
+
+    def _lookalikes(self, measurements: dict[str, list[Located]], coded: list[Candidate]) -> Iterator[Candidate]:
+        """Some systems name LOINC by its OID, or not at all. Such a value is never used, but it may be the newest."""
+        codes = {token.partition("|")[2] for token in self.binding.codes}
+        others = [
+            token for token in measurements if token.partition("|")[2] in codes and token not in self.binding.codes
+        ]
+        known = {id(each.measurement) for each in coded} if others else set()
+        for entry, measurement in (located for token in others for located in measurements[token]):
+            if id(measurement) not in known and self.entries.is_current(entry):
+                candidate = self._candidate(entry, measurement)
+                if candidate.when.overlaps(self._window):
+                    yield candidate
 
     def _candidate(self, entry: Entry, measurement: Json) -> Candidate:
         resource = entry.resource
@@ -184,7 +198,10 @@ class Search:
         if coded and not passed_over:
             return self._untimely(max(coded, key=lambda each: each.when))
         needs = f"a final, amended or corrected Observation with a value, coded {' or '.join(self.binding.codes)}"
-        return missing(self.name, "".join([needs, *(f". {each.entry.place} {why}" for each, why in passed_over[:1])]))
+        if not passed_over:
+            return missing(self.name, needs)
+        other, why = passed_over[0]
+        return PassedOverError("missing_input", f"{self.name!r} needs {needs}. {other.entry.place} {why}.", [self.name])
 
     def _untimely(self, nearest: Candidate) -> MissingInputError:
         return missing(self.name, f"a value dated {self._window_in_words}, and {nearest.entry.place} is not")
@@ -208,7 +225,7 @@ class Search:
                 message = f"{name!r} is read from {best.entry.place}. {other.entry.place} might be the {pick}, but it "
                 yield Notice("value_passed_over", f"{message}{reason}.", (name,))
                 break
-        focused = (parts(each.entry.resource["focus"]) for each in usable if "focus" in each.entry.resource)
+        focused = (parts(each.entry.resource["focus"]) for each in usable if each.entry.resource.get("focus"))
         if len({tuple(text(one.get("reference")) for one in focus) for focus in focused}) > 1:
             message = f"The values for {name!r} differ in `focus`, as those of two tumours do. The {pick} is used."
             yield Notice("several_foci", message, (name,))

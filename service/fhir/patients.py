@@ -205,7 +205,7 @@ def _is_alive(patient: Json, clock: Clock) -> bool:
     if (died := patient.get("deceasedDateTime")) is not None:
         return clock.as_of is not None and clock.span.last < roughly(died).first
     flag = patient.get("deceasedBoolean")
-    return (flag is None or flag is False) and "_deceasedDateTime" not in patient
+    return (flag is None or flag is False) and patient.get("_deceasedDateTime") is None
 
 
 def _mixed(one: str, other: str) -> InvalidInputError:

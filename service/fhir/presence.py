@@ -77,7 +77,7 @@ def find_presence(name: str, binding: FromPresence, entries: Entries, subject: S
 def _coded_as(entry: Entry, entries: Entries) -> tuple[set[str] | None, Json]:
     """Its codes, and its Medication if it has one. The codes are None if that is not in the Bundle."""
     resource = entry.resource
-    if "medicationReference" not in resource:
+    if resource.get("medicationReference") is None:
         return tokens(resource.get("code") or resource.get("medicationCodeableConcept")), {}
     if (medication := entries.resolve(resource["medicationReference"], entry)[1]) is None:
         return None, {}
@@ -110,7 +110,8 @@ def _condition(resource: Json) -> Episode:
         return Episode("doubtful", start, end)
     if status & {"active", "recurrence", "relapse"}:
         return Episode("ongoing", start)
-    if status & {"inactive", "remission", "resolved"} or any(key.startswith("abatement") for key in resource):
+    abated = any(value for key, value in resource.items() if key.startswith("abatement"))
+    if abated or status & {"inactive", "remission", "resolved"}:
         return Episode("ended", start, end)
     return Episode("unknown" if resource.get("clinicalStatus") else "ongoing", start)
 

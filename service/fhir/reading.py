@@ -9,7 +9,7 @@ from pathwise.models.format.scoring import ScoringModel
 from service.fhir.bindings import Binding, Bindings, FromObservation, FromPresence
 from service.fhir.demographics import from_patient
 from service.fhir.entries import Entries
-from service.fhir.findings import Finding, MissingInputError
+from service.fhir.findings import Finding, MissingInputError, PassedOverError
 from service.fhir.observations import Search, by_token
 from service.fhir.patients import Subject
 from service.fhir.presence import KINDS, find_presence
@@ -58,6 +58,9 @@ class Reading:
 
     def notes(self) -> list[Notice]:
         notes = [*self.subject.notes(), *(note for finding in self.found.values() for note in finding.notes)]
+        for name, refusal in self.refused.items():
+            if isinstance(refusal, PassedOverError) and self.is_imputed(name):
+                notes.append(Notice("value_passed_over", refusal.detail, (name,)))
         if gaps := self._entries.gaps:
             signs = "; ".join(gaps[:MOST_GAPS_NAMED])
             notes.insert(0, Notice("incomplete_bundle", f"A newer value or a diagnosis may be missing: {signs}."))

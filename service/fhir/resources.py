@@ -53,7 +53,7 @@ class Measurement(Element):
 class Observation(Element):
     effective_date_time: SpanText | None = None
     effective_instant: SpanText | None = None
-    effective_period: Period = Period()
+    effective_period: Period | None = None
 
 
 class Birth(Element):

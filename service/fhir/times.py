@@ -26,7 +26,7 @@ class Span(NamedTuple):
     @classmethod
     def of(cls, text: str) -> Self:
         if _INSTANT.fullmatch(text):
-            moment = datetime.fromisoformat(text).timestamp()
+            moment = datetime.fromisoformat(text.replace("59:60", "59:59")).timestamp()  # FHIR allows a leap second
             return cls(moment, moment)
         if (date := _DATE.fullmatch(text)) is None:
             raise ValueError
