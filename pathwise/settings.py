@@ -48,14 +48,30 @@ class Settings(BaseSettings):
     split_seconds: PositiveFloat = 1
     auto_promote: bool = True
     model_cache_bytes: ByteSize = Field(default=ByteSize(512 * 2**20), gt=0)
+    small_request_bytes: ByteSize = Field(default=ByteSize(8 * 2**20), ge=0)
+    request_processes: PositiveInt | None = None
 
     max_upload_bytes: ByteSize = Field(default=ByteSize(GIB), gt=0)
     max_cells: PositiveInt = 100_000_000
     max_columns: PositiveInt = 1_000_000
+    max_correlated_columns: PositiveInt = 100_000
+    max_dicom_bytes: ByteSize = Field(default=ByteSize(16 * 2**20), gt=0)
+    max_dicom_elements: PositiveInt = 500_000
+    max_dicom_depth: PositiveInt = 32
+    max_dicom_value_bytes: ByteSize = Field(default=ByteSize(1024), gt=0)
+    max_model_bytes: ByteSize = Field(default=ByteSize(GIB // 2), gt=0)
+    max_request_seconds: PositiveFloat = 3600
+    max_request_memory_bytes: ByteSize = Field(default=ByteSize(8 * GIB), gt=0)
     max_levels: PositiveInt = 100
     max_predict_records: PositiveInt = 100_000
     max_json_bytes: ByteSize = Field(default=ByteSize(64 * 2**20), gt=0)
     max_json_depth: PositiveInt = 32
+    max_json_keys: PositiveInt = 10_000
+    max_form_bytes: ByteSize = Field(default=ByteSize(2**20), gt=0)
+    # PostgreSQL takes no JSON value of 256 MiB.
+    max_audit_event_bytes: ByteSize = Field(default=ByteSize(128 * 2**20), gt=0, le=200 * 2**20)
+    max_job_numbers: PositiveInt = 500_000_000
+    max_stability_weights: PositiveInt = 5_000_000
     max_fits: PositiveInt = 2_000_000
     max_queued_jobs: PositiveInt = 1000
     max_failed_sign_ins: PositiveInt = 20

@@ -37,7 +37,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         *("columns_left_out", "other_classes", "other_visits", "empty_rows", "missing_subgroup", "zero_weight"),
         *("late_entry", "periods_joined", "inputs_held", "knots_merged"),
         *("diagnostics_columns", "codes_as_levels", "levels_merged", "row_names", "feature_table_made", "merged_cells"),
-        *("not_stored", "small_groups_withheld"),
+        *("not_stored", "small_groups_withheld", "stability_not_stored"),
         "depends_on_coding",
         *("as_of", "read_as_absent", "patient_not_sent"),
         "default_horizon",

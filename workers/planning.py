@@ -86,7 +86,7 @@ class Plans(dict[str, PlannedJob]):
 
 
 def _limits(settings: Settings) -> JobLimits:
-    return JobLimits(fits=settings.max_fits)
+    return JobLimits.of(settings)
 
 
 @functools.cache

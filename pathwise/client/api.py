@@ -69,8 +69,12 @@ class Client(AccessCalls, CdsHooksCalls, DicomCalls, FhirCalls):
     def delete_dataset(self, dataset: Ref) -> None:
         self._service.send("DELETE", "datasets", _id(dataset))
 
-    def summary(self, dataset: Ref, *, by: str | None = None) -> Json:
-        return self._service.call("GET", "datasets", _id(dataset), "summary", query={"by": by})
+    def summary(
+        self, dataset: Ref, *, by: str | None = None, limit: int | None = None, cursor: str | None = None
+    ) -> Json:
+        """With `limit`, one page of the columns. Its `next` is the `cursor` of the page after it."""
+        query = {"by": by, "limit": limit, "cursor": cursor}
+        return self._service.call("GET", "datasets", _id(dataset), "summary", query=query)
 
     def correlations(self, dataset: Ref, *, threshold: float | None = None) -> Json:
         return self._service.call("GET", "datasets", _id(dataset), "correlations", query={"threshold": threshold})
@@ -184,11 +188,20 @@ class Client(AccessCalls, CdsHooksCalls, DicomCalls, FhirCalls):
         """Delete an ended job with its patients' held-out predictions. Its model stays."""
         self._service.send("DELETE", "jobs", _id(job))
 
-    def path(self, job: Ref, *, top: int | None = None, copy: int | None = None) -> Json:
-        return self._service.call("GET", "jobs", _id(job), "path", query={"top": top, "copy": copy})
+    def path(
+        self,
+        job: Ref,
+        *,
+        top: int | None = None,
+        copy: int | None = None,
+        limit: int | None = None,
+        cursor: str | None = None,
+    ) -> Json:
+        query = {"top": top, "copy": copy, "limit": limit, "cursor": cursor}
+        return self._service.call("GET", "jobs", _id(job), "path", query=query)
 
-    def cv(self, job: Ref, *, copy: int | None = None) -> Json:
-        return self._service.call("GET", "jobs", _id(job), "cv", query={"copy": copy})
+    def cv(self, job: Ref, *, copy: int | None = None, limit: int | None = None, cursor: str | None = None) -> Json:
+        return self._service.call("GET", "jobs", _id(job), "cv", query={"copy": copy, "limit": limit, "cursor": cursor})
 
     def models(self, *, name: str | None = None, retired: bool = False) -> Iterator[Json]:
         return self._service.items("models", name=name, retired=retired or None)

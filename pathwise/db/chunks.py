@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from io import BytesIO
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
+from pathwise.db.database import Database
 from pathwise.db.schema import chunks
 
 CHUNK_BYTES = 4 * 2**20
@@ -33,6 +34,12 @@ def read(connection: Connection, *, owner_id: str, kind: str) -> bytes | None:
         whole.write(piece)
         if len(piece) < CHUNK_BYTES:
             return whole.getvalue()
+
+
+def size(database: Database, *, owner_id: str, kind: str) -> int:
+    query = select(func.sum(func.length(chunks.c.content))).where(chunks.c.owner_id == owner_id, chunks.c.kind == kind)
+    with database.read() as connection:
+        return int(connection.scalar(query) or 0)
 
 
 def remove(connection: Connection, *, owner_id: str, kind: str) -> None:

@@ -139,7 +139,7 @@ def fit_dataset(
     if threads is not None and (type(threads) is not int or threads < 1):
         raise InvalidInputError("invalid_request", "`threads` is a whole number from 1, or None for every core.")
     settings, table = load_settings(), with_quality_warnings(dataset.table)
-    limits = JobLimits(levels=settings.max_levels, fits=settings.max_fits)
+    limits = JobLimits.of(settings)
     start = parent and _as_parent(parent, dataset)
     name = spec.name or (start.name if start else model_name(dataset.name))
     spec = check(spec.model_copy(update={"name": name}), table, limits, start)

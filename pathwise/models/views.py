@@ -4,8 +4,9 @@
 A fault in either is raised at the call, before anything is streamed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,28 +15,34 @@ import orjson
 from pathwise.arrays import Floats, Mask
 from pathwise.errors import InvalidInputError
 from pathwise.models.results import Coefficients, Points, Resampled, StoredCV, StoredPath, Trace
+from pathwise.paging import next_page
 from pathwise.tables.writing import stream_csv
 
 CHUNK_BYTES = 1 << 16
 STRENGTHS = ("lambda", "lambda_fusion", "l1_norm")
 POINT_COLUMNS = (*STRENGTHS, "intercept", "n_selected", "kkt_residual", "converged")
 
+Item = TypeVar("Item")
 Copy = TypeVar("Copy", Trace, Resampled)
 Rows = tuple[list[str], Iterator[list[Any]]]  # the header, and the rest
 
 
-def path_json(path: StoredPath, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
+def path_json(
+    path: StoredPath, copy: int | None = None, top: int | None = None, page: slice | None = None
+) -> Iterator[bytes]:
+    """`page` picks among the points."""
     trace = _one_copy(path, path.copies, copy)
     shown = _largest(trace, top)
     points = (
         point
         | {"coefficients": _non_zero(trace.features, values, shown)}
         | {"standardized_coefficients": _non_zero(trace.features, values * trace.scales, shown)}
-        for point, values in zip(_path_points(trace), trace.values, strict=True)
+        for point, values in _on(page, zip(_path_points(trace), trace.values, strict=True))
     )
     iterations = None if trace.iterations is None else [asdict(step) for step in trace.iterations]
     extras = {"alpha": trace.alpha, "actions": trace.actions, "iterations": iterations}
-    return _stream({"points": points} | {name: value for name, value in extras.items() if value is not None})
+    given = {name: value for name, value in extras.items() if value is not None}
+    return _stream({"points": points} | given | next_page(page, len(trace.values)))
 
 
 def path_csv(path: StoredPath, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
@@ -52,16 +59,20 @@ def path_rows(path: StoredPath, copy: int | None = None, top: int | None = None)
     return header, ([*point.values(), *values[shown].tolist()] for point, values in points)
 
 
-def cv_json(cv: StoredCV, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
+def cv_json(
+    cv: StoredCV, copy: int | None = None, top: int | None = None, page: slice | None = None
+) -> Iterator[bytes]:
+    """`page` picks among the predictions and the folds' coefficients alike. The points are always all there."""
     resampled = _one_copy(cv, cv.copies, copy)
     fitted, folds = resampled.fold_coefficients, None
     if fitted is not None:
         shown = _largest(fitted, top)
-        folds = (_non_zero(fitted.features, values, shown) for values in fitted.values)
+        folds = (_non_zero(fitted.features, values, shown) for values in _on(page, fitted.values))
     points = (point | {"scores": _scores_at(resampled, at)} for at, point in enumerate(_strengths(cv)))
     head: dict[str, Any] = {"scheme": cv.scheme, "metric": cv.metric, "rule": cv.rule, "chosen": cv.chosen}
     head |= {} if cv.alpha is None else {"alpha": cv.alpha}
-    return _stream(head | {"points": points, "predictions": _predictions(cv, resampled), "fold_coefficients": folds})
+    lists = {"points": points, "predictions": _on(page, _predictions(cv, resampled)), "fold_coefficients": folds}
+    return _stream(head | lists | next_page(page, max(len(cv.ids), 0 if fitted is None else len(fitted.values))))
 
 
 def cv_csv(cv: StoredCV, copy: int | None = None, top: int | None = None) -> Iterator[bytes]:
@@ -84,6 +95,10 @@ def cv_rows(cv: StoredCV, copy: int | None = None) -> Rows:
         for at, point in enumerate(_strengths(cv))
     )
     return [*STRENGTHS, "chosen", *columns], rows
+
+
+def _on(page: slice | None, items: Iterable[Item]) -> Iterator[Item]:
+    return iter(items) if page is None else islice(items, page.start, page.stop)
 
 
 def _one_copy(mean: Copy, copies: Sequence[Copy], copy: int | None) -> Copy:

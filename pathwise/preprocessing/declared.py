@@ -13,10 +13,9 @@ from pathwise.preprocessing.shapes import LARGEST_VALUE, Shape
 from pathwise.preprocessing.terms import Terms
 from pathwise.spec.terms import FEWEST_KNOTS, MOST_INTERACTIONS, MOST_PRODUCTS, Term, by_column
 from pathwise.splines import quantile_knots, restricted_cubic
+from pathwise.tables.limits import claim_table
 from pathwise.tables.names import Levels
 from pathwise.tables.table import name_rows
-
-MOST_ADDED_CELLS = 100_000_000
 
 
 def with_terms(encoded: Encoded, terms: Sequence[Term], training: Mask) -> Encoded:
@@ -172,11 +171,7 @@ def _require_few_products(encoded: Encoded) -> None:
             )
             raise InvalidInputError("interaction_too_large", detail, names)
         added += size
-    if (cells := added * len(encoded.values)) > MOST_ADDED_CELLS:
-        detail = (
-            f"On a table this large, `terms` would add {cells:,} numbers where {MOST_ADDED_CELLS:,} fit. Use fewer."
-        )
-        raise InvalidInputError("job_too_large", detail)
+    claim_table(len(encoded.values), added)
 
 
 def _require_moderate_products(encoded: Encoded) -> None:

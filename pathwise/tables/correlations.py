@@ -103,13 +103,16 @@ def correlated_groups(X: Floats, threshold: float) -> list[Group]:
     return columns.groups(component)
 
 
-def correlations(table: Table, threshold: float, limit: int = 10_000) -> dict[str, Any]:
+def correlations(
+    table: Table, threshold: float, limit: int = 10_000, most_columns: int = MOST_COLUMNS
+) -> dict[str, Any]:
     """The `limit` strongest pairs of numeric columns, and the groups that all such pairs form."""
     if not 0 <= threshold <= 1:
         raise InvalidInputError("invalid_option", "The threshold of a correlation must be from 0 to 1.")
     names = [column.name for column in table.columns if column.has_numbers]
-    if len(names) > MOST_COLUMNS:
-        raise TooLargeError("too_many_columns", f"Correlations take at most {MOST_COLUMNS:,} columns. Upload fewer.")
+    if len(names) > most_columns:
+        cure = "Upload fewer, or raise PATHWISE_MAX_CORRELATED_COLUMNS."
+        raise TooLargeError("too_many_columns", f"Correlations take at most {most_columns:,} columns. {cure}")
     columns, component = _Columns(table.matrix(names)), np.arange(len(names))
     a, b, r, total = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), 0
     for more_a, more_b, more_r in columns.pairs(threshold):

@@ -3,6 +3,24 @@
 from dataclasses import dataclass
 
 from pathwise.errors import TooLargeError
+from pathwise.isolation import claim
+
+# A column's name and description are Python objects, which cost as much as many cells do.
+_BYTES_PER_CELL, _BYTES_PER_COLUMN = 8, 1000
+
+
+def claim_table(rows: int, columns: int) -> None:
+    claim((_BYTES_PER_CELL * rows + _BYTES_PER_COLUMN) * columns)
+
+
+@dataclass(frozen=True)
+class DicomLimits:
+    """Of one report. pydicom parses in Python, so these are far below the limits on a table."""
+
+    bytes: int = 16 * 2**20
+    elements: int = 500_000
+    depth: int = 32
+    value_bytes: int = 1024
 
 
 @dataclass(frozen=True)
@@ -10,6 +28,8 @@ class ReadLimits:
     bytes: int = 2**30  # of the file, and again once it is decompressed
     cells: int = 100_000_000
     columns: int = 1_000_000
+    seconds: float = 3600  # for the parser of a binary format
+    dicom: DicomLimits = DicomLimits()
 
     def check_bytes(self, size: int) -> None:
         if size > self.bytes:
@@ -18,6 +38,7 @@ class ReadLimits:
                 f"The file, uncompressed, is past the limit on upload size of {self.bytes:,} bytes. "
                 "Send less, or raise PATHWISE_MAX_UPLOAD_BYTES.",
             )
+        claim(size)
 
     def check_shape(self, rows: int, columns: int) -> None:
         if columns > self.columns:
@@ -31,3 +52,4 @@ class ReadLimits:
                 "too_many_cells",
                 f"The table is past the limit of {self.cells:,} cells. Send fewer, or raise PATHWISE_MAX_CELLS.",
             )
+        claim_table(rows, columns)

@@ -9,6 +9,7 @@ from scipy.special import chdtrc, ndtr
 
 from pathwise.arrays import CELLS_IN_CACHE, Floats, Indices, Mask, blocks, mid_ranks
 from pathwise.errors import InvalidInputError
+from pathwise.paging import next_page
 from pathwise.tables.contingency import independence
 from pathwise.tables.table import Table
 
@@ -20,14 +21,20 @@ _QUANTILES = {"min": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1.0}
 Json = dict[str, Any]
 
 
-def summarize(table: Table, by: str | None = None) -> Json:
-    """Without `by` there is one group, "all". Rows whose group is missing are left out, and counted."""
+def summarize(table: Table, by: str | None = None, page: slice | None = None) -> Json:
+    """Without `by` there is one group, "all". Rows whose group is missing are left out, and counted.
+
+    With `page`, only those of the table's columns are described.
+    """
     groups: tuple[str, ...]
     if by is None:
         codes, groups = np.zeros(table.rows, dtype=np.intp), ("all",)
     else:
         by = table.column(by).name
         codes, groups = _grouping(table, by)
+    following = next_page(page, len(table.columns))
+    if page is not None:
+        table = Table(table.columns[page], table.values[:, page])
     ungrouped = int((codes < 0).sum())
     if ungrouped:
         table, codes = table.take(codes >= 0), codes[codes >= 0]
@@ -55,6 +62,7 @@ def summarize(table: Table, by: str | None = None) -> Json:
         "rows_without_group": ungrouped,
         "columns": {name: described[name] for name in table.names if name in described},
         "left_out": [name for name in table.names if name not in described and name != by],
+        **following,
     }
 
 

@@ -1,6 +1,7 @@
 """Refuse at once whatever can be known to be wrong with a job before it is fitted."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pathwise.metrics.scores import PAIRWISE
 from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
 from pathwise.model_selection.splits import Split, can_fit
 from pathwise.models.parent import Parent
+from pathwise.settings import Settings
 from pathwise.spec.defaults import grid_size
 from pathwise.spec.job import JobSpec, Tuning
 from pathwise.spec.methods import METHODS
@@ -18,9 +20,6 @@ from pathwise.training.inheritance import inherit
 from pathwise.training.nesting import plan_outer_folds
 from pathwise.training.study import Study, design_study
 
-# Numbers in any one array of a job, and in the bootstrap models, which are stored as JSON and served.
-MOST_IN_MEMORY = 100_000_000
-MOST_IN_MODEL = 5_000_000
 ROWS_OF_KIND = {"events": " with the event", "non-events": " without the event", "rows": ""}
 
 
@@ -28,6 +27,12 @@ ROWS_OF_KIND = {"events": " with the event", "non-events": " without the event",
 class JobLimits:
     levels: int = 100  # per categorical feature
     fits: int = 2_000_000  # grid points times resamples, imputed copies and validation samples
+    numbers: int = 500_000_000  # in any one array
+    stability_weights: int = 5_000_000  # of the bootstrap models, which are stored as JSON and served
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings.max_levels, settings.max_fits, settings.max_job_numbers, settings.max_stability_weights)
 
 
 DEFAULT_LIMITS = JobLimits()
@@ -45,7 +50,7 @@ def checked_study(spec: JobSpec, table: Table, limits: JobLimits, parent: Parent
     study = design_study(table, inherit(spec, parent, table) if parent else spec, limits.levels, parent)
     _require_refittable(study)
     _require_few_fits(study, limits.fits)
-    _require_room(study)
+    _require_room(study, limits.numbers)
     require_batches(study)
     require_resamplable(study)
     if spec.nested:
@@ -115,7 +120,7 @@ def _require_few_fits(study: Study, most: int) -> None:
         raise InvalidInputError("too_many_fits", detail)
 
 
-def _require_room(study: Study) -> None:
+def _require_room(study: Study, most: int) -> None:
     spec, rows = study.spec, len(study.training)
     points, splits = grid_size(spec.penalty) * spec.prepare.copies, count_splits(study, spec.tuning)
     features = len(study.encoded.names)
@@ -123,13 +128,17 @@ def _require_room(study: Study) -> None:
     selected = min(features, rows) if METHODS[spec.method].selects_at_most_rows else features
     draws = (spec.tuning and (spec.tuning.repeats or spec.tuning.bootstraps)) or 0
     bootstraps = spec.validation.bootstraps if spec.validation else 0
-    for size, most, cure in [
-        (points * max(selected, rows), MOST_IN_MEMORY, "a shorter grid or fewer imputed copies"),
-        (max(draws * rows, splits * selected * spec.prepare.copies), MOST_IN_MEMORY, "fewer resamples in `tuning`"),
-        (bootstraps * selected, MOST_IN_MODEL, "fewer `validation.bootstraps`"),
+    for size, cure in [
+        (rows * features, "fewer features or `terms`"),
+        (points * max(selected, rows), "a shorter grid or fewer imputed copies"),
+        (max(draws * rows, splits * selected * spec.prepare.copies), "fewer resamples in `tuning`"),
+        (2 * bootstraps * selected, "fewer `validation.bootstraps`"),
     ]:
         if size > most:
-            detail = f"On a table this large, the job would hold {size:,} numbers where {most:,} fit. Use {cure}."
+            detail = (
+                f"On a table this large, the job would hold {size:,} numbers where {most:,} fit. "
+                f"Use {cure}, or raise PATHWISE_MAX_JOB_NUMBERS."
+            )
             raise InvalidInputError("job_too_large", detail)
 
 

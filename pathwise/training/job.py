@@ -19,6 +19,7 @@ from pathwise.models.format.description import NewtonStep, Provenance, Region
 from pathwise.models.format.model import Model
 from pathwise.models.parent import Parent
 from pathwise.models.results import JobResult
+from pathwise.preprocessing.preprocessor import Equation
 from pathwise.solvers.problem import Path
 from pathwise.solvers.threads import one_blas_thread
 from pathwise.spec.job import JobSpec
@@ -42,7 +43,7 @@ from pathwise.training.plan import Part, Plan
 from pathwise.training.profile import profile
 from pathwise.training.profile_intervals import with_profiles
 from pathwise.training.proportional_hazards import changing_effects, proportional_hazards
-from pathwise.training.recipe import for_serving, offset_input, summarize_steps
+from pathwise.training.recipe import for_serving, offset_input, storable, summarize_steps
 from pathwise.training.results import record_cv, record_path
 from pathwise.training.roles import missing_codes_of
 from pathwise.training.structure import selected_regions
@@ -86,7 +87,8 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
         nested = plan.outer, outer_results
         study = replace(study, spec=study.spec.model_copy(update={"nested": plan.outer.settings}))
     performance = measure(study, fitted, bootstraps, nested)
-    model = with_aids(_model(plan.table, study, fitted, bootstraps, performance), study, fitted)
+    equations, unstored = storable([sample.equation for sample in bootstraps], plan.limits.stability_weights)
+    model = with_aids(_model(plan.table, study, fitted, bootstraps, equations, performance), study, fitted)
     if study.parent:
         choices = {
             "nested": [one and one.update for one in outer_results],
@@ -96,7 +98,7 @@ def assemble(plan: Plan, results_of: Callable[[list[Part[Any]]], list[Any]]) -> 
     if study.spec.prepare.harmonize:
         notices = [*notices, *unadjusted_rows(study, _resamples(plan, fitted))]
     # The headline depends on the first of these warnings, and the last depend on the headline.
-    model = model.with_warnings([*biased_pooling(performance.pooling_bias), *notices])
+    model = model.with_warnings([*biased_pooling(performance.pooling_bias), *notices, *unstored])
     return JobResult(model.with_warnings(judge(model, performance.pooling_bias)), path, cv, performance.holdout)
 
 
@@ -112,7 +114,12 @@ def _resamples(plan: Plan, fitted: ChosenFit) -> Iterator[tuple[str, Indices, In
 
 
 def _model(
-    table: Table, study: Study, fitted: ChosenFit, bootstraps: list[BootstrapResult], performance: Measured
+    table: Table,
+    study: Study,
+    fitted: ChosenFit,
+    bootstraps: list[BootstrapResult],
+    equations: list[Equation],
+    performance: Measured,
 ) -> Model:
     pipeline, paths = fitted.pipeline, [fit.path for fit in fitted.fits]
     spec, names = study.spec, study.encoded.names
@@ -121,7 +128,7 @@ def _model(
     ranking = selected[np.argsort(-np.abs(standardized[selected]), kind="stable")]
     as_given = [item for item in (stratum_input(study), offset_input(spec.columns.offset, pipeline.response)) if item]
     used = np.abs([cause.coefficients for cause in fitted.causes]).sum(axis=0)
-    serving = for_serving(pipeline.preprocessor, used, [sample.equation for sample in bootstraps], as_given)
+    serving = for_serving(pipeline.preprocessor, used, equations, as_given)
     chosen = [names[j] for j in selected.tolist()]
     inputs = serving.inputs + (serving.stability.inputs if serving.stability else [])
     free = not METHODS[spec.method].penalized

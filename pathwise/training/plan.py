@@ -39,6 +39,7 @@ class Plan:
     ) -> None:
         self.table, self.study = table, design_study(table, spec, parent=parent)
         require_resamplable(self.study)
+        self.limits = limits
         nesting = plan_outer_folds(self.study, limits.fits)
         self.outer = nesting if isinstance(nesting, OuterFolds) else None
         self.notices = [nesting] if isinstance(nesting, Notice) else []

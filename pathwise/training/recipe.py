@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
+from pathwise.errors import Notice
 from pathwise.families import Response
 from pathwise.models.format.description import StepSummary
 from pathwise.models.format.scoring import Recipe, Stability
@@ -65,6 +66,21 @@ def for_serving(
         Recipe(steps=stored, terms=terms, derived=derived, visit_inputs=visit_inputs),
         stability,
     )
+
+
+def storable(bootstraps: list[Equation], most_weights: int) -> tuple[list[Equation], list[Notice]]:
+    """All the bootstrap models, or else none: a few would give a range of stability that is too narrow."""
+    used = np.zeros(max((one.terms.max(initial=0) for one in bootstraps), default=0) + 1, bool)
+    for one in bootstraps:
+        used[one.terms] = True
+    if (weights := len(bootstraps) * int(used.sum())) <= most_weights:
+        return bootstraps, []
+    message = (
+        f"The {len(bootstraps):,} bootstrap models have {weights:,} weights, and {most_weights:,} can be stored. So "
+        "predictions have no range of stability. The correction for optimism uses every sample. For the range, use "
+        "a method that selects fewer features, or raise PATHWISE_MAX_STABILITY_WEIGHTS."
+    )
+    return [], [Notice("stability_not_stored", message)]
 
 
 def offset_input(name: str | None, response: Response) -> Input | None:

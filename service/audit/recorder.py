@@ -19,8 +19,6 @@ from service.audit.storing import EventStore, Feed
 log = structlog.get_logger()
 
 TIDYING_SECONDS = 60
-# Well inside what PostgreSQL takes as one JSON value.
-LARGEST_EVENT_BYTES = 128 * 2**20
 
 
 class AuditRecorder:
@@ -51,11 +49,12 @@ class AuditRecorder:
         else:
             detail = {**context, "inputs": inputs, "outputs": outputs}
         event = audit.new_event(action="prediction", key_id=key_id, model=model, detail=detail)
-        if event["size"] > LARGEST_EVENT_BYTES:
+        if event["size"] > (most := self._settings.max_audit_event_bytes):
             raise TooLargeError(
                 "batch_too_large",
-                f"The inputs and answers of this request come to more than {LARGEST_EVENT_BYTES // 2**20} MiB, "
-                "which is the most that one audit event holds. Send the records in several requests.",
+                f"The inputs and answers of this request come to more than {most.human_readable(separator=' ')}, "
+                "which is the most that one audit event holds. Send the records in several requests, "
+                "or raise PATHWISE_MAX_AUDIT_EVENT_BYTES.",
             )
         if scoring:
             event["scoring"] = scoring

@@ -11,9 +11,11 @@ from pathwise.db.database import Database
 from pathwise.db.datasets import DatasetRecord
 from pathwise.db.projects import Scope
 from pathwise.errors import InvalidInputError
+from pathwise.isolation import stay
 from pathwise.models.results import StoredCV
 from pathwise.tables.deriving import derive, parse_steps
 from pathwise.tables.join import join
+from pathwise.tables.limits import claim_table
 from pathwise.tables.lineage import Change, bounded, branch_of
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.parquet import from_parquet, to_parquet
@@ -94,6 +96,8 @@ def in_project_of(backend: Backend, dataset_id: str) -> Backend:
 
 
 def load_table(backend: Backend, dataset_id: str) -> Table:
+    dataset = datasets.entry(backend.database, dataset_id=dataset_id)
+    claim_table(dataset.rows, dataset.width)
     return from_parquet(datasets.content(backend.database, dataset_id=dataset_id))
 
 
@@ -137,8 +141,10 @@ def _change(source: Source, result: Table, **what: Any) -> Change:
 
 
 def store_table(backend: Backend, table: Table, name: str, sha256: str | None) -> DatasetRecord:
+    claim_table(table.rows, len(table.columns))
     table = with_quality_warnings(table)
     content = to_parquet(table)
+    stay()
     return datasets.add(
         backend.database,
         name=name,

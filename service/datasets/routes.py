@@ -1,16 +1,20 @@
 """The /datasets routes."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Path, Query, Request, Response
 
 from pathwise.db import datasets
+from pathwise.db.datasets import DatasetRecord
 from pathwise.errors import InvalidInputError, listed
+from pathwise.isolation import claim
+from pathwise.paging import paged
 from pathwise.tables.correlations import correlations
 from pathwise.tables.summary import summarize
-from service.access import Trainer
+from service.access import Caller, Trainer
 from service.datasets import actions
 from service.datasets.schemas import (
     LONGEST_NAME,
@@ -19,17 +23,19 @@ from service.datasets.schemas import (
     DeriveRequest,
     JoinRequest,
     Summary,
+    SummaryOptions,
     UploadOptions,
     describe,
 )
 from service.http import examples
-from service.http.answers import heavy_answer, json_answer, located_answer
+from service.http.answers import heavy_answer, located_answer
 from service.http.bodies import JsonRoute
-from service.http.dependencies import BackendDep
-from service.http.pagination import Page, PagingDep
+from service.http.dependencies import Backend, BackendDep
+from service.http.pagination import Page, Paging, PagingDep, Window
 from service.http.uploads import receive_upload
 
 COLUMNS_ON_A_PAGE = 100_000
+BYTES_TO_DESCRIBE_A_COLUMN = 80
 
 router = APIRouter(prefix="/datasets", tags=["datasets"], route_class=JsonRoute)
 
@@ -69,22 +75,22 @@ async def upload_dataset(
         if unknown := sorted(upload.fields.keys() - PARTS.keys()):
             detail = f"The parts {listed(unknown)} are not known. Options for reading the file go in the query."
             raise InvalidInputError("invalid_request", detail)
-        dataset = await backend.run_heavy(actions.create_dataset, backend, upload, options, name=options.name)
-    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+        create = partial(actions.create_dataset, backend, upload, options, name=options.name)
+        return await heavy_answer(backend, _created, request, create)
 
 
 @router.get("", response_model=Page[Dataset])
-def list_datasets(backend: BackendDep, _: Trainer, paging: PagingDep) -> Response:
+async def list_datasets(backend: BackendDep, _: Trainer, paging: PagingDep) -> Response:
     """Newest first. A page ends early rather than describe many very wide tables."""
-    entries = datasets.entries(backend.database, cursor=paging.cursor, limit=paging.limit).items
-    fitting = sum(total <= COLUMNS_ON_A_PAGE for total in accumulate(entry.width for entry in entries))
-    page = datasets.page(backend.database, cursor=paging.cursor, limit=max(fitting, 1))
-    return json_answer({"items": [describe(dataset) for dataset in page.items], "next": page.next})
+    return await heavy_answer(backend, _listed, backend, paging)
 
 
 @router.get("/{dataset_id}", response_model=Dataset)
-def get_dataset(dataset_id: DatasetId, backend: BackendDep, _: Trainer) -> Response:
-    return json_answer(describe(datasets.get(backend.database, dataset_id=dataset_id)))
+async def get_dataset(
+    dataset_id: DatasetId, window: Annotated[Window, Query()], backend: BackendDep, _: Trainer
+) -> Response:
+    """`limit` pages the columns."""
+    return await heavy_answer(backend, _described, backend, dataset_id, window.items)
 
 
 @router.delete("/{dataset_id}", status_code=204)
@@ -98,11 +104,10 @@ async def summarize_dataset(
     dataset_id: DatasetId,
     backend: BackendDep,
     caller: Trainer,
-    by: Annotated[str | None, Query(description="The column whose levels are the groups, such as the outcome.")] = None,
+    options: Annotated[SummaryOptions, Query()],
 ) -> Response:
-    """The usual Table 1: each column in each group, and a test across the groups."""
-    load = partial(actions.table_to_show, backend, dataset_id, "summary", caller=caller)
-    return await heavy_answer(backend, lambda: summarize(load(), by))
+    """The usual Table 1: each column in each group, and a test across the groups. `limit` pages the columns."""
+    return await heavy_answer(backend, _summary, backend, dataset_id, options, caller)
 
 
 @router.get("/{dataset_id}/correlations", response_model=Correlations)
@@ -114,8 +119,7 @@ async def correlate_dataset(
     limit: Annotated[int, Query(ge=1, le=100_000, description="The most pairs to list.")] = 1000,
 ) -> Response:
     """Strongly correlated pairs of numeric columns, and the groups that they link."""
-    load = partial(actions.table_to_show, backend, dataset_id, "summary", caller=caller)
-    return await heavy_answer(backend, lambda: correlations(load(), threshold, limit))
+    return await heavy_answer(backend, _correlations, backend, dataset_id, threshold, limit, caller)
 
 
 @router.post("/{dataset_id}/join", status_code=201, response_model=Dataset)
@@ -127,8 +131,7 @@ async def join_datasets(
     _: Trainer,
 ) -> Response:
     """Add another dataset's columns by a key, as a new dataset. Its warnings report the keys that had no match."""
-    dataset = await backend.run_heavy(actions.join_datasets, backend, dataset_id, join)
-    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+    return await heavy_answer(backend, _created, request, partial(actions.join_datasets, backend, dataset_id, join))
 
 
 @router.post("/{dataset_id}/derive", status_code=201, response_model=Dataset)
@@ -140,8 +143,7 @@ async def derive_dataset(
     _: Trainer,
 ) -> Response:
     """Filter rows, make columns or stack datasets, as a new dataset. This one stays as it is."""
-    dataset = await backend.run_heavy(actions.derive_dataset, backend, dataset_id, asked)
-    return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+    return await heavy_answer(backend, _created, request, partial(actions.derive_dataset, backend, dataset_id, asked))
 
 
 @router.post(
@@ -158,5 +160,32 @@ async def attach_features(
     async with receive_upload(request) as upload:
         if upload.features or upload.fields.keys() - {"name"}:
             raise InvalidInputError("invalid_request", "Send the feature table alone, as the part `file` or the body.")
-        dataset = await backend.run_heavy(actions.order_features, backend, dataset_id, upload, name=name)
+        order = partial(actions.order_features, backend, dataset_id, upload, name=name)
+        return await heavy_answer(backend, _created, request, order)
+
+
+def _created(request: Request, create: Callable[[], DatasetRecord]) -> Response:
+    dataset = create()
     return located_answer(request, f"/datasets/{dataset.id}", describe(dataset), 201)
+
+
+def _listed(backend: Backend, paging: Paging) -> dict[str, Any]:
+    entries = datasets.entries(backend.database, cursor=paging.cursor, limit=paging.limit).items
+    fitting = max(sum(total <= COLUMNS_ON_A_PAGE for total in accumulate(entry.width for entry in entries)), 1)
+    claim(BYTES_TO_DESCRIBE_A_COLUMN * sum(entry.width for entry in entries[:fitting]))
+    page = datasets.page(backend.database, cursor=paging.cursor, limit=fitting)
+    return {"items": [describe(dataset) for dataset in page.items], "next": page.next}
+
+
+def _described(backend: Backend, dataset_id: str, page: slice | None) -> dict[str, Any]:
+    claim(BYTES_TO_DESCRIBE_A_COLUMN * datasets.entry(backend.database, dataset_id=dataset_id).width)
+    return paged(describe(datasets.get(backend.database, dataset_id=dataset_id)), ["columns"], page)
+
+
+def _summary(backend: Backend, dataset_id: str, options: SummaryOptions, caller: Caller) -> dict[str, Any]:
+    return summarize(actions.table_to_show(backend, dataset_id, "summary", caller=caller), options.by, options.items)
+
+
+def _correlations(backend: Backend, dataset_id: str, threshold: float, limit: int, caller: Caller) -> dict[str, Any]:
+    table = actions.table_to_show(backend, dataset_id, "summary", caller=caller)
+    return correlations(table, threshold, limit, backend.settings.max_correlated_columns)

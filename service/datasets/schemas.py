@@ -11,12 +11,17 @@ from pathwise.tables.deriving import MOST_STEPS, STEPS
 from pathwise.tables.lineage import Change
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import ColumnType
+from service.http.pagination import NEXT, Window
 
 LONGEST_NAME = 200
 
 
 class UploadOptions(ReadOptions):
     name: str | None = Field(None, max_length=LONGEST_NAME, description="Default: the file's name.")
+
+
+class SummaryOptions(Window):
+    by: str | None = Field(None, description="The column whose levels are the groups, such as the outcome.")
 
 
 class JoinRequest(BaseModel, extra="forbid"):
@@ -62,6 +67,7 @@ class Dataset(DatasetEntry):
     missing_codes: dict[str, list[str]] = Field(description="By column, the values declared to mean missing.")
     source: str | None = Field(description="The dataset that this one was made from; null for an upload.")
     steps: list[Change] = Field(description="Every step since the uploads, oldest first, with the rows it removed.")
+    next: str | None = Field(None, description=NEXT)
 
 
 def describe(dataset: DatasetRecord) -> dict[str, Any]:
@@ -86,6 +92,7 @@ class Summary(BaseModel):
     rows_without_group: int
     columns: dict[str, ColumnSummary]
     left_out: list[str] = Field(description="Columns that cannot be summarised, such as dates.")
+    next: str | None = Field(None, description=NEXT)
 
 
 class Pair(BaseModel):

@@ -9,6 +9,7 @@ from fastapi import Request
 from pathwise import logs
 from pathwise.errors import InvalidInputError
 from pathwise.models.faults import OnError
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.tables.formats.dicom import read_report
 from pathwise.tables.formats.dicom.content import Report, warnings_of
 from pathwise.tables.formats.dicom.limits import check_size
@@ -19,7 +20,8 @@ from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, read_group, unmet_
 from service.dicom.suggesting import described, suggested
 from service.fhir.actions import current_version, store_bindings
 from service.fhir.bindings import check_inputs
-from service.http.dependencies import backend_of
+from service.http.dependencies import Backend, backend_of
+from service.http.uploads import read_limits
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 
@@ -32,13 +34,17 @@ async def bind(request: Request, caller: Caller, reference: str, bindings: Dicom
     await store_bindings(backend_of(request), caller, served, bindings, "dicom")
 
 
-def try_out(served: Served, file: Path, bindings: DicomBindings | None) -> dict[str, Any]:
+async def try_out(backend: Backend, served: Served, file: Path, bindings: DicomBindings | None) -> dict[str, Any]:
     """What these bindings, or else the stored ones, read from a report. No prediction is given or recorded."""
     if bindings is None and served.dicom_bindings is not None:
         bindings = bindings_of(served)
     if bindings is not None:
         check_inputs(bindings.inputs, served.model)
-    report, readings = _read(file, served, bindings)
+    report, readings = await backend.run_heavy(_read, backend, file, served.model, bindings)
+    return await backend.run_heavy(_tried, served, bindings, report, readings)
+
+
+def _tried(served: Served, bindings: DicomBindings | None, report: Report, readings: list[Reading]) -> dict[str, Any]:
     unmet = bindings and unmet_standing(report, bindings)
     groups = []
     for reading in readings:
@@ -64,8 +70,8 @@ async def score(
     on_error: OnError = "refuse",
 ) -> dict[str, Any]:
     """Every group is in the answer: in `predictions`, or in `skipped` with the reason."""
-    bindings = bindings_of(served)
-    report, readings = await backend_of(request).run_heavy(_read, file, served, bindings)
+    backend, bindings = backend_of(request), bindings_of(served)
+    report, readings = await backend.run_heavy(_read, backend, file, served.model, bindings)
     if unmet := unmet_standing(report, bindings):
         raise InvalidInputError(unmet.code, unmet.detail)
     usable = [reading for reading in readings if reading.fault is None]
@@ -102,12 +108,15 @@ def _record(reading: Reading, served: Served) -> dict[str, Any]:
     return {"id": reading.group.tracking_uid, **blank, **reading.values}
 
 
-def _read(file: Path, served: Served, bindings: DicomBindings | None) -> tuple[Report, list[Reading]]:
-    check_size(file.stat().st_size)
-    report = read_report(file.read_bytes())
+def _read(
+    backend: Backend, file: Path, model: ScoringModel, bindings: DicomBindings | None
+) -> tuple[Report, list[Reading]]:
+    limits = read_limits(backend.settings).dicom
+    check_size(file.stat().st_size, limits)
+    report = read_report(file.read_bytes(), limits)
     if not report.groups:
         raise no_groups()
-    return report, [read_group(each, bindings, served.model) if bindings else Reading(each) for each in report.groups]
+    return report, [read_group(each, bindings, model) if bindings else Reading(each) for each in report.groups]
 
 
 def _refuse_faults(readings: list[Reading], *, any_usable: bool) -> None:

@@ -57,7 +57,7 @@ async def try_dicom_bindings(ref: Ref, request: Request, backend: BackendDep, ca
     async with receive_upload(request) as upload:
         _refuse_other_parts(upload, "bindings")
         draft = DicomBindings.model_validate_json(text) if (text := upload.fields.get("bindings")) else None
-        return json_answer(await backend.run_heavy(actions.try_out, served, upload.file, draft))
+        return json_answer(await actions.try_out(backend, served, upload.file, draft))
 
 
 @router.post("/dicom/predict", response_model=ReportPredictions, openapi_extra=_report_body())

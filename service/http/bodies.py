@@ -14,7 +14,6 @@ from starlette.requests import ClientDisconnect
 from pathwise.errors import InvalidInputError, TooLargeError
 from service.http.dependencies import settings_of
 
-MOST_KEYS = 10_000
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 PAIR = b"[]".translate(DEPTH_STEPS)
@@ -24,7 +23,7 @@ async def read_body(request: Request, limit: int, setting: str | None = "PATHWIS
     """The whole body. More than `limit` bytes are refused as soon as that shows, naming the setting to raise."""
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
-        raise _too_large(limit, setting)
+        raise body_too_large(limit, setting)
     chunks, size = [], 0
     while True:
         message = await request.receive()
@@ -33,12 +32,12 @@ async def read_body(request: Request, limit: int, setting: str | None = "PATHWIS
         chunks.append(message.get("body", b""))
         size += len(chunks[-1])
         if size > limit:
-            raise _too_large(limit, setting)
+            raise body_too_large(limit, setting)
         if not message.get("more_body"):
             return b"".join(chunks)
 
 
-def _too_large(limit: int, setting: str | None) -> TooLargeError:
+def body_too_large(limit: int, setting: str | None) -> TooLargeError:
     cure = f"Send less, or raise {setting}." if setting else "Send less."
     return TooLargeError("body_too_large", f"The request's body is over the limit of {limit:,} bytes. {cure}")
 
@@ -96,8 +95,10 @@ class JsonRoute(APIRoute):
             if b"\\u0000" in body.replace(b"\\\\", b""):
                 raise InvalidInputError("invalid_request", "The body holds a NUL character (\\u0000). Remove it.")
             value = parse_json(body, settings.max_json_depth) if body else None
-            if _keys(value) > MOST_KEYS:  # pydantic would build an error for each, and hold up every other request
-                raise InvalidInputError("invalid_request", f"The body has over {MOST_KEYS:,} keys. See /docs.")
+            # pydantic would build an error for each, and hold up every other request.
+            if _keys(value) > (most := settings.max_json_keys):
+                detail = f"The body has over {most:,} keys. See /docs, or raise PATHWISE_MAX_JSON_KEYS."
+                raise InvalidInputError("invalid_request", detail)
             return await handle(_ParsedRequest(request, body, value))
 
         return handle_json if self.body_field else handle

@@ -2,21 +2,19 @@
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Annotated, ParamSpec, TypeVar
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Annotated, Any, ParamSpec, TypeVar
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
 from pathwise.db.database import Database
 from pathwise.db.job_watcher import JobWatcher
-from pathwise.db.projects import NOTHING, Scope, View
+from pathwise.db.projects import NOTHING, Scope, View, scope_of
 from pathwise.db.queue import JobQueue
 from pathwise.settings import Settings
-
-HEAVY_CALLS_AT_ONCE = 4
+from service.http.heavy import HeavyWork
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -28,7 +26,7 @@ class Backend:
     database: Database
     queue: JobQueue
     watcher: JobWatcher
-    _heavy_calls: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_CALLS_AT_ONCE))
+    _heavy: HeavyWork
 
     def within(self, scope: Scope) -> "Backend":
         return replace(self, database=View(self.database, scope))
@@ -36,11 +34,26 @@ class Backend:
     async def run_heavy(
         self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        """Run work on whole tables off the event loop, a few calls at a time.
+        """Run work on whole tables off the event loop: on a thread, or in a child process once it proves to be big.
 
-        That bounds memory, and keeps the ordinary threads free for quick requests.
+        So work that reads or loads a table is a module's own function, and its arguments and result must pickle.
+        A backend and a request do, but the child has no `request.app`.
         """
-        return await to_thread.run_sync(partial(work, *args, **kwargs), limiter=self._heavy_calls)
+        return await self._heavy.run(partial(work, *args, **kwargs))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A child has connections of its own, and sees through them only what this backend sees."""
+        return _in_child, (self.settings, scope_of(self.database))
+
+
+def _in_child(settings: Settings, scope: Scope) -> Backend:
+    return _connected(settings).within(scope)
+
+
+@cache
+def _connected(settings: Settings) -> Backend:
+    database = Database(settings)
+    return Backend(settings, database, JobQueue(settings, database), JobWatcher(database), HeavyWork(settings))
 
 
 @asynccontextmanager
@@ -52,7 +65,9 @@ async def open_backend(settings: Settings) -> AsyncIterator[Backend]:
         stack.callback(queue.close)
         watcher = JobWatcher(database)
         stack.push_async_callback(watcher.close)
-        yield Backend(settings, database, queue, watcher)
+        heavy = HeavyWork(settings)
+        stack.callback(heavy.close)
+        yield Backend(settings, database, queue, watcher, heavy)
 
 
 def backend_of(request: HTTPConnection) -> Backend:

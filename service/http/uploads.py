@@ -14,7 +14,7 @@ from python_multipart.multipart import parse_options_header
 
 from pathwise.errors import InvalidInputError
 from pathwise.settings import Settings
-from pathwise.tables.limits import ReadLimits
+from pathwise.tables.limits import DicomLimits, ReadLimits
 from service.http.dependencies import settings_of
 from service.http.multipart import PartWriter
 
@@ -34,19 +34,45 @@ class Upload:
 
 
 def read_limits(settings: Settings) -> ReadLimits:
-    return ReadLimits(bytes=int(settings.max_upload_bytes), cells=settings.max_cells, columns=settings.max_columns)
+    dicom = DicomLimits(
+        bytes=int(settings.max_dicom_bytes),
+        elements=settings.max_dicom_elements,
+        depth=settings.max_dicom_depth,
+        value_bytes=int(settings.max_dicom_value_bytes),
+    )
+    return ReadLimits(
+        bytes=int(settings.max_upload_bytes),
+        cells=settings.max_cells,
+        columns=settings.max_columns,
+        seconds=settings.max_request_seconds,
+        dicom=dicom,
+    )
 
 
 @asynccontextmanager
 async def receive_upload(request: Request) -> AsyncIterator[Upload]:
     """The table in a request: its multipart `file`, or else its whole body."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
+    check_size = read_limits(settings_of(request)).check_bytes
+    async with private_folder() as folder:
+        if kind.lower() == b"multipart/form-data":
+            yield await _receive_parts(request, parameters.get(b"boundary", b""), folder, check_size)
+        else:
+            yield await _receive_raw(request, folder / "file", check_size)
+
+
+@asynccontextmanager
+async def receive_body(request: Request, check_size: Callable[[int], None]) -> AsyncIterator[Path]:
+    """A body that is no table, and may be too long to hold."""
+    async with private_folder() as folder:
+        yield (await _receive_raw(request, folder / "file", check_size)).file
+
+
+@asynccontextmanager
+async def private_folder() -> AsyncIterator[Path]:
     folder = TemporaryDirectory(prefix=FOLDER_PREFIX)
     try:
-        if kind.lower() == b"multipart/form-data":
-            yield await _receive_parts(request, parameters.get(b"boundary", b""), Path(folder.name))
-        else:
-            yield await _receive_raw(request, Path(folder.name, "file"))
+        yield Path(folder.name)
     finally:
         with CancelScope(shield=True):
             await to_thread.run_sync(folder.cleanup)
@@ -60,15 +86,15 @@ def remove_abandoned_uploads() -> None:
                 shutil.rmtree(folder)
 
 
-async def _receive_raw(request: Request, path: Path) -> Upload:
+async def _receive_raw(request: Request, path: Path, check_size: Callable[[int], None]) -> Upload:
     with path.open("wb") as file:
-        await _stream_to(request, file.write, allowance=0)
+        await _stream_to(request, file.write, check_size, allowance=0)
     return Upload(path)
 
 
-async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upload:
+async def _receive_parts(request: Request, boundary: bytes, folder: Path, check_size: Callable[[int], None]) -> Upload:
     with closing(PartWriter(boundary, folder, ("file", "features"))) as parts:
-        await _stream_to(request, parts.write, allowance=MULTIPART_ALLOWANCE)
+        await _stream_to(request, parts.write, check_size, allowance=MULTIPART_ALLOWANCE)
     parts.check_complete()
     table, features = parts.files.get("file"), parts.files.get("features")
     if table is None:
@@ -79,17 +105,18 @@ async def _receive_parts(request: Request, boundary: bytes, folder: Path) -> Upl
     return Upload(table.path, table.filename, features.path if features else None, fields)
 
 
-async def _stream_to(request: Request, write: Callable[[bytes], object], allowance: int) -> None:
+async def _stream_to(
+    request: Request, write: Callable[[bytes], object], check_size: Callable[[int], None], allowance: int
+) -> None:
     """Hand the body to `write` in blocks, on a thread, and stop as soon as it is known to be too large."""
-    limits = read_limits(settings_of(request))
     if (declared := request.headers.get("content-length", "")).isdecimal():
-        limits.check_bytes(int(declared) - allowance)
+        check_size(int(declared) - allowance)
     chunks: list[bytes] = []
     received = written = 0
     async for chunk in request.stream():  # its last chunk is always empty
         chunks.append(chunk)
         received += len(chunk)
-        limits.check_bytes(received - allowance)
+        check_size(received - allowance)
         if received - written >= BLOCK_BYTES or not chunk:
             await to_thread.run_sync(write, b"".join(chunks))
             chunks, written = [], received

@@ -3,12 +3,13 @@
 import re
 import unicodedata
 
-from pathwise.db import audit, datasets, job_removal, jobs
+from pathwise.db import audit, chunks, datasets, job_removal, jobs
 from pathwise.db.jobs import JobRecord, ResultKind
 from pathwise.db.parents import parent_of
 from pathwise.db.references import parse_reference
 from pathwise.db.schema import ID
 from pathwise.errors import ConflictError, NotFoundError, Notice
+from pathwise.isolation import claim
 from pathwise.models.parent import Parent
 from pathwise.models.results import StoredCV, StoredPath
 from pathwise.spec.job import JobSpec
@@ -51,9 +52,9 @@ def resolve_spec(backend: Backend, spec: JobSpec, table: Table, *, caller: Calle
     An update's parent is then named by its id, so that a later promotion cannot change what the job starts from.
     """
     if spec.update:
-        return check(spec, table, _limits(backend), _parent(backend, spec, spec.update.model, caller))
+        return check(spec, table, JobLimits.of(backend.settings), _parent(backend, spec, spec.update.model, caller))
     name = spec.name or model_name(datasets.entry(backend.database, dataset_id=spec.dataset_id).name)
-    return check(spec.model_copy(update={"name": name}), table, _limits(backend))
+    return check(spec.model_copy(update={"name": name}), table, JobLimits.of(backend.settings))
 
 
 def _parent(backend: Backend, spec: JobSpec, reference: str, caller: Caller) -> Parent:
@@ -67,11 +68,7 @@ def _parent(backend: Backend, spec: JobSpec, reference: str, caller: Caller) -> 
 
 def foresee_warnings(backend: Backend, spec: JobSpec, table: Table) -> list[Notice]:
     """Check the spec as a submission would, and return those of the job's warnings that need no fit."""
-    return guard(table, checked_study(spec, table, _limits(backend)))
-
-
-def _limits(backend: Backend) -> JobLimits:
-    return JobLimits(levels=backend.settings.max_levels, fits=backend.settings.max_fits)
+    return guard(table, checked_study(spec, table, JobLimits.of(backend.settings)))
 
 
 def model_name(dataset_name: str) -> str:
@@ -102,6 +99,7 @@ def _result(backend: Backend, job_id: str, kind: ResultKind) -> bytes:
         raise ConflictError("job_not_finished", f"The job is {job.status}. Wait with GET /jobs/{job.id}?wait=60.")
     if job.status != "succeeded":
         raise ConflictError("job_has_no_result", f"The job's status is {job.status}, so it has no results.")
+    claim(chunks.size(backend.database, owner_id=job_id, kind=kind))
     stored = jobs.result(backend.database, job_id=job_id, kind=kind)
     if stored is None:
         raise NotFoundError("no_tuning", "This job had no penalty to choose. Send `tuning` to cross-validate it.")

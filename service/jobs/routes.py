@@ -1,21 +1,21 @@
 """The /jobs routes."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
-from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from pathwise.db import jobs
+from pathwise.errors import InvalidInputError
 from pathwise.models import views
 from pathwise.spec.job import JobSpec
-from service.access import Trainer, record_read
+from service.access import Caller, Trainer, record_read
 from service.http import examples
-from service.http.answers import located_answer
+from service.http.answers import Chunks, heavy_answer, located_answer
 from service.http.bodies import JsonRoute
-from service.http.dependencies import BackendDep
-from service.http.pagination import Page, PagingDep
+from service.http.dependencies import Backend, BackendDep
+from service.http.pagination import Page, PagingDep, Window
 from service.jobs import actions
 from service.jobs.schemas import CoefficientPath, CrossValidation, Job, JobEntry
 
@@ -26,12 +26,18 @@ router = APIRouter(prefix="/jobs", tags=["jobs"], route_class=JsonRoute)
 JobId = Annotated[str, Path(description="The `id` that POST /jobs gave.")]
 
 
-class View(BaseModel):
+class View(Window):
     format: Literal["json", "csv"] = "json"
     imputed_copy: int | None = Field(
         None, alias="copy", ge=1, description="One imputed copy, counted from 1. Default: the mean over copies."
     )
     top: int | None = Field(None, ge=1, description="Keep only this many features, the largest.")
+
+    @model_validator(mode="after")
+    def _only_json_has_pages(self) -> Self:
+        if self.format == "csv" and self.limit is not None:
+            raise InvalidInputError("option_not_applicable", "A CSV file comes whole. Omit `limit`, or ask for JSON.")
+        return self
 
 
 def _json_or_csv(shape: type[BaseModel]) -> dict[int | str, dict[str, Any]]:
@@ -94,23 +100,36 @@ def delete_job(job_id: JobId, backend: BackendDep, caller: Trainer) -> None:
 
 @router.get("/{job_id}/path", responses=_json_or_csv(CoefficientPath))
 async def get_path(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, _: Trainer) -> Response:
-    """The coefficients at each penalty. With two penalties it runs along `lambda` at the chosen `lambda_fusion`."""
-    path = await backend.run_heavy(actions.load_path, backend, job_id)
-    render = views.path_csv if view.format == "csv" else views.path_json
-    return _stream(await backend.run_heavy(render, path, copy=view.imputed_copy, top=view.top), view, f"path-{job_id}")
+    """The coefficients at each penalty. With two penalties it runs along `lambda` at the chosen `lambda_fusion`.
+
+    `limit` pages the points.
+    """
+    return await heavy_answer(backend, _path, backend, job_id, view)
 
 
 @router.get("/{job_id}/cv", responses=_json_or_csv(CrossValidation))
 async def get_cv(job_id: JobId, view: Annotated[View, Query()], backend: BackendDep, caller: Trainer) -> Response:
-    """The resampled scores at each penalty, and the held-out predictions at the chosen one."""
-    cv = await backend.run_heavy(actions.load_cv, backend, job_id)
-    await backend.run_heavy(record_read, backend.database, caller, "predictions", job_id=job_id)
-    render = views.cv_csv if view.format == "csv" else views.cv_json
-    return _stream(await backend.run_heavy(render, cv, copy=view.imputed_copy, top=view.top), view, f"cv-{job_id}")
+    """The resampled scores at each penalty, and the held-out predictions at the chosen one.
+
+    `limit` pages `predictions` and `fold_coefficients`.
+    """
+    return await heavy_answer(backend, _cv, backend, job_id, view, caller)
 
 
-def _stream(chunks: Iterator[bytes], view: View, filename: str) -> Response:
-    if view.format == "json":
-        return StreamingResponse(chunks, media_type="application/json")
-    disposition = f'attachment; filename="{filename}.csv"'
-    return StreamingResponse(chunks, media_type="text/csv", headers={"Content-Disposition": disposition})
+def _path(backend: Backend, job_id: str, view: View) -> Chunks:
+    path = actions.load_path(backend, job_id)
+    if view.format == "csv":
+        return _download(views.path_csv(path, view.imputed_copy, view.top), f"path-{job_id}")
+    return Chunks(views.path_json(path, view.imputed_copy, view.top, view.items), "application/json")
+
+
+def _cv(backend: Backend, job_id: str, view: View, caller: Caller) -> Chunks:
+    cv = actions.load_cv(backend, job_id)
+    record_read(backend.database, caller, "predictions", job_id=job_id)
+    if view.format == "csv":
+        return _download(views.cv_csv(cv, view.imputed_copy, view.top), f"cv-{job_id}")
+    return Chunks(views.cv_json(cv, view.imputed_copy, view.top, view.items), "application/json")
+
+
+def _download(chunks: Iterator[bytes], filename: str) -> Chunks:
+    return Chunks(chunks, "text/csv", {"Content-Disposition": f'attachment; filename="{filename}.csv"'})

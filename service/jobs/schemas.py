@@ -9,6 +9,7 @@ from pathwise.db.jobs import JobRecord, Status
 from pathwise.families.base import Scheme
 from pathwise.metrics.scores import Metric
 from pathwise.spec.job import Rule
+from service.http.pagination import NEXT
 
 Coefficients = dict[str, float]
 
@@ -71,6 +72,7 @@ class CoefficientPath(BaseModel):
     alpha: float | None = Field(None, description="For `elastic_net`: the one that goes with each `lambda`.")
     actions: list[str] | None = Field(None, description="For `lars` and `lar`: what enters (+) or leaves (-).")
     iterations: list[dict[str, Any]] | None = Field(None, description="For `newton`: one entry for each iteration.")
+    next: str | None = Field(None, description=NEXT)
 
 
 class Score(BaseModel):
@@ -103,3 +105,4 @@ class CrossValidation(BaseModel):
     alpha: float | None = Field(None, description="For `elastic_net`: the one that goes with each `lambda`.")
     predictions: list[HeldOutPrediction] = Field(description="Out-of-fold, at the chosen point, in row order.")
     fold_coefficients: list[Coefficients] | None = Field(description="At the chosen point. Null for `approximate_loo`.")
+    next: str | None = Field(None, description=NEXT)

@@ -17,11 +17,16 @@ MOST_COMPARED = 20
 
 
 def open_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[ModelRecord, Model]:
+    record, document = stored_model(backend, reference, caller=caller)
+    return record, load_model(document)
+
+
+def stored_model(backend: Backend, reference: str, *, caller: Caller) -> tuple[ModelRecord, str]:
     if name := parse_reference(reference).name:  # before the look-up, which would tell whether the model exists
         caller.may_use(name)
     record = models.resolve(backend.database, reference=reference)
     caller.may_use(record.name)
-    return record, load_model(models.document(backend.database, model_id=record.id))
+    return record, models.document(backend.database, model_id=record.id)
 
 
 def references_in(lists: Sequence[str]) -> list[str]:

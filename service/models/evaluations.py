@@ -1,15 +1,15 @@
 """The routes that evaluate a model and read its stored evaluations."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Path, Response
 
 from pathwise.db import evaluations, models
-from service.access import Admin, Trainer
+from service.access import Admin, Caller, Trainer
 from service.http import examples
 from service.http.answers import heavy_answer, json_answer
 from service.http.bodies import JsonRoute
-from service.http.dependencies import BackendDep
+from service.http.dependencies import Backend, BackendDep
 from service.http.pagination import Page, PagingDep
 from service.models.actions import open_model
 from service.models.evaluating import evaluate_model
@@ -29,9 +29,11 @@ async def evaluate(
     caller: Trainer,
 ) -> Response:
     """External validation: the model's metrics and curves on another dataset. It is stored with the model, once."""
-    return await heavy_answer(
-        backend, lambda: evaluate_model(backend, *open_model(backend, ref, caller=caller), asked, caller=caller)
-    )
+    return await heavy_answer(backend, _evaluated, backend, ref, asked, caller)
+
+
+def _evaluated(backend: Backend, ref: str, asked: EvaluationRequest, caller: Caller) -> dict[str, Any]:
+    return evaluate_model(backend, *open_model(backend, ref, caller=caller), asked, caller=caller)
 
 
 @router.get("/models/{ref}/evaluations", response_model=Page[EvaluationDetail])

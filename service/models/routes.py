@@ -1,21 +1,34 @@
 """The /models routes and /compare."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Path, Query, Response
 
 from pathwise.db import models
+from pathwise.isolation import claim
 from pathwise.models.comparison import Comparison
 from pathwise.models.disclosure import for_outsiders
-from service.access import Admin, Predictor, Trainer
+from pathwise.models.loading import load_model
+from pathwise.paging import paged
+from service.access import Admin, Caller, Predictor, Trainer
 from service.http import examples
-from service.http.answers import heavy_answer, json_answer
+from service.http.answers import heavy_answer
 from service.http.bodies import JsonRoute
-from service.http.dependencies import BackendDep
-from service.http.pagination import Page, PagingDep
+from service.http.dependencies import Backend, BackendDep
+from service.http.pagination import Page, PagingDep, Window
 from service.models import actions, promotion
 from service.models.promotion import Alias
 from service.models.schemas import ModelDetail, ModelEntry, ModelInputs, Promotion
+
+BY_FEATURE = (
+    "features",
+    "inputs",
+    "selected",
+    "ranking",
+    "coefficients",
+    "standardized_coefficients",
+    "selection_frequency",
+)
 
 router = APIRouter(tags=["models"], route_class=JsonRoute)
 
@@ -51,14 +64,27 @@ def list_models(
 
 
 @router.get("/models/{ref}", responses={200: {"model": ModelDetail | ModelInputs}})
-def get_model(ref: Reference, backend: BackendDep, caller: Predictor) -> Response:
-    """Coefficients, metrics and warnings. A key with the role `predict` gets only the model's name and inputs."""
-    record, model = actions.open_model(backend, ref, caller=caller)
-    if not caller.may("train"):
+async def get_model(
+    ref: Reference, window: Annotated[Window, Query()], backend: BackendDep, caller: Predictor
+) -> Response:
+    """Coefficients, metrics and warnings. A key with the role `predict` gets only the model's name and inputs.
+
+    `limit` pages every field that has an entry for each feature or input.
+    """
+    return await heavy_answer(backend, _described, backend, ref, window.items, caller)
+
+
+def _described(backend: Backend, ref: str, page: slice | None, caller: Caller) -> dict[str, Any]:
+    record, document = actions.stored_model(backend, ref, caller=caller)
+    claim(len(document))
+    model = load_model(document)
+    if caller.may("train"):
+        evaluated = {"headline": record.headline, "performance": record.performance} if model.headline is None else {}
+        whole = vars(record) | model.describe() | evaluated
+    else:
         inputs = [for_outsiders(model, item) for item in model.inputs]
-        return json_answer(ModelInputs(**vars(record), inputs=inputs).model_dump(mode="json"))
-    evaluated = {"headline": record.headline, "performance": record.performance} if model.headline is None else {}
-    return json_answer(vars(record) | model.describe() | evaluated)
+        whole = ModelInputs(**vars(record), inputs=inputs).model_dump(mode="json", exclude={"next"})
+    return paged(whole, BY_FEATURE, page)
 
 
 @router.delete("/models/{ref}", status_code=204)

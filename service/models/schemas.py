@@ -16,6 +16,7 @@ from pathwise.models.monitoring.periods import Period
 from pathwise.preprocessing.inputs import Input
 from pathwise.spec.job import Horizons
 from pathwise.tables.deriving.dates import Order
+from service.http.pagination import NEXT
 
 
 class ModelInputs(BaseModel):
@@ -26,6 +27,7 @@ class ModelInputs(BaseModel):
     version: int
     family: FamilyName
     inputs: list[Input] = Field(description="What /predict needs. `min` and `max` are rounded outwards.")
+    next: str | None = Field(None, description=NEXT)
 
 
 class ModelEntry(BaseModel):
@@ -56,6 +58,7 @@ _DESCRIBED: dict[str, Any] = {
     for name, field in Model.model_fields.items()
     if name not in (*NOT_DESCRIBED, "family_name")
 } | {"stability": (dict[str, Any] | None, None), "profile": (dict[str, Any], ...), "terms": (dict[str, Any], ...)}
+_DESCRIBED["next"] = (str | None, Field(None, description=NEXT))
 ModelDetail = create_model("ModelDetail", __base__=ModelEntry, __doc__="A fitted model.", **_DESCRIBED)
 
 

@@ -1,25 +1,31 @@
 """Export and import, which move a model between installations."""
 
 import hashlib
-from typing import Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import Annotated
 
 import orjson
-from fastapi import APIRouter, Path, Query, Request, Response
+from anyio import to_thread
+from fastapi import APIRouter, Query, Request, Response
+from fastapi import Path as InPath
 from pydantic import BaseModel, Field
 
 from pathwise.db import audit, models
 from pathwise.db.audit import ModelLabel
-from pathwise.db.database import Database
 from pathwise.errors import InvalidInputError
+from pathwise.isolation import claim
 from pathwise.models.disclosure import without_small_groups_of_format_1
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from pathwise.models.sharing import for_sharing
 from service.access import Caller, Trainer, record_read
-from service.http.bodies import read_json
-from service.http.dependencies import BackendDep
+from service.http.answers import heavy_answer
+from service.http.bodies import body_too_large, parse_json
+from service.http.dependencies import Backend, BackendDep
 from service.http.paths import link
 from service.http.queries import ONLY_KNOWN_OPTIONS
+from service.http.uploads import receive_body
 from service.serving.cache import follow_aliases
 
 router = APIRouter(tags=["models"], dependencies=[ONLY_KNOWN_OPTIONS])
@@ -39,8 +45,8 @@ class Origin(BaseModel):
 
 
 @router.get("/models/{ref}/export", response_class=Response, responses={200: EXPORTED})
-def export_model(
-    ref: Annotated[str, Path(examples=["wdbc"])],
+async def export_model(
+    ref: Annotated[str, InPath(examples=["wdbc"])],
     backend: BackendDep,
     caller: Trainer,
     sharing: Annotated[bool, Query(description="Leave out or round what could show one patient.")] = False,
@@ -50,8 +56,14 @@ def export_model(
     The exact export holds patients' values, such as each input's extremes and a Cox model's times of events, so treat
     it as patient data. The one for sharing says in `sharing` how far its predictions can differ.
     """
+    return await heavy_answer(backend, _export, backend, ref, sharing, caller)
+
+
+def _export(backend: Backend, ref: str, sharing: bool, caller: Caller) -> Response:
     record = models.resolve(backend.database, reference=ref)
-    document = orjson.loads(models.document(backend.database, model_id=record.id))
+    stored = models.document(backend.database, model_id=record.id)
+    claim(len(stored))
+    document = orjson.loads(stored)
     if sharing:
         document = for_sharing(load_model(document)).model_dump(mode="json")
     elif document.get("format", 1) == 1:
@@ -75,12 +87,21 @@ async def import_model(
     name: Annotated[str | None, Query(description="Default: the name that it was exported under.")] = None,
 ) -> ModelLabel:
     """Check an exported model and add it as the next version of its name. It gets no alias until it is promoted."""
-    label = await backend.run_heavy(_import, backend.database, await read_json(request), name, caller)
+    async with receive_body(request, partial(_check_size, backend.settings.max_model_bytes)) as file:
+        label = await backend.run_heavy(_import, backend, file, name, caller)
+    await to_thread.run_sync(follow_aliases)
     response.headers["Location"] = link(request, f"/models/{label.id}")
     return label
 
 
-def _import(database: Database, exported: Any, name: str | None, caller: Caller) -> ModelLabel:
+def _check_size(most: int, size: int) -> None:
+    if size > most:
+        raise body_too_large(most, "PATHWISE_MAX_MODEL_BYTES")
+
+
+def _import(backend: Backend, file: Path, name: str | None, caller: Caller) -> ModelLabel:
+    claim(file.stat().st_size)
+    database, exported = backend.database, parse_json(file.read_bytes(), backend.settings.max_json_depth)
     if not isinstance(exported, dict):
         raise InvalidInputError("invalid_model", "Send the JSON object that GET /models/{REF}/export gave.")
     origin = Origin.model_validate(exported)
@@ -94,5 +115,4 @@ def _import(database: Database, exported: Any, name: str | None, caller: Caller)
         label = ModelLabel(record.id, record.name, record.version)
         detail = {"origin": origin.model_dump(), "sha256": hashlib.sha256(new.document.encode()).hexdigest()}
         audit.record(connection, action="model.imported", key_id=caller.key_id, model=label, detail=detail)
-    follow_aliases()
     return label

@@ -68,9 +68,8 @@ async def closed_test(
 
 async def submit_closed_test(request: Request, ref: str, dataset_id: str | None, caller: Caller) -> JobRecord:
     backend = backend_of(request)
-    return await backend.run_heavy(
-        lambda: start_closed_test(backend, *open_up_to_date(request, ref, caller), dataset_id, caller=caller)
-    )
+    record, model = await backend.run_heavy(open_up_to_date, request, ref, caller)
+    return await backend.run_heavy(start_closed_test, backend, record, model, dataset_id, caller=caller)
 
 
 def open_up_to_date(request: Request, ref: str, caller: Caller) -> tuple[ModelRecord, Model]:

@@ -18,7 +18,9 @@ from pathwise.db.references import LATEST, NAME
 from pathwise.db.schema import ID
 from pathwise.db.subjects import id_text
 from pathwise.errors import InvalidInputError, NotFoundError, Notice, listed, ranked
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.reported import Coded, OutcomeFileOptions, Report, code_reports, read_reports, same_outcome
+from pathwise.settings import Settings
 from pathwise.tables.table import name_rows
 from service.access import Caller
 from service.http.dependencies import Backend, backend_of
@@ -26,7 +28,7 @@ from service.http.uploads import Upload, read_limits
 from service.outcomes.matching import find_scores, other_spellings
 from service.outcomes.schemas import Receipt
 from service.serving.cache import ModelCache, Served
-from service.serving.predictions import predictions_of
+from service.serving.predictions import check_records, predictions_of
 
 # Another host copies its journal twice a second.
 OTHER_HOSTS_SECONDS = 1.2
@@ -47,9 +49,16 @@ async def receive_file(
     request: Request, caller: Caller, served: Served, upload: Upload, options: OutcomeFileOptions
 ) -> Receipt:
     backend = backend_of(request)
-    limits = read_limits(backend.settings)
-    reports, notices = await backend.run_heavy(read_reports, served.model, upload.file, options, limits)
+    reports, notices = await backend.run_heavy(_read_file, backend.settings, served.model, upload, options)
     return await receive(request, caller, served, reports, notices)
+
+
+def _read_file(
+    settings: Settings, model: ScoringModel, upload: Upload, options: OutcomeFileOptions
+) -> tuple[list[Report], Sequence[Notice]]:
+    reports, notices = read_reports(model, upload.file, options, read_limits(settings))
+    check_records(len(reports), settings.max_predict_records)
+    return reports, notices
 
 
 async def receive(

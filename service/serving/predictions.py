@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 from anyio import CapacityLimiter, to_thread
@@ -12,12 +13,18 @@ from pathwise import logs
 from pathwise.db.audit import ModelLabel
 from pathwise.errors import Notice, TooLargeError
 from pathwise.models.faults import OnError
+from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.predictions import Predictions
+from pathwise.models.scoring_file import read_to_score
+from pathwise.settings import Settings
+from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
 from service.access import Caller
 from service.access.callers import Requires
 from service.audit.recorder import AuditRecorder
+from service.http.dependencies import Backend
+from service.http.uploads import read_limits
 from service.serving.cache import ModelCache, Served
 from service.serving.feed import for_scores
 from service.serving.shadow import Rows, for_shadow
@@ -61,12 +68,10 @@ class PredictionService:
         return await self.models.get(caller, reference)
 
     def check_count(self, records: int) -> None:
-        if records > self._max_records:
-            raise TooLargeError(
-                "too_many_records",
-                f"The request has {records:,} records, and the limit is {self._max_records:,}. "
-                "Send them in several requests, or raise PATHWISE_MAX_PREDICT_RECORDS.",
-            )
+        check_records(records, self._max_records)
+
+    async def read_file(self, backend: Backend, served: Served, file: Path, options: ReadOptions) -> Table:
+        return await backend.run_heavy(_read_file, backend.settings, served.model, file, options)
 
     async def predict(
         self,
@@ -133,6 +138,22 @@ class PredictionService:
         )
         self._metrics.count_predictions(served.label, records)
         return Answer(logs.request_id.get(), served.label, predictions, records)
+
+
+def check_records(records: int, most: int) -> None:
+    if records > most:
+        raise TooLargeError(
+            "too_many_records",
+            f"The request has {records:,} records, and the limit is {most:,}. "
+            "Send them in several requests, or raise PATHWISE_MAX_PREDICT_RECORDS.",
+        )
+
+
+def _read_file(settings: Settings, model: ScoringModel, file: Path, options: ReadOptions) -> Table:
+    """Too many rows are refused here, so that a child never sends them back."""
+    table = read_to_score(model, file, options, read_limits(settings))
+    check_records(table.rows, settings.max_predict_records)
+    return table
 
 
 def _count(rows: Rows) -> int:

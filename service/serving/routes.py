@@ -10,7 +10,6 @@ from pydantic import Field
 from pathwise.data import WDBC
 from pathwise.errors import InvalidInputError, listed
 from pathwise.models.faults import OnError
-from pathwise.models.scoring_file import read_to_score
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
 from service.access import Caller, Predictor
@@ -18,7 +17,7 @@ from service.http.bodies import parse_json, read_body
 from service.http.dependencies import backend_of, settings_of
 from service.http.negotiation import preferred_type
 from service.http.queries import ONLY_KNOWN_OPTIONS
-from service.http.uploads import read_limits, receive_upload
+from service.http.uploads import receive_upload
 from service.middleware.direct import Handler
 from service.serving.predictions import MAY_PREDICT, MOST_BYTES_ON_THE_LOOP, Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
@@ -87,9 +86,7 @@ async def _predict_file(request: Request, caller: Caller, reference: str, option
     async with receive_upload(request) as upload:
         if upload.features or upload.fields:
             raise InvalidInputError("invalid_request", "Send only the part `file`, and put options in the query.")
-        table = await backend.run_heavy(
-            read_to_score, served.model, upload.file, options, read_limits(backend.settings)
-        )
+        table = await predictions.read_file(backend, served, upload.file, options)
     _refuse_options_in(table)
     return await predictions.predict(
         caller,

@@ -18,7 +18,7 @@ from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.web import sessions
 from service.web.binding_form import SOURCES, SYSTEMS, InputForm, fields_of
-from service.web.pages import LARGEST_FORM, page_router, read_fields, redirect, render
+from service.web.pages import page_router, read_fields, redirect, render
 from service.web.scoring import MOST_FIELDS
 
 router = page_router("train")
@@ -26,7 +26,8 @@ router = page_router("train")
 
 async def _form_with_bundle(request: Request) -> dict[str, str]:
     """A browser sends most of JSON's punctuation as three bytes."""
-    fields = await read_fields(request, LARGEST_FORM + 3 * settings_of(request).max_json_bytes)
+    settings = settings_of(request)
+    fields = await read_fields(request, settings.max_form_bytes + 3 * settings.max_json_bytes)
     sessions.require_form_token(request, fields.get("csrf"))
     return dict(fields)
 

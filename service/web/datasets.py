@@ -15,10 +15,11 @@ from pathwise.tables.correlations import correlation_matrix
 from pathwise.tables.summary import summarize
 from pathwise.tables.table import Table
 from pathwise.training.profile import characteristics
-from service.access import Trainer
+from service.access import Caller, Trainer
 from service.datasets import actions
 from service.datasets.schemas import JoinRequest
 from service.http.dependencies import Backend, BackendDep
+from service.http.problems import refusal_of
 from service.http.uploads import Upload
 from service.web.fit_form import MOST_CLASSES, likely_outcome
 from service.web.pages import FileForm, Form, page_router, reading_options, redirect, render
@@ -40,7 +41,10 @@ def list_datasets(request: Request, backend: BackendDep, cursor: str | None = No
 
 @router.post("/datasets")
 async def upload_dataset(request: Request, backend: BackendDep, upload: FileForm) -> Response:
-    return await backend.run_heavy(_create, request, backend, upload)
+    try:
+        return await backend.run_heavy(_create, request, backend, upload)
+    except PathwiseError as error:  # its process was lost
+        return await backend.run_heavy(_refused, request, backend, error)
 
 
 @router.post("/datasets/example")
@@ -61,14 +65,7 @@ async def dataset_page(
 
 @router.get("/datasets/{dataset_id}/correlations.svg")
 async def correlation_map(dataset_id: str, backend: BackendDep, caller: Trainer) -> Response:
-    def draw() -> bytes:
-        table = actions.table_to_show(backend, dataset_id, "summary", caller=caller)
-        if len(names := _numeric(table)) < 2:
-            raise NotFoundError("no_such_figure", "A correlation map needs two numeric columns.")
-        names = [names[place] for place in np.linspace(0, len(names) - 1, min(len(names), MOST_MAPPED)).astype(int)]
-        return correlation_figure(names, correlation_matrix(table.matrix(names)))
-
-    return svg(await backend.run_heavy(draw))
+    return svg(await backend.run_heavy(_correlation_map, backend, dataset_id, caller))
 
 
 @router.post("/datasets/{dataset_id}/join")
@@ -77,7 +74,7 @@ async def join_datasets(request: Request, dataset_id: str, backend: BackendDep, 
         join = JoinRequest.model_validate({name: sent[name] for name in JoinRequest.model_fields if sent.get(name)})
         joined = await backend.run_heavy(actions.join_datasets, backend, dataset_id, join)
     except (PathwiseError, ValidationError) as error:
-        return await backend.run_heavy(_dataset_page, request, backend, dataset_id, error=error)
+        return await backend.run_heavy(_dataset_page, request, backend, dataset_id, error=refusal_of(error)[1])
     return redirect(request, f"/datasets/{joined.id}")
 
 
@@ -112,8 +109,12 @@ def _create(request: Request, backend: Backend, upload: Upload) -> Response:
     try:
         dataset = actions.create_dataset(backend, upload, reading_options(upload))
     except (PathwiseError, ValidationError) as error:
-        return render(request, "datasets.html", error=error, datasets=datasets.entries(backend.database))
+        return _refused(request, backend, error)
     return redirect(request, f"/datasets/{dataset.id}")
+
+
+def _refused(request: Request, backend: Backend, error: Exception) -> Response:
+    return render(request, "datasets.html", error=error, datasets=datasets.entries(backend.database))
 
 
 def _dataset_page(
@@ -124,8 +125,8 @@ def _dataset_page(
     start: int = 0,
     error: Exception | None = None,
 ) -> Response:
-    dataset = datasets.get(backend.database, dataset_id=dataset_id)
     table = actions.table_to_show(backend, dataset_id, "rows", caller=request.scope["caller"])
+    dataset = datasets.get(backend.database, dataset_id=dataset_id)
     start = min(start, dataset.width - 1)
     shown, outcome = table.names[start : start + COLUMNS_ON_A_PAGE], likely_outcome(table)
     groupings = [name for name in dict.fromkeys([outcome, *shown]) if name and _has_groups(table, name)]
@@ -156,6 +157,14 @@ def _dataset_page(
         lineage=table.lineage,
         **step_choices(backend, dataset.id, shown),
     )
+
+
+def _correlation_map(backend: Backend, dataset_id: str, caller: Caller) -> bytes:
+    table = actions.table_to_show(backend, dataset_id, "summary", caller=caller)
+    if len(names := _numeric(table)) < 2:
+        raise NotFoundError("no_such_figure", "A correlation map needs two numeric columns.")
+    names = [names[place] for place in np.linspace(0, len(names) - 1, min(len(names), MOST_MAPPED)).astype(int)]
+    return correlation_figure(names, correlation_matrix(table.matrix(names)))
 
 
 def _numeric(table: Table) -> list[str]:

@@ -44,7 +44,7 @@ async def try_report(request: Request, ref: str, backend: BackendDep, caller: Pr
         if not upload.filename:
             raise InvalidInputError("file_required", "Choose a sample report to try the bindings on.")
         bindings = DicomBindings.model_validate_json(draft) if draft else None
-        tried = await backend.run_heavy(actions.try_out, served, upload.file, bindings)
+        tried = await actions.try_out(backend, served, upload.file, bindings)
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, draft, error=error)
     proposed = not draft and served.dicom_bindings is None

@@ -6,8 +6,8 @@ from pydantic import ValidationError
 from pathwise.db import evaluations, models
 from pathwise.errors import InvalidInputError
 from pathwise.reports.evaluations import EvaluationView
-from service.access import Admin, Trainer
-from service.http.dependencies import BackendDep
+from service.access import Admin, Caller, Trainer
+from service.http.dependencies import Backend, BackendDep
 from service.models.actions import open_model
 from service.models.evaluating import evaluate_model
 from service.models.schemas import EvaluationRequest
@@ -22,13 +22,7 @@ router.add_api_route("/models/{ref}/evaluations/{evaluation_id}/plots/{kind}.svg
 @router.post("/models/{ref}/evaluate")
 async def evaluate(request: Request, ref: str, backend: BackendDep, caller: Trainer, sent: Form) -> Response:
     """It answers with the page itself, since that can show more than is stored. Sending it again does no harm."""
-
-    def page() -> Response:
-        record, model = open_model(backend, ref, caller=caller)
-        view = EvaluationView(model, evaluate_model(backend, record, model, _asked(sent), caller=caller), stored=False)
-        return render(request, "evaluation.html", record=record, view=view)
-
-    return await backend.run_heavy(page)
+    return await backend.run_heavy(_evaluation_page, request, backend, ref, caller, sent)
 
 
 @router.get("/models/{ref}/evaluations/{evaluation_id}")
@@ -48,6 +42,12 @@ def delete(request: Request, ref: str, evaluation_id: str, backend: BackendDep, 
     record = models.resolve(backend.database, reference=ref)
     evaluations.remove(backend.database, model=record, evaluation_id=evaluation_id, by=caller.key_id)
     return redirect(request, f"/models/{record.id}")
+
+
+def _evaluation_page(request: Request, backend: Backend, ref: str, caller: Caller, sent: Fields) -> Response:
+    record, model = open_model(backend, ref, caller=caller)
+    view = EvaluationView(model, evaluate_model(backend, record, model, _asked(sent), caller=caller), stored=False)
+    return render(request, "evaluation.html", record=record, view=view)
 
 
 def _asked(sent: Fields) -> EvaluationRequest:

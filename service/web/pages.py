@@ -18,6 +18,7 @@ from pathwise.reports.html.templating import make_environment
 from pathwise.tables.options import ReadOptions
 from service.access.callers import Requires
 from service.http.bodies import read_body
+from service.http.dependencies import settings_of
 from service.http.paths import link
 from service.http.problems import refusal_of
 from service.http.uploads import Upload, receive_upload
@@ -26,7 +27,6 @@ from service.web import sessions
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 Fields = ImmutableMultiDict[str, str]
 
-LARGEST_FORM = 2**20
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
@@ -109,8 +109,8 @@ def attachment(filename: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{filename}"'}
 
 
-async def read_fields(request: Request, limit: int) -> Fields:
-    body = await read_body(request, limit, setting=None)
+async def read_fields(request: Request, limit: int, setting: str | None = None) -> Fields:
+    body = await read_body(request, limit, setting)
     pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
     # Browsers send every line break as CRLF, even the one in a column's name.
     return Fields([(name, value.replace("\r\n", "\n")) for name, value in pairs])
@@ -133,7 +133,7 @@ def reading_options(upload: Upload) -> ReadOptions:
 
 
 async def _form(request: Request) -> Fields:
-    fields = await read_fields(request, LARGEST_FORM)
+    fields = await read_fields(request, settings_of(request).max_form_bytes, "PATHWISE_MAX_FORM_BYTES")
     sessions.require_form_token(request, fields.get("csrf"))
     return fields
 

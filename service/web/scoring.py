@@ -11,13 +11,11 @@ from pathwise.errors import PathwiseError
 from pathwise.models.disclosure import with_rounded_range
 from pathwise.models.faults import OnError
 from pathwise.models.format.scoring import ScoringModel
-from pathwise.models.scoring_file import read_to_score
 from pathwise.preprocessing.inputs import Input
 from pathwise.reports.baselines import round_times
 from pathwise.reports.figures.catalogue import patient_figure
 from service.access import Predictor
 from service.http.dependencies import BackendDep
-from service.http.uploads import read_limits
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 from service.serving.schemas import MOST_TIMES, Time
@@ -74,8 +72,7 @@ async def score_file(request: Request, ref: str, backend: BackendDep, caller: Pr
     predictions = predictions_of(request)
     served = await predictions.model(caller, ref)
     try:
-        options, limits = reading_options(upload), read_limits(backend.settings)
-        table = await backend.run_heavy(read_to_score, served.model, upload.file, options, limits)
+        table = await predictions.read_file(backend, served, upload.file, reading_options(upload))
         times = read_times(upload.fields.get("times", ""))
         on_error: OnError = "report" if upload.fields.get("on_error") == "report" else "refuse"
         answer = await predictions.predict(caller, served, table, route="web", times=times, on_error=on_error)

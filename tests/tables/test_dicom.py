@@ -11,9 +11,9 @@ from pydicom.sr.codedict import codes
 from pydicom.sr.coding import Code
 
 from pathwise.errors import PathwiseError
-from pathwise.tables.formats.dicom import elements, read_report
+from pathwise.tables.formats.dicom import read_report
 from pathwise.tables.formats.dicom.content import Concept, canonical
-from pathwise.tables.limits import ReadLimits
+from pathwise.tables.limits import DicomLimits, ReadLimits
 from pathwise.tables.reading.reader import read_table
 from tests.support.dicom import (
     NAME,
@@ -96,7 +96,7 @@ def test_damage_is_never_a_crash():
     assert "Quixote" not in str(refusals)
 
 
-def test_limits_on_size_elements_and_depth(monkeypatch):
+def test_limits_on_size_elements_and_depth():
     document = report(group("a", diameter(10.0)))
     plain = encoded(document)
     start = plain.index(b"\x40\x00\x30\xa7SQ")
@@ -114,8 +114,8 @@ def test_limits_on_size_elements_and_depth(monkeypatch):
     twice = zipped(*[encoded(document, uid.DeflatedExplicitVRLittleEndian)] * 2)
     assert refused(read_table, twice, limits=ReadLimits(bytes=2**21)) == "upload_too_large"
 
-    monkeypatch.setattr(elements, "MOST_ELEMENTS", 100)
-    assert refused(read_report, plain) == "report_too_large"
+    for lowered in [{"elements": 100}, {"depth": 2}, {"value_bytes": 8}, {"bytes": 1000}]:
+        assert refused(read_table, plain, limits=ReadLimits(dicom=DicomLimits(**lowered))) == "report_too_large"
 
 
 def test_without_pydicom_the_error_names_the_extra(monkeypatch):

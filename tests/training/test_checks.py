@@ -166,10 +166,12 @@ def test_an_outcome_that_differs_within_a_patient_names_the_rows():
     assert "rows 5, 6" in error.detail
 
 
-def test_bootstrap_models_too_large_to_store_are_refused():
+def test_bootstrap_models_too_large_to_hold_are_refused():
     wide, options = simulate(rows=40, features=600) | {"y": ROWS % 2}, {"validation": {"bootstraps": 10_000}}
-    assert refusal(wide, method="ridge", penalty=ONE, **options).code == "job_too_large"
-    assert check(spec_of(penalty=ONE, **options), table_of(wide)).validation.bootstraps == 10_000
+    limits = JobLimits(numbers=10_000_000)
+    error = refusal(wide, limits, method="ridge", penalty=ONE, **options)
+    assert (error.code, "PATHWISE_MAX_JOB_NUMBERS" in error.detail) == ("job_too_large", True)
+    assert check(spec_of(penalty=ONE, **options), table_of(wide), limits).validation.bootstraps == 10_000
 
 
 def test_levels_are_limited():

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import NamedTuple
@@ -42,19 +43,30 @@ def read_delimited(text: bytes, options: ReadOptions, limits: ReadLimits, report
     if separator is None and b'""' in text:  # the way to write an empty row of one column
         report.empty_lines += [line for line, row in enumerate(text.split(b"\n"), skipped + 1) if row == b'""']
 
+    _check_before_splitting(text, separator or _NO_SEPARATOR, skipped + 1, limits)
     parts = [_Rows(pl.Series(dtype=pl.String), np.empty(0, np.intp), np.empty(0, np.intp), 1)]
-    height = width = 0
-    for part in _split(text, separator or _NO_SEPARATOR, skipped + 1, limits):
-        parts.append(part)
-        height, width = height + len(part.lines), max(width, int(part.lengths.max(initial=0)))
-        limits.check_shape(height, width)
+    parts += _split(text, separator or _NO_SEPARATOR, skipped + 1, limits)
     cells, lines, lengths, _ = zip(*parts, strict=True)
     return from_ragged(pl.concat(cells), np.concatenate(lines), np.concatenate(lengths), limits)
 
 
+def _check_before_splitting(text: bytes, separator: str, line: int, limits: ReadLimits) -> None:
+    """Cells take several times the memory of their text, so a table with too many is refused before any is kept."""
+    if len(text) <= limits.cells:
+        return
+    lines = text.count(b"\n") + (not text.endswith(b"\n"))
+    most = lines + text.count(separator.encode()) + (text.count(b"\t") if separator == " " else 0)
+    if most <= limits.cells:
+        return
+    if separator != " " and b'"' not in text:
+        limits.check_shape(lines, -(-most // lines))
+    else:  # only splitting tells which separators count
+        deque(_split(text, separator, line, limits), maxlen=0)
+
+
 def _split(text: bytes, separator: str, line: int, limits: ReadLimits) -> Iterator[_Rows]:
     """Split block by block, which bounds the memory that is spent before a limit is seen."""
-    start = 0
+    start = height = width = 0
     while start < len(text):
         end = _block_end(text, start)
         if end - start > 2 * _BLOCK_BYTES:  # it ends in one enormous line
@@ -67,6 +79,8 @@ def _split(text: bytes, separator: str, line: int, limits: ReadLimits) -> Iterat
         while rows is None and (rows := _split_quoted(text[start:end], separator, line, end == len(text))) is None:
             # The block ended inside a quoted line break.
             end = _block_end(text, end)
+        height, width = height + len(rows.lines), max(width, int(rows.lengths.max(initial=0)))
+        limits.check_shape(height, width)
         yield rows
         start, line = end, rows.next_line
 

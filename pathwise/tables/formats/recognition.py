@@ -1,5 +1,6 @@
 """Tells a file's format from its content, and reads it as a raw table."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from pathwise.tables.formats.decoding import charset, decode
 from pathwise.tables.formats.delimited import read_delimited
 from pathwise.tables.formats.dicom import is_dicom
 from pathwise.tables.formats.dicom.table import read_reports
-from pathwise.tables.formats.isolation import run_isolated
+from pathwise.tables.formats.native import parse_in_child
 from pathwise.tables.formats.packages import Package, load_package, package_of
 from pathwise.tables.formats.parquet import load_parquet
 from pathwise.tables.formats.raw_table import RawTable, from_values
@@ -56,7 +57,7 @@ def read_raw(source: bytes | Path, options: ReadOptions, limits: ReadLimits, rep
             raise damaged("Parquet")
         report.detected["format"] = "parquet"
         _refuse_options(options, "Parquet", "separator", "encoding", "sheet", "skip_rows", "value_labels")
-        return run_isolated("Parquet", _memory(data, limits), load_parquet, data, limits)
+        return parse_in_child("Parquet", _memory(data, limits), limits, partial(load_parquet, data, limits))
     return _read_text(decode(data, options.encoding, report), options, limits, report)
 
 
@@ -82,8 +83,8 @@ def _read_package(
     report.detected["format"] = package.format
     _refuse_options(options, package.name, "separator", "sheet", "skip_rows")
     encoding, labels = options.encoding and charset(options.encoding), options.value_labels is not False
-    raw, found = run_isolated(
-        package.name, _memory(data, limits), load_package, data, package, encoding, labels, limits
+    raw, found = parse_in_child(
+        package.name, _memory(data, limits), limits, partial(load_package, data, package, encoding, labels, limits)
     )
     report.declared = found.declared
     for notice in found.warnings():
@@ -96,7 +97,7 @@ def _read_workbook(data: bytes, options: ReadOptions, limits: ReadLimits, report
     _refuse_options(options, kind, "separator", "encoding", "value_labels")
     size = workbook_size(data, limits) if kind == "xlsx" else len(data)
     memory = min(_WORKBOOK_EXPANSION * size, 2 * limits.bytes + _BYTES_PER_CELL * limits.cells)
-    sheet = run_isolated(kind, memory, load_sheet, data, options.sheet, limits)
+    sheet = parse_in_child(kind, memory, limits, partial(load_sheet, data, options.sheet, limits))
     report.detected["sheet"] = sheet.name
     report.skip("sheets", "sheet", sheet.others, f"{sheet.name!r} was read. Choose another with the option `sheet`.")
     if sheet.merged_lines:

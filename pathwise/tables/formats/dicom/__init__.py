@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 from pathwise.errors import InvalidInputError
 from pathwise.tables.formats.dicom.content import Report
+from pathwise.tables.limits import DicomLimits
 
 
 def is_dicom(data: bytes) -> bool:
@@ -11,7 +12,7 @@ def is_dicom(data: bytes) -> bool:
     return data[128:132] == b"DICM" and b"\0" in data[:512]
 
 
-def read_report(data: bytes) -> Report:
+def read_report(data: bytes, limits: DicomLimits | None = None) -> Report:
     if not is_dicom(data):
         raise InvalidInputError(
             "unsupported_format", "The file is not a DICOM file. Send one structured report, as it is stored on disk."
@@ -23,4 +24,4 @@ def read_report(data: bytes) -> Report:
         )
     from pathwise.tables.formats.dicom.tree import parse_report
 
-    return parse_report(data)
+    return parse_report(data, limits or DicomLimits())

@@ -14,7 +14,8 @@ from pydicom.filereader import read_dataset, read_sequence
 
 from pathwise.errors import InvalidInputError, PathwiseError
 from pathwise.tables.formats.archives import damaged
-from pathwise.tables.formats.dicom.limits import LONGEST_VALUE, MOST_BYTES, MOST_ELEMENTS, check_size, too_large
+from pathwise.tables.formats.dicom.limits import check_size, too_large
+from pathwise.tables.limits import DicomLimits
 
 _PREAMBLE_BYTES = 132
 _HEADER_BYTES = 8  # of an element, and of an item
@@ -25,6 +26,7 @@ _REPORT_CLASSES = "1.2.840.10008.5.1.4.1.1.88."
 class Tally:
     """What the reading of one file has met. pydicom swallows some exceptions, so faults are also noted here."""
 
+    limits: DicomLimits
     elements: int = 0
     fault: PathwiseError | None = None
 
@@ -37,8 +39,8 @@ class _Stream(io.BytesIO):
     def read(self, size: int | None = -1, /) -> bytes:
         data, tally = super().read(size), self._tally
         tally.elements += size == _HEADER_BYTES
-        if tally.elements > MOST_ELEMENTS:
-            tally.fault = too_large(f"has more than {MOST_ELEMENTS:,} data elements")
+        if tally.elements > (most := tally.limits.elements):
+            tally.fault = too_large(f"has more than {most:,} data elements", "PATHWISE_MAX_DICOM_ELEMENTS")
         elif size is not None and len(data) < size and (data or size > _HEADER_BYTES):
             tally.fault = damaged("DICOM")
         if tally.fault:
@@ -55,8 +57,8 @@ class Elements:
 
     def value(self, keyword: str) -> Any:
         raw = self.dataset.get_item(keyword)
-        if isinstance(raw, RawDataElement) and raw.length > LONGEST_VALUE:
-            raise too_large(f"has a {keyword} of more than {LONGEST_VALUE:,} bytes")
+        if isinstance(raw, RawDataElement) and raw.length > (most := self.tally.limits.value_bytes):
+            raise too_large(f"has a {keyword} of more than {most:,} bytes", "PATHWISE_MAX_DICOM_VALUE_BYTES")
         return self.dataset.get(keyword)
 
     def text(self, keyword: str) -> str | None:
@@ -90,18 +92,18 @@ def open_report(data: bytes, tally: Tally) -> tuple[Elements, int]:
         raise InvalidInputError(
             "not_a_report", "The file is a DICOM file, but no structured report. Send the SR with its measurements."
         )
-    check_size(len(data))
+    check_size(len(data), tally.limits)
     syntax, body = meta.text("TransferSyntaxUID"), data[stream.tell() :]
     if syntax == uid.DeflatedExplicitVRLittleEndian:
-        body = _inflated(body)
+        body = _inflated(body, tally.limits)
     implicit, little_endian = syntax == uid.ImplicitVRLittleEndian, syntax != uid.ExplicitVRBigEndian
     return Elements(read_dataset(_Stream(body, tally), implicit, little_endian), tally), len(body)
 
 
-def _inflated(body: bytes) -> bytes:
+def _inflated(body: bytes, limits: DicomLimits) -> bytes:
     inflater = zlib.decompressobj(-zlib.MAX_WBITS)
-    data = inflater.decompress(body, MOST_BYTES + 1)
-    check_size(len(data))
+    data = inflater.decompress(body, limits.bytes + 1)
+    check_size(len(data), limits)
     if not inflater.eof:
         raise damaged("DICOM")
     return data

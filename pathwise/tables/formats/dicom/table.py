@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from pathwise.errors import InvalidInputError, PathwiseError, listed
 from pathwise.tables.formats.dicom import is_dicom, read_report
 from pathwise.tables.formats.dicom.content import METHOD, Concept, Group, Item, Report, warnings_of
+from pathwise.tables.formats.dicom.limits import claim_reports
 from pathwise.tables.formats.raw_table import RawTable, from_values
 from pathwise.tables.formats.report import Declared, ReadReport
 from pathwise.tables.formats.unsupported import unsupported
@@ -62,13 +63,14 @@ def _parsed(files: Iterable[bytes], limits: ReadLimits, notes: ReadReport) -> It
     others, size = [], 0
     for number, data in enumerate(files, 1):
         try:
-            report = read_report(data) if is_dicom(data) else None
+            report = read_report(data, limits.dicom) if is_dicom(data) else None
         except PathwiseError as error:
             if error.code != "not_a_report":
                 raise type(error)(error.code, f"File {number}: {error.detail}") from None
             report = None
         if report and report.groups:
             limits.check_bytes(size := size + report.size)
+            claim_reports(size)
             yield number, report
         else:
             others.append(number)

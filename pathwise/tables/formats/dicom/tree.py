@@ -21,7 +21,8 @@ from pathwise.tables.formats.dicom.content import (
     canonical,
 )
 from pathwise.tables.formats.dicom.elements import Elements, Tally, open_report
-from pathwise.tables.formats.dicom.limits import MOST_LEVELS, too_large
+from pathwise.tables.formats.dicom.limits import too_large
+from pathwise.tables.limits import DicomLimits
 
 GROUP, IMAGE_LIBRARY, LANGUAGE = "DCM|125007", "DCM|111028", "DCM|121049"
 TRACKING_ID, TRACKING_UID, TIME_POINT = "DCM|112039", "DCM|112040", "UMLS|C2348792"
@@ -59,14 +60,14 @@ class Node:
         return next((child.elements.text(keyword) for child in self.children if child.concept.code == code), None)
 
 
-def parse_report(data: bytes) -> Report:
-    tally = Tally()
+def parse_report(data: bytes, limits: DicomLimits) -> Report:
+    tally = Tally(limits)
     try:
         return _report(*open_report(data, tally))
     except (PathwiseError, MemoryError):
         raise
     except RecursionError:
-        fault: PathwiseError = _too_deep()
+        fault: PathwiseError = _too_deep(limits)
     except Exception:  # pydicom raises many kinds, and their texts can quote a patient's name
         fault = tally.fault or damaged("DICOM")
     raise fault
@@ -100,8 +101,8 @@ def _report(header: Elements, size: int) -> Report:
 
 
 def _node(elements: Elements, position: str) -> Node:
-    if position.count(".") >= MOST_LEVELS:
-        raise _too_deep()
+    if position.count(".") >= elements.tally.limits.depth:
+        raise _too_deep(elements.tally.limits)
     concept = _concept(elements.item("ConceptNameCodeSequence")) or Concept("")
     # The library describes images, and can be most of the file.
     below = [] if concept.code == IMAGE_LIBRARY else elements.items("ContentSequence")
@@ -216,5 +217,5 @@ def _uid(text: str | None) -> str | None:
     return text if text and re.fullmatch(r"[0-9.]{1,64}", text) else None
 
 
-def _too_deep() -> PathwiseError:
-    return too_large(f"is nested more than {MOST_LEVELS} deep")
+def _too_deep(limits: DicomLimits) -> PathwiseError:
+    return too_large(f"is nested more than {limits.depth} deep", "PATHWISE_MAX_DICOM_DEPTH")
