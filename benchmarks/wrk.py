@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import signal
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,15 +44,22 @@ class Target:
     body: object
     key: str | None = None
 
-    def load(self, scratch: Path, *, connections: int, seconds: int) -> Load:
-        """A run with any failed request is an error, since a refusal is quicker than an answer."""
+    def load(self, scratch: Path, *, connections: int, seconds: int, until: Callable[[], object] | None = None) -> Load:
+        """A run with any failed request is an error, since a refusal is quicker than an answer.
+
+        It ends early when `until` returns.
+        """
         script = scratch / "request.lua"
         script.write_text(SCRIPT.replace("BODY", json.dumps(self.body)))
         command = [wrk(), "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s", "-s", str(script)]
         if self.key:
             command += ["-H", f"Authorization: Bearer {self.key}"]
         url = f"http://127.0.0.1:{self.port}{self.path}"
-        report = subprocess.run([*command, url], check=True, capture_output=True, text=True).stdout
+        with subprocess.Popen([*command, url], stdout=subprocess.PIPE, text=True) as process:
+            if until:
+                until()
+                process.send_signal(signal.SIGINT)
+            report = process.communicate()[0]
         requests, microseconds, median, p99, failures = json.loads(report.splitlines()[-1])
         if failures or not requests:
             raise RuntimeError(f"Requests to {url} failed:\n{report}")
