@@ -51,5 +51,4 @@ def _options(reading: Reading) -> ReadOptions:
 
 
 def _limits() -> ReadLimits:
-    settings = load_settings()
-    return ReadLimits(bytes=int(settings.max_upload_bytes), cells=settings.max_cells, columns=settings.max_columns)
+    return ReadLimits.of(load_settings())

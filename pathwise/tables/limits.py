@@ -1,9 +1,13 @@
 """How much the reader will read."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
 from pathwise.errors import TooLargeError
 from pathwise.isolation import claim
+
+if TYPE_CHECKING:  # a parser's child has no use for it, and starts sooner without
+    from pathwise.settings import Settings
 
 # A column's name and description are Python objects, which cost as much as many cells do.
 _BYTES_PER_CELL, _BYTES_PER_COLUMN = 8, 1000
@@ -30,6 +34,17 @@ class ReadLimits:
     columns: int = 1_000_000
     seconds: float = 3600  # for the parser of a binary format
     dicom: DicomLimits = DicomLimits()
+
+    @classmethod
+    def of(cls, settings: "Settings") -> Self:
+        dicom = DicomLimits(
+            bytes=int(settings.max_dicom_bytes),
+            elements=settings.max_dicom_elements,
+            depth=settings.max_dicom_depth,
+            value_bytes=int(settings.max_dicom_value_bytes),
+        )
+        size, seconds = int(settings.max_upload_bytes), settings.max_request_seconds
+        return cls(size, settings.max_cells, settings.max_columns, seconds, dicom)
 
     def check_bytes(self, size: int) -> None:
         if size > self.bytes:

@@ -15,7 +15,7 @@ from pathwise.isolation import stay
 from pathwise.models.results import StoredCV
 from pathwise.tables.deriving import derive, parse_steps
 from pathwise.tables.join import join
-from pathwise.tables.limits import claim_table
+from pathwise.tables.limits import ReadLimits, claim_table
 from pathwise.tables.lineage import Change, bounded, branch_of
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.parquet import from_parquet, to_parquet
@@ -27,7 +27,7 @@ from service.access import Caller, record_read
 from service.access.reads import Read
 from service.datasets.schemas import LONGEST_NAME, DeriveRequest, JoinRequest
 from service.http.dependencies import Backend
-from service.http.uploads import Upload, read_limits
+from service.http.uploads import Upload
 
 FOLDERS_AND_ENDING = re.compile(r"^.*[/\\]|(\.(csv|tsv|txt|data?|xlsx?|parquet|jsonl?|ndjson))?(\.gz)?$", re.I)
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")
@@ -37,7 +37,7 @@ def create_dataset(
     backend: Backend, upload: Upload, options: ReadOptions | None = None, *, name: str | None = None
 ) -> DatasetRecord:
     name = _checked(upload.fields.get("name") or name) or _name_of_file(upload.filename or "")
-    limits = read_limits(backend.settings)
+    limits = ReadLimits.of(backend.settings)
     table = read_table(upload.file, options or ReadOptions(), limits)
     if upload.features is not None:
         table = attach_features(table, upload.features, limits)
@@ -49,7 +49,7 @@ def create_dataset(
 def join_datasets(backend: Backend, dataset_id: str, request: JoinRequest) -> DatasetRecord:
     backend = in_project_of(backend, dataset_id)
     name, left, right = _checked(request.name), _source(backend, dataset_id), _source(backend, request.dataset_id)
-    limits = read_limits(backend.settings)
+    limits = ReadLimits.of(backend.settings)
     joined = join(left.table, right.table, on=request.on, other_on=request.other_on, how=request.how, limits=limits)
     report, inner = joined.detected["join"], request.how == "inner"
     change = _change(
@@ -74,7 +74,7 @@ def derive_dataset(backend: Backend, dataset_id: str, request: DeriveRequest) ->
 def derived_table(backend: Backend, dataset_id: str, request: DeriveRequest) -> Table:
     steps = parse_steps(request.steps)
     backend = in_project_of(backend, dataset_id)
-    return derive(_source(backend, dataset_id), steps, partial(_source, backend), read_limits(backend.settings))
+    return derive(_source(backend, dataset_id), steps, partial(_source, backend), ReadLimits.of(backend.settings))
 
 
 def order_features(backend: Backend, dataset_id: str, upload: Upload, *, name: str | None = None) -> DatasetRecord:
@@ -83,7 +83,7 @@ def order_features(backend: Backend, dataset_id: str, upload: Upload, *, name: s
     name, source = _checked(upload.fields.get("name") or name), _source(backend, dataset_id)
     # What was said of an earlier feature table goes with it.
     warnings = tuple(notice for notice in source.table.warnings if notice.code != "unplaced_features")
-    table = attach_features(replace(source.table, warnings=warnings), upload.file, read_limits(backend.settings))
+    table = attach_features(replace(source.table, warnings=warnings), upload.file, ReadLimits.of(backend.settings))
     change = _change(source, table, step="features", options={}, summary="Attached a feature table")
     return store_table(
         backend, replace(table, lineage=bounded([*table.lineage, change])), name or source.name, sha256=None

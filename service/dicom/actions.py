@@ -14,6 +14,7 @@ from pathwise.tables.formats.dicom import read_report
 from pathwise.tables.formats.dicom.content import Report, warnings_of
 from pathwise.tables.formats.dicom.limits import check_size
 from pathwise.tables.formats.dicom.table import no_groups
+from pathwise.tables.limits import ReadLimits
 from service.access import Caller
 from service.dicom.bindings import DicomBindings, bindings_of
 from service.dicom.reading import NOT_FOR_THE_MODEL, Reading, read_group, unmet_standing
@@ -21,7 +22,6 @@ from service.dicom.suggesting import described, suggested
 from service.fhir.actions import current_version, store_bindings
 from service.fhir.bindings import check_inputs
 from service.http.dependencies import Backend, backend_of
-from service.http.uploads import read_limits
 from service.serving.cache import Served
 from service.serving.predictions import predictions_of
 
@@ -111,7 +111,7 @@ def _record(reading: Reading, served: Served) -> dict[str, Any]:
 def _read(
     backend: Backend, file: Path, model: ScoringModel, bindings: DicomBindings | None
 ) -> tuple[Report, list[Reading]]:
-    limits = read_limits(backend.settings).dicom
+    limits = ReadLimits.of(backend.settings).dicom
     check_size(file.stat().st_size, limits)
     report = read_report(file.read_bytes(), limits)
     if not report.groups:

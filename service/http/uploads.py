@@ -13,8 +13,7 @@ from fastapi import Request
 from python_multipart.multipart import parse_options_header
 
 from pathwise.errors import InvalidInputError
-from pathwise.settings import Settings
-from pathwise.tables.limits import DicomLimits, ReadLimits
+from pathwise.tables.limits import ReadLimits
 from service.http.dependencies import settings_of
 from service.http.multipart import PartWriter
 
@@ -33,27 +32,11 @@ class Upload:
     fields: dict[str, str] = field(default_factory=dict)
 
 
-def read_limits(settings: Settings) -> ReadLimits:
-    dicom = DicomLimits(
-        bytes=int(settings.max_dicom_bytes),
-        elements=settings.max_dicom_elements,
-        depth=settings.max_dicom_depth,
-        value_bytes=int(settings.max_dicom_value_bytes),
-    )
-    return ReadLimits(
-        bytes=int(settings.max_upload_bytes),
-        cells=settings.max_cells,
-        columns=settings.max_columns,
-        seconds=settings.max_request_seconds,
-        dicom=dicom,
-    )
-
-
 @asynccontextmanager
 async def receive_upload(request: Request) -> AsyncIterator[Upload]:
     """The table in a request: its multipart `file`, or else its whole body."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
-    check_size = read_limits(settings_of(request)).check_bytes
+    check_size = ReadLimits.of(settings_of(request)).check_bytes
     async with private_folder() as folder:
         if kind.lower() == b"multipart/form-data":
             yield await _receive_parts(request, parameters.get(b"boundary", b""), folder, check_size)

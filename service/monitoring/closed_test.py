@@ -15,11 +15,11 @@ from pathwise.errors import ConflictError, PathwiseError
 from pathwise.models.format.model import Model
 from pathwise.spec.job import JobSpec
 from pathwise.tables.deriving.draft import Cells, as_levels
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.table import Column, Table
 from service.access import Caller, record_read
 from service.datasets.actions import store_table
 from service.http.dependencies import Backend
-from service.http.uploads import read_limits
 from service.jobs.actions import submit_job
 from service.monitoring.patients import as_patients, start_of
 
@@ -55,7 +55,7 @@ def _monitored_table(backend: Backend, record: ModelRecord, model: Model) -> Tab
     found = found.take(np.flatnonzero(as_patients(model, found, plan).counted)[-MOST_PATIENTS:])
     if not len(found):
         raise ConflictError("no_outcomes", f"No monitored patient has complete follow-up yet. {INSTEAD}")
-    read_limits(backend.settings).check_shape(len(found) + 1, len(model.inputs) + 2)
+    ReadLimits.of(backend.settings).check_shape(len(found) + 1, len(model.inputs) + 2)
 
     wanted, inputs = defaultdict(list), dict[int, list[Any]]()
     for row, event_id in enumerate(found.event_id.tolist()):

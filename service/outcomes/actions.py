@@ -21,10 +21,11 @@ from pathwise.errors import InvalidInputError, NotFoundError, Notice, listed, ra
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.reported import Coded, OutcomeFileOptions, Report, code_reports, read_reports, same_outcome
 from pathwise.settings import Settings
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.table import name_rows
 from service.access import Caller
 from service.http.dependencies import Backend, backend_of
-from service.http.uploads import Upload, read_limits
+from service.http.uploads import Upload
 from service.outcomes.matching import find_scores, other_spellings
 from service.outcomes.schemas import Receipt
 from service.serving.cache import ModelCache, Served
@@ -56,7 +57,7 @@ async def receive_file(
 def _read_file(
     settings: Settings, model: ScoringModel, upload: Upload, options: OutcomeFileOptions
 ) -> tuple[list[Report], Sequence[Notice]]:
-    reports, notices = read_reports(model, upload.file, options, read_limits(settings))
+    reports, notices = read_reports(model, upload.file, options, ReadLimits.of(settings))
     check_records(len(reports), settings.max_predict_records)
     return reports, notices
 

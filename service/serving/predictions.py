@@ -17,6 +17,7 @@ from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.predictions import Predictions
 from pathwise.models.scoring_file import read_to_score
 from pathwise.settings import Settings
+from pathwise.tables.limits import ReadLimits
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
 from pathwise.tables.writing import write_csv
@@ -24,7 +25,6 @@ from service.access import Caller
 from service.access.callers import Requires
 from service.audit.recorder import AuditRecorder
 from service.http.dependencies import Backend
-from service.http.uploads import read_limits
 from service.serving.cache import ModelCache, Served
 from service.serving.feed import for_scores
 from service.serving.shadow import Rows, for_shadow
@@ -151,7 +151,7 @@ def check_records(records: int, most: int) -> None:
 
 def _read_file(settings: Settings, model: ScoringModel, file: Path, options: ReadOptions) -> Table:
     """Too many rows are refused here, so that a child never sends them back."""
-    table = read_to_score(model, file, options, read_limits(settings))
+    table = read_to_score(model, file, options, ReadLimits.of(settings))
     check_records(table.rows, settings.max_predict_records)
     return table
 

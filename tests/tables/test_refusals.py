@@ -145,6 +145,15 @@ BOMBS = {
 }
 
 
+def test_too_many_cells_are_refused_before_any_is_made(monkeypatch):
+    monkeypatch.delattr(pl.Series, "explode")
+    assert refusal(gzip.compress(b"0,1\n" * 1000), ReadLimits(cells=1997)).code == "too_many_cells"
+
+
+def test_separators_inside_quotes_count_for_no_cell():
+    assert read(b"a,b\n" + b'"x,y,z",1\n' * 10, ReadLimits(cells=20)).rows == 10
+
+
 @pytest.mark.parametrize("kind", BOMBS)
 def test_bomb(kind):
     make, code = BOMBS[kind]
