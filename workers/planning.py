@@ -86,7 +86,7 @@ class Plans(dict[str, PlannedJob]):
 
 
 def _limits(settings: Settings) -> JobLimits:
-    return JobLimits.of(settings)
+    return JobLimits(fits=settings.max_fits, stability_weights=settings.max_stability_weights)
 
 
 @functools.cache

@@ -53,7 +53,7 @@ def _in_child(settings: Settings, scope: Scope) -> Backend:
 @cache
 def _connected(settings: Settings) -> Backend:
     database = Database(settings)
-    return Backend(settings, database, JobQueue(settings, database), JobWatcher(database), HeavyWork(settings))
+    return Backend(settings, database, JobQueue(settings), JobWatcher(database), HeavyWork(settings))
 
 
 @asynccontextmanager

@@ -7,7 +7,9 @@ from pydantic import ValidationError
 
 from pathwise.errors import InvalidInputError
 from pathwise.spec.job import JobSpec
+from pathwise.tables.table import Column, Table
 from pathwise.training.checks import JobLimits, check
+from pathwise.training.job import fit
 from tests.support.jobs import SURVIVAL, simulate, spec_of, table_of
 
 ROWS = np.arange(40)
@@ -212,3 +214,18 @@ def test_checks_and_views_load_no_compiler():
     modules = "pathwise.training.checks, pathwise.models.views"
     code = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_million_rows_may_have_the_default_job():
+    x = np.arange(1_000_001.0)
+    table = Table((Column("x", "numeric"), Column("y", "numeric")), np.array([x, x % 2]).T)
+    assert check(spec_of(), table).tuning.folds == 10
+
+
+def test_bootstrap_models_too_large_to_store_still_correct_for_optimism():
+    table = table_of(simulate())
+    spec = check(spec_of(method="ridge", penalty=ONE, validation={"bootstraps": 4}), table)
+    whole, cut = (fit(table, spec, limits=JobLimits(stability_weights=most)).model for most in (20, 19))
+    assert (whole.stability.weights.shape, cut.stability) == ((4, 5), None)
+    assert cut.metrics == whole.metrics
+    assert {each.code for each in cut.warnings} - {each.code for each in whole.warnings} == {"stability_not_stored"}
