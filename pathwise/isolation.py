@@ -117,8 +117,9 @@ class Child:
 
     def close(self) -> None:
         self.kill()
-        with contextlib.suppress(BrokenPipeError), self._said, self._process:
-            pass
+        for file in filter(None, [self._process.stdin, self._process.stdout, self._said]):
+            with contextlib.suppress(BrokenPipeError):
+                file.close()
         self._process.wait()
 
     def _time_out(self) -> None:

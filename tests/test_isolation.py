@@ -25,3 +25,5 @@ def test_what_a_child_prints_is_no_answer():
     with closing(Child(2**28)) as child:
         assert child.call(partial(print, "noise", flush=True), 100) is None
         assert child.call(partial(sum, [1, 2]), 100) == 3
+    child.close()
+    assert not child.alive

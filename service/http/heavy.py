@@ -60,7 +60,8 @@ class HeavyWork:
             except asyncio.CancelledError:
                 child.kill()
                 raise
-            self._keep(child)
+            if child.alive:
+                self._keep(child)
         sys.stderr.write(logged)
         if isinstance(result, Exception):
             raise result
