@@ -27,6 +27,8 @@ Cause = Literal["memory", "time", "fault"]
 _OUT_OF_MEMORY = (b"memory allocation", b"memoryerror", b"cell limit exceeded", b"cannot allocate", b"bad_alloc")
 _LAST_WORDS_BYTES = 2**16
 _KILLED = -9
+# The cap counts what is reserved, used or not. So glibc's allocator and Polars's are told to reserve little.
+_ENVIRONMENT = {"MALLOC_ARENA_MAX": "2", "_RJEM_MALLOC_CONF": "retain:false", "RUST_BACKTRACE": "0"}
 _READY = b"ready"
 
 allowance: ContextVar[int | None] = ContextVar("allowance", default=None)
@@ -76,7 +78,7 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._said,
-            env=os.environ | pools | {"RUST_BACKTRACE": "0", "PYTHONPATH": search_path},
+            env=os.environ | pools | _ENVIRONMENT | {"PYTHONPATH": search_path},
             process_group=0,  # Ctrl-C is for the parent, which lets running requests finish
         )
         self.pid = self._process.pid

@@ -22,6 +22,7 @@ SECONDS = 30
 LIMITS = {
     "max_upload_bytes": 4 * MIB,
     "max_json_bytes": MIB,
+    "max_model_bytes": MIB,
     "max_cells": 10_000,
     "max_columns": 500,
     "max_levels": 5,
@@ -98,7 +99,7 @@ def unfinished(service, route, headers, sent=b""):
         ("/datasets", "multipart/form-data; boundary=b", "PATHWISE_MAX_UPLOAD_BYTES"),
         ("/jobs", "application/json", "PATHWISE_MAX_JSON_BYTES"),
         ("/predict", "application/json", "PATHWISE_MAX_JSON_BYTES"),
-        ("/models/import", "application/json", "PATHWISE_MAX_JSON_BYTES"),
+        ("/models/import", "application/json", "PATHWISE_MAX_MODEL_BYTES"),
     ],
 )
 def test_a_body_is_refused_by_its_declared_size_or_else_while_it_streams(capped, route, kind, setting):
