@@ -104,7 +104,7 @@ class Child:
             result = pickle.load(answers)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             cause = self._cause()
-            if cause == "fault" and not started:
+            if cause == "fault" and not started and self._process.returncode > 0:  # no signal ended it
                 raise RuntimeError("A child process did not start. Check the installation.") from None
             raise ChildLostError(cause) from None
         finally:
