@@ -123,6 +123,33 @@ def test_a_tensor_that_does_not_add_up_is_refused(admin, model, tensor, binary):
     assert answer.json()["error"].startswith("invalid_tensor")
 
 
+def as_tensors(case, count=1):
+    return [{"name": name, "shape": [count], "datatype": "FP64", "data": [one] * count} for name, one in case.items()]
+
+
+@pytest.mark.parametrize(
+    ("path", "inputs", "status"),
+    [
+        ("{}", as_tensors(CASE), 200),
+        ("{}/versions/1", as_tensors(CASE), 200),
+        ("{}/versions/2", as_tensors(CASE), 404),
+        ("{}", as_tensors(CASE | {"glucose": "high"}), 400),
+        ("{}", [3], 400),
+    ],
+)
+def test_the_short_cut_answers_as_the_documented_route_does(admin, model, path, inputs, status):
+    url, sent = f"/v2/models/{path.format(model)}/infer", {"json": {"inputs": inputs}, "headers": {"X-Request-ID": "r"}}
+    direct, routed = admin.post(url, **sent), admin.post(f"{url}?&", **sent)  # a query, though with no option
+    assert direct.status_code == routed.status_code == status
+    assert direct.content == routed.content
+
+
+def test_a_request_too_large_for_the_event_loop_gets_the_same_answers(admin, model):
+    answer = admin.post(f"/v2/models/{model}/infer", json={"inputs": as_tensors(CASE, 3000)})
+    assert len(answer.request.content) > 2**16
+    assert answer.json()["outputs"][0]["data"] == pytest.approx([probability(CASE)] * 3000)
+
+
 def test_an_option_in_the_query_is_refused(admin, model):
     answer = admin.get(f"/v2/models/{model}", params={"version": 2})
     assert answer.status_code == 400
