@@ -47,7 +47,7 @@ def try_(
     bindings: Annotated[Path | None, typer.Option(help="Bindings as JSON. Default: the stored ones.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List a report's codes, and what the bindings read from it. Nothing is scored."""
+    """List a report's codes, and what the bindings read from it. No risk is given."""
     emit(connect().try_dicom(model, report, read_json(bindings) if bindings else None), _show_tried, as_json=as_json)
 
 

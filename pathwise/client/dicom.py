@@ -40,7 +40,7 @@ class DicomCalls:
         return self._service.call("GET", "models", id_of(model), "dicom-bindings")
 
     def try_dicom(self, model: Ref, report: ReportSource, bindings: Mapping[str, Any] | None = None) -> Json:
-        """A report's codes, and what these bindings, or else the stored ones, read from it. Nothing is scored."""
+        """A report's codes, and what these bindings, or else the stored ones, read from it. No risk is given."""
         draft = None if bindings is None else {"bindings": json.dumps(bindings)}
         with opened(report) as (_, content):
             route = "models", id_of(model), "dicom-bindings", "try"

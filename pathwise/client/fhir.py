@@ -22,7 +22,7 @@ class FhirCalls:
     def try_bindings(
         self, model: Ref, bundle: Document, *, bindings: Document | None = None, as_of: str | None = None
     ) -> Json:
-        """What a Bundle gives for each input and where, or why not. `bindings` is a draft to use. Nothing is scored."""
+        """What a Bundle gives for each input and where, or why not. `bindings` is a draft to use. No risk is given."""
         body = {"bundle": bundle, "bindings": bindings, "as_of": as_of}
         return self._service.call("POST", "models", id_of(model), "bindings", "try", body=body)
 

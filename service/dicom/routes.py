@@ -52,7 +52,7 @@ async def get_dicom_bindings(ref: Ref, request: Request, caller: Predictor) -> D
     openapi_extra=_report_body(bindings={"type": "string", "description": "JSON. Default: the stored bindings."}),
 )
 async def try_dicom_bindings(ref: Ref, request: Request, backend: BackendDep, caller: Predictor) -> Response:
-    """List a report's codes, and what the bindings read from it. Nothing is scored or stored."""
+    """List a report's codes, and what the bindings read from it. No prediction is given."""
     served = await predictions_of(request).model(caller, ref)
     async with receive_upload(request) as upload:
         _refuse_other_parts(upload, "bindings")
