@@ -46,6 +46,7 @@ class OutcomeColumns:
     patients: Indices | None = None  # in a long table of visits, a value on one of a patient's rows counts for all
     competing: tuple[object, ...] = ()
     start: str | None = None
+    continuous: bool = False  # the job says that even two numbers are no classes
 
     @property
     def levels(self) -> tuple[str, ...]:

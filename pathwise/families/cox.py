@@ -105,9 +105,10 @@ class Cox(Family):
         if metric != "deviance":
             return super().fold_score(metric, fold, threshold)
         everyone = self.follow_up(fold.response)
-        training = everyone.take(fold.train)
+        seen = np.sort(np.concatenate([fold.train, fold.test]))  # a given split may leave rows unused
+        both, training = everyone.take(seen), everyone.take(fold.train)
         gains = [
-            cox_log_likelihood(everyone, eta) - cox_log_likelihood(training, eta[:, fold.train])
+            cox_log_likelihood(both, eta[:, seen]) - cox_log_likelihood(training, eta[:, fold.train])
             for eta in fold.predict_all()
         ]
         return -2 * np.array(gains) / fold.response.take(fold.test).total_weight

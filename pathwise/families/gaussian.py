@@ -41,7 +41,7 @@ class Gaussian(Family):
     def accepts(cls, columns: OutcomeColumns) -> bool:
         column = columns.table.column(columns.column)
         numeric = column.type == "numeric" and not (columns.categorical or columns.positive or columns.negative)
-        return numeric and len(columns.levels) > 2 and columns.time is None
+        return numeric and (columns.continuous or len(columns.levels) > 2) and columns.time is None
 
     def read(self, columns: OutcomeColumns) -> Outcomes:
         y = columns.numbers()

@@ -26,6 +26,7 @@ class Outcome(TypedDict, total=False):
     ties: Ties
     censor_at: float
     horizons: Sequence[float]
+    continuous: bool
     transform: Transform
     link: LinkName
     prevalence: float
@@ -99,11 +100,17 @@ Penalty = TypedDict(
 )
 
 
+class GivenSplit(TypedDict, total=False):
+    train: Sequence[int]
+    test: Required[Sequence[int]]
+
+
 class Tuning(TypedDict, total=False):
     scheme: Scheme
     folds: int
     repeats: int
     fold_column: str
+    splits: Sequence[GivenSplit]
     bootstraps: int
     samples: Sequence[Sequence[int]]
     metric: Metric

@@ -17,7 +17,7 @@ TIE = 1e-12
 FINE_STEPS, FINE_FUSION_STEPS = 10, 2
 
 
-def over_folds(folds: Floats, sizes: Floats, repeats: int = 1) -> Score:
+def over_folds(folds: Floats, sizes: Floats, repeats: float = 1) -> Score:
     """Summarise points by folds. A fold whose score is undefined has no weight.
 
     Repeats reuse the same patients, so they steady the standard error without shrinking it.

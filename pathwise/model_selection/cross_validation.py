@@ -67,6 +67,14 @@ class CrossValidator:
         """The approximate leave-one-out covers all its splits with one fit."""
         return range(1 if self.tuning.scheme == "approximate_loo" else len(self.splits))
 
+    @cached_property
+    def repeats(self) -> float:
+        """How often a row is tested, on average over those that ever are."""
+        if not self.tuning.splits:
+            return self.tuning.repeats or 1
+        tested = np.concatenate([split.test for split in self.splits])
+        return len(tested) / len(np.unique(tested))
+
     def score_fold(self, grid: Grid, number: int) -> FoldResult:
         if self.tuning.scheme == "approximate_loo":
             return self._approximate(grid)
@@ -119,7 +127,7 @@ class CrossValidator:
 
     def _over_folds(self, by_fold: dict[Metric, Floats]) -> list[Scores]:
         counts = or_ones(self.whole.response.weights, len(self.whole.rows))
-        sizes, repeats = np.array([counts[split.test].sum() for split in self.splits]), self.tuning.repeats or 1
+        sizes, repeats = np.array([counts[split.test].sum() for split in self.splits]), self.repeats
         each = {metric: with_mean_first(folds) for metric, folds in by_fold.items()}
         return _by_copy({metric: [over_folds(copy, sizes, repeats) for copy in each[metric]] for metric in each})
 

@@ -13,7 +13,7 @@ from pathwise.model_selection import splits
 from pathwise.model_selection.cohort import Cohort
 from pathwise.model_selection.splits import Seed, Split, Stream, can_fit, can_train
 from pathwise.spec.defaults import grid_size
-from pathwise.spec.job import JobSpec, Tuning
+from pathwise.spec.job import GivenSplit, JobSpec, Tuning
 
 ATTEMPTS = 200
 
@@ -60,6 +60,10 @@ def plan_splits(cohort: Cohort, tuning: Tuning, rows: Indices, seed: Seed) -> li
     rng = np.random.default_rng((*seed, Stream.SPLITS))
     if tuning.samples:
         return [splits.out_of_bag(groups, np.array(sample)) for sample in tuning.samples]
+    if tuning.splits:
+        positions = cohort.training.searchsorted(rows)
+        given = (_among(split, positions, len(cohort.training)) for split in tuning.splits)
+        return [split for split in given if len(split.test)]
     if tuning.bootstraps:
         drawn = _useful_samples(response, groups, rng)
         return [next(drawn) for _ in range(tuning.bootstraps)]
@@ -71,6 +75,15 @@ def plan_splits(cohort: Cohort, tuning: Tuning, rows: Indices, seed: Seed) -> li
     return splits.folds_by_label(groups)
 
 
+def _among(split: GivenSplit, positions: Indices, size: int) -> Split:
+    """What is left of a split of `size` rows in a sample that holds those at `positions`."""
+
+    def members(rows: list[int]) -> Indices:
+        return np.repeat(np.arange(len(positions)), np.bincount(rows, minlength=size)[positions])
+
+    return Split(len(positions), members(split.test), None if split.train is None else members(split.train))
+
+
 def count_splits(cohort: Cohort, tuning: Tuning | None) -> int:
     """How many times a grid is fitted to tune it."""
     if tuning is None:
@@ -79,6 +92,8 @@ def count_splits(cohort: Cohort, tuning: Tuning | None) -> int:
         return 1
     if tuning.scheme == "bootstrap632":
         return tuning.bootstraps or len(tuning.samples or ())
+    if tuning.splits:
+        return len(tuning.splits)
     if tuning.folds:
         return tuning.folds * (tuning.repeats or 1)
     return len(np.unique((cohort.groups if cohort.fold_labels is None else cohort.fold_labels)[cohort.training]))

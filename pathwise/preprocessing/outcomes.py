@@ -108,5 +108,14 @@ def _columns(table: Table, spec: JobSpec, patients: Indices | None = None) -> Ou
     )
     categorical = table.column(outcome.column).name in spec.columns.categorical
     return OutcomeColumns(
-        table, outcome.column, outcome.time, positive, negative, categorical, patients, competing, outcome.start
+        table,
+        outcome.column,
+        outcome.time,
+        positive,
+        negative,
+        categorical,
+        patients,
+        competing,
+        outcome.start,
+        outcome.continuous,
     )

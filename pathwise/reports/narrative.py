@@ -289,6 +289,8 @@ def _scheme(tuning: Tuning) -> str:
             return "approximate leave-one-out cross-validation (one Newton step from the full fit)"
         case "bootstrap632":
             return f"the .632+ bootstrap ({counted(tuning.bootstraps or len(tuning.samples or ()), 'sample')})"
+    if tuning.splits:
+        return f"cross-validation over {counted(len(tuning.splits), 'given split')}"
     if tuning.fold_column:
         return f"cross-validation over the folds in column {tuning.fold_column}"
     repeats = f", repeated {tuning.repeats} times," if (tuning.repeats or 1) > 1 else ""

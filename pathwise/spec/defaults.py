@@ -98,12 +98,13 @@ def _tuning(spec: JobSpec, family: Family) -> Tuning | None:
     tuning = _fill(tuning, scheme=implied, metric=family.scores[0])
     scheme, to_scheme = tuning.scheme, f"scheme `{tuning.scheme}`"
     for applies, options, what in [
-        (scheme == "kfold", ["folds", "fold_column"], to_scheme),
+        (scheme == "kfold", ["folds", "fold_column", "splits"], to_scheme),
         (scheme == "kfold" or tuning.repeats == 1, ["repeats"], to_scheme),
         (scheme == "bootstrap632", ["bootstraps", "samples"], to_scheme),
         (scheme != "bootstrap632", ["rule"], f"{to_scheme}, which allows only `best`"),
         (tuning.fold_column is None, ["folds"], "a given `fold_column`"),
         (tuning.fold_column is None or tuning.repeats == 1, ["repeats"], "a given `fold_column`"),
+        (tuning.splits is None, ["folds", "fold_column", "repeats"], "given `splits`"),
         (tuning.samples is None, ["bootstraps"], "given `samples`"),
         (choosing, ["rule", "refine"], "a job with no penalty to choose"),
     ]:
@@ -113,7 +114,7 @@ def _tuning(spec: JobSpec, family: Family) -> Tuning | None:
         why = f"{to_scheme}, which scores single rows" if tuning.metric in family.scores else family.outcome_kind
         detail = f"`tuning.metric` `{tuning.metric}` does not apply to {why}. Use one of {listed(allowed)}."
         raise InvalidInputError("option_not_applicable", detail)
-    if scheme == "kfold" and tuning.fold_column is None:
+    if scheme == "kfold" and tuning.fold_column is None and tuning.splits is None:
         return _fill(tuning, folds=5, repeats=1)
     return _fill(tuning, bootstraps=25 if scheme == "bootstrap632" and tuning.samples is None else None)
 

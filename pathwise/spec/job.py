@@ -35,7 +35,8 @@ Strengths = Strength | Annotated[Items[Strength], Field(min_length=1, max_length
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Horizons = Annotated[Items[Annotated[Number, Field(gt=0, le=1e100)]], Field(min_length=1, max_length=MOST_HORIZONS)]
 Count = Annotated[StrictInt, Field(ge=1, le=10_000)]
-Sample = Annotated[Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]], Field(min_length=2)]
+Rows = Items[Annotated[StrictInt, Field(ge=0, lt=2**31)]]
+Sample = Annotated[Rows, Field(min_length=2)]
 
 
 def _known_warning(code: str) -> str:
@@ -81,6 +82,8 @@ class Outcome(Section):
     horizons: Horizons | None = None
     """For a Cox model: the times by which its risks are judged. Pages lead with the first. Default: a round time that
     most rows reach."""
+    continuous: StrictBool = Field(False, exclude_if=lambda continuous: not continuous)
+    """Fit a linear model even if the column holds only two numbers, which would otherwise be classes."""
     transform: Transform | None = None
     """Fit a continuous outcome on the log scale. Predictions come back in its own units."""
     link: LinkName | None = None
@@ -97,6 +100,8 @@ class Outcome(Section):
         """The options given here that belong to other families alone."""
         others = {option.name for family in FAMILIES.values() for option in fields(family)}
         others -= {option.name for option in fields(FAMILIES[name])}
+        if self.continuous and FAMILIES[name].has_events:
+            others.add("continuous")
         return sorted(option for option in others if getattr(self, option) is not None)
 
 
@@ -219,6 +224,15 @@ class Penalty(Section):
     """Pairs of features to fuse, in place of the chain of neighbours. Not for `l1_fused_lasso`."""
 
 
+class GivenSplit(Section):
+    """Training rows, counted from 0, to fit on and to score."""
+
+    train: Sample | None = Field(None, exclude_if=lambda train: train is None)
+    """Default: every row that is not tested."""
+    test: Annotated[Rows, Field(min_length=1)]
+    """The rows to score."""
+
+
 class Tuning(Section):
     """How the penalty is chosen, and out-of-fold performance measured."""
 
@@ -230,6 +244,10 @@ class Tuning(Section):
     """For `kfold`: how many times fresh folds are drawn. Default: 1."""
     fold_column: str | None = None
     """For `kfold`: a column that gives each row's fold, in place of drawn folds."""
+    splits: Annotated[Items[GivenSplit], Field(min_length=1, max_length=10_000)] | None = Field(
+        None, exclude_if=lambda splits: splits is None
+    )
+    """For `kfold`: splits of your own in place of folds, such as earlier patients against later ones."""
     bootstraps: Count | None = None
     """For `bootstrap632`: how many samples are drawn. Default: 25."""
     samples: Annotated[Items[Sample], Field(min_length=1, max_length=10_000)] | None = None

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from pathwise.arrays import Indices
 from pathwise.errors import InvalidInputError, listed
 from pathwise.metrics.scores import PAIRWISE
 from pathwise.model_selection.schemes import count_paths, count_splits, plan_splits
@@ -12,7 +13,7 @@ from pathwise.model_selection.splits import Split, can_fit
 from pathwise.models.parent import Parent
 from pathwise.settings import Settings
 from pathwise.spec.defaults import grid_size
-from pathwise.spec.job import JobSpec, Tuning
+from pathwise.spec.job import GivenSplit, JobSpec, Tuning
 from pathwise.spec.methods import METHODS
 from pathwise.tables.table import Table, name_rows
 from pathwise.training.diagnostics.batches import require_batches
@@ -94,8 +95,24 @@ def _require_resamplable(study: Study) -> None:
     if tuning.samples and max(map(max, tuning.samples)) >= size:
         detail = f"`tuning.samples` names a row past the {size} training rows. Count them from 0."
         raise InvalidInputError("invalid_samples", detail)
-    if tuning.samples or tuning.fold_column:
+    if tuning.splits:
+        _require_apart(tuning.splits, study.groups[study.training])
+    if tuning.samples or tuning.fold_column or tuning.splits:
         _require_sound_splits(study, tuning, plan_splits(study, tuning, study.training, (study.spec.seed,)))
+
+
+def _require_apart(splits: list[GivenSplit], groups: Indices) -> None:
+    for number, split in enumerate(splits, 1):
+        if max(split.test + (split.train or [])) >= len(groups):
+            detail = f"`tuning.splits` names a row past the {len(groups)} training rows. Count them from 0."
+            raise InvalidInputError("invalid_folds", detail)
+        trained = np.delete(groups, split.test) if split.train is None else groups[split.train]
+        if np.isin(groups[split.test], trained).any():
+            detail = (
+                f"Split {number} of `tuning.splits`, counted from 1, tests a patient that it trains on, which would "
+                "flatter its score. Keep each patient's rows on one side."
+            )
+            raise InvalidInputError("patient_split", detail)
 
 
 def _require_refittable(study: Study) -> None:

@@ -94,7 +94,7 @@ def _outcome(given: Outcome, model: Model) -> Outcome:
         if same_column and _keys(given.positive) and _keys(given.positive) <= _keys(model.classes.negative):
             detail = "`outcome.positive` names the parent's non-event, which would turn every risk round. Leave it out."
             raise InvalidInputError("conflicting_classes", detail, [old.column])
-    scale = {option: getattr(old, option) for option in ("link", "transform")}
+    scale = {option: getattr(old, option) for option in ("link", "transform", "continuous")}
     outcome = Outcome(**inherited | own | scale)
     for option, differs in [
         *((option, getattr(given, option) not in (None, value)) for option, value in scale.items()),

@@ -94,7 +94,8 @@ def _inflation(tuned: TuningResult) -> float:
     validator = tuned.validator
     if validator.tuning.scheme == "bootstrap632":
         return fold_inflation(FOLDS_OF_A_BOOTSTRAP)
-    return fold_inflation(len(validator.splits) / (validator.tuning.repeats or 1))
+    # Given splits may overlap so much that they amount to fewer than two folds.
+    return fold_inflation(max(len(validator.splits) / validator.repeats, 2)) if len(validator.splits) > 1 else 1.0
 
 
 def _cross_validated(tuned: TuningResult, response: Response, pooled: Block) -> Block:
@@ -104,7 +105,7 @@ def _cross_validated(tuned: TuningResult, response: Response, pooled: Block) -> 
     def within() -> Block:
         folds = [(response.take(fold.test), fold.linear_predictors[:, at].mean(axis=0)) for fold, at in tuned.folds]
         # Repeats reuse the same patients, so they must not narrow the interval.
-        return family.within_folds(folds, _inflation(tuned) * math.sqrt(tuning.repeats or 1))
+        return family.within_folds(folds, _inflation(tuned) * math.sqrt(tuned.validator.repeats))
 
     block = family.cross_validated_block(response, pooled, means, within)
     if tuning.scheme == "bootstrap632":

@@ -46,7 +46,7 @@ class Plan:
         nested_steps = sum(part.steps(self) for part in self.outer_folds)
         self.executor = Executor(threads, progress, _steps(self.study) + nested_steps)
         self.executor.checkpoint()
-        self.procedure = Procedure(self.study, _training_sample(self.study), self.executor)
+        self.procedure = Procedure(self.study, training_sample(self.study), self.executor)
 
     @property
     def folds(self) -> list["TuningFold"]:
@@ -146,7 +146,7 @@ class BootstrapSample(Part[BootstrapResult]):
         return plan.study.causes * (1 + count_splits(plan.study, tuning_inside_validation(plan.study.spec)))
 
 
-def _training_sample(study: Study) -> Sample:
+def training_sample(study: Study) -> Sample:
     competing = None if study.response.competing is None else _sample_of_cause(study.for_competing())
     return replace(_sample_of_cause(study), competing=competing)
 

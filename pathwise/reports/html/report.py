@@ -97,5 +97,5 @@ def render_report(
         baseline=baseline_table(model),
         figures=[(entry, figure(kind)) for kind, entry in overview(subject).items()],
         nomogram=figure("nomogram") if FIGURES["nomogram"].exists(subject) else None,
-        spec=model.spec.model_dump_json(indent=2, exclude_none=True, exclude={"tuning": {"samples"}}),
+        spec=model.spec.model_dump_json(indent=2, exclude_none=True, exclude={"tuning": {"samples", "splits"}}),
     )
