@@ -70,6 +70,7 @@ def test_the_readme_in_a_fresh_copy(make_service, tmp_path):
         ("hospital.md", ['"probability":0.197816', '"probabilityDecimal":19.7816', "malignant: 19.8%", "Nodule 1"]),
         ("updating.md", ["1.29", "Update of paper:1: chose `intercept`"]),
         ("solvers.md", ["[0 1"]),
+        ("scikit-learn.md", ["AUC 0.99", "worst"]),
         ("copy-number.md", ["SIMULATED", "+1  chromosome 2", "-1  chromosome 4", "CV chi-squared"]),
         ("tcga.md", ["SIMULATED", "150 rows", "l1_fused_lasso, cox, 135 rows", "2 +1 chr2_", "4 -1 chr4_"]),
         ("radiomics.md", ["SIMULATED", "<- a true effect", "months predicted", "(imputed)"]),
