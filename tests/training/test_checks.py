@@ -219,7 +219,7 @@ def test_checks_and_views_load_no_compiler():
 def test_a_million_rows_may_have_the_default_job():
     x = np.arange(1_000_001.0)
     table = Table((Column("x", "numeric"), Column("y", "numeric")), np.array([x, x % 2]).T)
-    assert check(spec_of(), table).tuning.folds == 10
+    assert check(spec_of(), table).tuning.scheme == "kfold"
 
 
 def test_bootstrap_models_too_large_to_store_still_correct_for_optimism():
