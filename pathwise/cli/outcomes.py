@@ -27,6 +27,7 @@ def outcomes(
     id_column: ColumnName = None,
     outcome_column: ColumnName = None,
     time_column: ColumnName = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take back these patients' outcomes.")] = False,
     reading: Reading = None,
     as_json: AsJson = False,
 ) -> None:
@@ -35,7 +36,8 @@ def outcomes(
     if (file is None) == (not one):
         raise InvalidInputError("invalid_option", "Give either a file, or --id and --outcome for one patient.")
     columns = _given(id_column=id_column, outcome_column=outcome_column, time_column=time_column)
-    emit(connect().send_outcomes(model, file or one, **columns, **read_options(reading)), _show, as_json=as_json)
+    receipt = connect().send_outcomes(model, file or one, withdraw=withdraw, **columns, **read_options(reading))
+    emit(receipt, _show, as_json=as_json)
 
 
 @commands.command()
@@ -62,7 +64,8 @@ def _given(**options: object) -> dict[str, Any]:
 
 
 def _show(receipt: dict[str, Any]) -> None:
-    counts = ", ".join(f"{receipt[kind]:,} {kind}" for kind in ("added", "corrected", "unchanged"))
+    kinds = ("withdrawn", "unchanged") if receipt["withdrawn"] else ("added", "corrected", "unchanged")
+    counts = ", ".join(f"{receipt[kind]:,} {kind}" for kind in kinds)
     say(f"Matched {receipt['matched']:,}: {counts}.")
     if unmatched := receipt["unmatched"]:
         rest = " and more; --json lists all" * (len(unmatched) > MOST_UNMATCHED_SHOWN)

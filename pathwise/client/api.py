@@ -311,17 +311,17 @@ class Client(AccessCalls, CdsHooksCalls, DicomCalls, FhirCalls):
             query, headers = {"model": _id(model), **options}, {"Accept": "text/csv"}
             return self._service.send("POST", "predict", query=query, files={"file": file}, headers=headers).content
 
-    def send_outcomes(self, model: Ref, data: Records | TableSource, **reading: Any) -> Json:
+    def send_outcomes(self, model: Ref, data: Records | TableSource, *, withdraw: bool = False, **reading: Any) -> Json:
         """Say what happened to scored patients: one or more of `{"id", "outcome", "time"}`, or a table.
 
         `reading` is as in `upload`, and can name the `id_column`, the `outcome_column` and the `time_column`.
+        With `withdraw`, the outcomes that these patients have are taken back.
         """
         if not isinstance(data, Mapping | Sequence) or isinstance(data, str | bytes):
             with opened(data) as file:
-                return self._service.call(
-                    "POST", "outcomes", query={"model": _id(model), **reading}, files={"file": file}
-                )
-        body = {"model": _id(model), "outcomes": _as_records(data, reading)}
+                query = {"model": _id(model), "withdraw": withdraw, **reading}
+                return self._service.call("POST", "outcomes", query=query, files={"file": file})
+        body = {"model": _id(model), "outcomes": _as_records(data, reading), "withdraw": withdraw}
         return self._service.call("POST", "outcomes", body=body)
 
     def erase(self, record_id: str | int, *, model: str | None = None) -> Json:

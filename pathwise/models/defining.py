@@ -29,6 +29,10 @@ from pathwise.tables.names import Levels, Names, label, level_key, match_names, 
 from pathwise.tables.table import as_number
 
 MOST_NAMED = 60  # features, in a refusal
+TWO_FORMS = (
+    "An input enters in one form. For both x and its square, add an input of another name with the `transform` 2, "
+    "and send the value under both names."
+)
 
 
 def define(definition: Definition) -> Model:
@@ -52,6 +56,7 @@ class _Layout:
         self.inputs = [_input(given) for given in equation.inputs]
         names = Names(item.name for item in self.inputs)
         self.terms = [_respelled(term, names) for term in equation.terms]
+        _require_one_form(self.terms)
         references = {}
         for column, term in by_column(self.terms).items():
             place = names.known.index(column)
@@ -162,7 +167,9 @@ def _require_distinct_columns(equation: Equation) -> None:
     names = [*(given.name for given in equation.inputs), *(name for name in others if name is not None)]
     counts = Counter(map(name_key, names))
     if twice := list(dict.fromkeys(name for name in names if counts[name_key(name)] > 1)):
-        raise _invalid(f"The inputs and the outcome name {listed(twice)} more than once. Name each once.", *twice)
+        detail = f"The inputs and the outcome name {listed(twice)} more than once. Name each once."
+        repeated = len({name_key(given.name) for given in equation.inputs}) < len(equation.inputs)
+        raise _invalid(f"{detail} {TWO_FORMS}" if repeated else detail, *twice)
     if "" in counts:
         raise _invalid("A column of the outcome has an empty name. Name it as your tables do.")
 
@@ -193,6 +200,14 @@ def _respelled(term: Term, names: Names) -> Term:
     return term.model_copy(update={"interaction": found} if term.interaction else {"column": found[0]})
 
 
+def _require_one_form(terms: Sequence[Term]) -> None:
+    transforms = Counter(column for column, _ in {(term.column, term.transform) for term in terms if term.transform})
+    twice = [column for column, count in transforms.items() if column and count > 1]
+    twice += [term.columns[0] for term in terms if len(set(term.columns)) < len(term.columns)]
+    if twice:
+        raise InvalidInputError("invalid_term", f"`terms` uses {listed(twice)} twice. {TWO_FORMS}", twice)
+
+
 def _require_possible(term: Term, item: Input) -> None:
     for broken, detail in [
         (isinstance(term.spline, int), "has a spline whose knots only data could place. List the source's knots."),
@@ -211,6 +226,8 @@ def _by_feature(values: Mapping[str, float], layout: _Layout, field: str) -> dic
             f"`{field}` names {listed(unknown)}, which this model has no feature for. A reference level has none. "
             f"The names expected are {listed(layout.features, MOST_NAMED)}."
         )
+        if any(mark in name for name in [*unknown, *layout.features] for mark in "^²"):
+            detail += f" {TWO_FORMS}"
         raise InvalidInputError("unknown_feature", detail, unknown)
     return {name: values[matches[name]] for name in layout.features if name in matches}
 

@@ -22,10 +22,19 @@ QUARTILES = ("q1", "median", "q3")
 # A count of fewer patients than this, other than none, is a small cell.
 SMALLEST_CELL = 5
 STEPS_IN_A_RANGE = 10
+# Each of these gives a cell of the confusion matrix back.
+AT_THRESHOLD = ("confusion", "chi_squared", "error", "sensitivity", "specificity", "ppv", "npv")
 
 
 def is_small(count: float) -> bool:
     return 0 < count < SMALLEST_CELL
+
+
+def without_small_cells(block: Mapping[str, Any]) -> dict[str, Any]:
+    """A block of metrics, less what one patient decides and the rates from which a small cell follows."""
+    small = any(map(is_small, block.get("confusion", {}).values()))
+    hidden = ("specificity_at_full_sensitivity", *AT_THRESHOLD * small)
+    return {name: value for name, value in block.items() if not name.startswith(hidden)}
 
 
 def withheld_groups(

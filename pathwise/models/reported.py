@@ -26,6 +26,7 @@ class OutcomeFileOptions(ReadOptions):
     id_column: str | None = Field(None, description="Default: the column that names the scores of a file.")
     outcome_column: str | None = Field(None, description="Default: the model's outcome column, or else `outcome`.")
     time_column: str | None = Field(None, description="Default: the model's time column, or else `time`.")
+    withdraw: bool = Field(False, description="Take back the outcomes of the file's patients. It needs only their ids.")
 
 
 class Report(NamedTuple):
@@ -63,8 +64,10 @@ def read_reports(
     table = read_numbered(source, options, limits, codes=ids, has_ids=lambda _: True)
     if any("model" in skipped.get("keys", ()) for skipped in table.detected["skipped"]):
         raise InvalidInputError("invalid_request", "The model is named in the query and in the body. Name it once.")
-    outcome = _column(table, "outcome_column", options.outcome_column, spec.outcome.column, "outcome")
-    time = _column(table, "time_column", options.time_column, spec.outcome.time, "time") if spec.outcome.time else None
+    outcome = time = None
+    if not options.withdraw:
+        outcome = _column(table, "outcome_column", options.outcome_column, spec.outcome.column, "outcome")
+        time = spec.outcome.time and _column(table, "time_column", options.time_column, spec.outcome.time, "time")
     request, patient = table.find("request_id"), options.id_column or id_column(model, table)
     patient = None if patient in (request, outcome, time) else patient
     if patient is None and request is None:

@@ -10,7 +10,7 @@ import numpy as np
 from pathwise.errors import InvalidInputError, Notice
 from pathwise.metrics.coarse_hazards import coarse_end, coarsened, largest_difference
 from pathwise.metrics.shapes import BaselineHazard
-from pathwise.models.disclosure import SMALLEST_CELL, for_outsiders, is_small, rare_levels
+from pathwise.models.disclosure import SMALLEST_CELL, for_outsiders, rare_levels, without_small_cells
 from pathwise.models.format.description import RiskDifference, Sharing
 from pathwise.models.format.model import Model
 from pathwise.models.format.scoring import LinearPredictor, Recipe
@@ -26,8 +26,6 @@ COPIED = {
     *("rows", "lambda_", "alpha", "lambda_fusion", "l1_norm", "objective", "kkt_residual", "provenance"),
     *("source", "update"),
 }
-# Each of these gives a cell of the confusion matrix back.
-AT_THRESHOLD = ("confusion", "chi_squared", "error", "sensitivity", "specificity", "ppv", "npv")
 HAZARD_RATIOS = (1, 3, 10)
 WITHHELD = "The model's owner has this warning's details, which an export for sharing leaves out."
 
@@ -160,9 +158,7 @@ def _metrics(model: Model) -> Document:
     shared: Document = {}
     for name, block in model.blocks.items():
         if "apparent" not in shared and not _has_few_patients(model, block):
-            small = any(map(is_small, Document(block).get("confusion", {}).values()))
-            hidden = ("by", "specificity_at_full_sensitivity", *AT_THRESHOLD * small)
-            shared[name] = {field: value for field, value in block.items() if not field.startswith(hidden)}
+            shared[name] = {field: value for field, value in without_small_cells(block).items() if field != "by"}
     return shared
 
 

@@ -18,6 +18,7 @@ from pathwise.db.references import LATEST, NAME
 from pathwise.db.schema import ID
 from pathwise.db.subjects import id_text
 from pathwise.errors import InvalidInputError, NotFoundError, Notice, listed, ranked
+from pathwise.fields import defined
 from pathwise.models.format.scoring import ScoringModel
 from pathwise.models.reported import Coded, OutcomeFileOptions, Report, code_reports, read_reports, same_outcome
 from pathwise.settings import Settings
@@ -34,6 +35,7 @@ from service.serving.predictions import check_records, predictions_of
 # Another host copies its journal twice a second.
 OTHER_HOSTS_SECONDS = 1.2
 MOST_VERSIONS = 10_000
+KINDS = ("added", "corrected", "withdrawn", "unchanged")
 
 
 async def judged_version(request: Request, caller: Caller, reference: str) -> Served:
@@ -51,7 +53,7 @@ async def receive_file(
 ) -> Receipt:
     backend = backend_of(request)
     reports, notices = await backend.run_heavy(_read_file, backend.settings, served.model, upload, options)
-    return await receive(request, caller, served, reports, notices)
+    return await receive(request, caller, served, reports, notices, withdraw=options.withdraw)
 
 
 def _read_file(
@@ -63,13 +65,21 @@ def _read_file(
 
 
 async def receive(
-    request: Request, caller: Caller, served: Served, reports: list[Report], notices: Sequence[Notice] = ()
+    request: Request,
+    caller: Caller,
+    served: Served,
+    reports: list[Report],
+    notices: Sequence[Notice] = (),
+    *,
+    withdraw: bool = False,
 ) -> Receipt:
     predictions = predictions_of(request)
     predictions.check_count(len(reports))
+    if withdraw:
+        reports = [report._replace(outcome=None, time=None) for report in reports]
 
     def work() -> Receipt:
-        delivery = Delivery(backend_of(request), predictions.models, served, reports, [*notices])
+        delivery = Delivery(backend_of(request), predictions.models, served, reports, [*notices], withdraw)
         request.app.state["recorder"].catch_up()
         return delivery.store(caller)
 
@@ -85,13 +95,14 @@ class Delivery:
     served: Served
     reports: list[Report]
     notices: list[Notice]
+    withdraw: bool
     coded: dict[str, Coded | None] = field(default_factory=dict)  # by version; None if they do not judge it
 
     def store(self, caller: Caller) -> Receipt:
         database, label = self.backend.database, self.served.label
-        self.coded[label.id] = own = code_reports(self.served.model, self.reports)
+        self.coded[label.id] = own = self._code(self.served)
         self.notices += own.notices
-        known = np.flatnonzero(~np.isnan(own.outcome)).tolist()
+        known = np.flatnonzero(~np.isnan(own.outcome) | self.withdraw).tolist()
         self._require_ids(known)
         versions = {one.id for one in models.page(database, name=label.name, limit=MOST_VERSIONS).items}
         with database.read() as connection:
@@ -105,7 +116,7 @@ class Delivery:
             pairs = {row: self._judged(row, found[row]) for row in known}
             outcomes.store(connection, _changed(pairs))
             kinds = {row: _kind(own) for row, own in pairs.items() if own}
-            counts = {kind: Counter(kinds.values())[kind] for kind in ("added", "corrected", "unchanged")}
+            counts = {kind: Counter(kinds.values())[kind] for kind in KINDS}
             unmatched = {row: self.reports[row] for row in known if row not in kinds}
             entries = [self._entry(row, pairs[row]) for row, kind in kinds.items() if kind != "unchanged"]
             detail = {**counts, "unmatched": len(unmatched), "outcomes": entries}
@@ -119,6 +130,10 @@ class Delivery:
             detail = f"There is no usable id in {name_rows(np.array(blank))}. Fill it in, as text if it is very long."
             raise InvalidInputError("missing_id", detail, ["id"])
 
+    def _code(self, version: Served) -> Coded:
+        unknown = np.full(len(self.reports), np.nan)
+        return Coded(unknown, unknown, []) if self.withdraw else code_reports(version.model, self.reports)
+
     def _code_for(self, model_ids: set[str]) -> None:
         """Each version reads the outcomes with its own classes, and censors them at its own time."""
         others = []
@@ -126,7 +141,7 @@ class Delivery:
             version, self.coded[model_id] = self.cache.by_id(model_id), None
             if same_outcome(self.served.model, version.model):
                 with suppress(InvalidInputError):
-                    self.coded[model_id] = code_reports(version.model, self.reports)
+                    self.coded[model_id] = self._code(version)
             if self.coded[model_id] is None:
                 others.append(f"{version.label.name}:{version.label.version}")
         if others:
@@ -140,8 +155,8 @@ class Delivery:
         """Each score that this report judges, as it is and as it will be."""
         pairs = []
         for score in scores:
-            if (coded := self.coded[score.model_id]) and not math.isnan(outcome := float(coded.outcome[row])):
-                follow_up = None if math.isnan(coded.follow_up[row]) else float(coded.follow_up[row])
+            if (coded := self.coded[score.model_id]) and (self.withdraw or not math.isnan(coded.outcome[row])):
+                outcome, follow_up = defined(coded.outcome[row]), defined(coded.follow_up[row])
                 pairs.append((score, score._replace(outcome=outcome, follow_up=follow_up)))
         return pairs
 
@@ -166,6 +181,8 @@ def _kind(pairs: list[tuple[Found, Found]]) -> str:
     changed = [old for old, new in pairs if not _same(old, new)]
     if not changed:
         return "unchanged"
+    if all(new.outcome is None for _, new in pairs):
+        return "withdrawn"
     return "added" if all(old.outcome is None for old in changed) else "corrected"
 
 

@@ -47,4 +47,5 @@ async def report_outcomes(request: Request, caller: Trainer, options: Annotated[
         raise InvalidInputError("invalid_request", "To send a file, name the model in the query: /outcomes?model=NAME.")
     body = await to_thread.run_sync(OutcomesRequest.model_validate, await read_json(request))
     reports = [Report(one.id, one.request_id, one.outcome, one.time) for one in body.outcomes]
-    return await receive(request, caller, await judged_version(request, caller, body.model), reports)
+    served = await judged_version(request, caller, body.model)
+    return await receive(request, caller, served, reports, withdraw=body.withdraw)

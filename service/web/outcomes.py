@@ -27,7 +27,7 @@ async def send_one(request: Request, ref: str, caller: Trainer, sent: Form) -> R
     served = await judged_version(request, caller, ref)
     report = Report._make(sent.get(name, "").strip() or None for name in Report._fields)
     try:
-        receipt = await receive(request, caller, served, [report])
+        receipt = await receive(request, caller, served, [report], withdraw="withdraw" in sent)
     except PathwiseError as error:
         return _page(request, served, values=dict(sent), error=error)
     return _page(request, served, receipt=receipt, values={} if receipt.matched else dict(sent))
@@ -38,7 +38,8 @@ async def send_file(request: Request, ref: str, caller: Trainer, upload: FileFor
     served = await judged_version(request, caller, ref)
     columns = {name: text for name in COLUMN_FIELDS if (text := upload.fields.get(name, "").strip())}
     try:
-        options = OutcomeFileOptions(**reading_options(upload).model_dump(exclude_unset=True), **columns)
+        reading = reading_options(upload).model_dump(exclude_unset=True)
+        options = OutcomeFileOptions(**reading, **columns, withdraw="withdraw" in upload.fields)
         return _page(request, served, receipt=await receive_file(request, caller, served, upload, options))
     except (PathwiseError, ValidationError) as error:
         return _page(request, served, values=columns, error=error)

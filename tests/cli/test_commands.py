@@ -244,7 +244,9 @@ def test_outcomes_and_erasure(pathwise, client, tmp_path):
     printed = pathwise("outcomes", name, "later.csv", "--id-column", "mrn", "--time-column", "when").out
     assert printed.splitlines() == ["Matched 1: 1 added, 0 corrected, 0 unchanged.", "Unmatched 1: 8"]
     assert pathwise("outcomes", name, "--id", "007", "--outcome", 1, "--time", 3, "--json")["corrected"] == 1
-    assert pathwise("erase", "007", "--model", name, "--json") == {"events": 3, "scores": 1, "outcomes": 1}
+    assert pathwise("outcomes", name, "--id", "007", "--withdraw", "--json")["withdrawn"] == 1
+    assert pathwise("outcomes", name, "--id", "007", "--outcome", 1, "--time", 3, "--json")["added"] == 1
+    assert pathwise("erase", "007", "--model", name, "--json") == {"events": 5, "scores": 1, "outcomes": 1}
 
 
 def test_the_commands_define_and_update(pathwise, wdbc):

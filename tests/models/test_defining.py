@@ -164,6 +164,30 @@ def test_an_equation_that_cannot_be_right_is_refused(changes, code):
     assert refusal(defined, **changes).code == code
 
 
+SQUARED = {"column": "age", "transform": 2}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"inputs": [{"name": "age"}, {"name": "age"}], "terms": [SQUARED]},
+        {"terms": [{"interaction": ["age", "age"]}]},
+        {"terms": [SQUARED | {"transform": 1}, SQUARED]},
+        {"terms": [SQUARED]},
+        {"terms": []},
+    ],
+)
+def test_a_square_beside_its_input_is_refused_with_a_cure_that_works(changes):
+    asked = {"inputs": [{"name": "age"}], "coefficients": {"age": 0.1, "age^2": -0.001}}
+    assert "send the value under both names" in refusal(defined, **asked | changes).detail
+    model = defined(
+        inputs=[{"name": "age"}, {"name": "age_again"}],
+        terms=[SQUARED | {"column": "age_again"}],
+        coefficients={"age": 0.1, "age_again^2": -0.001},
+    )
+    assert scored(model, {"age": 60, "age_again": 60})["linear_predictor"] == pytest.approx(-3 + 6 - 3.6)
+
+
 def test_a_survival_in_percent_is_refused():
     with pytest.raises(ValidationError):
         defined(**COX | {"baseline_survival": {"5": 90}})

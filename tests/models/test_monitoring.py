@@ -71,6 +71,17 @@ def test_each_period_has_the_metrics_of_its_own_rows():
     assert found["periods"][1]["shift"] == pytest.approx(X[4 * 366 :].mean() - X[:500].mean())
 
 
+def test_the_shift_of_a_published_model_allows_for_the_patients_that_it_shares_with_its_reference():
+    found = by_date(y=outcomes(), options={"period": "quarter"})
+    # The first 500 patients are the reference. The first quarter has 364 of them, and the last none.
+    for part, rows in [(found["inputs"], 2000), (found["periods"][0], 364)]:
+        error = X.std() * math.sqrt(abs(1 / 500 - 1 / rows))
+        assert part["shift_high"] - part["shift"] == pytest.approx(1.96 * error, rel=0.1)
+    last = found["periods"][-1]
+    error = X.std() * math.sqrt(1 / 500 + 1 / last["predictions"])
+    assert last["shift_high"] - last["shift"] == pytest.approx(1.96 * error, rel=0.1)
+
+
 def test_a_patient_counts_once_and_a_missing_outcome_not_at_all():
     y = outcomes().astype(float)
     y[10:1500:50] = np.nan

@@ -7,9 +7,8 @@ import numpy as np
 
 from pathwise.arrays import Indices
 from pathwise.errors import Notice, ranked
-from pathwise.models.disclosure import SMALLEST_CELL, is_small, withheld_groups
+from pathwise.models.disclosure import SMALLEST_CELL, is_small, withheld_groups, without_small_cells
 from pathwise.models.monitoring.shapes import Drift
-from pathwise.models.sharing import AT_THRESHOLD
 
 Json = Mapping[str, Any]
 
@@ -56,11 +55,7 @@ def _too_few(counts: Indices) -> bool:
 
 
 def _block(block: Json | None) -> Json | None:
-    if block is None or _too_few(_counts(block)):
-        return None
-    small = any(map(is_small, block.get("confusion", {}).values()))
-    hidden = ("specificity_at_full_sensitivity", *AT_THRESHOLD * small)
-    return {name: value for name, value in block.items() if not name.startswith(hidden)}
+    return None if block is None or _too_few(_counts(block)) else without_small_cells(block)
 
 
 def _trial(trial: Json, overall: Json | None) -> Json:

@@ -96,12 +96,11 @@ def _drift(patients: Patients, rows: slice) -> Drift:
     eta, inputs = patients.eta[rows], patients.inputs
     if not len(eta):
         return Drift(shift=None, shift_low=None, shift_high=None, imputed=None, out_of_range=None)
-    level, error = inputs.baseline, 0.0
-    if level is None:
-        first = patients.eta[: _first_patients(patients)]
-        level, error = float(first.mean()), standard_error(first)
-    shift = float(eta.mean()) - level
-    low, high = wald(shift, float(np.hypot(standard_error(eta), error)))
+    if inputs.baseline is None:
+        shift, error = _from_first(eta, patients.eta[: _first_patients(patients)], rows.start or 0)
+    else:
+        shift, error = float(eta.mean()) - inputs.baseline, standard_error(eta)
+    low, high = wald(shift, error)
     return Drift(
         shift=defined(shift),
         shift_low=defined(low),
@@ -109,6 +108,15 @@ def _drift(patients: Patients, rows: slice) -> Drift:
         imputed=float(inputs.imputed.rows[rows].mean()),
         out_of_range=float(inputs.out_of_range.rows[rows].mean()),
     )
+
+
+def _from_first(eta: Floats, first: Floats, start: int) -> tuple[float, float]:
+    """The difference in means, and its standard error. From `start` on, the first patients are among these too."""
+    both = first[start : start + len(eta)]
+    pairs = max(len(eta) * (len(eta) - 1.0) * len(first) * (len(first) - 1), 1)
+    covariance = (both - eta.mean()) @ (both - first.mean()) / np.sqrt(pairs)
+    variance = standard_error(eta) ** 2 + standard_error(first) ** 2 - 2 * covariance
+    return float(eta.mean() - first.mean()), float(np.sqrt(np.maximum(variance, 0)))
 
 
 def _first_patients(patients: Patients) -> int:

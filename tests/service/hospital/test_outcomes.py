@@ -77,6 +77,7 @@ def test_sending_twice_changes_nothing_and_a_correction_replaces(admin, stored):
     score(admin, name, "a", "b", "c")
     first = [{"id": "a", "outcome": "ill"}, {"id": "b", "outcome": " Well"}, {"id": "x", "outcome": "ill"}]
     receipt = {"matched": 2, "unmatched": ["x"], "added": 2, "corrected": 0, "unchanged": 0, "warnings": []}
+    receipt["withdrawn"] = 0
     assert send(admin, name, *first).json() == receipt
     before = stored(name)
     assert send(admin, name, *first).json() == receipt | {"added": 0, "unchanged": 2}
@@ -87,6 +88,24 @@ def test_sending_twice_changes_nothing_and_a_correction_replaces(admin, stored):
     correction, repeat, _ = (event["detail"] for event in events(admin, model=name, action="outcomes.reported"))
     assert correction["outcomes"] == [{"id": "a", "outcome": "well", "previous": {"outcome": 1, "time": None}}]
     assert (repeat["unchanged"], repeat["outcomes"]) == (2, [])
+
+
+def test_an_outcome_that_was_sent_by_mistake_is_withdrawn_from_every_version(admin, stored):
+    name = install(admin, family="cox")
+    with_shadow(admin, name, family="cox")
+    score(admin, name, "a", "b", "c", "d")
+    send(admin, name, *({"id": one, "outcome": 1, "time": 2} for one in "abc")).raise_for_status()
+    assert refusal(send(admin, name, {"id": "a"}))[0] == 422
+    body = {"model": name, "outcomes": [{"id": "a"}, {"id": "d"}, {"id": "x"}], "withdraw": True}
+    receipt = admin.post("/outcomes", json=body).json()
+    assert (receipt["withdrawn"], receipt["unchanged"], receipt["unmatched"], codes(receipt)) == (1, 1, ["x"], [])
+    file = admin.post("/outcomes", params={"model": name, "withdraw": True}, content="id,outcome\nb,nonsense\n")
+    assert file.json()["withdrawn"] == 1
+    for found in map(stored, (f"{name}:1", f"{name}:2")):
+        np.testing.assert_array_equal(found.outcome, [np.nan, np.nan, 1, np.nan])
+        np.testing.assert_array_equal(found.follow_up, [np.nan, np.nan, 2, np.nan])
+    newest = events(admin, model=name, action="outcomes.reported")[0]["detail"]
+    assert newest["outcomes"] == [{"id": "b", "previous": {"outcome": 1, "time": 2}}]
 
 
 def test_ids_match_as_text_or_number_but_never_by_likeness(admin, stored):

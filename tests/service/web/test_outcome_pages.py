@@ -18,6 +18,9 @@ def test_a_scored_file_gets_its_outcomes_and_a_try_on_the_form_is_no_score(admin
     assert "1 corrected" in admin.submit(f"{here}/outcomes", {"id": "b", "outcome": "ill"}).text
     assert admin.submit(f"{here}/outcomes", {"outcome": "ill"}).status_code == 422
     assert scores.read(service.database, model_id=model_id(client, name))[0].outcome.tolist() == [1, 1]
+    assert "1 withdrawn" in admin.submit(f"{here}/outcomes", {"id": "b", "outcome": "", "withdraw": "true"}).text
+    mistaken = admin.submit(f"{here}/outcomes-file", {"withdraw": "true"}, files={"file": "id\nb\n"}).text
+    assert "0 corrected, 1 unchanged" in mistaken
 
     assert "with 1 score and 1 outcome" in admin.submit("/ui/access/erase", {"id": patient}).text
     assert "Nothing is stored" in admin.submit("/ui/access/erase", {"id": patient}).text
