@@ -44,6 +44,7 @@ def continuous_block(y: Floats, predicted: Floats, weights: Weights, inflation: 
         **_mean_loss("mse", squared, weights, inflation),
         **_mean_loss("mae", absolute, weights, inflation),
         **_r2(y, squared, weights, inflation),
+        **_mean_error(y - predicted, weights, inflation),
         **with_interval("calibration_slope", *calibration.linear_slope(y, predicted, weights), inflation),
     )
 
@@ -92,6 +93,12 @@ def risk_fields(
 
 def _mean_loss(name: str, losses: Floats, weights: Weights, inflation: float, most: float = np.inf) -> dict[str, float]:
     return with_interval(name, float(mean(losses, weights)), standard_error(losses, weights), inflation, 0, most)
+
+
+def _mean_error(errors: Floats, weights: Weights, inflation: float) -> dict[str, float]:
+    return with_interval(
+        "calibration_intercept", float(mean(errors, weights)), standard_error(errors, weights), inflation
+    )
 
 
 def _observed_expected(y: Floats, p: Floats, weights: Weights, inflation: float) -> dict[str, float]:

@@ -45,12 +45,16 @@ def continuous_curves(y: Floats, predicted: Floats, weights: Weights) -> Curves:
 
 def survival_curves(follow_up: FollowUp, prognosis: Prognosis) -> Curves:
     count = int(np.clip(follow_up.event.sum() // EVENTS_PER_RISK_GROUP, 3, 5))
-    marks = prognosis.steps if prognosis.only_at_times else round_times(float(follow_up.time.max()))
+    read_at = round_times(float(follow_up.time.max()))
+    marks = prognosis.steps if prognosis.only_at_times else read_at
     # The linear predictor alone orders the risks, unless strata or a competing cause have a say.
     plain = follow_up.strata is None and follow_up.competing is None
     late = marks[-1:] if prognosis.only_at_times else np.quantile(follow_up.time, [0.75])
     order = prognosis.eta if plain else prognosis.risk(late)[:, 0]
-    groups = [_risk_group(follow_up.take(rows), prognosis.take(rows), marks) for rows in groups_of(order, count)]
+    groups = [
+        _risk_group(follow_up.take(rows), prognosis.take(rows), np.union1d(read_at, marks))
+        for rows in groups_of(order, count)
+    ]
     typical = min(float(np.median(follow_up.time)), *(group.time[-1] for group in groups))
     time = float(marks[marks <= typical].max(initial=marks[0])) or typical
     calibration = calibration_at(Curves(risk_groups=groups), time)

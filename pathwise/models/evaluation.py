@@ -210,8 +210,8 @@ def _summarised(model: Model, predictions: Predictions) -> list[Notice]:
 
 
 def _pooled(model: Model, table: Table) -> list[Notice]:
-    """A fitted model knows its other classes from training. A defined one may have named only its event."""
-    if not (model.defined and model.classes) or model.classes.negative:
+    """A fitted model knows its other classes. A defined one, and so its update, may name only its event."""
+    if not model.classes or model.classes.negative:
         return []
     events, column = Levels(model.classes.positive), model.spec.outcome.column
     if (count := sum(events.position(level) is None for level in table.codes(column)[1])) < 2:

@@ -17,7 +17,7 @@ def tracked(family: Family, horizon: float | None) -> dict[str, tuple[str, float
     """The metrics that are followed from period to period, each with its label and its ideal."""
     ideals: dict[str, float | None] = {family.leading_metrics[0]: None, "calibration_slope": 1.0}
     if not family.has_events:
-        ideals["mae"] = None
+        ideals |= {"calibration_intercept": 0.0, "mae": None}
     elif not family.has_time or horizon is not None:
         ideals["observed_expected"] = 1.0
     by = {"observed_expected": "" if horizon is None else f" by {moment(horizon)}"}

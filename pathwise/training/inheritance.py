@@ -1,11 +1,13 @@
 """What an update takes from its parent: its job's defaults, and the way in which it reads a table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError, listed
+from pathwise.families.columns import Classes, OutcomeColumns
 from pathwise.models.format.model import Model
 from pathwise.models.parent import Parent
 from pathwise.models.scorer import Scorer
@@ -113,6 +115,33 @@ def _outcome(given: Outcome, model: Model) -> Outcome:
 
 def _keys(classes: object) -> set[str]:
     return set() if classes is None else set(map(level_key, classes if isinstance(classes, list) else [classes]))
+
+
+def without_absent_classes(columns: OutcomeColumns, model: Model) -> OutcomeColumns:
+    """A parent's class is no typing mistake, so the new rows may lack it if they have another of its side."""
+    absent = _all_keys(model.classes) - _keys(list(columns.levels)) if model.classes else set()
+
+    def met(named: tuple[object, ...]) -> tuple[object, ...]:
+        return tuple(level for level in named if level_key(level) not in absent) or named
+
+    return replace(
+        columns, positive=met(columns.positive), negative=met(columns.negative), competing=met(columns.competing)
+    )
+
+
+def inherited_classes(own: Classes | None, spec: JobSpec, model: Model) -> Classes | None:
+    """The parent's, if the new rows have no others. Callers then get the same labels, and send the same outcomes."""
+    old = model.classes
+    if own is None or old is None or _keys(own.positive) != _keys(old.positive):
+        return own
+    # Monitored patients have the parent's label for no event, if it names no such class.
+    known = _keys(own.negative) <= _keys(old.negative or old.labels[0])
+    known &= _keys(spec.outcome.negative) == _keys(model.spec.outcome.negative)
+    return old if known and _keys(own.competing) == _keys(old.competing) else own
+
+
+def _all_keys(classes: Classes) -> set[str]:
+    return _keys(classes.positive + classes.negative + classes.competing)
 
 
 def input_columns(model: Model, table: Table) -> list[str]:

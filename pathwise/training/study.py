@@ -32,7 +32,13 @@ from pathwise.tables.missing_codes import without_codes
 from pathwise.tables.names import Levels
 from pathwise.tables.patients import per_patient
 from pathwise.tables.table import Table, name_rows
-from pathwise.training.inheritance import input_columns, parent_equations, read_inputs
+from pathwise.training.inheritance import (
+    inherited_classes,
+    input_columns,
+    parent_equations,
+    read_inputs,
+    without_absent_classes,
+)
 from pathwise.training.roles import Roles, assign_roles, constant_in_a_period, inherited_roles, spelled_as_in
 from pathwise.training.structure import Chain, describe_estimator, find_chains
 
@@ -72,7 +78,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None, pa
     spec = settle(spec, family)
     columns = outcome_columns(table, spec)
     outcomes = read_outcomes(columns, spec, family)
-    family.require_trainable(columns, outcomes)
+    family.require_trainable(without_absent_classes(columns, parent.model) if parent else columns, outcomes)
     outcomes = join_periods(outcomes, table, spec, [*constant_in_a_period(spec), *roles.features])
     if most_levels is not None and not parent:
         _require_few_levels(table, roles, most_levels)
@@ -100,7 +106,7 @@ def design_study(table: Table, spec: JobSpec, most_levels: int | None = None, pa
         estimator=describe_estimator(encoded, spec, chains),
         chains=chains,
         response=response,
-        classes=outcomes.classes,
+        classes=inherited_classes(outcomes.classes, spec, parent.model) if parent else outcomes.classes,
         observed=outcomes.observed[rows],
         ids=_ids(table, spec, rows),
         groups=patients[rows],

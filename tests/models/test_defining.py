@@ -10,6 +10,7 @@ from scipy.special import expit, ndtr
 from pathwise.errors import InvalidInputError
 from pathwise.models.defining import define
 from pathwise.models.evaluation import evaluate
+from pathwise.models.kept_evaluation import without_rows
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from pathwise.spec.definition import Definition
@@ -106,6 +107,11 @@ def test_a_cox_model_is_evaluated_only_at_its_times():
     for group in found["curves"]["risk_groups"]:
         known = [time for time, value in zip(group["time"], group["predicted"], strict=True) if value is not None]
         assert known == [time for time in (0, 5, 10) if time <= group["time"][-1]]
+    # What is stored has every group at the same round times, with the patients who are then at risk.
+    times = np.linspace(0.01, 12, 300)
+    groups = without_rows(evaluate(model, table_of(columns | {"time": times})), model)["curves"]["risk_groups"]
+    assert {tuple(group["time"][:4]) for group in groups} == {(0, 1, 2, 3)}
+    assert sum(group["at_risk"][3] for group in groups) == (times >= 3).sum()
     assert refusal(evaluate, model, table_of(columns), horizons=[7]).code == "invalid_horizon"
     early = evaluate(model, table_of(columns | {"time": np.minimum(columns["time"], 4)}))
     assert (early.get("horizons", []), early["curves"]["calibration"]["n"]) == ([], [])

@@ -169,6 +169,23 @@ def test_a_cox_chart_ends_where_patients_are_still_being_followed():
     assert cusum["alarm"]["patient"] == np.argmax(np.array(side) > cusum["limit"]) + 1
 
 
+def test_a_late_event_does_not_make_its_neighbours_lost():
+    """The newest 1,000 were last seen before the horizon of 5, but their events are known up to 6."""
+    event = np.random.default_rng(5).exponential(5 / (-math.log(0.8) * np.exp(X)))
+    known_until, last_seen = (np.repeat([9, newest], 1000) for newest in (6, 1))
+    y = (event < known_until).astype(int)
+    cusum = by_date(COX, y=y, **{COX["outcome"]["time"]: np.where(y, event, last_seen)})["cusum"]
+    assert 1000 <= cusum["patients"] < 1010
+    assert cusum["alarm"] is None
+
+
+def test_a_continuous_outcome_that_drifts_by_a_constant_shows_in_the_intercept():
+    errors = np.random.default_rng(4).normal(3, 1, len(X))
+    found = by_date(GAUSSIAN, y=X + errors)
+    assert found["calibration_intercept"] == pytest.approx(errors.mean())
+    assert found["calibration_intercept_high"] == pytest.approx(errors.mean() + 1.96 / math.sqrt(len(X)), abs=0.005)
+
+
 def test_a_continuous_outcome_has_periods_and_no_cusum():
     found = by_date(GAUSSIAN, y=X + 0.5, options={"period": "quarter"})
     assert found["cusum"] is None

@@ -114,7 +114,9 @@ class Patients:
         ended = self.response.y if self.response.competing is None else self.response.y + self.response.competing
         censored = np.flatnonzero(~reached & (ended[rows] == 0))
         # Those scored after the last patient who reached the horizon are still being followed, and are not lost.
-        following = censored[censored > np.flatnonzero(reached).max(initial=-1)]
+        # A late event is reported at once and its neighbours only at their next contact, so it does not speak for them.
+        seen = reached & (ended[rows] == 0)
+        following = censored[censored > np.flatnonzero(seen if seen.any() else reached).max(initial=-1)]
         count = int(following.min(initial=len(rows)))
         lost = censored[censored < count]
         y[lost] = self._remaining_risk(rows[lost], time[rows[lost]])

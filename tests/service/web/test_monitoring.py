@@ -161,6 +161,20 @@ def test_the_button_on_an_alarm_updates_the_model_on_its_own_patients(client, ad
     assert [column["name"] for column in client.get(f"/datasets/{job['dataset_id']}").json()["columns"]] == ["x", "y"]
 
 
+@pytest.mark.parametrize("named", [{}, {"negative": ["well", "moved"]}])
+def test_an_update_on_monitored_patients_takes_the_outcomes_that_its_parent_took(client, named):
+    ward = Ward(client, BINOMIAL | {"outcome": {"column": "y", "positive": ["ill", "dead"], **named}})
+    y, old = np.where(TRIPLED, "ill", "well"), client.get(f"/models/{ward.id}").json()
+    ward.score()
+    ward.report(y)
+    job = ended(client, client.post(f"/models/{ward.id}/monitoring/closed-test", json={}).raise_for_status().json())
+    assert client.get(f"/models/{job['model_id']}").json()["classes"] == old["classes"]
+    assert client.put(f"/models/{ward.name}/aliases/production", json={"version": 2}).json()["changes"] == []
+    ward.score()
+    ward.report(y)
+    assert client.get(f"/models/{ward.name}/monitoring").json()["metrics"]["events"] == TRIPLED.sum()
+
+
 def test_only_an_admin_turns_served_patients_into_a_dataset(service, client, alarmed, new_key):
     analyst, path = service.client(new_key("train")["key"]), f"/models/{alarmed.id}/monitoring/closed-test"
     assert analyst.post(path, json={}).status_code == 403
