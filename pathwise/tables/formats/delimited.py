@@ -94,6 +94,8 @@ def _split_plainly(block: bytes, separator: str, line: int) -> _Rows | None:
     rows = pl.Series(block.removesuffix(b"\n").decode().split("\n"), dtype=pl.String).str.split(separator)
     lengths = rows.list.len().to_numpy().astype(np.intp)
     cells = rows.explode()
+    # The split reserves room for a cell at every byte, which a cap on memory counts. A copy has its true size.
+    cells = cells.gather(np.arange(len(cells), dtype=np.uint32))
     spaced = not block.isascii() or b" " in block or (separator != "\t" and b"\t" in block)
     if spaced:
         cells = trimmed(cells)
