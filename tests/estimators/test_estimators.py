@@ -74,10 +74,10 @@ def test_a_hospital_scores_what_the_classifier_does(service, tmp_path):
     X, y = data("binomial")
     classifier = PathwiseClassifier(lambdas=LAMBDAS, cv=TimeSeriesSplit(2)).fit(X, y.map({0: "benign", 1: "malignant"}))
     classifier.to_model("from-sklearn").save(tmp_path / "model.json")
-    with service.client() as http:
-        imported = http.post("/models/import", json=json.loads((tmp_path / "model.json").read_text()))
-        assert imported.status_code == 201, imported.text
-        answer = http.post("/predict", json={"model": imported.json()["id"], "records": X[:3].to_dict("records")})
+    http = service.client()
+    imported = http.post("/models/import", json=json.loads((tmp_path / "model.json").read_text()))
+    assert imported.status_code == 201, imported.text
+    answer = http.post("/predict", json={"model": imported.json()["id"], "records": X[:3].to_dict("records")})
     scored = answer.json()["predictions"]
     assert [one["probability"] for one in scored] == pytest.approx(classifier.predict_proba(X[:3])[:, 1])
     assert [one["label"] for one in scored] == classifier.predict(X[:3]).tolist()
