@@ -11,6 +11,7 @@ from pathwise.errors import (
     ForbiddenError,
     GoneError,
     InvalidInputError,
+    JobError,
     NotFoundError,
     PathwiseError,
     PreconditionError,
@@ -21,7 +22,7 @@ from pathwise.errors import (
 )
 
 if TYPE_CHECKING:
-    from pathwise.client.api import Client, JobError
+    from pathwise.client.api import Client
     from pathwise.local.fitting import fit
     from pathwise.local.model import Model, load_model
     from pathwise.solvers.api import fit_path
@@ -49,7 +50,6 @@ __all__ = [
 # Loaded on first use, so that the API process never imports numba and `pathwise --help` stays quick.
 _LAZY = {
     "Client": "pathwise.client.api",
-    "JobError": "pathwise.client.api",
     "Model": "pathwise.local.model",
     "fit": "pathwise.local.fitting",
     "fit_path": "pathwise.solvers.api",

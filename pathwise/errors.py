@@ -11,7 +11,20 @@ from pathwise.severities import CODES, Severity, severity_of
 
 
 class PathwiseError(Exception):
-    """A refusal with a stable `code`, whose `detail` is safe to show and to log."""
+    """A refusal. Every error that Pathwise raises is one of these.
+
+    Args:
+        code: What went wrong, in a word that stays the same across releases.
+        detail: The cause and the cure. It holds no patient's value, so it is safe to show and to log.
+        columns: The columns concerned, if any.
+
+    Example:
+        >>> try:
+        ...     pathwise.fit("wdbc.csv", "diagnosis")
+        ... except pathwise.PathwiseError as error:
+        ...     print(error.code, error.columns)
+        positive_class_required ['diagnosis']
+    """
 
     def __init__(self, code: str, detail: str, columns: Sequence[str] = ()) -> None:
         super().__init__(code, detail, columns)
@@ -24,43 +37,136 @@ class PathwiseError(Exception):
 
 
 class InvalidInputError(PathwiseError, ValueError):
-    """The data or the request cannot be used as it is."""
+    """The data or the request cannot be used as it is. It is a `ValueError` too.
+
+    Example:
+        >>> try:
+        ...     model.predict({"radius_worst": 25.4})
+        ... except pathwise.InvalidInputError as error:
+        ...     print(error.code)
+        missing_feature
+    """
 
 
 class NotFoundError(PathwiseError):
-    """Nothing has that id or name."""
+    """Nothing has that id or name.
+
+    Example:
+        >>> try:
+        ...     model.plot("kaplan_meier")
+        ... except pathwise.NotFoundError as error:
+        ...     print(error.code)
+        no_such_figure
+    """
 
 
 class GoneError(NotFoundError):
-    """It was there, and has been withdrawn for good."""
+    """It was there, and has been withdrawn for good.
+
+    Example:
+        >>> client.retire(client.import_model(model, name="old"))
+        >>> try:
+        ...     client.predict("old:1", patient)
+        ... except pathwise.GoneError as error:
+        ...     print(error.code)
+        model_retired
+    """
 
 
 class ConflictError(PathwiseError):
-    """The request clashes with what is stored."""
+    """The request clashes with what is stored.
+
+    Example:
+        >>> try:
+        ...     client.retire("wdbc@production")
+        ... except pathwise.ConflictError as error:
+        ...     print(error.code)
+        model_...
+    """
 
 
 class UnauthenticatedError(PathwiseError):
-    """No valid key came with the request."""
+    """No valid key came with the request.
+
+    Example:
+        >>> try:
+        ...     pathwise.Client(api_key="wrong").model("wdbc")
+        ... except pathwise.UnauthenticatedError as error:
+        ...     print(error.code)
+        invalid_key
+    """
 
 
 class ForbiddenError(PathwiseError):
-    """The key may not do this."""
+    """The key may not do this.
+
+    Example:
+        >>> ward = pathwise.Client(api_key=client.create_key("ward", role="predict")["key"])
+        >>> try:
+        ...     ward.export_model("wdbc")
+        ... except pathwise.ForbiddenError as error:
+        ...     print(error.code)
+        forbidden
+    """
 
 
 class PreconditionError(PathwiseError):
-    """The caller has not sent the data that it was asked to bring along."""
+    """The caller has not sent the data that it was asked to bring along.
+
+    Example:
+        >>> try:
+        ...     client.call_service("nodule-risk", "p1", prefetch={})
+        ... except pathwise.PreconditionError as error:
+        ...     print(error.code)
+        missing_prefetch
+    """
 
 
 class TooLargeError(PathwiseError):
-    """The input is past a limit on size."""
+    """The input is past a limit on size. The message names the setting that raises it.
+
+    Example:
+        >>> try:
+        ...     client.predict("nodule", [{"size": 14}] * 200_000)
+        ... except pathwise.TooLargeError as error:
+        ...     print(error.code)
+        too_many_records
+    """
 
 
 class TooManyError(PathwiseError):
-    """The caller is past a limit on rate or backlog, and may try again later."""
+    """The caller is past a limit on rate or backlog, and may try again later.
+
+    Example:
+        >>> try:
+        ...     job = client.submit(dataset, "diagnosis", positive="M", name="queued", penalty={"lambda": 0.1})
+        ... except pathwise.TooManyError:
+        ...     print("The queue is full.")
+    """
 
 
 class UnavailableError(PathwiseError):
-    """Something that Pathwise depends on is down or full."""
+    """Something that Pathwise depends on is down or full. It is worth trying again.
+
+    Example:
+        >>> try:
+        ...     scored = client.predict("wdbc", patient)
+        ... except pathwise.UnavailableError:
+        ...     print("There is no prediction for now.")
+    """
+
+
+class JobError(PathwiseError):
+    """A service's job failed or was cancelled.
+
+    Example:
+        >>> job = client.submit(dataset, "diagnosis", positive="M", validation={"bootstraps": 2000})
+        >>> try:
+        ...     client.wait(client.cancel(job))
+        ... except pathwise.JobError as error:
+        ...     print(error.code)
+        job_cancelled
+    """
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ def run_job(
     as_json: bool,
 ) -> dict[str, Any] | None:
     """Submit it on a file or a stored dataset, and print what comes of it. Returns the model, if it waited."""
-    from pathwise.client.api import deleted_if_refused
+    from pathwise.client.datasets import deleted_if_refused
 
     if (file is None) == (stored is None) or (stored is not None and (feature_table or reading)):
         raise InvalidInputError("invalid_option", "Give either a file, with any options for reading it, or --dataset.")
@@ -144,7 +144,7 @@ def run_job(
         say(f"Read {dataset['rows']} rows and {len(dataset['columns'])} columns from {file or stored}")
     warn(dataset["warnings"], stderr=as_json)
     with deleted_if_refused(client, dataset) if file else nullcontext():
-        started = client.submit(dataset, **job)
+        started = client._start(dataset, job)  # refusals name fields as --set does, not as Python's keywords
     if not wait:
         emit(started, lambda _: say(f"Started. Follow it with: pathwise jobs {started['id']} --wait"), as_json=as_json)
         return None

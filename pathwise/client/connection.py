@@ -9,6 +9,7 @@ import httpx
 
 from pathwise import errors
 from pathwise.errors import InvalidInputError, PathwiseError, UnauthenticatedError, UnavailableError
+from pathwise.local.display import Answer
 from pathwise.settings import load_settings
 
 Json = dict[str, Any]
@@ -50,8 +51,14 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def send(self, method: str, *route: str, query: Mapping[str, Any] | None = None, **content: Any) -> httpx.Response:
-        """`route` is the path's segments. `content` is what httpx takes, such as `files` or `headers`."""
+    def send(
+        self, method: str, *route: str, query: Mapping[str, Any] | None = None, body: object = None, **content: Any
+    ) -> httpx.Response:
+        """`route` is the path's segments, `body` goes as JSON, and `content` is what httpx takes, such as `files`."""
+        if body is not None:
+            # NaN is sent as NaN, so that the service refuses it and names the field. Null would mean a missing value.
+            content["content"] = json.dumps(body, default=_plain)
+            content["headers"] = {"Content-Type": "application/json", **content.get("headers", {})}
         if any(segment in ("", ".", "..") for segment in route):
             raise InvalidInputError("invalid_reference", "A name or id is empty or only dots. Give the whole of it.")
         path = "/".join(quote(segment, safe="@:") for segment in route)
@@ -68,25 +75,20 @@ class Connection:
             raise self._refusal(response)
         return response
 
-    def call(self, method: str, *route: str, body: object = None, **options: Any) -> Json:
-        """Send and receive JSON."""
-        if body is not None:
-            # NaN is sent as NaN, so that the service refuses it and names the field. Null would mean a missing value.
-            options["content"] = json.dumps(body, default=_plain)
-            options["headers"] = {"Content-Type": "application/json", **options.get("headers", {})}
+    def call(self, method: str, *route: str, **options: Any) -> Json:
+        """Send as `send` does, and receive JSON."""
         response = self.send(method, *route, **options)
         try:
-            answer: Json = response.json()
-        except ValueError:
+            return Answer(response.json())
+        except (TypeError, ValueError):
             raise self._refusal(response) from None
-        return answer
 
     def items(self, *route: str, **filters: Any) -> Iterator[Json]:
         """A list's items, newest first. Pages are fetched as they are needed."""
         cursor = None
         while True:
             page = self.call("GET", *route, query={**filters, "cursor": cursor})
-            yield from page["items"]
+            yield from map(Answer, page["items"])
             if not (cursor := page["next"]):
                 return
 

@@ -4,16 +4,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from typing import Any, NoReturn, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from pathwise.errors import InvalidInputError, PathwiseError
-from pathwise.spec.job import JobSpec
 
 MOST_FAULTS_NAMED = 5
 OWN_KEYWORDS = {"column": "outcome", "positive": "positive", "negative": "negative", "time": "time"}
-DOTTED = re.compile(rf"`((?:{'|'.join(JobSpec.model_fields)})(?:\.\w+)+)`")
+DOTTED = re.compile(r"`([a-z_]+\.[^`]+)`")
 OF_THE_SERVICE = {"At /predict, `on_error` set to `report`": '`on_error="report"`'}
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -57,9 +56,37 @@ def in_pythons_words() -> Iterator[None]:
 
 
 def reworded(message: str) -> str:
+    from pathwise.spec.job import JobSpec  # the client starts quicker without it
+
+    def keyword(found: re.Match[str]) -> str:
+        keys = [int(key) if key.isdecimal() else key for key in found[1].split(".")]
+        return f"`{_keyword(_place(JobSpec, keys)[0])}`" if keys[0] in JobSpec.model_fields else found[0]
+
     for theirs, ours in OF_THE_SERVICE.items():
         message = message.replace(theirs, ours)
-    return DOTTED.sub(lambda found: f"`{_keyword(found[1].split('.'))}`", message)
+    return DOTTED.sub(keyword, message)
+
+
+def outcome_of(outcome: object, **keywords: object) -> dict[str, Any]:
+    """A job's `outcome`, from a column's name or the whole section, and the keywords that stand for its fields."""
+    whole = {} if outcome is None else {"column": outcome} if isinstance(outcome, str) else outcome
+    if not isinstance(whole, Mapping):
+        detail = "`outcome` is the name of a column of the table. Add the outcome's values to the table as a column."
+        raise InvalidInputError("invalid_request", detail)
+    return {**whole, **{name: value for name, value in keywords.items() if value is not None}}
+
+
+def refuse_unknown(keyword: str, known: Sequence[str], kind: type[BaseModel]) -> NoReturn:
+    """A keyword that belongs in one of the dicts is shown in its place."""
+    homes = [
+        f'`{name}={{"{field.alias or own}": ...}}`'
+        for name, option in kind.model_fields.items()
+        if name != "terms" and (section := _section(option.annotation))
+        for own, field in section.model_fields.items()
+        if own == keyword or field.alias == keyword
+    ]
+    cure = f"no such keyword. Use {' or '.join(homes)}" if homes else _unknown(keyword, known)
+    raise InvalidInputError("invalid_request", f"`{keyword}`: {cure}.")
 
 
 def _keyword(place: Sequence[str | int]) -> str:
@@ -90,7 +117,7 @@ def _section(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_section, get_args(annotation))), None)
 
 
-def unknown(name: object, known: Sequence[str]) -> str:
+def _unknown(name: object, known: Sequence[str]) -> str:
     close = get_close_matches(str(name), known, 1)
     return "no such option. " + (f"Use `{close[0]}`" if close else f"There are {', '.join(known)}")
 
@@ -100,7 +127,7 @@ def _reason(fault: Mapping[str, Any], known: Sequence[str]) -> str:
         case "missing":
             return "it is required"
         case "extra_forbidden":
-            return unknown(fault["loc"][-1], known)
+            return _unknown(fault["loc"][-1], known)
         case "model_type":
             return "it should be a dict"
         case _:

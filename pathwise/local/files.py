@@ -3,10 +3,10 @@
 import io
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeGuard
 
 from pathwise.errors import InvalidInputError, listed
 
@@ -23,12 +23,19 @@ class Frame(Protocol):
 
 TableSource = str | os.PathLike[str] | bytes | Frame
 
+UNNAMED = "table"  # what a frame or bytes are called
+
+
+def is_table(data: object) -> TypeGuard[TableSource]:
+    """As opposed to a record, or a list of records."""
+    return isinstance(data, str | bytes) or not isinstance(data, Mapping | Sequence)
+
 
 @contextmanager
 def opened(table: TableSource) -> Iterator[tuple[str, BinaryIO]]:
     """A file's name and content. A path is streamed, and a frame goes as Parquet, which keeps types and digits."""
     if not isinstance(table, str | os.PathLike):
-        yield "table", io.BytesIO(table if isinstance(table, bytes) else _parquet(table))
+        yield UNNAMED, io.BytesIO(table if isinstance(table, bytes) else _parquet(table))
         return
     path = Path(table).expanduser()
     try:

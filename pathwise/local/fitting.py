@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Never
 
 from pathwise.errors import InvalidInputError
 from pathwise.local import options
-from pathwise.local.arguments import in_pythons_words, parsed, reworded
+from pathwise.local.arguments import in_pythons_words, outcome_of, parsed, refuse_unknown, reworded
 from pathwise.local.files import TableSource
 from pathwise.local.frames import kind_of
 from pathwise.local.model import Model
@@ -53,6 +53,7 @@ def fit(
     reading: Mapping[str, Any] | None = None,
     threads: int | None = None,
     progress: bool = True,
+    **unknown: Never,
 ) -> Model:
     """Fit, tune and validate a model in this process. The numbers are those that a service gives for the same job.
 
@@ -86,6 +87,7 @@ def fit(
         reading: Overrides what is detected in the table, as in `{"sheet": "Visits", "missing": ["-999"]}`.
         threads: How many resamples run at once, which changes no number. Default: one for each core.
         progress: Show a bar in a terminal or a notebook.
+        **unknown: Refused, with the right spelling.
 
     Returns:
         The model. Its frames are pandas' if `table` was, and else Polars'.
@@ -100,6 +102,8 @@ def fit(
         ['nested', 'cv', 'apparent']
     """
     given = {option: value for option, value in locals().items() if option in JobSpec.model_fields}
+    for keyword in unknown:
+        refuse_unknown(keyword, [*fit.__kwdefaults__ or ()], JobSpec)
     given["outcome"] = outcome_of(outcome, positive=positive, negative=negative, time=time)
     spec, parent = spec_of(given)
     with in_pythons_words():
@@ -110,14 +114,6 @@ def fit(
         if warning["severity"] == "serious" and warning["code"] not in spec.accept_warnings:
             warnings.warn(f"{warning['code']}: {reworded(warning['message'])}", stacklevel=2)
     return model
-
-
-def outcome_of(outcome: object, **keywords: object) -> object:
-    whole = {} if outcome is None else {"column": outcome} if isinstance(outcome, str) else outcome
-    if not isinstance(whole, Mapping):
-        detail = "`outcome` is the name of a column of the table. Add the outcome's values to the table as a column."
-        raise InvalidInputError("invalid_request", detail)
-    return {**whole, **{name: value for name, value in keywords.items() if value is not None}}
 
 
 def spec_of(keywords: Mapping[str, Any]) -> tuple[JobSpec, Model | None]:

@@ -14,7 +14,7 @@ from pathwise.families import FamilyName
 from pathwise.local import scoring
 from pathwise.local.arguments import in_pythons_words, parsed
 from pathwise.local.display import Answer, Html, Svg
-from pathwise.local.files import TableSource, opened, write
+from pathwise.local.files import TableSource, is_table, opened, write
 from pathwise.local.frames import Frames, as_frame, coefficient_columns, kind_of, metric_columns
 from pathwise.models.exports import Label, read_export
 from pathwise.models.format.model import Model as StoredModel
@@ -233,7 +233,7 @@ class Model:
         """
         with in_pythons_words():
             asked = parsed(scoring.Asked, {"times": times, "explain": explain, "on_error": on_error})
-            if scoring.is_table(data):
+            if is_table(data):
                 return scoring.scored_frame(self._scorer, data, asked, reading, kind_of(data) or self.frames)
             records = scoring.score_records(self._scorer, data, asked, reading).records()
         return records[0] if isinstance(data, Mapping) else records

@@ -29,10 +29,6 @@ class Moment(BaseModel, defer_build=True):
     time: Number | None
 
 
-def is_table(data: object) -> bool:
-    return isinstance(data, str | bytes | os.PathLike) or not isinstance(data, Mapping | Sequence)
-
-
 def score_records(scorer: Scorer, data: Any, asked: Asked, reading: Reading = None) -> Predictions:
     records = [data] if isinstance(data, Mapping) else data
     if reading:
