@@ -65,10 +65,14 @@ def test_the_readme_in_a_fresh_copy(make_service, tmp_path):
     [
         ("tutorial.md", ["auc_difference", "id,probability,label"]),
         ("cli.md", ["breast@production is now version 2", "missing_feature"]),
-        ("survival.md", ["SIMULATED", "Observed / expected by 5", "proportional hazards", "risks are too low", "Risk"]),
+        (
+            "survival.md",
+            ["SIMULATED", "Observed / expected by 5", "proportional hazards", "risks are too low", "risk_5"],
+        ),
         ("access.md", ["2099-01-01", "Registered issuer", '"probability":0.231475']),
         ("hospital.md", ['"probability":0.197816', '"probabilityDecimal":19.7816', "malignant: 19.8%", "Nodule 1"]),
         ("updating.md", ["1.29", "Update of paper:1: chose `intercept`"]),
+        ("python.md", ["Nested CV AUC", "Wrote wdbc.json"]),
         ("solvers.md", ["[0 1"]),
         ("scikit-learn.md", ["AUC 0.99", "worst"]),
         ("copy-number.md", ["SIMULATED", "+1  chromosome 2", "-1  chromosome 4", "CV chi-squared"]),

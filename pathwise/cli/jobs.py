@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from pathwise.cli.datasets import find_dataset
+from pathwise.cli.local import fit_here
 from pathwise.cli.options import AsJson, Limit, Reading, connect, pairs, read_json, read_options
 from pathwise.cli.printing import emit, listing, say, warn
 from pathwise.cli.terms import terms_of
@@ -72,6 +73,10 @@ def fit(
     ] = None,
     reading: Reading = None,
     wait: Annotated[bool, typer.Option(help="Wait for the model, or print the job's id at once.")] = True,
+    local: Annotated[bool, typer.Option("--local", help="Fit here, with no server, and write the model.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="For --local. Default: NAME-model.json.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Upload a table or take a stored dataset, fit a model and print it. Ctrl-C cancels the job."""
@@ -101,6 +106,15 @@ def fit(
         "penalty.factors": {column: _json_or_text(text) for column, text in pairs("--factor", factor)} or None,
     }
     job = with_options(read_json(spec) if spec else {}, flags, settings)
+    if local:
+        if file is None or stored is not None or not wait:
+            raise InvalidInputError(
+                "invalid_option", "--local needs a file, and takes neither --dataset nor --no-wait."
+            )
+        fit_here(job, file, output, feature_table=feature_table, reading=reading, as_json=as_json)
+        return
+    if output:
+        raise InvalidInputError("invalid_option", "--output needs --local. `pathwise export` writes a service's model.")
     model = run_job(job, file, stored, feature_table=feature_table, reading=reading, wait=wait, as_json=as_json)
     if model and not as_json:
         say(f"Score new rows with: pathwise predict {reference(model)} FILE")

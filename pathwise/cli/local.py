@@ -37,7 +37,9 @@ def fit_here(
     (spec, parent), dataset = spec_of(job), read_dataset(file, _reading(reading), feature_table)
     output = output or Path(f"{spec.name or model_name(dataset.name)}-model.json")
     if not output.parent.is_dir() or (output.exists() and (output.is_dir() or output.samefile(file))):
-        raise InvalidInputError("unwritable_file", "--output must be a file in a folder that exists, and not the table.")
+        raise InvalidInputError(
+            "unwritable_file", "--output must be a file in a folder that exists, and not the table."
+        )
     if not as_json:
         say(f"Read {dataset.table.rows} rows and {len(dataset.table.columns)} columns from {file}")
     model = fit_dataset(dataset, spec, parent, progress=not as_json)

@@ -1,16 +1,20 @@
 """Commands that use, describe and move models."""
 
+import csv
+import io
 import json
+import sys
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pathwise.cli.local import ModelFile, names_a_file
 from pathwise.cli.options import AsJson, Limit, ModelRef, Reading, connect, pairs, read_json, read_options, save
 from pathwise.cli.printing import emit, listing, say
 from pathwise.cli.views import performance, reference, show_model, show_predictions
-from pathwise.errors import InvalidInputError
+from pathwise.errors import InvalidInputError, NotFoundError, UnavailableError
 
 commands = typer.Typer()
 
@@ -19,7 +23,7 @@ Statement = Annotated[str | None, typer.Option(help="For this copy only. `pathwi
 
 @commands.command()
 def predict(
-    model: ModelRef,
+    model: Annotated[str, typer.Argument(help="An id, NAME, NAME:VERSION or NAME@ALIAS; or a model's .json file.")],
     file: Annotated[Path | None, typer.Argument(help="A table of rows to score.")] = None,
     values: Annotated[
         list[str] | None,
@@ -27,14 +31,14 @@ def predict(
     ] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Give each input's contribution.")] = False,
     times: Annotated[list[float] | None, typer.Option("--time", help="Cox: give the risk by then. Repeatable.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a file's scores here, as CSV.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the scores here, as CSV.")] = None,
     on_error: Annotated[
         str | None, typer.Option(help="refuse (default) the whole file for a bad row, or report it in its place.")
     ] = None,
     reading: Reading = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score every row of a file, or one patient."""
+    """Score every row of a file, or one patient. The scores are CSV unless they go to a terminal."""
     if (file is None) == (not values):
         raise InvalidInputError("invalid_option", "Give either a file or --value INPUT=VALUE for each input.")
     given = pairs("--value", values)
@@ -42,12 +46,34 @@ def predict(
     if len(record) < len(given):
         raise InvalidInputError("invalid_option", "An input has two values. Give one, or a file for several patients.")
     options = {"explain": explain, "times": times, "on_error": on_error, **read_options(reading)}
-    if output is None:
-        emit(connect().predict(model, file or record, **options), show_predictions, as_json=as_json)
-    elif file is None or (output.exists() and file.exists() and output.samefile(file)):
-        raise InvalidInputError("invalid_option", "--output needs a file to score, and must not be that same file.")
+    if (
+        output
+        and output.exists()
+        and any(own.exists() and output.samefile(own) for own in (file or Path(), Path(model)))
+    ):
+        raise InvalidInputError("invalid_option", "--output must not be that same file: it would be overwritten.")
+    scorer = ModelFile() if names_a_file(model) else connect()
+    try:
+        if output is None and (as_json or sys.stdout.isatty()):
+            emit(scorer.predict(model, file or record, **options), show_predictions, as_json=as_json)
+            return
+        scores = scorer.predict_csv(model, file or record, **options)
+    except (NotFoundError, UnavailableError) as error:
+        error.detail = f"There is no file {model}. " * model.lower().endswith(".json") + error.detail
+        raise
+    if output:
+        save(scores, output, as_json=as_json)
     else:
-        save(connect().predict_csv(model, file, **options), output, as_json=as_json)
+        sys.stdout.buffer.write(scores)
+    _point_out(scores)
+
+
+def _point_out(scores: bytes) -> None:
+    """Nobody reads the last columns of a long file unasked."""
+    rows = list(csv.DictReader(io.StringIO(scores.decode(), newline="")))
+    for column, what in (("error", "were not scored"), ("warnings", "have warnings")):
+        if count := sum(bool(row.get(column)) for row in rows):
+            say(f"{count:,} of {len(rows):,} rows {what}: see the column `{column}`.", "yellow", stderr=True)
 
 
 @commands.command()

@@ -59,9 +59,7 @@ def read_json(file: Path) -> dict[str, Any]:
 
 def save(content: bytes, file: Path, *, as_json: bool) -> None:
     from pathwise.cli.printing import emit, say
+    from pathwise.local.files import write
 
-    try:
-        file.write_bytes(content)
-    except OSError as error:
-        raise InvalidInputError("unwritable_file", f"Cannot write {file}: {error.strerror}.") from None
+    write(content, file)
     emit({"file": str(file)}, lambda _: say(f"Wrote {file}"), as_json=as_json)

@@ -37,7 +37,8 @@ OUTPUTS = ("id", "probability", "label", "value", "risk", "survival", "relative_
 
 
 def reference(model: Json) -> str:
-    return f"{model['name']}:{model['version']}"
+    """A model that no service has stored has no version."""
+    return f"{model['name']}:{model['version']}" if model["version"] else str(model["name"])
 
 
 def performance(model: Json) -> str:
@@ -178,12 +179,18 @@ def _preferring_profile(inference: Json) -> Json:
     return inference | (profile or {}) | {"from": "profile" if profile else "Wald"}
 
 
+def _output(prediction: Json, field: str) -> object:
+    """A probability never reads as certain."""
+    value = prediction.get(field)
+    return ">0.9999" if field == "probability" and value is not None and value > 0.9999 else value
+
+
 def show_predictions(answer: Json) -> None:
     predictions = answer["predictions"]
     say(f"Scored by {reference(answer['model'])}", "bold")
     fields = [field for field in OUTPUTS if any(each.get(field) is not None for each in predictions)]
     headings = ["Row", *(field.replace("_", " ").capitalize() for field in fields)]
-    table(headings, [[row, *map(each.get, fields)] for row, each in enumerate(predictions, 1)])
+    table(headings, [[row, *(_output(each, field) for field in fields)] for row, each in enumerate(predictions, 1)])
     # A warning about the model comes with every row, and is worth one line.
     scored = [each["warnings"] for each in predictions if "error" not in each]
     everywhere = [warning for warning in scored[0] if all(warning in each for each in scored)] if scored else []

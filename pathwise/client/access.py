@@ -176,7 +176,7 @@ class AccessCalls:
             NotFoundError: There is no such issuer.
 
         Example:
-            >>> old = client.register_issuer("old", keys=public_key, audience="https://pathwise.example", role="predict")
+            >>> old = client.register_issuer("old", keys=public_key, audience="https://our.example", role="predict")
             >>> client.remove_issuer(old)["issuer"]
             'old'
         """

@@ -8,11 +8,11 @@ from pathwise.client.connection import Connection
 from pathwise.client.dicom import DicomCalls
 from pathwise.client.evaluations import EvaluationCalls
 from pathwise.client.fhir import FhirCalls
+from pathwise.client.jobs import JobCalls
 from pathwise.client.models import ModelCalls
 from pathwise.client.monitoring import MonitoringCalls
 from pathwise.client.scoring import ScoringCalls
 from pathwise.client.versions import VersionCalls
-from pathwise.client.jobs import JobCalls
 
 
 class Client(

@@ -89,7 +89,9 @@ class DatasetCalls:
         """
         self._service.send("DELETE", "datasets", id_of(dataset))
 
-    def summary(self, dataset: Data, *, by: str | None = None, limit: int | None = None, cursor: str | None = None) -> Json:
+    def summary(
+        self, dataset: Data, *, by: str | None = None, limit: int | None = None, cursor: str | None = None
+    ) -> Json:
         """Describe each column, as Table 1 does.
 
         Args:

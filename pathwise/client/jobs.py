@@ -3,6 +3,7 @@
 import time as clock
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pathwise.client.connection import Json
@@ -13,6 +14,7 @@ from pathwise.errors import InvalidInputError, JobError, NotFoundError, Pathwise
 from pathwise.local.arguments import in_pythons_words, outcome_of
 from pathwise.local.files import UNNAMED
 from pathwise.local.progress import progress_bar
+from pathwise.spec.naming import LIKE_AN_ID
 
 POLL_SECONDS = 0.25
 # A job outlives a restart of the API or the database, so waiting for it does too.
@@ -80,6 +82,7 @@ class JobCalls(DatasetCalls):
             'later'
         """
         whole = outcome_of(outcome, positive=positive, negative=negative, time=time)
+        data = Path(data) if isinstance(data, str) and not LIKE_AN_ID.fullmatch(data) else data
         with self._stored(data, name=spec.get("name")) as dataset, in_pythons_words():
             return self._start(dataset, {**spec, "outcome": whole})
 
@@ -216,7 +219,15 @@ class JobCalls(DatasetCalls):
         """
         self._of_job(job, lambda id_: self._service.send("DELETE", "jobs", id_))
 
-    def path(self, job: Ref, *, top: int | None = None, copy: int | None = None, limit: int | None = None, cursor: str | None = None) -> Json:
+    def path(
+        self,
+        job: Ref,
+        *,
+        top: int | None = None,
+        copy: int | None = None,
+        limit: int | None = None,
+        cursor: str | None = None,
+    ) -> Json:
         """Fetch the coefficients at every penalty.
 
         Args:
@@ -264,7 +275,8 @@ class JobCalls(DatasetCalls):
         return self._of_job(job, lambda id_: self._service.call("GET", "jobs", id_, "cv", query=query))
 
     def _start(self, dataset: Mapping[str, Any], spec: Json) -> Json:
-        if dataset.get("name") == UNNAMED and not (spec.get("name") or spec.get("update")):
+        named = spec.get("name") or spec.get("update")
+        if not named and (dataset.get("name") or self.dataset(dataset)["name"]) == UNNAMED:
             spec = spec | {"name": name_for(self._service, spec["outcome"])}
         if (update := spec.get("update")) is not None:
             update = update if isinstance(update, Mapping) and "id" not in update else {"model": update}
@@ -302,5 +314,7 @@ class JobCalls(DatasetCalls):
 
 def _job_of(model: Mapping[str, Any]) -> str:
     if not model.get("job_id"):
-        raise NotFoundError("job_not_found", "This model has no job: it was imported or defined, or its job was deleted.")
+        raise NotFoundError(
+            "job_not_found", "This model has no job: it was imported or defined, or its job was deleted."
+        )
     return str(model["job_id"])

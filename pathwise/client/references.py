@@ -15,7 +15,9 @@ Ref: TypeAlias = Union[Mapping[str, Any], str, "Model"]
 def id_of(thing: Ref) -> str:
     if label := getattr(thing, "_label", None):  # a Model, whose class is slow to import
         if label.id is None:
-            raise InvalidInputError("invalid_reference", "No service has this model. Send it with `import_model` first.")
+            raise InvalidInputError(
+                "invalid_reference", "No service has this model. Send it with `import_model` first."
+            )
         return str(label.id)
     if hasattr(thing, "columns") or (isinstance(thing, Mapping) and "id" not in thing):
         raise InvalidInputError("invalid_reference", "Give an id, or the dict that the service answered with.")

@@ -103,7 +103,7 @@ def fit(
     """
     given = {option: value for option, value in locals().items() if option in JobSpec.model_fields}
     for keyword in unknown:
-        refuse_unknown(keyword, [*fit.__kwdefaults__ or ()], JobSpec)
+        refuse_unknown(keyword, list(fit.__kwdefaults__ or ()), JobSpec)
     given["outcome"] = outcome_of(outcome, positive=positive, negative=negative, time=time)
     spec, parent = spec_of(given)
     with in_pythons_words():

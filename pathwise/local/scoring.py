@@ -1,8 +1,7 @@
 """What a caller gives `Model.predict`, on its way to the scorer and back."""
 
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, StrictBool
@@ -14,7 +13,6 @@ from pathwise.local.frames import Frames, as_frame, kind_of
 from pathwise.models.faults import OnError
 from pathwise.models.predictions import Predictions
 from pathwise.models.scorer import Scorer
-from pathwise.models.table_input import table_input
 
 Reading = Mapping[str, Any] | None
 
@@ -41,6 +39,7 @@ def score_records(scorer: Scorer, data: Any, asked: Asked, reading: Reading = No
 
 def scored_frame(scorer: Scorer, table: Any, asked: Asked, reading: Reading, kind: Frames) -> Any:
     from pathwise.local.reading import read_rows
+    from pathwise.models.table_input import table_input
 
     read = read_rows(scorer.model, table, reading)
     given = table_input(scorer.model, read)

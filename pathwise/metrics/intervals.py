@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from pathwise.arrays import Floats
 
@@ -77,6 +76,8 @@ def ranking_interval(sets: Sequence[Ranking], weights: Floats, inflation: float 
         return float(abs(mean - theta) - Z * inflation * math.sqrt(variance))
 
     inside = min(max(mean, 1e-12), 1 - 1e-12)
+    from scipy.optimize import brentq  # slow to import, and scoring does without
+
     low, high = (end if abs(end - mean) < 1e-12 else brentq(excess, inside, end) for end in (0.0, 1.0))
     return mean, low, high
 

@@ -23,6 +23,6 @@ def read_export(exported: Mapping[str, Any]) -> tuple[Label, Model]:
         label = Label.model_validate(exported)
     except ValidationError:
         raise InvalidInputError(
-            "invalid_model", "The model's id, name or version is unsound. Export it again."
+            "invalid_request", "The model's id, name or version is unsound. Export it again."
         ) from None
     return label, load_model({key: value for key, value in exported.items() if key not in Label.model_fields})

@@ -10,6 +10,7 @@ from pathwise.arrays import Floats, Mask, all_true
 from pathwise.errors import Notice, ranked
 from pathwise.metrics.prognosis import Prognosis
 from pathwise.models.faults import Fault
+from pathwise.tables.writing import write_csv
 
 BY_TIME = ("survival", "risk")  # the outputs that have a value for each of `times`
 LAST = ("risk",)  # in CSV and tensors it follows the others, so that they keep the places that 0.1.0 gave them
@@ -98,6 +99,12 @@ class Predictions:
                 "error_detail": self.in_place(blank, lambda one: one.fault.as_json()["detail"]),
             }
         return columns
+
+    def csv(self, model: str, model_id: str | None) -> bytes:
+        """A restored database gives out version numbers again, so only the model's id is certain."""
+        columns = self.columns(model)
+        columns["model_id"] = [model_id] * len(columns["id"])
+        return write_csv(columns, zip(*columns.values(), strict=True))
 
     def _by_time(self, outputs: Iterable[str]) -> dict[str, list[Any]]:
         return {

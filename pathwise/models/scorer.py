@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -15,13 +15,15 @@ from pathwise.models.format.scoring import COMPETING, ScoringModel, Stability
 from pathwise.models.horizons import only_at
 from pathwise.models.predictions import Explanation, Predictions, Refused
 from pathwise.models.records import Cells, Reader, Record
-from pathwise.models.table_input import TableInput, table_input
 from pathwise.preprocessing.expansion import MovedKnots
 from pathwise.preprocessing.inputs import Input, indicator_name
 from pathwise.preprocessing.shapes import LARGEST_VALUE
 from pathwise.preprocessing.terms import Combination, interaction_name
 from pathwise.tables.names import Names, name_key
 from pathwise.tables.table import Table
+
+if TYPE_CHECKING:
+    from pathwise.models.table_input import TableInput
 
 STABILITY_QUANTILES = (0.025, 0.975)
 MOST_TIMES = 1000
@@ -131,11 +133,13 @@ class Scorer:
         self, table: Table, explain: bool = False, times: Sequence[float] | None = None, on_error: OnError = "refuse"
     ) -> Predictions:
         """One prediction per row, or per patient if the table lists visits as the model's training table did."""
+        from pathwise.models.table_input import table_input  # it brings the table reader, which a record does without
+
         return self.score_rows(table_input(self.model, table), explain, times, on_error)
 
     def score_rows(
         self,
-        given: TableInput,
+        given: "TableInput",
         explain: bool = False,
         times: Sequence[float] | None = None,
         on_error: OnError = "refuse",
@@ -161,7 +165,7 @@ class Scorer:
         """Of the linear predictor. A defined model has none."""
         return None if self.model.defined else float(self._intercept + self._means @ self._weights)
 
-    def read_rows(self, given: TableInput) -> Floats:
+    def read_rows(self, given: "TableInput") -> Floats:
         """The inputs as `score_rows` would read or refuse them, except that a gap is no fault."""
         faults: Faults = {}
         values = self._reader.read_columns(given.columns(), len(given.rows), faults)

@@ -1,18 +1,15 @@
 """Submitting jobs and reading their results. Every function blocks."""
 
-import re
-import unicodedata
-
 from pathwise.db import audit, chunks, datasets, job_removal, jobs
 from pathwise.db.jobs import JobRecord, ResultKind
 from pathwise.db.parents import parent_of
 from pathwise.db.references import parse_reference
-from pathwise.db.schema import ID
 from pathwise.errors import ConflictError, NotFoundError, Notice
 from pathwise.isolation import claim
 from pathwise.models.parent import Parent
 from pathwise.models.results import StoredCV, StoredPath
 from pathwise.spec.job import JobSpec
+from pathwise.spec.naming import model_name
 from pathwise.tables.table import Table
 from pathwise.training.checks import JobLimits, check, checked_study
 from pathwise.training.diagnostics.guards import guard
@@ -69,13 +66,6 @@ def _parent(backend: Backend, spec: JobSpec, reference: str, caller: Caller) -> 
 def foresee_warnings(backend: Backend, spec: JobSpec, table: Table) -> list[Notice]:
     """Check the spec as a submission would, and return those of the job's warnings that need no fit."""
     return guard(table, checked_study(spec, table, JobLimits.of(backend.settings)))
-
-
-def model_name(dataset_name: str) -> str:
-    """The default name of a dataset's models: 'Étude 2' gives 'Etude-2'."""
-    plain = unicodedata.normalize("NFKD", dataset_name).encode("ascii", "ignore").decode()
-    name = re.sub(r"[^A-Za-z0-9._-]+", "-", plain).strip("._-")[:64]
-    return name if name and not ID.fullmatch(name) else "model"
 
 
 def delete_job(backend: Backend, job_id: str, *, caller: Caller) -> None:

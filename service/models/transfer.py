@@ -9,13 +9,13 @@ import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 from fastapi import Path as InPath
-from pydantic import BaseModel, Field
 
 from pathwise.db import audit, models
 from pathwise.db.audit import ModelLabel
 from pathwise.errors import InvalidInputError
 from pathwise.isolation import claim
 from pathwise.models.disclosure import without_small_groups_of_format_1
+from pathwise.models.exports import read_export
 from pathwise.models.loading import load_model
 from pathwise.models.scorer import Scorer
 from pathwise.models.sharing import for_sharing
@@ -34,14 +34,6 @@ EXPORTED = {
     "description": "An exported model.",
     "content": {"application/json": {"schema": {"type": "object", "required": ["format", "coefficients"]}}},
 }
-
-
-class Origin(BaseModel):
-    """What the exporting installation called the model."""
-
-    id: Annotated[str, Field(max_length=64)] | None = None
-    name: Annotated[str, Field(max_length=64)] | None = None
-    version: Annotated[int, Field(ge=1, lt=2**31)] | None = None
 
 
 @router.get("/models/{ref}/export", response_class=Response, responses={200: EXPORTED})
@@ -104,8 +96,7 @@ def _import(backend: Backend, file: Path, name: str | None, caller: Caller) -> M
     database, exported = backend.database, parse_json(file.read_bytes(), backend.settings.max_json_depth)
     if not isinstance(exported, dict):
         raise InvalidInputError("invalid_model", "Send the JSON object that GET /models/{REF}/export gave.")
-    origin = Origin.model_validate(exported)
-    model = load_model({key: value for key, value in exported.items() if key not in Origin.model_fields})
+    origin, model = read_export(exported)
     Scorer(model)  # what cannot be served is not stored
     if (name := name or origin.name) is None:
         raise InvalidInputError("invalid_name", "The file names no model. Add ?name=NAME.")

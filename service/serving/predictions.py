@@ -20,7 +20,6 @@ from pathwise.settings import Settings
 from pathwise.tables.limits import ReadLimits
 from pathwise.tables.options import ReadOptions
 from pathwise.tables.table import Table
-from pathwise.tables.writing import write_csv
 from service.access import Caller
 from service.access.callers import Requires
 from service.audit.recorder import AuditRecorder
@@ -51,10 +50,7 @@ class Answer:
         return {"request_id": self.request_id, "model": vars(self.model), "predictions": self.records}
 
     def csv(self) -> bytes:
-        columns = self.predictions.columns(f"{self.model.name}:{self.model.version}")
-        # A restored database gives out version numbers again, so only the id is certain.
-        columns["model_id"] = [self.model.id] * len(self.records)
-        return write_csv(columns, zip(*columns.values(), strict=True))
+        return self.predictions.csv(f"{self.model.name}:{self.model.version}", self.model.id)
 
 
 class PredictionService:

@@ -11,10 +11,10 @@ from pathwise.preprocessing.outcomes import detect_family
 from pathwise.reports.wording import SCORES
 from pathwise.spec.job import JobSpec, Outcome
 from pathwise.spec.methods import METHODS, Method
+from pathwise.spec.naming import model_name
 from pathwise.tables.names import level_key
 from pathwise.tables.table import Column, Table
 from pathwise.training.nesting import MOST_SITES
-from service.jobs.actions import model_name
 from service.web.controls import Controls
 from service.web.pages import Fields
 from service.web.term_controls import add_terms

@@ -23,7 +23,8 @@ def pathwise(service, monkeypatch, capsys, tmp_path):
     monkeypatch.setenv("PATHWISE_API_KEY", service.key)
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments, code=0):
+    def run(*arguments, code=0, terminal=False):
+        monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal, raising=False)
         monkeypatch.setattr(sys, "argv", ["pathwise", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
             main()
@@ -67,7 +68,7 @@ def test_a_file_its_csv_and_one_patient_get_the_same_score(pathwise, tmp_path):
 
     case = pl.read_csv(WDBC).row(19, named=True)
     values = [f"--value={name}={case[name]}" for name in model["selected"]]
-    printed = pathwise("predict", "cli-predict", *values, "--explain").out
+    printed = pathwise("predict", "cli-predict", *values, "--explain", terminal=True).out
     assert f"{expected:.4g}" in printed
     assert "(baseline)" in printed
     assert (
@@ -204,7 +205,7 @@ def test_datasets_are_uploaded_derived_joined_and_scored_around_a_bad_row(pathwi
     pathwise("fit", *job, 'columns.features=["radius_m*"]')
     assert (
         "Row 2 was not scored (invalid_value)"
-        in pathwise("predict", "cli-stored", "new.csv", "--on-error", "report").out
+        in pathwise("predict", "cli-stored", "new.csv", "--on-error", "report", terminal=True).out
     )
 
 

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from pathwise.data import WDBC
-from service.jobs.actions import model_name
+from pathwise.spec.naming import model_name
 from tests.service.problem import refused
 from tests.support.calls import WDBC_OUTCOME, ended, fit, submit, upload
 
