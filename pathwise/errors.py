@@ -93,7 +93,7 @@ class UnauthenticatedError(PathwiseError):
         ...     pathwise.Client(api_key="wrong").model("wdbc")
         ... except pathwise.UnauthenticatedError as error:
         ...     print(error.code)
-        invalid_key
+        unauthenticated
     """
 
 
@@ -118,7 +118,7 @@ class PreconditionError(PathwiseError):
         ...     client.call_service("nodule-risk", "p1", prefetch={})
         ... except pathwise.PreconditionError as error:
         ...     print(error.code)
-        missing_prefetch
+        prefetch_incomplete
     """
 
 

@@ -187,11 +187,12 @@ class ModelCalls:
             The points of each of the `inputs`, the prediction for each total, and what the rounding costs.
 
         Raises:
-            NotFoundError: The model has too many inputs, or no range for one.
+            NotFoundError: The model has too many inputs, or was not fitted to data.
 
         Example:
-            >>> len(client.points("nodule")["inputs"])
-            1
+            >>> few = client.fit(dataset, "diagnosis", positive="M", name="few", penalty={"lambda": 0.1})
+            >>> len(client.points(few)["inputs"])
+            4
         """
         return self._service.call("GET", "models", id_of(model), "points", query={"time": time})
 

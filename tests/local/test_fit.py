@@ -86,7 +86,7 @@ def test_frames_are_of_the_kind_that_was_given(frame, model):
 def test_scores_never_slip_against_a_frames_rows(frame, model):
     gappy = frame.head(6).astype({"id": float})
     gappy.iloc[2] = None
-    with pytest.raises(pathwise.InvalidInputError, match="5 of the frame's 6 rows"):
+    with pytest.raises(pathwise.InvalidInputError, match="in row 3"):
         model.predict(gappy)
     scored = model.predict(gappy.drop(columns="id"), on_error="report")
     assert scored["error"].notna().tolist() == [False, False, True, False, False, False]
