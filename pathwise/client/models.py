@@ -184,14 +184,14 @@ class ModelCalls:
             time: For a Cox model: the time by which the risk is given.
 
         Returns:
-            The points of each of the `inputs`, the prediction for each total, and what the rounding costs.
+            Each input's points in `items`, a prediction for each of the `totals`, and what the rounding costs.
 
         Raises:
             NotFoundError: The model has too many inputs, or was not fitted to data.
 
         Example:
             >>> few = client.fit(dataset, "diagnosis", positive="M", name="few", penalty={"lambda": 0.1})
-            >>> len(client.points(few)["inputs"])
+            >>> len(client.points(few)["items"])
             4
         """
         return self._service.call("GET", "models", id_of(model), "points", query={"time": time})
