@@ -21,7 +21,7 @@ from pathwise.db.schema import new_id
 from pathwise.errors import UnavailableError
 from pathwise.running.supervisor import on_stop_signal
 from pathwise.settings import Settings
-from pathwise.solvers.warmup import compile_kernels
+from pathwise.solvers.warmup import prepare_for_jobs
 from workers import SWEEP_SIGNAL, WORKER_ID_VARIABLE, capacity
 from workers.planning import build
 from workers.redis_ack import free_slots_first
@@ -35,8 +35,7 @@ log = logging.getLogger(__name__)
 
 
 def run(settings: Settings) -> NoReturn:
-    log.info("Loading the kernels. The first start on a machine compiles them, and jobs wait until that is done.")
-    compile_kernels()
+    prepare_for_jobs()
     housekeeper = Housekeeper(settings)
     os.environ[WORKER_ID_VARIABLE] = housekeeper.worker_id
     # Celery would otherwise replace the JSON logs, here and in every child.

@@ -32,7 +32,7 @@ def demo(
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, and so stops the service
     say(f"Starting the embedded service in {folder}", stderr=True)
     with ExitStack() as stack:
-        with Console(stderr=True).status("Waiting for the worker. Its first start compiles the solvers."):
+        with Console(stderr=True).status("Waiting for the worker. Its first start compiles a solver, for about 30 s."):
             client = stack.enter_context(embedded_service(folder))
         study = run_study(client, seed=seed, progress=not as_json)
     emit(study, _show_study, as_json=as_json)

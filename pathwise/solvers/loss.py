@@ -9,7 +9,7 @@ from pathwise.arrays import CONSTANT_BELOW, Floats, Indices
 from pathwise.errors import InvalidInputError
 from pathwise.families import Family, Response
 from pathwise.solvers.kernels.losses import losses_and_gradients
-from pathwise.solvers.kernels.state import COX_EFRON, LOSS_KINDS, Loss
+from pathwise.solvers.kernels.state import COX_EFRON, LOSS_KINDS, CoxLoss, Loss
 from pathwise.solvers.risk_sets import NO_RISK_SETS, falling_order, find_risk_sets
 
 _LEAST_WEIGHT = 1e-100  # of the largest. Less counts as 0, so that no risk set's sum underflows
@@ -62,7 +62,7 @@ def make_loss(response: Response) -> ScaledLoss:
     if not family.has_time:
         return ScaledLoss(loss, rows, -centre)
     tie_bounds, risk_sets = find_risk_sets(response, weights, loss.kind == COX_EFRON)
-    return ScaledLoss(loss._replace(tie_bounds=tie_bounds, risk_sets=risk_sets), rows)
+    return ScaledLoss(CoxLoss(*loss._replace(tie_bounds=tie_bounds, risk_sets=risk_sets)), rows)
 
 
 def _require_fittable(response: Response) -> None:

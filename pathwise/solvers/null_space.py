@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from pathwise.arrays import Floats, Indices
 from pathwise.errors import InvalidInputError
 from pathwise.solvers.design import Design
-from pathwise.solvers.kernels.state import LASSO, Problem
+from pathwise.solvers.kernels.state import LASSO, make_problem
 from pathwise.solvers.loss import root_weighted
 from pathwise.solvers.neighbours import adjacency
 from pathwise.solvers.paths import PathSolver
@@ -108,6 +108,6 @@ def fit_null(design: Design, null_space: NullSpace) -> tuple[Floats, Floats]:
     if len(null_space.members) == 1:
         return design.null, design.null_gradient * design.penalized
     penalty = design.penalty._replace(fixed_ridge=null_space.ridge_by_row(len(design.Z)), l1_fusion=False)
-    path_solver = PathSolver(Problem(design.Z, design.loss, penalty, LASSO), design.null, null_space.members)
+    path_solver = PathSolver(make_problem(design.Z, design.loss, penalty, LASSO), design.null, null_space.members)
     beta = path_solver.solve(np.zeros((1, 3)), np.array([1e-3 * _TOLERANCE * design.gradient_scale])).values[0]
     return beta, design.Z @ path_solver.iterate.grad_eta * design.penalized

@@ -4,13 +4,26 @@ import numpy as np
 
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.solvers.design import Checkpoint, Solutions, merge
-from pathwise.solvers.kernels.path import CHECK_EVERY, Batch, History, Screen, solve_batch
-from pathwise.solvers.kernels.state import ASCENT, GAUSSIAN, GROUP, Gram, Iterate, Penalty, Problem
+from pathwise.solvers.kernels.history import CHECK_EVERY, History
+from pathwise.solvers.kernels.path import Batch, solve_batch
+from pathwise.solvers.kernels.screening import Screen
+from pathwise.solvers.kernels.state import (
+    ASCENT,
+    GAUSSIAN,
+    GROUP,
+    LASSO,
+    SINGLE,
+    FirthLoss,
+    Gram,
+    Iterate,
+    Penalty,
+    Problem,
+)
 
 _WIDEST_STEP = 0.6  # an L1 strength below this share of the one before is too far for a warm start
 _FILLER_TOLERANCE = 1e-3
-_NO_SCREEN = Screen.starting(np.zeros(0), 0.0, 0, False)
 _CELLS_IN_CACHE = 500_000  # on larger data, screening pays even with few features
+_ROWS_FOR_SINGLE = 200  # with fewer, single precision saves little on a Hessian
 _CELLS_PER_BATCH = 100_000_000  # keeps checkpoints within a fraction of a second of each other
 
 
@@ -21,12 +34,15 @@ class PathSolver:
     """
 
     def __init__(
-        self, problem: Problem, start: Floats, working: Indices | None = None, screen: Screen = _NO_SCREEN
+        self, problem: Problem, start: Floats, working: Indices | None = None, screen: Screen | None = None
     ) -> None:
         self.problem, self.screen = problem, screen
         self.working = np.arange(len(start)) if working is None else working
         self.iterate = Iterate.at(start, problem.Z.shape[1])
-        self.gram = Gram.empty(min(len(start), 128), len(start), problem.loss)
+        # The Gaussian loss's Hessian never changes, and under entry times Cox's has no square root to round.
+        changing = problem.loss.kind != GAUSSIAN and not problem.loss.risk_sets.departures.size
+        single = screen is not None and problem.solver == LASSO and changing and problem.Z.shape[1] >= _ROWS_FOR_SINGLE
+        self.gram = Gram.empty(min(len(start), 128), len(start), problem.loss, single)
         self.history = History.starting(start)
 
     def solve(self, strengths: Floats, tolerances: Floats, steps: int | None = None) -> Batch:
@@ -34,7 +50,7 @@ class PathSolver:
         problem, size, p = self.problem, len(strengths), len(self.problem.Z)
         if steps is None:
             # Gradient ascent and Firth's steps converge linearly, and Newton's quadratically.
-            steps = 100_000 if problem.solver == ASCENT else 5000 if problem.loss.jeffreys else 200
+            steps = 100_000 if problem.solver == ASCENT else 5000 if isinstance(problem.loss, FirthLoss) else 200
         batch = Batch(
             strengths=strengths,
             tolerances=tolerances,
@@ -51,7 +67,7 @@ class PathSolver:
             done, steps, wanted = solve_batch(problem, self.working, batch, done, *state)
             if done == size:
                 return batch._replace(trace=batch.trace[: steps + 1])
-            self.gram = Gram.empty(min(2 * wanted, p), p, problem.loss)
+            self.gram = Gram.empty(min(2 * wanted, p), p, problem.loss, bool(self.gram.counts[SINGLE]))
 
     def first_objective(self, strengths: Floats) -> float:
         """The objective at the warm start for a single point."""
@@ -104,10 +120,11 @@ def separable_path(
     (p, n), sparse = problem.Z.shape, bool(strengths[:, 0].all())
     tolerances, asked = np.full(len(strengths), tolerance), np.ones(len(strengths), bool)
     wide, lambda_max = p > min(256, 2 * n), largest_l1(problem.penalty, gradient)
-    screened = sparse and (wide or n * p > _CELLS_IN_CACHE)
+    # Screening costs groups next to nothing on small data, and saves compiling their solver without it.
+    screened = sparse and (wide or n * p > _CELLS_IN_CACHE or problem.solver == GROUP)
     if sparse and (wide or n < 10 * p):  # on tall data, extra points cost more in passes than they save
         strengths, tolerances, asked = fill_gaps(strengths, lambda_max, tolerance)
-    screen = Screen.starting(gradient, lambda_max, n, problem.solver == GROUP) if screened else _NO_SCREEN
+    screen = Screen.starting(problem.Z, gradient, lambda_max, problem.solver == GROUP) if screened else None
     path_solver = PathSolver(problem, start, screen=screen)
     parts, length = [], CHECK_EVERY * max(1, _CELLS_PER_BATCH // (CHECK_EVERY * n * p))
     for first in range(0, len(strengths), length):

@@ -7,7 +7,7 @@ import numpy as np
 from pathwise.arrays import Floats
 from pathwise.solvers.design import Checkpoint, Design, make_penalty
 from pathwise.solvers.kernels.losses import information, with_offset
-from pathwise.solvers.kernels.state import NEWTON, Problem
+from pathwise.solvers.kernels.state import NEWTON, FirthLoss, make_problem
 from pathwise.solvers.paths import PathSolver
 
 _TOLERANCE = 1e-8  # on the gradient; the likelihood's own error is of the order of its square
@@ -47,8 +47,8 @@ class ProfileLikelihood:
         self._checkpoint()
         design, pinned = self._design, np.arange(len(start)) == held
         fixed, tolerance = start * pinned, _TOLERANCE * design.gradient_scale
-        loss = design.loss._replace(jeffreys=True, offset=with_offset(design.loss, fixed @ design.Z))
-        solver = PathSolver(Problem(design.Z, loss, make_penalty(pinned), NEWTON), start - fixed)
+        loss = FirthLoss(*design.loss._replace(offset=with_offset(design.loss, fixed @ design.Z)))
+        solver = PathSolver(make_problem(design.Z, loss, make_penalty(pinned), NEWTON), start - fixed)
         solved = solver.solve(np.array([[_PIN, 0.0, 0.0]]), np.array([tolerance]))
         if not solved.residuals[0] <= tolerance or solved.values[0, pinned].any():
             raise NoProfileError

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import laplacian
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.design import Checkpoint, Design, Solutions, make_penalty
 from pathwise.solvers.kernels.losses import losses_and_gradients
-from pathwise.solvers.kernels.state import LASSO, Problem
+from pathwise.solvers.kernels.state import LASSO, make_problem
 from pathwise.solvers.neighbours import adjacency
 from pathwise.solvers.null_space import NullSpace, sum_by_label
 from pathwise.solvers.paths import separable_path
@@ -63,7 +63,7 @@ def reduced_ridge_path(
     start[0] = design.null[0]
     # A feature's KKT residual is a combination of the coordinates' residuals, so those must be smaller.
     tighter = tolerance / (np.sqrt(len(columns)) * (4 if differences else np.sqrt(max(factors.max(), 1))))
-    problem = Problem(reduced, design.loss, penalty, LASSO)
+    problem = make_problem(reduced, design.loss, penalty, LASSO)
     solutions = separable_path(problem, start, start, np.outer(levels, [0.0, 1.0, 0.0]), tighter, checkpoint)
     coordinates = np.zeros((len(levels), len(reduced)))
     coordinates[:, solutions.used] = solutions.values

@@ -8,7 +8,7 @@ import numpy as np
 from pathwise.arrays import Floats, Indices, Mask
 from pathwise.families import Response
 from pathwise.solvers.design import Checkpoint, Design, Solutions, make_design, merge, to_path
-from pathwise.solvers.kernels.state import ASCENT, DUAL, GROUP, LASSO, Problem
+from pathwise.solvers.kernels.state import ASCENT, DUAL, GROUP, LASSO, make_problem
 from pathwise.solvers.lars import find_knots
 from pathwise.solvers.null_space import find_null_space, fit_null
 from pathwise.solvers.paths import separable_path, unscreened_path
@@ -109,7 +109,9 @@ def _solve_route(
         elif design.groups is not None:
             solver = GROUP
         path = separable_path if solver in (LASSO, GROUP) else unscreened_path
-        solutions = path(Problem(Z, design.loss, penalty, solver), start, gradient, strengths, kkt_bound, checkpoint)
+        solutions = path(
+            make_problem(Z, design.loss, penalty, solver), start, gradient, strengths, kkt_bound, checkpoint
+        )
     if len(null_space.separated):
         return replace(solutions, separated=dict.fromkeys(range(points), null_space.separated))
     return solutions

@@ -9,7 +9,7 @@ from pathwise.solvers.covariance import covariance
 from pathwise.solvers.design import Design, Solutions, make_penalty, to_path
 from pathwise.solvers.kernels.linalg import DEPENDENT_BELOW, independent_rows
 from pathwise.solvers.kernels.losses import information
-from pathwise.solvers.kernels.state import GAUSSIAN, NEWTON, Loss, Problem
+from pathwise.solvers.kernels.state import GAUSSIAN, NEWTON, FirthLoss, Loss, make_problem
 from pathwise.solvers.loss import root_weighted
 from pathwise.solvers.paths import PathSolver
 from pathwise.solvers.problem import CollinearError, Grid, Iteration, Path
@@ -42,10 +42,10 @@ def independent(Z: Floats, loss: Loss) -> Indices:
 
 def fit_unpenalized(Z: Floats, loss: Loss, used: Indices, tolerance: float) -> UnpenalizedFit:
     """Newton-Raphson from zero on the `used` rows of Z, then a test for separation."""
-    problem = Problem(Z, loss, make_penalty(np.zeros(len(Z), bool)), NEWTON)
+    problem = make_problem(Z, loss, make_penalty(np.zeros(len(Z), bool)), NEWTON)
     solved = PathSolver(problem, np.zeros(len(Z)), used).solve(np.zeros((1, 3)), np.array([tolerance * _TIGHTER]))
     beta, separated = solved.values[0, used], used[:0]
-    if loss.kind != GAUSSIAN and not loss.jeffreys and len(used):
+    if loss.kind != GAUSSIAN and not isinstance(loss, FirthLoss) and len(used):
         separated = used[separating_rows(Z if len(used) == len(Z) else Z[used], loss, beta)]
     return UnpenalizedFit(used, beta, solved.trace, separated)
 
@@ -61,7 +61,7 @@ def unpenalized_path(design: Design, tolerance: float, clusters: Indices | None 
     used = independent(Z, design.loss)
     if len(dependent := np.setdiff1d(np.arange(1, len(Z)), used)):
         raise CollinearError(design.features[dependent - 1])
-    fit = fit_unpenalized(Z, design.loss._replace(jeffreys=firth), used, tolerance * design.gradient_scale)
+    fit = fit_unpenalized(Z, FirthLoss(*design.loss) if firth else design.loss, used, tolerance * design.gradient_scale)
     if firth:  # the prior's determinant is that of the summed information, in the features' own units
         fit.trace[:, 0] -= (np.log(design.divisors).sum() + len(Z) * np.log(Z.shape[1]) / 2) / Z.shape[1]
     path = to_path(design, Grid(), as_solutions(fit), tolerance)

@@ -1,7 +1,8 @@
 """The compiled core: one proximal Newton loop, the losses that it minimises, and the inner solvers for its steps.
 
-Read from the top: `path` runs down a grid of λ and calls `newton` at each value. That takes its steps from `lasso`,
-`group_lasso`, `dual` or `gradient_ascent`, and evaluates them with `losses` and `penalties`.
+Read from the top: `path` runs down a grid of λ and calls `newton` at each value, with a start from `history` and the
+features that `screening` chooses. That takes its steps from `lasso`, `group_lasso`, `dual` or `gradient_ascent`, and
+evaluates them with `losses` and `penalties`.
 
 Notation, with n observations:
 

@@ -13,17 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.active_set import ActiveSet, find_active_set, new_active_set, solve_newton_system
+from pathwise.solvers.kernels.active_set import (
+    ActiveSet,
+    find_active_set,
+    new_active_set,
+    solve_newton_system,
+    solve_penalty,
+)
 from pathwise.solvers.kernels.compiler import jitable
 from pathwise.solvers.kernels.linalg import factor
-from pathwise.solvers.kernels.losses import form_hessian, hessian_root, new_root, usable_root, whiten, whiten_transposed
-from pathwise.solvers.kernels.penalties import prox_l1_fusion
+from pathwise.solvers.kernels.losses import fill_hessian, hessian_root, new_root, usable_root, whiten, whiten_transposed
+from pathwise.solvers.kernels.penalties import penalty_slope, prox_l1_fusion
 from pathwise.solvers.kernels.squared_fusion import prox_squared_fusion
 from pathwise.solvers.kernels.state import HessianRoot, Iterate, Penalty, Problem, Strength
 from pathwise.solvers.kernels.vectors import add, assign, clear, combine, correlate, dot
 
 _MAX_ITERATIONS = 60
-_MISMATCH = 0.05  # the relative size of u - Aδ at which the step is accurate enough
+_MISMATCH = 0.1  # the relative size of u - Aδ at which the step is accurate enough
 
 
 class Quadratic(NamedTuple):
@@ -43,7 +49,7 @@ def quadratic_at(problem: Problem, features: Indices, iterate: Iterate) -> Quadr
     if n < 2 * p:
         return Quadratic(problem.Z, usable_root(problem.loss, root), features)
     H, L = np.empty((p, p)), np.zeros((p, p))
-    form_hessian(problem.Z, features, problem.loss, root, H)
+    fill_hessian(problem.loss, problem.Z, features, root, 0, H)
     factor(H, features, np.zeros(p), L)
     return Quadratic(L, HessianRoot(np.ones(p), root.share, root.tie_bounds[:0], root.triangle), features)
 
@@ -85,16 +91,42 @@ def _apply_prox(
 
 
 @jitable
+def _first_guess(
+    quadratic: Quadratic, penalty: Penalty, strength: Strength, damping: float, iterate: Iterate, active: ActiveSet
+) -> Floats:
+    """The u that is right if the step keeps β's zeros, signs and segments, as it nearly does close to the optimum.
+
+    On that active set δ = -M⁻¹ (s + Aᵀu), where s is the objective's gradient, so (I + A M⁻¹ Aᵀ) u = -A M⁻¹ s.
+    """
+    beta, (p, n) = iterate.beta, quadratic.Z.shape
+    size = find_active_set(penalty, strength, damping, beta, 0, p, active)
+    packed, delta, u = np.zeros(size), np.zeros(p), np.empty(n)
+    for j in range(p):
+        if active.coordinate[j] >= 0:
+            packed[active.coordinate[j]] -= iterate.gradient[j] + penalty_slope(penalty, strength, beta, j)
+    solve_penalty(active, packed)
+    for j in range(p):
+        if active.coordinate[j] >= 0:
+            delta[j] = packed[active.coordinate[j]]
+    times_A(quadratic, delta, u)
+    solve_newton_system(quadratic.Z, quadratic.root, active, size, u)
+    return u
+
+
+@jitable
 def dual_step(problem: Problem, features: Indices, strength: Strength, prox_step: float, iterate: Iterate) -> None:
     """Set `iterate.proposal` to the minimum of the damped quadratic model plus the penalty."""
     penalty, quadratic = problem.penalty, quadratic_at(problem, features, iterate)
     active = new_active_set(penalty)
     p, n = quadratic.Z.shape
-    u, A_delta, mismatch, direction = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
+    u = _first_guess(quadratic, penalty, strength, 1 / prox_step, iterate, active)
+    A_delta, mismatch, direction = np.empty(n), np.empty(n), np.empty(n)
     v, trial, delta, At_direction = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
     assign(iterate.proposal, 1.0, iterate.beta)
     assign(v, 1.0, iterate.beta)
     add(v, -prox_step, iterate.gradient)
+    times_A_transposed(quadratic, u, At_direction)
+    add(v, -prox_step, At_direction)
     _apply_prox(penalty, strength, v, prox_step, active, iterate, delta)
     for _ in range(_MAX_ITERATIONS):
         times_A(quadratic, delta, A_delta)

@@ -65,9 +65,11 @@ def spread_norms(sizes: Indices, v: Floats) -> None:
 
 
 @jitable_no_nrt
-def spread_column_norms(sizes: Indices, A: Floats, out: Floats) -> None:
-    """`spread_norms` for each column of A."""
-    for j in range(len(sizes)):
+def spread_column_norms(sizes: Indices, features: Indices, A: Floats, out: Floats) -> None:
+    """`spread_norms` for each column of A, on the whole groups that are among `features`."""
+    if not len(sizes):
+        return
+    for j in features:
         for column in range(A.shape[1] if sizes[j] else 0):
             squares = 0.0
             for k in range(j, j + sizes[j]):

@@ -12,9 +12,9 @@ import math
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable_no_nrt
 from pathwise.solvers.kernels.linalg import extend, factor, load, remove, solve
-from pathwise.solvers.kernels.losses import extend_hessian, form_hessian, hessian_root
+from pathwise.solvers.kernels.losses import fill_hessian, hessian_root, rough_products
 from pathwise.solvers.kernels.penalties import ridge_at
-from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, STALE_STEPS, Gram, Iterate, Loss, Problem, Strength
+from pathwise.solvers.kernels.state import ACTIVE, MEMBERS, SINGLE, STALE_STEPS, Gram, Iterate, Loss, Problem, Strength
 from pathwise.solvers.kernels.vectors import add, clear, soft_threshold
 
 
@@ -24,25 +24,28 @@ def add_members(problem: Problem, working: Indices, l1: float, iterate: Iterate,
 
     A negative l1 admits every penalised feature.
     """
-    Z, members, slots = problem.Z, gram.members, gram.slots
+    Z, members, slots, factors = problem.Z, gram.members, gram.slots, problem.penalty.factors
     known = gram.counts[MEMBERS]
     if refresh:
         for a in range(known):
             slots[members[a]] = -1
         known = gram.counts[ACTIVE] = gram.counts[STALE_STEPS] = 0
-        if Z.shape[1] > 10 * len(working):
-            l1 /= 2  # on tall data, adding a member later costs a pass over the data, so add more now
     size = known
-    for j in working:
-        if slots[j] < 0 and (iterate.beta[j] != 0 or abs(iterate.gradient[j]) > l1 * problem.penalty.factors[j]):
-            members[size], slots[j] = j, size
-            size += 1
+    # On tall data, adding members costs a pass over the data, so those that are near follow the first.
+    for share in (1.0, 0.5):
+        for j in working:
+            if slots[j] < 0 and (iterate.beta[j] != 0 or abs(iterate.gradient[j]) > share * l1 * factors[j]):
+                members[size], slots[j] = j, size
+                size += 1
+        if size == known or Z.shape[1] <= 10 * len(working):
+            break
     gram.counts[MEMBERS] = size
     if refresh:
         hessian_root(problem.loss, iterate.eta, iterate.leverage, gram.root, False)
-        form_hessian(Z, members[:size], problem.loss, gram.root, gram.hessian)
+    if size > known == 0 and gram.counts[SINGLE]:
+        rough_products(Z, members[:size], gram.root, gram.hessian)
     elif size > known:
-        extend_hessian(Z, members[:size], problem.loss, gram.root, known, gram.hessian)
+        fill_hessian(problem.loss, Z, members[:size], gram.root, known, gram.hessian)
 
 
 @jitable_no_nrt

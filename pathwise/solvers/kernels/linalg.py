@@ -11,13 +11,11 @@ import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
-from numpy.typing import NDArray
 
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.state import Singles
 from pathwise.solvers.kernels.vectors import add, dot
-
-Singles = NDArray[np.float32]
 
 _UPPER, _NO_TRANSPOSE, _TRANSPOSE = b"UNT"
 # A row with less than this share of its square left unexplained by the earlier rows depends on them.

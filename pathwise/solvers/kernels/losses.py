@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel, variant
 from pathwise.solvers.kernels.cox import hessian_products, partial_likelihood, products_and_means
 from pathwise.solvers.kernels.cox_root import deviations, deviations_transposed, fill_nested_root
 from pathwise.solvers.kernels.linalg import factor
 from pathwise.solvers.kernels.links import fisher_weight, row_curvature, row_loss
-from pathwise.solvers.kernels.state import GAUSSIAN, LOGISTIC, HessianRoot, Iterate, Loss
+from pathwise.solvers.kernels.state import GAUSSIAN, LOGISTIC, CoxLoss, FirthLoss, HessianRoot, Iterate, Loss
 from pathwise.solvers.kernels.vectors import (
     add,
     add_row_products,
@@ -62,11 +62,10 @@ def whiten_transposed(root: HessianRoot, u: Floats, out: Floats) -> None:
         whiten(root, u, 0, out)
 
 
-@jitable
-def _root_products(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
-    """AᵀA among `features`, in the top left corner of H."""
+@jitable_no_nrt
+def _products_by_block(Z: Floats, features: Indices, root: HessianRoot, block: Floats, H: Floats) -> None:
+    """They are as precise as `block`, which has room for some rows of each feature's column of A."""
     size, n = len(features), Z.shape[1]
-    block = np.empty((size, n if len(root.tie_bounds) else min(n, _HESSIAN_ROWS)))
     for a in range(size):
         clear(H[a, : a + 1])
     for start in range(0, n, block.shape[1]):
@@ -80,32 +79,74 @@ def _root_products(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -
 
 
 @jitable
-def extend_hessian(Z: Floats, features: Indices, loss: Loss, root: HessianRoot, known: int, H: Floats) -> None:
-    """Add the Hessian's rows and columns for the `features` from `known` on, at the η where `root` was filled."""
-    if loss.risk_sets.departures.size:
-        products = hessian_products(loss.risk_sets, loss.weights, root.scale, Z, features[known:], _DAMPING)[0]
-        fill_symmetric(products, Z, features, H)
-        return
-    whitened, weighted = np.empty(Z.shape[1]), np.empty(Z.shape[1])
-    for a in range(known, len(features)):
-        whiten(root, Z[features[a]], 0, whitened)
-        whiten_transposed(root, whitened, weighted)
-        for b in range(a + 1):
-            H[a, b] = H[b, a] = dot(weighted, Z[features[b]])
+def _root_products(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
+    """AᵀA among `features`, in the top left corner of H."""
+    rows = Z.shape[1] if len(root.tie_bounds) else min(Z.shape[1], _HESSIAN_ROWS)
+    _products_by_block(Z, features, root, np.empty((len(features), rows)), H)
+
+
+@jitable
+def rough_products(Z: Floats, features: Indices, root: HessianRoot, H: Floats) -> None:
+    """`_root_products` in single precision, which takes half the time."""
+    rows = Z.shape[1] if len(root.tie_bounds) else min(Z.shape[1], 2 * _HESSIAN_ROWS)
+    _products_by_block(Z, features, root, np.empty((len(features), rows), np.float32), H)
+    for a in range(len(features)):  # or rounding could make it indefinite where features nearly repeat each other
+        H[a, a] *= 1 + 1e-6 * math.sqrt(len(features))
+
+
+@jitable
+def _extend_by_root(Z: Floats, features: Indices, root: HessianRoot, known: int, H: Floats) -> None:
+    """Four new features share one pass over the others. A single one would do the work of four that way."""
+    whitened, weighted = np.empty(Z.shape[1]), np.empty((min(len(features) - known, 4), Z.shape[1]))
+    for first in range(known, len(features), 4):
+        stop = min(first + 4, len(features))
+        for a in range(first, stop):
+            whiten(root, Z[features[a]], 0, whitened)
+            whiten_transposed(root, whitened, weighted[a - first])
+        if stop - first > 1:
+            fill_symmetric(weighted[: stop - first], Z, features[:stop], H)
+        else:
+            for b in range(stop):
+                H[first, b] = H[b, first] = dot(weighted[0], Z[features[b]])
 
 
 @jitable_forceinline
-def form_hessian(Z: Floats, features: Indices, loss: Loss, root: HessianRoot, H: Floats) -> None:
-    """The Hessian among `features`, at the η where `root` was filled, in the top left corner of H."""
-    if loss.risk_sets.departures.size:
-        extend_hessian(Z, features, loss, root, 0, H)
+def _fill_by_root(Z: Floats, features: Indices, root: HessianRoot, known: int, H: Floats) -> None:
+    if known:
+        _extend_by_root(Z, features, root, known, H)
     else:
         _root_products(Z, features, root, H)
 
 
+@jitable_forceinline
+def fill_hessian(loss: Loss, Z: Floats, features: Indices, root: HessianRoot, known: int, H: Floats) -> None:
+    """The Hessian among `features`, at the η where `root` was filled, in the top left corner of H.
+
+    The first `known` rows and columns are there already.
+    """
+    _fill_by_root(Z, features, root, known, H)
+
+
+@variant(fill_hessian, CoxLoss)
+@jitable
+def _fill_cox_hessian(loss: Loss, Z: Floats, features: Indices, root: HessianRoot, known: int, H: Floats) -> None:
+    if loss.risk_sets.departures.size:
+        products = hessian_products(loss.risk_sets, loss.weights, root.scale, Z, features[known:], _DAMPING)[0]
+        fill_symmetric(products, Z, features, H)
+    else:
+        _fill_by_root(Z, features, root, known, H)
+
+
 @jitable
 def usable_root(loss: Loss, root: HessianRoot) -> HessianRoot:
-    """A root that `whiten` can apply. Under entry times that is an n by n Cholesky factor, so it suits few rows."""
+    """A root that `whiten` can apply."""
+    return root
+
+
+@variant(usable_root, CoxLoss)
+@jitable
+def _usable_cox_root(loss: Loss, root: HessianRoot) -> HessianRoot:
+    """Under entry times it is an n by n Cholesky factor, so it suits few rows."""
     if not loss.risk_sets.departures.size:
         return root
     n = len(root.scale)
@@ -160,9 +201,7 @@ def _squared_error(y: Floats, weights: Floats, eta: Floats, per_row: float, grad
 
 @jitable_no_nrt
 def _loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> float:
-    """What rows start:stop add to the mean loss. Fills their `grad_eta`. Cox takes all rows at once."""
-    if len(loss.tie_bounds):
-        return partial_likelihood(loss.risk_sets, loss.y, loss.weights, eta, grad_eta)
+    """What rows start:stop add to the mean loss. Fills their `grad_eta`."""
     total, per_row = 0.0, 1 / len(eta)
     for first in range(start, stop, _PRODUCT_ROWS):
         rows = slice(first, min(first + _PRODUCT_ROWS, stop))
@@ -180,7 +219,14 @@ def _loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> f
     return total * per_row
 
 
-@jitable
+@variant(_loss, CoxLoss)
+@jitable_no_nrt
+def _cox_loss(loss: Loss, eta: Floats, start: int, stop: int, grad_eta: Floats) -> float:
+    """It takes all rows at once."""
+    return partial_likelihood(loss.risk_sets, loss.y, loss.weights, eta, grad_eta)
+
+
+@jitable_no_nrt
 def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, expected: bool) -> None:
     """Fill `root` at `eta`: R² is 1/n for the Gaussian loss, and p(1 - p)/n for the logistic.
 
@@ -189,11 +235,7 @@ def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, e
     multiplied by the row's weight.
     """
     scale, weights, per_row = root.scale, loss.weights, 1 / len(eta)
-    if loss.risk_sets.departures.size:
-        assign(scale, 1.0, eta)
-    elif len(loss.tie_bounds):
-        fill_nested_root(loss, eta, root)
-    elif loss.kind == GAUSSIAN:
+    if loss.kind == GAUSSIAN:
         for i in range(len(eta)):
             scale[i] = math.sqrt(weights[i] * per_row)
     elif loss.kind == LOGISTIC:
@@ -206,6 +248,15 @@ def hessian_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, e
     else:
         for i in range(len(eta)):
             scale[i] = math.sqrt(row_curvature(loss.kind, loss.y[i], eta[i], leverage[i]) * weights[i] * per_row)
+
+
+@variant(hessian_root, CoxLoss)
+@jitable
+def _cox_root(loss: Loss, eta: Floats, leverage: Floats, root: HessianRoot, expected: bool) -> None:
+    if loss.risk_sets.departures.size:
+        assign(root.scale, 1.0, eta)
+    else:
+        fill_nested_root(loss, eta, root)
 
 
 @jitable
@@ -244,26 +295,41 @@ def _jeffreys(Z: Floats, features: Indices, loss: Loss, iterate: Iterate) -> flo
     return value
 
 
+@jitable_forceinline
+def _predict(loss: Loss, Z: Floats, working: Indices, beta: Floats, start: int, eta: Floats) -> None:
+    combine(Z, working, beta, start, eta)
+    if len(loss.offset):
+        add(eta, 1.0, loss.offset[start:])
+
+
 @jitable_no_nrt
-def evaluate(Z: Floats, loss: Loss, working: Indices, iterate: Iterate) -> float:
+def evaluate(loss: Loss, Z: Floats, working: Indices, iterate: Iterate) -> float:
     """The loss at `iterate.beta`. Updates the iterate's `eta`, `grad_eta` and, on `working`, `gradient`."""
     eta, grad_eta = iterate.eta, iterate.grad_eta
     for j in working:
         iterate.gradient[j] = 0.0
     # Where rows are independent, one pass over a block gives both predictor and gradient.
-    value, block = 0.0, len(eta) if loss.jeffreys or len(loss.tie_bounds) else _PASS_ROWS
+    value, block = 0.0, len(eta) if len(loss.tie_bounds) else _PASS_ROWS
     last = (len(eta) - 1) // block * block
     iterate.passes[0] += 1
     for covered in range(0, len(eta), block):
         # Passes alternate in direction, so that each begins with the rows that are still in cache.
         start = covered if iterate.passes[0] % 2 else last - covered
-        combine(Z, working, iterate.beta, start, eta[start : start + block])
-        if len(loss.offset):
-            add(eta[start : start + block], 1.0, loss.offset[start:])
+        _predict(loss, Z, working, iterate.beta, start, eta[start : start + block])
         value += _loss(loss, eta, start, min(start + block, len(eta)), grad_eta)
-        if loss.jeffreys:
-            value += _jeffreys(Z, working, loss, iterate)
         correlate(Z, working, grad_eta[start : start + block], start, iterate.gradient)
+    return value
+
+
+@variant(evaluate, FirthLoss)
+@jitable_no_nrt
+def _evaluate_firth(loss: Loss, Z: Floats, working: Indices, iterate: Iterate) -> float:
+    for j in working:
+        iterate.gradient[j] = 0.0
+    _predict(loss, Z, working, iterate.beta, 0, iterate.eta)
+    value = _loss(loss, iterate.eta, 0, Z.shape[1], iterate.grad_eta)
+    value += _jeffreys(Z, working, loss, iterate)
+    correlate(Z, working, iterate.grad_eta, 0, iterate.gradient)
     return value
 
 

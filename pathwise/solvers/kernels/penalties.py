@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pathwise.arrays import Floats, Indices
-from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel
+from pathwise.solvers.kernels.compiler import jitable, jitable_forceinline, jitable_no_nrt, kernel, variant
 from pathwise.solvers.kernels.groups import group_penalty, group_residual
-from pathwise.solvers.kernels.state import Iterate, Penalty, Strength
+from pathwise.solvers.kernels.state import DualProblem, Penalty, Problem, Strength
 from pathwise.solvers.kernels.vectors import soft_threshold
 
 
@@ -124,6 +124,17 @@ def min_subgradient(penalty: Penalty, strength: Strength, beta: Floats, gradient
     return soft_threshold(smooth, threshold) if beta[j] == 0 else smooth + math.copysign(threshold, beta[j])
 
 
+@jitable_forceinline
+def penalty_slope(penalty: Penalty, strength: Strength, beta: Floats, j: int) -> float:
+    """The penalty's derivative in β[j], where a kink counts as level."""
+    fusion = 0.0
+    for edge in range(penalty.indptr[j], penalty.indptr[j + 1]):
+        gap = beta[j] - beta[penalty.neighbours[edge]]
+        fusion += np.sign(gap) if penalty.l1_fusion else gap
+    shrinkage = strength.l1 * penalty.factors[j] * np.sign(beta[j]) + ridge_at(penalty, strength, j) * beta[j]
+    return float(shrinkage + strength.fusion * fusion)
+
+
 @jitable
 def prox_l1_fusion(penalty: Penalty, strength: Strength, v: Floats, step: float, out: Floats) -> None:
     """out = argmin |x - v|²/2 + step * penalty(x), under L1 fusion.
@@ -149,13 +160,26 @@ def _prox_residual(penalty: Penalty, strength: Strength, beta: Floats, gradient:
 
 
 @jitable_no_nrt
-def kkt_residual(penalty: Penalty, strength: Strength, working: Indices, iterate: Iterate) -> float:
-    """The largest violation of the optimality (KKT) conditions on the working set."""
-    if penalty.l1_fusion:
-        return _prox_residual(penalty, strength, iterate.beta, iterate.gradient)
+def _subgradient_residual(
+    penalty: Penalty, strength: Strength, working: Indices, beta: Floats, gradient: Floats
+) -> float:
     if len(penalty.group_sizes):
-        return group_residual(penalty, strength.l1, working, iterate.beta, iterate.gradient)
+        return group_residual(penalty, strength.l1, working, beta, gradient)
     worst = 0.0
     for j in working:
-        worst = max(worst, abs(min_subgradient(penalty, strength, iterate.beta, iterate.gradient[j], j)))
+        worst = max(worst, abs(min_subgradient(penalty, strength, beta, gradient[j], j)))
     return worst
+
+
+@jitable_forceinline
+def kkt_residual(problem: Problem, strength: Strength, working: Indices, beta: Floats, gradient: Floats) -> float:
+    """The largest violation of the optimality (KKT) conditions on the working set."""
+    return _subgradient_residual(problem.penalty, strength, working, beta, gradient)
+
+
+@variant(kkt_residual, DualProblem)
+@jitable_no_nrt
+def _fused_residual(problem: Problem, strength: Strength, working: Indices, beta: Floats, gradient: Floats) -> float:
+    if problem.penalty.l1_fusion:
+        return _prox_residual(problem.penalty, strength, beta, gradient)
+    return _subgradient_residual(problem.penalty, strength, working, beta, gradient)

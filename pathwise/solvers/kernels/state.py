@@ -3,8 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pathwise.arrays import Floats, Indices
+
+Singles = NDArray[np.float32]
+Bytes = NDArray[np.int8]
 
 LOGISTIC, PROBIT, CLOGLOG, GAUSSIAN, COX_EFRON, COX_BRESLOW = range(6)
 # By the name that a family gives its loss.
@@ -53,11 +57,18 @@ class Loss(NamedTuple):
     tie_bounds: Indices
     risk_sets: RiskSets
     weighted: bool  # otherwise every weight is 1
-    jeffreys: bool = False  # with Firth's penalty, for two classes
 
     @property
     def is_binary(self) -> bool:
         return self.kind != GAUSSIAN and not len(self.tie_bounds)
+
+
+class CoxLoss(Loss):
+    """It has a class of its own so that the other losses' kernels are compiled without its code."""
+
+
+class FirthLoss(Loss):
+    """With Firth's penalty, for two classes."""
 
 
 class HessianRoot(NamedTuple):
@@ -65,7 +76,7 @@ class HessianRoot(NamedTuple):
 
     Without `tie_bounds`, R = diag(scale). For Cox, R takes scaled deviations from running means, in which each row has
     the weight `share`: see `cox_root.deviations`. Entry times leave no such root. R is then the transpose of `triangle`
-    where that was formed; elsewhere `scale` only keeps η, for `losses.extend_hessian`.
+    where that was formed; elsewhere `scale` only keeps η, for `losses.fill_hessian`.
     """
 
     scale: Floats
@@ -113,7 +124,7 @@ class Iterate(NamedTuple):
         return cls(beta.copy(), gradient, eta, grad_eta, leverage, proposal, search_start, np.zeros(1, np.intp))
 
 
-MEMBERS, ACTIVE, STALE_STEPS = range(3)
+MEMBERS, ACTIVE, STALE_STEPS, SINGLE = range(4)
 
 
 class Gram(NamedTuple):
@@ -131,10 +142,12 @@ class Gram(NamedTuple):
     factor: Floats
     scratch: Floats  # five vectors by slot
     rate: Floats  # an array of one: the KKT residual's ratio over the latest first step with a reused Hessian
-    counts: Indices  # indexed by MEMBERS, ACTIVE and STALE_STEPS (the steps that a fresh Hessian would have saved)
+    # Indexed by MEMBERS, ACTIVE, STALE_STEPS (the steps that a fresh Hessian would have saved) and SINGLE (1 for as
+    # long as a Hessian formed in single precision gives good steps).
+    counts: Indices
 
     @classmethod
-    def empty(cls, capacity: int, features: int, loss: Loss) -> "Gram":
+    def empty(cls, capacity: int, features: int, loss: Loss, single: bool) -> "Gram":
         rows = len(loss.y)
         return cls(
             root=HessianRoot(np.empty(rows), np.empty(rows), loss.tie_bounds, np.empty((0, 0))),
@@ -146,7 +159,7 @@ class Gram(NamedTuple):
             factor=np.empty((capacity, capacity)),
             scratch=np.empty((5, capacity)),
             rate=np.array([0.1]),
-            counts=np.zeros(3, np.intp),
+            counts=np.array([0, 0, 0, single], np.intp),
         )
 
 
@@ -155,3 +168,16 @@ class Problem(NamedTuple):
     loss: Loss
     penalty: Penalty
     solver: int
+
+
+class GroupProblem(Problem):
+    """For GROUP. As with the losses, the class decides which code is compiled."""
+
+
+class DualProblem(Problem):
+    """For DUAL and ASCENT."""
+
+
+def make_problem(Z: Floats, loss: Loss, penalty: Penalty, solver: int) -> Problem:
+    record = GroupProblem if solver == GROUP else DualProblem if solver >= DUAL else Problem
+    return record(Z, loss, penalty, solver)

@@ -135,7 +135,7 @@ def _tile(rows: tuple[Floats, Floats, Floats, Floats], b0: Floats, b1: Floats, w
     The products below are so narrow that BLAS would spend as long on repacking as on multiplying.
     """
     a0, a1, a2, a3 = rows
-    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = b0.dtype.type(0)
     for i in range(width):
         s0, s1, s2, s3 = s0 + a0[i] * b0[i], s1 + a1[i] * b0[i], s2 + a2[i] * b0[i], s3 + a3[i] * b0[i]
         t0, t1, t2, t3 = t0 + a0[i] * b1[i], t1 + a1[i] * b1[i], t2 + a2[i] * b1[i], t3 + a3[i] * b1[i]
