@@ -51,7 +51,7 @@ def by_request(connection: Connection, requests: Collection[str], model_ids: Col
 
 def servers(connection: Connection, found: Collection[Found]) -> dict[Found, str]:
     """The FHIR server of each score whose id named one. A score has only a digest, so this reads its event."""
-    event, by_event, named = audit_events.c, defaultdict(list), {}
+    event, by_event, named = audit_events.c, defaultdict(list), dict[Found, str]()
     for score in found:
         by_event[score.event_id].append(score)
     for ids in in_parts(list(by_event)):

@@ -37,5 +37,6 @@ def evaluate_table(
         training = (
             dataset.table if model.participants and model.participants.dataset_rows == dataset.table.rows else None
         )
-    known = overlap(model, source, found, training and Source(model.spec.dataset_id, "", training))
+    fitted_on = None if training is None else Source(model.spec.dataset_id, "", training)
+    known = overlap(model, source, found, fitted_on)
     return found | {"on_training_data": known.found, "warnings": with_notices(found["warnings"], known.notices)}

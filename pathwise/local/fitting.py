@@ -136,7 +136,7 @@ def fit_dataset(
         raise InvalidInputError("invalid_request", "`threads` is a whole number from 1, or None for every core.")
     settings, table = load_settings(), with_quality_warnings(dataset.table)
     limits = JobLimits.of(settings)
-    start = parent and _as_parent(parent, dataset)
+    start = None if parent is None else _as_parent(parent, dataset)
     name = spec.name or (start.name if start else model_name(dataset.name))
     spec = check(spec.model_copy(update={"name": name}), table, limits, start)
     with progress_bar(wanted=progress) as show:

@@ -49,7 +49,7 @@ def _tried(served: Served, bindings: DicomBindings | None, report: Report, readi
     groups = []
     for reading in readings:
         fault = unmet or reading.fault
-        verdict = {"error": fault and fault.as_json(), "warnings": []}
+        verdict: dict[str, Any] = {"error": fault and fault.as_json(), "warnings": []}
         if bindings and not fault:
             (scored,) = served.scorer.score_records([_record(reading, served)], on_error="report").records()
             verdict = {"error": scored.get("error"), "warnings": scored.get("warnings", [])}

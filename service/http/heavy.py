@@ -74,7 +74,8 @@ class HeavyWork:
     def _call(self, child: Child, work: Callable[[], object]) -> tuple[object, str]:
         try:
             _Packer(packed := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(work)
-            call = partial(_run_in_child, _Packed(packed.getvalue()), self._settings.log_level, logs.request_id.get())
+            sent = cast(Callable[[], object], _Packed(packed.getvalue()))
+            call = partial(_run_in_child, sent, self._settings.log_level, logs.request_id.get())
             result = child.call(call, self._settings.max_request_seconds)
         except BaseException as error:
             child.close()

@@ -1,6 +1,6 @@
 """Health, metadata and inference under /v2."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Annotated, Any, TypeVar
 
 import orjson
@@ -22,7 +22,6 @@ from service.inference.schemas import (
     TensorMetadata,
 )
 from service.inference.tensors import read_columns, record_count
-from service.middleware.direct import Handler
 from service.serving.cache import Served
 from service.serving.predictions import MAY_PREDICT, MOST_BYTES_ON_THE_LOOP, MOST_VALUES_ON_THE_LOOP, predictions_of
 from service.serving.schemas import inline_schema
@@ -37,7 +36,7 @@ INFER: dict[str, Any] = {
 }
 
 router = APIRouter(tags=["open inference"], dependencies=[ONLY_KNOWN_OPTIONS], responses={"default": REFUSAL})
-DIRECT: dict[str, Handler] = {}
+DIRECT: dict[str, Callable[..., Awaitable[Response]]] = {}
 
 Result = TypeVar("Result")
 Name = Annotated[str, Path(description="A model's name, or any other reference to it.", examples=["wdbc"])]

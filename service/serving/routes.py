@@ -18,7 +18,6 @@ from service.http.dependencies import backend_of, settings_of
 from service.http.negotiation import preferred_type
 from service.http.queries import ONLY_KNOWN_OPTIONS
 from service.http.uploads import receive_upload
-from service.middleware.direct import Handler
 from service.serving.predictions import MAY_PREDICT, MOST_BYTES_ON_THE_LOOP, Answer, predictions_of
 from service.serving.schemas import MOST_TIMES, PredictRequest, PredictResponse, Time, inline_schema
 
@@ -77,7 +76,7 @@ async def _directly(request: Request) -> Response:
     return await predict(request, await MAY_PREDICT(request), NO_OPTIONS)
 
 
-DIRECT: dict[str, Handler] = {"/predict": _directly}
+DIRECT = {"/predict": _directly}
 
 
 async def _predict_file(request: Request, caller: Caller, reference: str, options: FileOptions) -> Answer:

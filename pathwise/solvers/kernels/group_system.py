@@ -16,9 +16,9 @@ import numpy as np
 from pathwise.arrays import Floats, Indices
 from pathwise.solvers.kernels.compiler import jitable, jitable_no_nrt
 from pathwise.solvers.kernels.groups import inner
-from pathwise.solvers.kernels.linalg import Singles, factor, solve, times_row_products
+from pathwise.solvers.kernels.linalg import factor, solve, times_row_products
 from pathwise.solvers.kernels.losses import whiten
-from pathwise.solvers.kernels.state import ACTIVE, Gram, Iterate, Problem
+from pathwise.solvers.kernels.state import ACTIVE, Gram, Iterate, Problem, Singles
 from pathwise.solvers.kernels.vectors import add, assign, clear, combine, dot
 
 X, GRADIENT, SUBGRADIENT, RADIAL, RIDGE, DIRECTION, CHANGE, PRODUCT, RESIDUAL, PRECONDITIONED = range(10)
