@@ -1,6 +1,7 @@
 """Request bodies, read within the limits on size and depth."""
 
 import json
+import re
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,8 @@ from service.http.dependencies import settings_of
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 PAIR = b"[]".translate(DEPTH_STEPS)
+ESCAPE, FEW_ESCAPES = re.compile(rb"\\."), 1000
+SHORT_BYTES = 2**14
 
 
 async def read_body(request: Request, limit: int, setting: str | None = "PATHWISE_MAX_JSON_BYTES") -> bytes:
@@ -48,7 +51,8 @@ async def read_json(request: Request) -> Any:
 
 
 def parse_json(body: bytes, max_depth: int) -> Any:
-    if body.count(b"[") + body.count(b"{") > max_depth and _is_deeper(body, max_depth):
+    shallow = len(body) < SHORT_BYTES and body.count(b"[") + body.count(b"{") <= max_depth
+    if not shallow and _is_deeper(body, max_depth):
         raise InvalidInputError(
             "json_too_deep",
             f"The JSON is nested more than {max_depth} deep. Flatten it, or raise PATHWISE_MAX_JSON_DEPTH.",
@@ -67,7 +71,10 @@ def parse_json(body: bytes, max_depth: int) -> Any:
 
 def _is_deeper(body: bytes, limit: int) -> bool:
     """Found from the bytes alone, so that a body that is too deep is never built in memory."""
-    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
+    # A pattern is the quicker way past a few escapes, and `replace` past many.
+    unescaped = ESCAPE.sub(b"", body, FEW_ESCAPES) if b"\\" in body else body
+    if b"\\" in unescaped:
+        unescaped = unescaped.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = unescaped.translate(DEPTH_STEPS, NOT_STRUCTURE).replace(b'""', b"")
     # Taking out the innermost pairs lowers the depth by at most 1, and three rounds leave little of the usual body.
     rest = marks.replace(PAIR, b"").replace(PAIR, b"").replace(PAIR, b"")
