@@ -94,7 +94,6 @@ def _add_monitoring() -> None:
 
 
 def _add_parts() -> None:
-    op.drop_column("jobs", "published_at")
     op.add_column("jobs", sa.Column("served_at", sa.Double(), nullable=True))
     op.add_column("jobs", sa.Column("build", sa.String(32), nullable=True))
     op.add_column("jobs", sa.Column("parts_left", sa.Integer(), nullable=False, server_default="0"))

@@ -129,6 +129,7 @@ jobs = Table(
     Column("attempt_id", String(32)),
     Column("worker_id", String(32)),
     Column("lease_until", Timestamp),
+    Column("published_at", Timestamp),  # only release 0.1.0 wrote it, and a migration keeps every value
     Column("model_id", String(32)),
     Column("error", JSON(none_as_null=True)),
     Column("created_at", Timestamp, nullable=False),

@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, gammaln, softmax
-from scipy.stats import random_table
 
 from pathwise.arrays import Floats, Indices
 
@@ -65,6 +64,8 @@ def _fisher(margins: Margins, observed: Floats, work: int) -> tuple[TestName, Fl
 
     A table's probability is proportional to exp(-rarity), where its rarity is Σ log(count!).
     """
+    from scipy.stats import random_table  # it adds half a second to every start, and is seldom needed
+
     if listed := _all_tables(margins, work):
         rarities, copies = listed
         return "fisher", _tail(rarities, softmax(np.log(copies) - rarities), observed)

@@ -89,4 +89,5 @@ def test_stored_and_learned_preparation_agree(seed):
     assert predictions.outputs["value"] == expected
     assert predictions.stability[:, 0] == expected
     assert predictions.explanation.contributions.sum(axis=1) + predictions.explanation.baseline == expected
-    assert profile(preprocessor, response, None, beta, None).groups == {"all": len(rows)}
+    described = profile(preprocessor, response, None, beta, None, np.asarray(rows), preprocessor.encoded.inputs)
+    assert described.groups == {"all": len(rows)}

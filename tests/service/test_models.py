@@ -62,8 +62,11 @@ def test_a_model_outlives_its_dataset_but_the_patients_rows_do_not(client):
 def test_a_predict_key_reads_only_the_inputs_of_its_own_models(service, client, wdbc_model):
     key = client.post("/keys", json={"name": "ward", "role": "predict", "models": ["wdbc"]}).json()["key"]
     ward = service.client(key)
-    told = ("id", "name", "version", "family", "inputs")
-    assert ward.get(f"/models/{wdbc_model['id']}").json() == {name: wdbc_model[name] for name in told}
+    told = ward.get(f"/models/{wdbc_model['id']}").json()
+    for shown, exact in zip(told.pop("inputs"), wdbc_model["inputs"], strict=True):
+        assert shown["min"] <= exact["min"] < exact["max"] <= shown["max"]
+        assert shown == exact | {"min": shown["min"], "max": shown["max"]}
+    assert told == {name: wdbc_model[name] for name in ("id", "name", "version", "family")}
     refused(ward.get("/models/no-such-model"), 403, "model_not_allowed")
 
 

@@ -118,10 +118,10 @@ def test_limits_on_size_elements_and_depth():
         assert refused(read_table, plain, limits=ReadLimits(dicom=DicomLimits(**lowered))) == "report_too_large"
 
 
-def test_without_pydicom_the_error_names_the_extra(monkeypatch):
+def test_without_pydicom_the_error_says_what_to_install(monkeypatch):
     data = encoded(report(group("a", diameter(10.0))))
     monkeypatch.setitem(sys.modules, "pydicom", None)
-    with pytest.raises(PathwiseError, match=r"pathwise\[dicom\]"):
+    with pytest.raises(PathwiseError, match="pip install pydicom"):
         read_table(data)
 
 

@@ -31,7 +31,9 @@ def shown_spec(page):
         "/compare?models={lasso}&models={newton}&models={cox}",
     ],
 )
-def test_names_stay_text_under_a_content_security_policy(admin, hostile, path):
+def test_names_stay_text_under_a_content_security_policy(admin, client, hostile, path):
+    if path in ("", "/datasets"):  # they list the newest, and other tests have added some
+        upload(client, "a,b\n1,2\n", name=SCRIPT)
     page = admin.get("/ui" + path.format(**hostile))
     assert page.status_code == 200, page.text
     assert SCRIPT not in page.text

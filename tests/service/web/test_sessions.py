@@ -27,6 +27,7 @@ ALLOWED = {
     - {route.path for route in versions.router.routes},
     "admin": {path for _, path in ROUTES},
 }
+SAVED_BY_ADMINS = {("POST", "/ui/models/{ref}/monitoring")}  # others may only look at these
 
 
 def address(path):
@@ -43,9 +44,11 @@ def test_every_page_needs_a_session_and_a_bearer_key_is_none(visit, service):
 @pytest.mark.parametrize("role", ALLOWED)
 def test_every_page_respects_roles(visit, new_key, role):
     visitor = visit(new_key(role)["key"])
-    for method, path in ROUTES:
-        refused = "needs the role" in visitor.request(method, address(path)).text
-        assert refused == (path not in ALLOWED[role]), path
+    refused = {
+        (method, path) for method, path in ROUTES if "needs the role" in visitor.request(method, address(path)).text
+    }
+    expected = {(method, path) for method, path in ROUTES if path not in ALLOWED[role]}
+    assert refused == expected | (set() if role == "admin" else SAVED_BY_ADMINS)
 
 
 def test_every_form_needs_the_token_of_its_own_session(admin, visit, service):
