@@ -13,6 +13,7 @@ from pathwise.db.projects import Scope
 from pathwise.errors import InvalidInputError
 from pathwise.isolation import stay
 from pathwise.models.results import StoredCV
+from pathwise.spec.naming import stem
 from pathwise.tables.deriving import derive, parse_steps
 from pathwise.tables.join import join
 from pathwise.tables.limits import ReadLimits, claim_table
@@ -29,7 +30,6 @@ from service.datasets.schemas import LONGEST_NAME, DeriveRequest, JoinRequest
 from service.http.dependencies import Backend
 from service.http.uploads import Upload
 
-FOLDERS_AND_ENDING = re.compile(r"^.*[/\\]|(\.(csv|tsv|txt|data?|xlsx?|parquet|jsonl?|ndjson))?(\.gz)?$", re.I)
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -164,4 +164,4 @@ def _checked(name: str | None) -> str:
 
 
 def _name_of_file(filename: str) -> str:
-    return FOLDERS_AND_ENDING.sub("", CONTROL_CHARACTERS.sub("", filename))[:LONGEST_NAME].strip() or "dataset"
+    return stem(CONTROL_CHARACTERS.sub("", filename))[:LONGEST_NAME].strip() or "dataset"
