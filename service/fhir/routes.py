@@ -42,6 +42,10 @@ def _resource(*kinds: str) -> dict[str, Any]:
     return {"description": f"A FHIR R4 {' or '.join(kinds)}.", "content": {FHIR_JSON: {"schema": schema}}}
 
 
+def _answers(kind: str) -> dict[int | str, dict[str, Any]]:
+    return {200: _resource(kind), "default": _resource("OperationOutcome")}
+
+
 @bindings_router.put("/models/{ref}/bindings", response_model_exclude_none=True)
 async def bind(
     ref: Ref,
@@ -69,13 +73,13 @@ async def try_on_a_bundle(ref: Ref, body: TrialRequest, request: Request, caller
     return await to_thread.run_sync(try_bindings, body.bundle, bindings, served, body.as_of)
 
 
-@router.get("/fhir/metadata", response_class=Response, responses={200: _resource("CapabilityStatement")})
+@router.get("/fhir/metadata", response_class=Response, responses=_answers("CapabilityStatement"))
 async def capabilities(_: Format, mode: Literal["full", "normative"] = "full") -> Response:
     """What this FHIR endpoint offers. It needs no key, since a client reads it first."""
     return _answer(CAPABILITY_STATEMENT)
 
 
-@router.get(f"/fhir/{OPERATION}", response_class=Response, responses={200: _resource("OperationDefinition")})
+@router.get(f"/fhir/{OPERATION}", response_class=Response, responses=_answers("OperationDefinition"))
 async def operation_definition(_: Format) -> Response:
     """The parameters of $predict."""
     return _answer(OPERATION_DEFINITION)
@@ -84,7 +88,7 @@ async def operation_definition(_: Format) -> Response:
 @router.post(
     "/fhir/RiskAssessment/$predict",
     response_class=Response,
-    responses={200: _resource("RiskAssessment"), "default": _resource("OperationOutcome")},
+    responses=_answers("RiskAssessment"),
     openapi_extra={"requestBody": {"required": True, **_resource("Bundle", "Parameters")}},
 )
 async def assess(
